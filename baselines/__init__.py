@@ -1,0 +1,1 @@
+"""clinic-env: policies."""

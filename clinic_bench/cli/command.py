@@ -1,0 +1,47 @@
+"""What every command does alike: groups of options, standard output and errors."""
+
+import dataclasses
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Spread each dataclass parameter into its fields' options, and turn bad input into exit code 2."""
+    groups, parameters = {}, []
+    for name, parameter in inspect.signature(function).parameters.items():
+        if dataclasses.is_dataclass(parameter.annotation):
+            groups[name] = group = parameter.annotation
+            parameters += inspect.signature(group).parameters.values()  # type: ignore[arg-type]
+        else:
+            parameters.append(parameter)
+
+    @functools.wraps(function)
+    def command(**arguments: Any) -> None:
+        from clinic_env.errors import InputError
+
+        for name, group in groups.items():
+            fields = {field.name: arguments.pop(field.name) for field in dataclasses.fields(group)}
+            arguments[name] = group(**fields)  # type: ignore[operator]
+        try:
+            function(**arguments)
+        except InputError as error:
+            say(f"error: {error}")
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            say("interrupted; the same command goes on from the finished parts")
+            raise typer.Exit(130) from None
+
+    keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
+    command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return command
+
+
+def say(message: str) -> None:
+    """A note or an error, on standard error. Control characters from users' files do not reach the terminal."""
+    print("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), file=sys.stderr)

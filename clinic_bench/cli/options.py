@@ -1,0 +1,68 @@
+"""The options that several commands share."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from clinic_bench.parallel import Workers
+    from clinic_env import Clinic
+
+Seed = Annotated[int, typer.Option(min=0, metavar="S", help="Fixes the patients and every random choice.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in --out.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a field, as in capacity=190 or outpatient.urgent.rate=45."
+    ),
+]
+
+
+@dataclass(frozen=True)
+class ClinicOptions:
+    clinic: Annotated[str, typer.Argument(metavar="[CLINIC]", help="A preset's name or a TOML file.")] = (
+        "paper"
+    )
+    changes: Changes = None
+
+    def load(self) -> "Clinic":
+        from clinic_env import load_clinic
+
+        return load_clinic(self.clinic, parse_changes(self.changes))
+
+
+@dataclass(frozen=True)
+class WorkerOptions:
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Processes to use; one for each core by default.")
+    ] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None
+
+    def open(self) -> "Workers":
+        from clinic_bench.parallel import Workers
+
+        return Workers(self.jobs, self.scheduler, resume=True, progress=True)
+
+
+def parse_changes(changes: list[str] | None) -> dict[str, Any]:
+    """`KEY=VALUE` pairs for `load_clinic`. A value is TOML, a bare word, or `none` to remove the key."""
+    from clinic_env import InputError
+
+    parsed: dict[str, Any] = {}
+    for change in changes or ():
+        key, equals, text = (part.strip() for part in change.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--set {change}: write KEY=VALUE, as in capacity=190")
+        words = {"none": None, "true": True, "false": False}
+        try:
+            parsed[key] = words[text.lower()] if text.lower() in words else tomllib.loads(f"v = {text}")["v"]
+        except tomllib.TOMLDecodeError:
+            parsed[key] = text
+    return parsed

@@ -1,0 +1,135 @@
+"""Where patients come from: the clinic's own rates, a replayed history or a user's model."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from clinic_env import limits
+from clinic_env.clinic import WEEKDAYS, Clinic
+from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
+from clinic_env.engine.chance import DEMAND, Key, branch_all
+from clinic_env.errors import InputError
+
+Paths = NDArray[np.int32]  # (episode, day, stream), patients; streams as in `Clinic.stream_names`
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """Recorded demand. Episode n plays `paths[n]` whatever the seed, and starts again after the last.
+
+    The method `sample` is a demand model that draws one of the paths at random, which suits training.
+    """
+
+    paths: Paths
+    notes: tuple[str, ...] = ()  # what was left out or filled in when a file was cut into episodes
+
+    def __post_init__(self) -> None:
+        paths = _counts(self.paths, "replayed demand")
+        if paths.ndim != 3 or not len(paths):
+            raise InputError(f"replayed demand has shape {paths.shape}; expected (episodes, days, streams)")
+        object.__setattr__(self, "paths", paths)
+
+    def sample(self, clinic: Clinic, rng: np.random.Generator) -> NDArray[np.int32]:
+        return self.paths[rng.integers(len(self.paths))]
+
+
+# A user's model returns one episode, (day, stream), and takes all its randomness from the generator.
+DemandModel = Callable[[Clinic, np.random.Generator], ArrayLike]
+Demand = Replay | DemandModel | None  # None draws from the clinic's rates
+
+
+def sample_demand(
+    clinic: Clinic, episodes: int | Sequence[int], seed: int = 0, demand: Demand = None
+) -> Paths:
+    """The demand that envs and policies meet under `seed`, in its first episodes or in those listed.
+
+    >>> from clinic_env import load_clinic
+    >>> sample_demand(load_clinic("paper"), 3, seed=1).shape
+    (3, 50, 4)
+    """
+    listed = range(episodes) if isinstance(episodes, int | np.integer) else episodes
+    check_batch(len(listed), clinic.days * len(clinic.streams))
+    numbers = np.asarray(listed, dtype=np.int64)
+    return paths_of(clinic, episode_keys(seed_key(seed), numbers), numbers, demand)
+
+
+def check_batch(episodes: int, cells_each: int) -> None:
+    if episodes * cells_each > limits.BATCH_CELLS:
+        raise InputError(
+            f"{episodes:,} episodes of this clinic at once need {episodes * cells_each:,} numbers, "
+            f"above the limit of {limits.BATCH_CELLS:,}; take fewer at a time"
+        )
+
+
+def seed_key(seed: int) -> Key:
+    """Seeds are hashed, so that neighbouring ones share no episodes."""
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"a seed is a whole number from 0 up, not {seed!r}")
+    return Key(int.from_bytes(hashlib.blake2b(str(int(seed)).encode(), digest_size=8).digest(), "little"))
+
+
+def episode_keys(keys: Key | NDArray[Key], numbers: ArrayLike) -> NDArray[Key]:
+    """The keys of the numbered children of `keys`; the two broadcast."""
+    children = np.empty(np.broadcast(keys, numbers).size, Key)
+    parents, counters = np.empty_like(children), np.empty(len(children), np.int64)
+    parents[:], counters[:] = keys, numbers
+    branch_all(parents, counters, children)
+    return children
+
+
+def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], demand: Demand) -> Paths:
+    shape = (clinic.days, len(clinic.streams))
+    if isinstance(demand, Replay):
+        _check_shape(demand.paths[0], clinic, "replayed demand")
+        return demand.paths[numbers % len(demand.paths)]
+    paths = np.empty((len(keys), *shape), np.int32)
+    if demand is None:
+        draw_paths(tables_of(clinic), WEEKDAYS.index(clinic.first_day), keys, paths)
+        return paths
+    for episode, key in enumerate(episode_keys(keys, DEMAND)):
+        path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")
+        paths[episode] = _check_shape(path, clinic, "the demand model's episode")
+    return paths
+
+
+def mean_demand(clinic: Clinic) -> NDArray[np.float64]:
+    """(weekday, stream), patients a day, Monday first."""
+    return np.array([stream.means for stream in clinic.streams]).T
+
+
+@lru_cache(maxsize=32)
+def cut_offs(clinic: Clinic) -> tuple[int, ...]:
+    """(stream,): the largest count that the clinic's own rates can give on a day."""
+    return tuple(int(distribution(max(s.means), s.dispersion)[0][-1]) for s in clinic.streams)
+
+
+@lru_cache(maxsize=8)
+def tables_of(clinic: Clinic) -> CountTables:
+    return count_tables(mean_demand(clinic), [stream.dispersion for stream in clinic.streams])
+
+
+def _counts(values: ArrayLike, what: str) -> NDArray[np.int32]:
+    try:
+        counts = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} is not a table of numbers") from None
+    bad = ~((counts >= 0) & (counts <= limits.PATIENTS_A_DAY) & (counts == np.rint(counts)))
+    if bad.any():
+        raise InputError(
+            f"{what} holds {counts[bad][0]:g}; counts are whole numbers from 0 to {limits.PATIENTS_A_DAY:,}"
+        )
+    return counts.astype(np.int32)
+
+
+def _check_shape(path: NDArray[np.int32], clinic: Clinic, what: str) -> NDArray[np.int32]:
+    if path.shape != (clinic.days, len(clinic.streams)):
+        raise InputError(
+            f"{what} has shape {path.shape}; clinic '{clinic.name}' needs {clinic.days} days "
+            f"of {len(clinic.streams)} streams ({', '.join(clinic.stream_names)})"
+        )
+    return path

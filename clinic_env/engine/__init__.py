@@ -1,0 +1,1 @@
+"""The compiled core: random streams, the assignment, the transition and the observations."""

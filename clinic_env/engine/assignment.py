@@ -1,0 +1,104 @@
+"""The cheapest way to place cohorts of patients on days, referring the rest.
+
+This is a transportation problem, solved by shortest augmenting paths. Days are filled one after another.
+Each cohort has a dual price, which is 0 while it has unplaced patients. A day takes the cohort that is
+cheapest at those prices. If that cohort is used up, the day may take one of its patients from an earlier
+day, which takes another patient in turn or leaves the slot empty.
+"""
+
+import numpy as np
+
+from clinic_env.engine.jit import inlined
+from clinic_env.engine.types import FROM_COHORT, FROM_DAY, SCANNED, SUPPLY, Floats, Scratch
+
+PRICE, DISTANCE = range(2)  # rows of `Scratch.label`
+TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a rounding error
+
+
+@inlined
+def assign(extra_cost: Floats, work: Scratch) -> None:
+    """Fill `work.flow` from `work.room` and the supply, which is left holding the patients to refer."""
+    lead_days, cohorts = extra_cost.shape
+    for cohort in range(cohorts):
+        # A cohort with nobody in it is priced out of every search.
+        work.label[PRICE, cohort] = 0.0 if work.cohort[SUPPLY, cohort] else np.inf
+        for day in range(lead_days):
+            work.flow[cohort, day] = 0
+    for day in range(lead_days):
+        room = work.room[day]
+        while room:
+            nearest, distance = -1, TIE
+            for cohort in range(cohorts):
+                through = extra_cost[day, cohort] + work.label[PRICE, cohort]
+                if through < distance:
+                    nearest, distance = cohort, through
+            if nearest < 0:
+                break
+            placed = min(room, work.cohort[SUPPLY, nearest])
+            if placed:
+                work.cohort[SUPPLY, nearest] -= placed
+                work.flow[nearest, day] += placed
+            else:
+                placed = _displace(extra_cost, work, day, room)
+                if not placed:
+                    break
+            room -= placed
+
+
+@inlined
+def _displace(extra_cost: Floats, work: Scratch, day: int, room: int) -> int:
+    """Dijkstra's search over cohorts for the best chain of moves that fills slots of `day`."""
+    cohorts = extra_cost.shape[1]
+    for cohort in range(cohorts):
+        work.label[DISTANCE, cohort] = extra_cost[day, cohort] + work.label[PRICE, cohort]
+        work.cohort[SCANNED, cohort] = 0
+        work.cohort[FROM_COHORT, cohort] = -1
+    # The chain ends with an unplaced patient of `last`, or by taking one of `last` off the day `emptied`.
+    best, last, emptied = TIE, -1, -1
+    while True:
+        nearest, distance = -1, best
+        for cohort in range(cohorts):
+            if not work.cohort[SCANNED, cohort] and work.label[DISTANCE, cohort] < distance:
+                nearest, distance = cohort, work.label[DISTANCE, cohort]
+        if nearest < 0:
+            break
+        if work.cohort[SUPPLY, nearest]:
+            best, last, emptied = distance, nearest, -1
+            break
+        work.cohort[SCANNED, nearest] = 1
+        for earlier in range(day):
+            if work.flow[nearest, earlier]:
+                vacated = distance - extra_cost[earlier, nearest] - work.label[PRICE, nearest]
+                if vacated + 2 * TIE < best:
+                    best, last, emptied = vacated + 2 * TIE, nearest, earlier
+                for cohort in range(cohorts):
+                    through = vacated + extra_cost[earlier, cohort] + work.label[PRICE, cohort]
+                    if through < work.label[DISTANCE, cohort] and not work.cohort[SCANNED, cohort]:
+                        work.label[DISTANCE, cohort] = through
+                        work.cohort[FROM_COHORT, cohort] = nearest
+                        work.cohort[FROM_DAY, cohort] = earlier
+    for cohort in range(cohorts):
+        if work.cohort[SCANNED, cohort]:
+            work.label[PRICE, cohort] += best - work.label[DISTANCE, cohort]
+    return _augment(work, day, room, last, emptied) if last >= 0 else 0
+
+
+@inlined
+def _augment(work: Scratch, day: int, room: int, last: int, emptied: int) -> int:
+    moved = min(room, work.cohort[SUPPLY, last] if emptied < 0 else work.flow[last, emptied])
+    cohort = last
+    while work.cohort[FROM_COHORT, cohort] >= 0:
+        moved = min(moved, work.flow[work.cohort[FROM_COHORT, cohort], work.cohort[FROM_DAY, cohort]])
+        cohort = work.cohort[FROM_COHORT, cohort]
+    if emptied < 0:
+        work.cohort[SUPPLY, last] -= moved
+    else:
+        work.flow[last, emptied] -= moved
+    cohort = last
+    while work.cohort[FROM_COHORT, cohort] >= 0:
+        earlier = work.cohort[FROM_DAY, cohort]
+        work.flow[cohort, earlier] += moved
+        cohort = work.cohort[FROM_COHORT, cohort]
+        work.flow[cohort, earlier] -= moved
+    work.flow[cohort, day] += moved
+    return moved

@@ -1,0 +1,62 @@
+"""Random numbers addressed by a key and a counter, with no generator to carry.
+
+A draw depends only on its address: seed, episode, purpose, day and index. So every policy meets the same
+patients however episodes are batched, and copying an env copies its luck. The mixer is SplitMix64's
+(Steele, Lea and Flood, 2014).
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.engine.jit import compiled, inlined
+
+# The purposes that have a stream of their own within an episode.
+DEMAND, LEAVING, ORDER, NO_SHOW, POLICY = range(5)
+
+Key = np.uint64
+
+
+@inlined
+def branch(key: Key, counter: int) -> Key:
+    """The key of a stream's `counter`-th child."""
+    bits = np.uint64(key) + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(key: Key, counter: int) -> float:
+    """A stream's `counter`-th number in [0, 1)."""
+    return float(np.int64(branch(key, counter) >> np.uint64(11))) * 2.0**-53
+
+
+@compiled
+def branch_all(keys: NDArray[Key], counters: NDArray[np.int64], children: NDArray[Key]) -> None:
+    for lane in range(len(keys)):
+        children[lane] = branch(keys[lane], counters[lane])
+
+
+@compiled
+def binomial(trials: int, chance: float, draw: float) -> int:
+    """The binomial count that the uniform number `draw` stands for."""
+    if trials == 0 or chance <= 0.0:
+        return 0
+    if chance >= 1.0:
+        return trials
+    odds = chance / (1.0 - chance)
+    # Counting up from far in the lower tail, not from 0, keeps large cohorts quick and clear of underflow.
+    count, log_mass = 0, trials * math.log1p(-chance)
+    if log_mass < -60.0:
+        mean = trials * chance
+        count = max(0, int(mean - 8.0 * math.sqrt(mean * (1.0 - chance)) - 8.0 * chance))
+        ways = math.lgamma(trials + 1.0) - math.lgamma(count + 1.0) - math.lgamma(trials - count + 1.0)
+        log_mass += ways + count * math.log(odds)
+    mass = math.exp(log_mass)
+    while draw >= mass and count < trials and (mass > 1e-18 or count < trials * chance):
+        draw -= mass
+        mass *= odds * (trials - count) / (count + 1)
+        count += 1
+    return count

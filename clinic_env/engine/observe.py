@@ -1,0 +1,44 @@
+"""Observations. `clinic_env.spaces` names their fields, in the order written here."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.engine.jit import compiled, inlined
+from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Lanes, Rules
+
+
+@inlined
+def observe_day(rules: Rules, lanes: Lanes, lane: int, seen: NDArray[np.float32]) -> None:
+    for patient_class in range(rules.classes):
+        for cohort in range(patient_class * rules.stages, (patient_class + 1) * rules.stages):
+            seen[lane, cohort] = lanes.queue[lane, cohort] / rules.queue_scale[patient_class]
+    cohorts = rules.classes * rules.stages
+    seen[lane, cohorts] = lanes.status[lane, RELEASED] / max(rules.inpatient_slots, 1)
+    _observe_calendar(rules, lanes, lane, seen, cohorts + 1)
+
+
+@inlined
+def observe_request(rules: Rules, lanes: Lanes, lane: int, seen: NDArray[np.float32]) -> None:
+    scale = 0.0
+    for patient_class in range(rules.classes):
+        seen[lane, patient_class] = lanes.status[lane, REQUEST] == patient_class
+        scale += rules.queue_scale[patient_class]
+    seen[lane, rules.classes] = lanes.status[lane, ANSWERED] / scale
+    _observe_calendar(rules, lanes, lane, seen, rules.classes + 1)
+
+
+@compiled
+def observe_requests(rules: Rules, lanes: Lanes, seen: NDArray[np.float32]) -> None:
+    for lane in range(len(seen)):
+        observe_request(rules, lanes, lane, seen)
+
+
+@inlined
+def _observe_calendar(rules: Rules, lanes: Lanes, lane: int, seen: NDArray[np.float32], first: int) -> None:
+    day = lanes.status[lane, DAY]
+    for lead in range(rules.lead_days):
+        seen[lane, first + lead] = lanes.free[lane, lead] / max(rules.outpatient_slots, 1)
+    seen[lane, first + rules.lead_days] = (rules.days - day) / rules.days
+    if rules.first_weekday >= 0:
+        for weekday in range(7):
+            seen[lane, first + rules.lead_days + 1 + weekday] = weekday == (rules.first_weekday + day) % 7

@@ -1,0 +1,105 @@
+"""One step a request: the on-arrival rule, in which a cohort is a class."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.engine.chance import ORDER, POLICY, Key, branch, uniform
+from clinic_env.engine.jit import compiled, inlined
+from clinic_env.engine.observe import observe_request
+from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode, today
+from clinic_env.engine.types import ANSWERED, DAY, REQUEST, Floats, Ints, Lanes, Rules
+
+
+@compiled
+def start_requests(rules: Rules, lanes: Lanes, chosen: Ints, owed: Floats) -> None:
+    """`owed` receives the cost of any days that pass before the first request."""
+    for lane in chosen:
+        start_episode(rules, lanes, lane)
+        owed[lane] = _next_request(rules, lanes, lane)
+
+
+@compiled
+def answer_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats) -> int:
+    """Book each lane's request, or refer it at lead day 0 or on a full day. Count the lanes still playing.
+
+    `owed` grows by the answer's price and by the other costs of each day that ends.
+    """
+    playing = 0
+    for lane in range(len(lead_days)):
+        patient_class, lead = lanes.status[lane, REQUEST], lead_days[lane] - 1
+        if patient_class < 0:
+            continue
+        if lead >= 0 and lanes.free[lane, lead] > 0:
+            book(rules, lanes, lane, patient_class, lead, 1)
+            owed[lane] += rules.price[rules.columns.booked + patient_class * rules.lead_days + lead]
+        else:
+            refer(rules, lanes, lane, patient_class, 1)
+            owed[lane] += rules.price[rules.columns.referred + patient_class]
+        lanes.status[lane, ANSWERED] += 1
+        owed[lane] += _next_request(rules, lanes, lane)
+        playing += lanes.status[lane, REQUEST] >= 0
+    return playing
+
+
+@compiled
+def answer_and_observe(
+    rules: Rules, lanes: Lanes, lead_day: int, lead_days: Ints, owed: Floats, seen: NDArray[np.float32]
+) -> int:
+    """`answer_requests` and the next observation in one call, for a single lane."""
+    lead_days[0] = lead_day
+    playing = answer_requests(rules, lanes, lead_days, owed)
+    observe_request(rules, lanes, 0, seen)
+    return playing
+
+
+@compiled
+def first_infeasible(lanes: Lanes, lead_days: Ints) -> int:
+    """The first lane whose answer is no lead day or names a full one, or -1."""
+    for lane in range(len(lead_days)):
+        lead = lead_days[lane] - 1
+        answers = lanes.status[lane, REQUEST] >= 0 and lead != -1
+        if answers and not (0 <= lead < lanes.free.shape[1] and lanes.free[lane, lead] > 0):
+            return lane
+    return -1
+
+
+@compiled
+def policy_keys(lanes: Lanes, keys: NDArray[Key]) -> None:
+    """A key for the random choices of each lane's present decision."""
+    for lane in range(len(keys)):
+        day = branch(branch(lanes.key[lane], POLICY), lanes.status[lane, DAY])
+        keys[lane] = branch(day, lanes.status[lane, ANSWERED])
+
+
+@inlined
+def _next_request(rules: Rules, lanes: Lanes, lane: int) -> float:
+    """Draw one of today's remaining requests, ending days until there is one. Return their unpaid cost."""
+    unpaid = 0.0
+    while True:
+        waiting = 0
+        for patient_class in range(rules.classes):
+            waiting += lanes.queue[lane, patient_class]
+        if waiting:
+            break
+        unpaid -= _paid_today(rules, lanes, lane)
+        unpaid += close_day(rules, lanes, lane)
+        if lanes.status[lane, DAY] == rules.days:
+            lanes.status[lane, REQUEST] = -1
+            return unpaid
+        open_day(rules, lanes, lane)
+    luck = branch(branch(lanes.key[lane], ORDER), lanes.status[lane, DAY])
+    place, chosen = int(uniform(luck, lanes.status[lane, ANSWERED]) * waiting), 0
+    for patient_class in range(rules.classes - 1):
+        place -= lanes.queue[lane, patient_class]
+        chosen += place >= 0
+    lanes.status[lane, REQUEST] = chosen
+    return unpaid
+
+
+@inlined
+def _paid_today(rules: Rules, lanes: Lanes, lane: int) -> float:
+    """The price of today's answers. Holds and no-shows, whose columns lie between, are not yet counted."""
+    paid, row = 0.0, today(lanes, lane)
+    for column in range(rules.columns.referred, rules.columns.width):
+        paid += rules.price[column] * lanes.rows[lane, row, column]
+    return paid

@@ -1,0 +1,108 @@
+"""`ClinicDay-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from clinic_env.clinic import Booking
+from clinic_env.clinic_file import ClinicSource, load_clinic
+from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
+from clinic_env.feasibility import as_action
+from clinic_env.policy import DayState, Schedule
+from clinic_env.simulation import DaySimulation
+
+
+class ClinicDayEnv(ClinicEnv):
+    """Each day, book, refer or hold the outpatients in the queue.
+
+    ## Action Space
+
+    `Box(-1, 1)`. In each entry -1 means none and 1 means all; values beyond are clipped.
+
+    | entries | meaning |
+    |---|---|
+    | one for each lead day | the share of that day's slots that may be full after today |
+    | one for each class and stage but the last | the share of that cohort to hold, to the nearest patient |
+
+    Patients who are not held are assigned to days at the least cost within those levels, and the rest are
+    referred. Every action is feasible. `step` also takes a `Schedule` in whole patients.
+
+    ## Observation Space
+
+    A flat float32 `Box(0, 1)`. `env.unwrapped.fields` names and unscales its parts.
+
+    | field | entries | 1 stands for |
+    |---|---|---|
+    | queue | class x stage | the class's largest daily count |
+    | released | 1 | the inpatient slots |
+    | free_slots | lead day | the outpatient slots |
+    | days_left | 1 | `days`; today counts |
+    | weekday | 7, in a weekly clinic only | today's, Monday first |
+
+    ## Rewards
+
+    Minus the day's cost, emergencies and inpatients included.
+
+    ## Starting State
+
+    An empty calendar, and the first day's requests in the queue.
+
+    ## Episode End
+
+    `terminated` after the last day, on which nobody is held. Never truncated.
+
+    ## Arguments
+
+    - `clinic`: a preset's name, a TOML path or a `Clinic`.
+    - `booking`: `"postponed"`, or `"on_arrival"` for that rule's prices with the whole day in view.
+    - `demand`: a file, an array or a `Replay` to replay, or a model `(clinic, rng) -> (day, stream)`.
+    - `render_mode`: `"ansi"` or `"rgb_array"`.
+
+    >>> import gymnasium
+    >>> env = gymnasium.make("clinic_env:ClinicDay-v0", clinic="paper")
+    >>> observation, info = env.reset(seed=0)
+    >>> env.unwrapped.fields.read(observation)["free_slots"].tolist()
+    [88, 88, 88, 88, 88, 88, 88]
+
+    ## Version History
+
+    - v0: the first.
+    """
+
+    _simulation: DaySimulation
+
+    def __init__(
+        self,
+        clinic: ClinicSource = "paper",
+        booking: Booking = "postponed",
+        demand: DemandSource = None,
+        render_mode: str | None = None,
+    ) -> None:
+        loaded = load_clinic(clinic)
+        super().__init__(DaySimulation(loaded, booking, 1, as_demand(demand, loaded)), render_mode)
+        self._shape = (self._simulation.action_size,)
+        self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
+
+    @property
+    def state(self) -> DayState:
+        """Today in whole patients, as a `Policy` sees it."""
+        return self._simulation.state(single=True)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        self._start(seed)
+        return self._simulation.observations[0].copy(), {}
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
+        if not self._playing:
+            raise self._not_playing()
+        simulation = self._simulation
+        if isinstance(action, Schedule):
+            costs = simulation.schedule(action, single=True)
+        else:
+            costs = simulation.act(as_action(action, self._shape)[None])
+        self._playing = simulation.day < simulation.rules.days
+        return simulation.observations[0].copy(), -costs.item(), not self._playing, False, {}

@@ -1,0 +1,86 @@
+"""Checks of decisions against the clinic's limits, made before anything changes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.clinic import Clinic
+from clinic_env.errors import InfeasibleSchedule, InputError
+from clinic_env.policy import DayState, Ints, Schedule
+
+
+class LaneInfeasible(InfeasibleSchedule):
+    """Carries the place in the batch, from which the runner names the episode."""
+
+    def __init__(self, message: str, lane: int = 0) -> None:
+        super().__init__(message)
+        self.lane = lane
+
+
+def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
+    try:
+        levels = np.array(action, dtype=np.float32, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"an action is an array of numbers or a Schedule, not {action!r:.60}") from None
+    if action is None or levels.shape != shape:
+        raise InputError(
+            f"the action has shape {levels.shape}, but {shape} is needed: "
+            "a fill level for each lead day, then a share to hold for each cohort"
+        )
+    return levels
+
+
+def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: bool) -> tuple[Ints, Ints]:
+    """The bookings and referrals of a feasible schedule for the batch `state`, with the lane as first axis."""
+    lanes, skip = state.queue.shape, int(single)
+    book = _patients(schedule.book, "book", (*lanes, clinic.lead_days)[skip:]).reshape(*lanes, -1)
+    refer = _patients(schedule.refer, "refer", lanes[skip:]).reshape(lanes)
+
+    held = state.queue - book.sum(axis=3) - refer
+    if held.min() < 0:
+        lane, patient_class, stage = np.argwhere(held < 0)[0]
+        waiting = state.queue[lane, patient_class, stage]
+        raise LaneInfeasible(
+            f"the schedule books or refers {waiting - held[lane, patient_class, stage]} patients of class "
+            f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but the queue holds {waiting}",
+            lane,
+        )
+    last_day = state.day[0] == clinic.days - 1
+    first_barred = 0 if last_day else lanes[2] - 1
+    if held[:, :, first_barred:].any():
+        lane, patient_class, stage = np.argwhere(held[:, :, first_barred:])[0] + (0, 0, first_barred)
+        raise LaneInfeasible(
+            f"the schedule holds {held[lane, patient_class, stage]} patients of class "
+            f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but nobody may be held "
+            + ("on the last day" if last_day else "at the last stage of the queue"),
+            lane,
+        )
+    taken, room = book.sum(axis=(1, 2)), state.open_slots
+    if (taken > room).any():
+        lane, lead = np.argwhere(taken > room)[0]
+        raise LaneInfeasible(
+            f"the schedule books {taken[lane, lead]} patients on lead day {lead + 1}, "
+            f"which has {room[lane, lead]} free slots",
+            lane,
+        )
+    return book, refer
+
+
+def _patients(values: Any, name: str, shape: tuple[int, ...]) -> Ints:
+    try:
+        counts = np.asarray(values)
+        if counts.dtype != np.int64:
+            counts = counts.astype(float)
+    except (TypeError, ValueError):
+        raise LaneInfeasible(f"the schedule's `{name}` is not an array of numbers") from None
+    if counts.shape != shape:
+        raise LaneInfeasible(f"the schedule's `{name}` has shape {counts.shape}, but {shape} is needed")
+    whole = (counts >= 0) & (counts < 2**31)
+    if counts.dtype != np.int64:
+        whole &= counts == np.rint(counts)
+    if not whole.all():
+        raise LaneInfeasible(
+            f"the schedule's `{name}` holds {counts[~whole][0]:g}; patients come in whole numbers from 0 up"
+        )
+    return counts.astype(np.int64, order="C")

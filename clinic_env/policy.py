@@ -1,0 +1,115 @@
+"""What a policy sees, what it answers, and the protocol that joins the two."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from clinic_env.clinic import Booking, Clinic, check_booking
+from clinic_env.errors import InputError
+
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """An exact decision for one day, in whole patients. Whoever is neither booked nor referred is held."""
+
+    book: ArrayLike  # (class, stage, lead day), patients; index 0 is tomorrow
+    refer: ArrayLike  # (class, stage), patients
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What every policy knows. For a batched policy each array, and each number, gains a leading axis."""
+
+    day: Any  # counted from 0
+    free_slots: Ints  # (lead day,), outpatient slots; index 0 is tomorrow
+    _observe: Callable[[], NDArray[np.float32]]
+    _keys: Callable[[], Any]
+
+    @property
+    def observation(self) -> NDArray[np.float32]:
+        """What the Gymnasium env would show."""
+        return self._observe()
+
+    @property
+    def chance(self) -> Any:
+        """A random 64-bit key for this decision, fixed by the seed: `np.random.default_rng(state.chance)`."""
+        return self._keys()
+
+
+@dataclass(frozen=True, eq=False)
+class DayState(State):
+    """The clinic at the end of a day, before that day's decision."""
+
+    queue: Ints  # (class, stage), patients
+    released: Any  # spare inpatient slots that outpatients may take tomorrow
+
+    @property
+    def open_slots(self) -> Ints:
+        """(lead day,): the most that can be booked today, released slots included."""
+        slots = self.free_slots.copy()
+        slots[..., 0] += self.released
+        return slots
+
+
+@dataclass(frozen=True, eq=False)
+class RequestState(State):
+    """The clinic as one request waits for its answer."""
+
+    patient_class: Any  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
+    answered_today: Any  # requests
+
+
+class Policy(Protocol):
+    """Anything with a `booking` rule and an `act` method.
+
+    Under `postponed`, `act` gets a `DayState` and returns a `Schedule` or an action of `ClinicDay-v0`.
+    Under `on_arrival`, it gets a `RequestState` and returns a lead day from 1, or 0 to refer.
+
+    A policy may also have:
+
+    - `reset()`: called before each episode, or each batch.
+    - `batched = True`: `act` decides for many episodes at once. Its state is valid during the call only.
+    - `slots`: a `Slots` to play at, in place of the clinic's for its rule.
+    - `whole_day = True`: under `on_arrival`, it gets a `DayState`. It then knows the day's later requests.
+    - `foresee(demand)`: it is handed each episode's demand, (day, stream), and is marked clairvoyant.
+    """
+
+    @property
+    def booking(self) -> Booking: ...
+
+    def act(self, state: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Traits:
+    """A policy's optional attributes, with their defaults filled in."""
+
+    booking: Booking
+    batched: bool
+    per_request: bool
+    clairvoyant: bool  # it knows more than its booking rule allows
+
+
+def traits_of(policy: Policy) -> Traits:
+    for name in ("booking", "act"):
+        if not hasattr(policy, name):
+            raise InputError(f"{type(policy).__name__} is not a policy: it has no `{name}`")
+    booking = check_booking(policy.booking)
+    whole_day = booking == "on_arrival" and bool(getattr(policy, "whole_day", False))
+    return Traits(
+        booking=booking,
+        batched=bool(getattr(policy, "batched", False)),
+        per_request=booking == "on_arrival" and not whole_day,
+        clairvoyant=whole_day or hasattr(policy, "foresee"),
+    )
+
+
+def clinic_played_by(policy: Policy, clinic: Clinic) -> Clinic:
+    """The clinic at the policy's own slots, if it has any."""
+    slots = getattr(policy, "slots", None)
+    return clinic if slots is None else clinic.with_slots(policy.booking, slots)

@@ -1,0 +1,207 @@
+"""A batch of episodes in progress. The envs and the episode runner are thin layers over this."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.demand import Demand, check_batch, paths_of
+from clinic_env.engine import daily, requests
+from clinic_env.engine.chance import Key
+from clinic_env.engine.observe import observe_requests
+from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Columns, Lanes, Rules, Scratch
+from clinic_env.errors import InputError
+from clinic_env.feasibility import LaneInfeasible, check_schedule
+from clinic_env.ledger import Ledger, prices
+from clinic_env.policy import DayState, Ints, RequestState, Schedule
+from clinic_env.spaces import action_size, day_fields, queue_scale, request_fields
+from clinic_env.terms import Floats, terms_of
+
+
+def rules_of(clinic: Clinic, booking: Booking) -> Rules:
+    terms, slots = terms_of(clinic, booking), clinic.slots_for(booking)
+    classes, stages, lead_days = terms.shape
+    extra_cost = terms.expected_book_cost - terms.refer_cost[:, :, None]
+    return Rules(
+        days=clinic.days,
+        classes=classes,
+        stages=stages,
+        lead_days=lead_days,
+        emergency_slots=slots.emergency,
+        inpatient_slots=slots.inpatient,
+        outpatient_slots=clinic.capacity - slots.inpatient - slots.emergency,
+        releases=booking == "postponed",
+        has_no_shows=bool(terms.no_show.any()),
+        first_weekday=int(terms.weekday[0]) if clinic.weekly else -1,
+        columns=Columns.of(classes, stages, lead_days),
+        calendar=np.where(terms.is_open, terms.outpatient_slots(slots), -1),
+        leave=1 - terms.stay.ravel(),
+        no_show=terms.no_show.reshape(-1, lead_days).copy(),
+        extra_cost=extra_cost.reshape(-1, lead_days).T.copy(),
+        price=prices(terms),
+        queue_scale=queue_scale(clinic),
+    )
+
+
+class Simulation:
+    """`size` episodes side by side. Without `keep_ledger`, only today's row of the ledger is stored."""
+
+    def __init__(
+        self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool
+    ) -> None:
+        self.clinic, self.booking, self.size, self.demand = clinic, booking, size, demand
+        self.rules = rules = rules_of(clinic, booking)
+        rows, streams = clinic.days if keep_ledger else 1, len(clinic.streams)
+        check_batch(size, rows * rules.columns.width + clinic.days * streams)
+        self.lanes = Lanes(
+            key=np.zeros(size, Key),
+            demand=np.zeros((size, clinic.days, streams), np.int32),
+            status=np.zeros((size, 4), np.int64),
+            queue=np.zeros((size, rules.classes * rules.stages), np.int64),
+            free=np.zeros((size, rules.lead_days), np.int64),
+            rows=np.zeros((size, rows, rules.columns.width), np.int32),
+        )
+
+    def ledger(self) -> Ledger:
+        """The days that every lane has finished."""
+        finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()].copy()
+        return Ledger(terms_of(self.clinic, self.booking), self.clinic.slots_for(self.booking), finished)
+
+    def _load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> None:
+        self.lanes.demand[chosen] = paths_of(self.clinic, keys, numbers, self.demand)
+        self.lanes.key[chosen] = keys
+
+    def _policy_keys(self) -> NDArray[Key]:
+        keys = np.empty(self.size, Key)
+        requests.policy_keys(self.lanes, keys)
+        return keys
+
+
+class DaySimulation(Simulation):
+    """One step a day. All lanes are on the same day, and each step makes a new array of observations."""
+
+    def __init__(
+        self, clinic: Clinic, booking: Booking, size: int, demand: Demand = None, keep_ledger: bool = True
+    ) -> None:
+        super().__init__(clinic, booking, size, demand, keep_ledger)
+        self.fields = day_fields(clinic, booking)
+        self.action_size = action_size(clinic, booking)
+        self.day = clinic.days
+        self.observations = np.zeros((size, len(self.fields.scale)), np.float32)
+        self._work = [self._scratch()]
+
+    def start(self, keys: NDArray[Key], numbers: Ints) -> None:
+        every = np.arange(self.size)
+        self._load(keys, numbers, every)
+        self.day, self.observations = 0, np.empty_like(self.observations)
+        daily.start_days(self.rules, self.lanes, every, self.observations)
+
+    def act(self, actions: NDArray[np.float32], pool: Executor | None = None, threads: int = 1) -> Floats:
+        """Play `actions`, (lane, entry), and return each lane's cost for the day."""
+        if not daily.all_finite(actions):
+            lane, entry = np.argwhere(~np.isfinite(actions))[0]
+            raise LaneInfeasible(f"the action holds NaN or infinity at entry {entry}", lane)
+        seen, costs = np.empty_like(self.observations), np.empty(self.size)
+        if pool is None:
+            daily.play_actions(self.rules, self.lanes, self._work[0], 0, self.size, actions, seen, costs)
+        else:
+            self._work += [self._scratch() for _ in range(threads - len(self._work))]
+            ends = [self.size * part // threads for part in range(threads + 1)]
+            calls = [
+                (self.rules, self.lanes, self._work[part], ends[part], ends[part + 1], actions, seen, costs)
+                for part in range(threads)
+            ]
+            others = [pool.submit(daily.play_actions, *call) for call in calls[1:]]
+            daily.play_actions(*calls[0])
+            for other in others:
+                other.result()
+        self.day, self.observations = self.day + 1, seen
+        return costs
+
+    def schedule(self, schedule: Schedule, single: bool) -> Floats:
+        """Play an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
+        book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
+        seen, costs = np.empty_like(self.observations), np.empty(self.size)
+        book, refer = book.reshape(self.size, -1, self.rules.lead_days), refer.reshape(self.size, -1)
+        daily.play_schedules(self.rules, self.lanes, book, refer, seen, costs)
+        self.day, self.observations = self.day + 1, seen
+        return costs
+
+    def state(self, single: bool) -> DayState:
+        """A copy of what a policy may know."""
+        pick: Callable[[NDArray[Any]], Any] = _first if single else np.array
+        seen, keys, status = self.observations, self._policy_keys(), self.lanes.status
+        return DayState(
+            day=pick(status[:, DAY]),
+            free_slots=pick(self.lanes.free),
+            queue=pick(self.lanes.queue.reshape(self.size, self.rules.classes, self.rules.stages)),
+            released=pick(status[:, RELEASED]),
+            _observe=lambda: pick(seen),
+            _keys=lambda: pick(keys),
+        )
+
+    def _scratch(self) -> Scratch:
+        return Scratch.of(self.lanes.queue.shape[1], self.rules.lead_days)
+
+
+class RequestSimulation(Simulation):
+    """One step a request. Lanes reach the end at different steps, and then ignore their answers."""
+
+    def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
+        super().__init__(clinic, "on_arrival", size, demand, keep_ledger)
+        self.fields = request_fields(clinic)
+        self.owed = np.zeros(size)  # (lane,), cost since it was last set to 0
+        self.lanes.status[:, REQUEST] = -1
+
+    @property
+    def ended(self) -> NDArray[np.bool_]:
+        return self.lanes.status[:, REQUEST] < 0
+
+    def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
+        chosen = np.arange(self.size) if chosen is None else chosen
+        self._load(keys, numbers, chosen)
+        requests.start_requests(self.rules, self.lanes, chosen, self.owed)
+
+    def answer(self, lead_days: Any) -> int:
+        """Book each request on a free lead day, or refer it at 0. Return the number of lanes still playing."""
+        answers = np.asarray(lead_days)
+        if answers.dtype.kind not in "iu" or answers.size != self.size:
+            raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
+        answers = answers.astype(np.int64).ravel()
+        lane = requests.first_infeasible(self.lanes, answers)
+        if lane >= 0:
+            known = 0 <= answers[lane] <= self.rules.lead_days
+            cause = "has no free slot" if known else f"is not from 0 (refer) to {self.rules.lead_days}"
+            raise LaneInfeasible(f"lead day {answers[lane]} {cause}", lane)
+        return requests.answer_requests(self.rules, self.lanes, answers, self.owed)
+
+    def observe(self) -> NDArray[np.float32]:
+        seen = np.empty((self.size, len(self.fields.scale)), np.float32)
+        observe_requests(self.rules, self.lanes, seen)
+        return seen
+
+    def state(self, single: bool) -> RequestState:
+        """What a policy may know. A batch gets read-only views, as a copy a request would double the time."""
+        pick: Callable[[NDArray[Any]], Any] = _first if single else _read_only
+        status = self.lanes.status
+        return RequestState(
+            day=pick(status[:, DAY]),
+            free_slots=pick(self.lanes.free),
+            patient_class=pick(status[:, REQUEST]),
+            answered_today=pick(status[:, ANSWERED]),
+            _observe=lambda: pick(self.observe()),
+            _keys=lambda: pick(self._policy_keys()),
+        )
+
+
+def _first(batch: NDArray[Any]) -> Any:
+    return batch[0].copy() if batch.ndim > 1 else batch[0].item()
+
+
+def _read_only(batch: NDArray[Any]) -> NDArray[Any]:
+    view = batch.view()
+    view.flags.writeable = False
+    return view

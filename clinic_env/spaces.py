@@ -1,0 +1,64 @@
+"""The named fields of observations and actions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import NDArray
+
+from clinic_env import limits
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.demand import cut_offs
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The layout of a flat observation. An entry times its `scale` is a number of patients, slots or days."""
+
+    slices: dict[str, slice]
+    scale: NDArray[np.float64]  # (entry,)
+
+    def read(self, observation: NDArray[np.floating]) -> dict[str, NDArray[np.int64]]:
+        """The whole numbers behind an observation or a batch of them, by field."""
+        counts = np.rint(observation * self.scale).astype(np.int64)
+        return {name: counts[..., part] for name, part in self.slices.items()}
+
+    def space(self, own_demand: bool) -> Box:
+        """[0, 1], except that other demand than the clinic's own may bring more patients than its cut-off."""
+        high = np.ones(len(self.scale), np.float32)
+        if not own_demand:
+            for name, streams in (("queue", 1), ("answered_today", limits.CLASSES)):
+                part = self.slices.get(name, slice(0))
+                high[part] = streams * limits.PATIENTS_A_DAY / self.scale[part]
+        return Box(np.zeros_like(high), high, dtype=np.float32)
+
+
+def queue_scale(clinic: Clinic) -> NDArray[np.float64]:
+    """(class,), patients."""
+    return np.maximum(cut_offs(clinic)[2:], 1).astype(float)
+
+
+def day_fields(clinic: Clinic, booking: Booking) -> Fields:
+    queue = np.repeat(queue_scale(clinic), clinic.stages(booking)).tolist()
+    return _fields(clinic, booking, queue=queue, released=[clinic.slots_for(booking).inpatient])
+
+
+def request_fields(clinic: Clinic) -> Fields:
+    flags = [1.0] * len(clinic.outpatient)
+    return _fields(clinic, "on_arrival", patient_class=flags, answered_today=[queue_scale(clinic).sum()])
+
+
+def action_size(clinic: Clinic, booking: Booking) -> int:
+    """A fill level for each lead day, then a share to hold for each cohort before the last stage."""
+    return clinic.lead_days + len(clinic.outpatient) * (clinic.stages(booking) - 1)
+
+
+def _fields(clinic: Clinic, booking: Booking, **scales: list[float]) -> Fields:
+    slots = clinic.slots_for(booking)
+    scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency] * clinic.lead_days
+    scales["days_left"] = [clinic.days]
+    if clinic.weekly:
+        scales["weekday"] = [1.0] * 7
+    ends = np.cumsum([len(scale) for scale in scales.values()]).tolist()
+    slices = {name: slice(end - len(scales[name]), end) for name, end in zip(scales, ends, strict=True)}
+    return Fields(slices, np.maximum(np.concatenate(list(scales.values())), 1.0))

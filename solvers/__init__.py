@@ -1,0 +1,1 @@
+"""clinic-env: the two-stage program, its bound and its solvers."""

@@ -1,0 +1,44 @@
+"""The perfect-information bound: the second stage solved for known demand paths."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.clinic import Booking, Clinic, Slots
+from clinic_env.ledger import Ledger
+from clinic_env.terms import Floats, terms_of
+from solvers.program import build_program, entering
+from solvers.warm import WarmLP
+
+
+class SecondStage:
+    """One clinic's second stage under one rule, kept warm across demand paths and slots."""
+
+    def __init__(self, clinic: Clinic, booking: Booking) -> None:
+        self.terms = terms_of(clinic, booking)
+        self.program = program = build_program(self.terms, clinic.days)
+        self.lp = WarmLP(program.cost, program.matrix, np.arange(program.matrix.shape[0]) < program.flow.size)
+
+    def right_side(self, slots: Slots, demand: NDArray[np.number]) -> Floats:
+        """(..., row), for `demand`: (..., day, stream)."""
+        terms = self.terms
+        return self.program.right_side(
+            entering(terms, demand), terms.outpatient_slots(slots)[1:], terms.released(slots, demand)
+        )
+
+    def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
+        """The optimal flows for `paths`: (episode, day, stream)."""
+        flows = []
+        for path in paths:
+            self.lp.solve(self.right_side(slots, path))
+            flows.append(self.program.flows(self.lp.values()))
+        booked, referred, held = map(np.array, zip(*flows, strict=True))
+        return Ledger.from_flows(self.terms, slots, paths, booked, referred, held)
+
+
+def bound(clinic: Clinic, booking: Booking, paths: NDArray[np.number], slots: Slots | None = None) -> Ledger:
+    """The ledger of the best plan for each of `paths`; its `costs` are the bounds.
+
+    Each is a lower bound on any policy's expected cost on that path, at `slots` (the clinic's by default).
+    Where nobody leaves or misses an appointment, it bounds every single episode.
+    """
+    return SecondStage(clinic, booking).ledger(slots or clinic.slots_for(booking), np.asarray(paths))
