@@ -1,1 +1,41 @@
-"""clinic-env: policies."""
+"""clinic-env's classical policies. Each is made from a `Clinic` and follows `clinic_env.Policy`."""
+
+from collections.abc import Callable
+
+from baselines.booking_limit import BookingLimit
+from baselines.lookahead import Lookahead
+from baselines.optimal import Optimal, OptimalOnArrival
+from baselines.policy1 import Policy1
+from baselines.policy2 import Policy2
+from baselines.policy3 import Policy3
+from baselines.policy4 import Policy4
+from baselines.random import Random
+from baselines.rolling_lp import RollingLP
+from clinic_env import Clinic, Policy
+
+__all__ = [
+    "BASELINES",
+    "BookingLimit",
+    "Lookahead",
+    "Optimal",
+    "OptimalOnArrival",
+    "Policy1",
+    "Policy2",
+    "Policy3",
+    "Policy4",
+    "Random",
+    "RollingLP",
+]
+
+BASELINES: dict[str, Callable[[Clinic], Policy]] = {
+    "policy1": Policy1,
+    "policy2": Policy2,
+    "policy3": Policy3,
+    "policy4": Policy4,
+    "random": Random,
+    "booking-limit": BookingLimit,
+    "rolling-lp": RollingLP,
+    "lookahead": Lookahead,
+    "optimal": Optimal,
+    "optimal-on-arrival": OptimalOnArrival,
+}

@@ -24,7 +24,6 @@ from clinic_env.terms import Floats, terms_of
 def rules_of(clinic: Clinic, booking: Booking) -> Rules:
     terms, slots = terms_of(clinic, booking), clinic.slots_for(booking)
     classes, stages, lead_days = terms.shape
-    extra_cost = terms.expected_book_cost - terms.refer_cost[:, :, None]
     return Rules(
         days=clinic.days,
         classes=classes,
@@ -40,7 +39,7 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
         calendar=np.where(terms.is_open, terms.outpatient_slots(slots), -1),
         leave=1 - terms.stay.ravel(),
         no_show=terms.no_show.reshape(-1, lead_days).copy(),
-        extra_cost=extra_cost.reshape(-1, lead_days).T.copy(),
+        extra_cost=terms.extra_cost,
         price=prices(terms),
         queue_scale=queue_scale(clinic),
     )
@@ -67,6 +66,8 @@ class Simulation:
 
     def ledger(self) -> Ledger:
         """The days that every lane has finished."""
+        if self.lanes.rows.shape[1] < self.clinic.days:
+            raise InputError("no ledger was kept; make the vector env with keep_ledger=True")
         finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()].copy()
         return Ledger(terms_of(self.clinic, self.booking), self.clinic.slots_for(self.booking), finished)
 

@@ -43,6 +43,11 @@ class Terms:
         """(class, stage, lead day): a booking's price with its expected no-show cost. Planners use this."""
         return self.book_cost + self.no_show * self.no_show_cost[:, None, None]
 
+    @property
+    def extra_cost(self) -> Floats:
+        """(lead day, cohort): what booking is expected to cost beyond referring. Classes vary slowest."""
+        return (self.expected_book_cost - self.refer_cost[..., None]).reshape(self.stay.size, -1).T.copy()
+
     def outpatient_slots(self, slots: Slots) -> NDArray[np.int64]:
         """(calendar day,), slots."""
         return self.is_open.astype(np.int64) * (self.clinic.capacity - slots.inpatient - slots.emergency)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.ledger import Ledger
 from clinic_env.terms import Floats, terms_of
-from solvers.program import build_program, entering
+from solvers.program import build_program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 
 
@@ -23,6 +23,15 @@ class SecondStage:
         terms = self.terms
         return self.program.right_side(
             entering(terms, demand), terms.outpatient_slots(slots)[1:], terms.released(slots, demand)
+        )
+
+    def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
+        """The bound for one path, (day, stream), without reading the solution out."""
+        clinic, terms = self.terms.clinic, self.terms
+        beyond = np.maximum(path[:, :2] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
+        unavoidable = beyond @ (clinic.emergency.refer_cost, clinic.inpatient.overtime_cost)
+        return float(
+            unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path))
         )
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:

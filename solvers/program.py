@@ -90,6 +90,11 @@ def entering(terms: Terms, demand: NDArray[np.number]) -> Floats:
     return patients
 
 
+def first_leaving_cost(terms: Terms, demand: NDArray[np.number]) -> float:
+    """The cost of those who leave on entering stage 1, which no decision changes and the program leaves out."""
+    return float((demand[..., 2:] @ ((1 - terms.stay[:, 0]) * terms.leave_cost[:, 0])).sum())
+
+
 def _number(*masks: NDArray[np.bool_]) -> list[Index]:
     """Consecutive indices for the true cells of each mask in turn."""
     indices, first = [], 0

@@ -8,11 +8,17 @@ day, which takes another patient in turn or leaves the slot empty.
 
 import numpy as np
 
-from clinic_env.engine.jit import inlined
+from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.types import FROM_COHORT, FROM_DAY, SCANNED, SUPPLY, Floats, Scratch
 
 PRICE, DISTANCE = range(2)  # rows of `Scratch.label`
 TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a rounding error
+
+
+@compiled
+def assign_once(extra_cost: Floats, work: Scratch) -> None:
+    """`assign`, for callers in Python."""
+    assign(extra_cost, work)
 
 
 @inlined

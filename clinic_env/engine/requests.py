@@ -26,19 +26,23 @@ def answer_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats) -
     """
     playing = 0
     for lane in range(len(lead_days)):
-        patient_class, lead = lanes.status[lane, REQUEST], lead_days[lane] - 1
-        if patient_class < 0:
-            continue
-        if lead >= 0 and lanes.free[lane, lead] > 0:
-            book(rules, lanes, lane, patient_class, lead, 1)
-            owed[lane] += rules.price[rules.columns.booked + patient_class * rules.lead_days + lead]
-        else:
-            refer(rules, lanes, lane, patient_class, 1)
-            owed[lane] += rules.price[rules.columns.referred + patient_class]
-        lanes.status[lane, ANSWERED] += 1
-        owed[lane] += _next_request(rules, lanes, lane)
-        playing += lanes.status[lane, REQUEST] >= 0
+        if lanes.status[lane, REQUEST] >= 0:
+            owed[lane] += answer(rules, lanes, lane, lead_days[lane])
+            playing += lanes.status[lane, REQUEST] >= 0
     return playing
+
+
+@inlined
+def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
+    patient_class, lead = lanes.status[lane, REQUEST], lead_day - 1
+    if lead >= 0 and lanes.free[lane, lead] > 0:
+        book(rules, lanes, lane, patient_class, lead, 1)
+        price = rules.price[rules.columns.booked + patient_class * rules.lead_days + lead]
+    else:
+        refer(rules, lanes, lane, patient_class, 1)
+        price = rules.price[rules.columns.referred + patient_class]
+    lanes.status[lane, ANSWERED] += 1
+    return price + _next_request(rules, lanes, lane)
 
 
 @compiled

@@ -18,6 +18,7 @@ from clinic_env.engine.chance import Key
 from clinic_env.envs.base import DemandSource, as_demand
 from clinic_env.errors import InputError
 from clinic_env.feasibility import as_action
+from clinic_env.ledger import Ledger
 from clinic_env.policy import DayState, Schedule
 from clinic_env.simulation import DaySimulation
 
@@ -29,7 +30,7 @@ class ClinicDayVectorEnv(VectorEnv):
 
     It behaves as Gymnasium's `SyncVectorEnv` over the single env: `reset(seed=s)` gives env i the seed
     s + i, and the step after the last day ignores its actions and starts the next episodes. All envs end
-    together.
+    together. With `keep_ledger`, `ledger` holds the finished days of the present episodes.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
@@ -41,6 +42,7 @@ class ClinicDayVectorEnv(VectorEnv):
         booking: Booking = "postponed",
         demand: DemandSource = None,
         threads: int = 1,
+        keep_ledger: bool = False,
         render_mode: None = None,
     ) -> None:
         self._pool: ThreadPoolExecutor | None = None
@@ -50,10 +52,10 @@ class ClinicDayVectorEnv(VectorEnv):
             raise InputError('the native vector env does not render; pass vectorization_mode="sync"')
         self.clinic, self.num_envs, self.threads = load_clinic(clinic), num_envs, threads
         source = as_demand(demand, self.clinic)
-        self._simulation = DaySimulation(self.clinic, booking, num_envs, source, keep_ledger=False)
-        self.fields = self._simulation.fields
+        self.simulation = DaySimulation(self.clinic, booking, num_envs, source, keep_ledger)
+        self.fields = self.simulation.fields
         self.single_observation_space = self.fields.space(own_demand=source is None)
-        self.single_action_space = Box(-1.0, 1.0, (self._simulation.action_size,), np.float32)
+        self.single_action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)
@@ -62,7 +64,11 @@ class ClinicDayVectorEnv(VectorEnv):
     @property
     def state(self) -> DayState:
         """Today in whole patients, as a batched `Policy` sees it."""
-        return self._simulation.state(single=False)
+        return self.simulation.state(single=False)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.simulation.ledger()
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -79,13 +85,13 @@ class ClinicDayVectorEnv(VectorEnv):
                 if own is not None:
                     self._seed_keys[lane], self._episodes[lane] = seed_key(own), -1
         self._episodes += 1
-        self._simulation.start(episode_keys(self._seed_keys, self._episodes), self._episodes)
-        return self._simulation.observations.copy(), {}
+        self.simulation.start(episode_keys(self._seed_keys, self._episodes), self._episodes)
+        return self.simulation.observations.copy(), {}
 
     def step(
         self, actions: Any
     ) -> tuple[Observations, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
-        simulation, size = self._simulation, self.num_envs
+        simulation, size = self.simulation, self.num_envs
         if simulation.day == self.clinic.days:
             if self._episodes[0] < 0:
                 raise ResetNeeded("no episode has started; call reset() before step()")

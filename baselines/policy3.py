@@ -1,0 +1,31 @@
+"""Policy 3: decisions on arrival, knowing all future demand."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env import Booking, Clinic, DayState, Schedule
+from solvers.bound import SecondStage
+
+
+class Policy3:
+    """Nobody leaves, so the second stage is a network flow: its optimum is whole, and is played as it is."""
+
+    booking: Booking = "on_arrival"
+    whole_day = True
+
+    def __init__(self, clinic: Clinic) -> None:
+        self._clinic = clinic
+
+    @cached_property
+    def _stage(self) -> SecondStage:  # made on first use, because a HiGHS model cannot be sent to a worker
+        return SecondStage(self._clinic, self.booking)
+
+    def foresee(self, demand: NDArray[np.int32]) -> None:
+        self._stage.lp.restart()
+        plan = self._stage.ledger(self._clinic.slots_for(self.booking), demand[None])
+        self._book, self._refer = np.rint(plan["booked"][0]), np.rint(plan["referred"][0])
+
+    def act(self, state: DayState) -> Schedule:
+        return Schedule(self._book[state.day], self._refer[state.day])

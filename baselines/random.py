@@ -1,0 +1,23 @@
+"""The random policy."""
+
+import numpy as np
+
+from clinic_env import Booking, Clinic, DayState
+from clinic_env.engine.chance import fill_uniform
+from clinic_env.spaces import action_size
+from clinic_env.terms import Floats
+
+
+class Random:
+    """Uniform actions of `ClinicDay-v0`."""
+
+    booking: Booking = "postponed"
+    batched = True
+
+    def __init__(self, clinic: Clinic) -> None:
+        self._size = action_size(clinic, self.booking)
+
+    def act(self, state: DayState) -> Floats:
+        draws = np.empty((len(state.day), self._size))
+        fill_uniform(state.chance, draws)
+        return 2 * draws - 1

@@ -1,0 +1,41 @@
+"""The rolling LP: the second stage on mean demand, solved again each day."""
+
+import numpy as np
+
+from baselines.planner import Planner
+from baselines.tuned import tuned_settings
+from clinic_env import Booking, Clinic, DayState, Schedule
+from clinic_env.demand import mean_demand
+from clinic_env.engine.arrivals import distribution
+
+
+class RollingLP:
+    """`horizon` and `tail` shape the window, as in `Planner`.
+
+    The plan expects `safety` standard deviations more than the mean of every class, and `protect` more
+    again of all but the one that is cheapest to refer, with as many fewer of that one.
+    """
+
+    booking: Booking = "postponed"
+
+    def __init__(self, clinic: Clinic, **settings: float) -> None:
+        defaults = {"horizon": 50, "tail": 0, "safety": 0.0, "protect": 0.0}
+        self.settings = chosen = defaults | tuned_settings(clinic, "rolling-lp") | settings
+        self._planner = Planner(clinic, int(chosen["horizon"]), int(chosen["tail"]), futures=1)
+        mean = mean_demand(clinic)  # (weekday, stream)
+        spread = np.sqrt(mean * [stream.dispersion for stream in clinic.streams])
+        shift = chosen["protect"] * spread
+        shift[:, :2] = 0
+        cheapest = 2 + self._planner.terms.refer_cost[:, 0].argmin()
+        shift[:, cheapest] -= shift.sum(axis=1)
+        self._demand = np.maximum(mean + chosen["safety"] * spread + shift, 0)
+        inpatients = (distribution(rate, clinic.inpatient.dispersion) for rate in mean[:, 1])
+        slots = clinic.slots_for(self.booking).inpatient
+        self._released = np.array([np.maximum(slots - counts, 0) @ chances for counts, chances in inpatients])
+
+    def reset(self) -> None:
+        self._planner.reset()
+
+    def act(self, state: DayState) -> Schedule:
+        weekdays = (self._planner.terms.weekday[state.day] + np.arange(self._planner.horizon)) % 7
+        return self._planner.decide(state, self._demand[None, weekdays], self._released[None, weekdays])

@@ -1,0 +1,12 @@
+"""Seeds for training, validation and solving, kept apart from each other and from a user's test seeds."""
+
+from typing import Literal, get_args
+
+from clinic_env.demand import seed_key
+
+Purpose = Literal["training", "validation", "solving"]
+
+
+def seed_for(purpose: Purpose, seed: int = 0, part: int = 0) -> int:
+    """A seed above 2**128, followed by 2**32 unused ones for the lanes of a vector env."""
+    return (get_args(Purpose).index(purpose) + 1) << 128 | int(seed_key(seed)) << 64 | part << 32
