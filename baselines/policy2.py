@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from baselines.rounding import whole_patients
 from clinic_env import Booking, Clinic, DayState, Schedule
-from solvers.bound import SecondStage
+from solvers.second_stage import SecondStage
 from solvers.program import entering
 
 

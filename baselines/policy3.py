@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, DayState, Schedule
-from solvers.bound import SecondStage
+from solvers.second_stage import SecondStage
 
 
 class Policy3:

@@ -13,7 +13,7 @@ from clinic_env.engine.jit import compiled
 from clinic_env.policy import Ints
 from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats
-from solvers.bound import bound
+from solvers.second_stage import bound
 
 FREE_SHARE = 0.33  # of the outpatient slots; a preferred day needs more than this free
 TAKE_CHANCE = 0.75

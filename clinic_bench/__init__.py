@@ -1,1 +1,20 @@
-"""."""
+"""The `clinic` command, and its comparison for use from Python."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from clinic_bench.comparison import compare
+    from clinic_bench.parallel import Workers
+    from clinic_bench.report import write_report
+
+__all__ = ["Workers", "compare", "write_report"]
+
+_HOMES = {"Workers": "parallel", "compare": "comparison", "write_report": "report"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `clinic --help` stays quick."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
@@ -19,7 +20,7 @@ def claim(folder: Path, names: Iterable[str], force: bool) -> None:
     """Refuse, before any work is done, if `folder` cannot be made or already holds one of `names`."""
     taken = [name for name in names if (folder / name).exists()]
     if taken and not force:
-        raise InputError(f"{folder / taken[0]}: already exists; choose another --out, or pass --force")
+        raise InputError(f"{folder / taken[0]}: already exists; write somewhere else, or pass --force")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -41,4 +42,8 @@ def document(**content: Any) -> dict[str, Any]:
 
 
 def to_json(content: Mapping[str, Any]) -> str:
-    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+    """Indented, with each list of numbers on one line."""
+    text = json.dumps(content, indent=1, allow_nan=False)
+    return (
+        re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text) + "\n"
+    )

@@ -37,7 +37,7 @@ class Workers:
             raise InputError(f"--jobs must be at least 1, not {jobs}")
         self.jobs, self._progress = jobs or joblib.cpu_count(), progress
         self._parts = Parts() if resume else None
-        self._exits = ExitStack()
+        self.remote, self._exits = bool(scheduler), ExitStack()
         self._client = self._exits.enter_context(_connect(scheduler)) if scheduler else None
 
     def __enter__(self) -> Self:

@@ -17,3 +17,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     nearest = get_close_matches(word.lower(), known, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(known)}"
+
+
+def some(items: list[str], most: int = 12) -> str:
+    """A list for a message, cut short if it is long."""
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")

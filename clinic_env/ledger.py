@@ -172,6 +172,7 @@ class Totals:
         )
         refilled, spare = self.refilled[chosen].sum(), slots.inpatient * days - inpatients_seen
         outpatient_slots = terms.outpatient_slots(slots)[first : last + 1].sum() * self.episodes
+        cheaper_to_lose = np.maximum(terms.refer_cost[:, :-1] - terms.leave_cost[:, 1:], 0)
         return {
             "cost_per_day": _ratio(cost.sum(), days),
             "cost_by_cause": {
@@ -181,6 +182,9 @@ class Totals:
             "inpatient_acceptance": _ratio(inpatients_seen, inpatients),
             "outpatient_acceptance": _ratio(count["booked"].sum(), requests.sum()),
             "abandonment": _ratio(count["left"].sum(), requests.sum()),
+            # What referring them instead would have cost more, for those who gave up after being held.
+            "abandonment_saving": _ratio((count["left"][:, 1:] * cheaper_to_lose).sum(), days),
+            "abandonment_after_hold": _ratio(count["left"][:, 1:].sum(), requests.sum()),
             "unused_slots": {
                 "emergency": _ratio(slots.emergency * days - emergencies_seen, slots.emergency * days),
                 "inpatient_before_release": _ratio(spare, slots.inpatient * days),

@@ -11,3 +11,10 @@ PRICE = 1e9
 CELLS = 5_000_000  # days x classes x queue days x lead days: the bookings of one episode
 BATCH_CELLS = 500_000_000  # whole numbers held by one simulation or one sample of demand
 CLINIC_FILE_BYTES = 10_000_000
+
+# Demand files
+DEMAND_FILE_BYTES = 500_000_000  # a workbook's unpacked size counts
+ROWS = 5_000_000
+COLUMNS = 1_000
+FILE_CELLS = 50_000_000  # rows x columns, and days x labels
+HISTORY_DAYS = 100_000  # from the first date to the last

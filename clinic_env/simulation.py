@@ -71,7 +71,7 @@ class Simulation:
         finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()].copy()
         return Ledger(terms_of(self.clinic, self.booking), self.clinic.slots_for(self.booking), finished)
 
-    def _load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> None:
+    def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> None:
         self.lanes.demand[chosen] = paths_of(self.clinic, keys, numbers, self.demand)
         self.lanes.key[chosen] = keys
 
@@ -96,7 +96,7 @@ class DaySimulation(Simulation):
 
     def start(self, keys: NDArray[Key], numbers: Ints) -> None:
         every = np.arange(self.size)
-        self._load(keys, numbers, every)
+        self.load(keys, numbers, every)
         self.day, self.observations = 0, np.empty_like(self.observations)
         daily.start_days(self.rules, self.lanes, every, self.observations)
 
@@ -163,7 +163,7 @@ class RequestSimulation(Simulation):
 
     def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
         chosen = np.arange(self.size) if chosen is None else chosen
-        self._load(keys, numbers, chosen)
+        self.load(keys, numbers, chosen)
         requests.start_requests(self.rules, self.lanes, chosen, self.owed)
 
     def answer(self, lead_days: Any) -> int:

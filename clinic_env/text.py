@@ -1,4 +1,4 @@
-"""Decoding text files as editors and spreadsheets save them."""
+"""Text as users supply it: decoding their files, and showing their names safely."""
 
 import codecs
 from pathlib import Path
@@ -52,3 +52,8 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     if head[::2].count(0) > len(head) // 4:
         return ("utf-16-be",)
     return ("utf-8", "cp1252")
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that it cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -1,1 +1,11 @@
-"""clinic-env: the two-stage program, its bound and its solvers."""
+"""clinic-env's two-stage program: the bound, the best slots, and the exact optimum of small clinics.
+
+The Pyomo models are in `solvers.statement` and `solvers.solve_model`, as Pyomo is slow to import.
+"""
+
+from solvers.exact import optimum
+from solvers.sample_average import saa
+from solvers.second_stage import bound
+from solvers.branch_and_bound import dbb
+
+__all__ = ["bound", "dbb", "optimum", "saa"]

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import binom
+from scipy.special import comb
 
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.demand import cut_offs
@@ -120,7 +120,9 @@ def _postponed_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple
         zip(terms.stay.ravel(), terms.leave_cost.ravel(), strict=True)
     ):
         entering = np.arange(queue[cohort] + 1)
-        staying, leaving = binom.pmf(entering, entering[:, None], stay), entering * (1 - stay) * leave_cost
+        gone = np.maximum(entering[:, None] - entering, 0)
+        staying = comb(entering[:, None], entering) * stay**entering * (1 - stay) ** gone
+        leaving = entering * (1 - stay) * leave_cost
         if cohort % stages == 0:
             counts, chances = _arrivals(terms, day, 2 + cohort // stages)
             staying, leaving = chances[None] @ staying[counts], chances[None] @ leaving[counts]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.terms import Floats
-from solvers.bound import SecondStage
+from solvers.second_stage import SecondStage
 from solvers.program import entering, first_leaving_cost
 
 

@@ -5,7 +5,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TextIO
 
 import typer
 
@@ -43,5 +43,12 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def say(message: str) -> None:
-    """A note or an error, on standard error. Control characters from users' files do not reach the terminal."""
-    print("".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), file=sys.stderr)
+    """A note or an error, on standard error."""
+    show(message, sys.stderr)
+
+
+def show(message: str, file: TextIO | None = None) -> None:
+    """A result, on standard output. Control characters from users' files do not reach the terminal."""
+    from clinic_env.text import printable
+
+    print("\n".join(map(printable, message.split("\n"))), file=file)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="Fixes the patients and every random choice.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in --out.")]
+Replace = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
+Base = Annotated[str, typer.Option(metavar="CLINIC", help="The preset or clinic file to start from.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Changes = Annotated[
     list[str] | None,
@@ -30,10 +32,11 @@ class ClinicOptions:
     )
     changes: Changes = None
 
-    def load(self) -> "Clinic":
+    def load(self, unslotted: bool = False) -> "Clinic":
+        """`unslotted` drops the slots, for commands that find new ones."""
         from clinic_env import load_clinic
 
-        return load_clinic(self.clinic, parse_changes(self.changes))
+        return load_clinic(self.clinic, parse_changes(self.changes) | ({"slots": None} if unslotted else {}))
 
 
 @dataclass(frozen=True)

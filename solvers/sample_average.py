@@ -12,8 +12,8 @@ from clinic_env.demand import Demand, Paths, Replay, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats
-from solvers.bound import SecondStage
-from solvers.dbb import Proof, dbb
+from solvers.second_stage import SecondStage
+from solvers.branch_and_bound import Proof, dbb
 
 # `map`, or a parallel one that keeps the order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]

@@ -1,0 +1,46 @@
+"""A Stable-Baselines3 actor, played with numpy."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.saved import SavedAgent
+from clinic_env import Clinic
+from clinic_env.spaces import request_fields
+
+
+class NetworkPolicy:
+    """ReLU layers `0.weight`, `0.bias`, `1.weight`, ..., and the most likely action."""
+
+    batched = True
+
+    def __init__(self, agent: SavedAgent, clinic: Clinic) -> None:
+        card, weights = agent.card, agent.weights
+        assert card.normalisation is not None
+        self.booking, self._algorithm = card.booking, card.algorithm
+        self._mean = np.array(card.normalisation.mean, np.float32)
+        self._std = np.array(card.normalisation.std, np.float32)
+        self._clip = card.normalisation.clip
+        self._layers = [
+            (weights[f"{layer}.weight"].T.copy(), weights[f"{layer}.bias"])
+            for layer in range(len(weights) // 2)
+        ]
+        if card.algorithm == "maskable-ppo":
+            self._free_slots = request_fields(clinic).slices["free_slots"]
+
+    def act(self, state: Any) -> NDArray[Any]:
+        return self.predict(state.observation)
+
+    def predict(self, observation: NDArray[np.float32]) -> NDArray[Any]:
+        """The env's action for an observation, or for a batch of them."""
+        signal = np.clip((observation - self._mean) / self._std, -self._clip, self._clip)
+        for depth, (weight, bias) in enumerate(self._layers):
+            if depth:
+                np.maximum(signal, 0, out=signal)
+            signal = signal @ weight
+            signal += bias
+        if self._algorithm == "maskable-ppo":
+            signal[..., 1:][observation[..., self._free_slots] == 0] = -np.inf
+            return signal.argmax(axis=-1)
+        return np.tanh(signal) if self._algorithm == "sac" else np.clip(signal, -1, 1)

@@ -1,0 +1,170 @@
+"""Training in stages, with validation, checkpoints and resuming, for every algorithm."""
+
+import io
+import pickle
+import time
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Protocol
+
+import torch
+
+from agents.load import policy_of
+from agents.saved import CARD, WEIGHTS, Card, Normalisation, Point, SavedAgent, Weights, read_agent
+from agents.training.sb3 import SB3Learner
+from agents.training.value_iteration import ValueLearner
+from clinic_env import Booking, Clinic, InputError, __version__, run_episodes
+from clinic_env.atomic import write_atomically
+from clinic_env.demand import seed_key
+from clinic_env.errors import suggest
+from clinic_env.seeds import seed_for
+
+SETTINGS = Path(__file__).with_name("settings.toml")
+CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
+LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
+
+
+class Learner(Protocol):
+    @property
+    def steps(self) -> int: ...
+
+    def advance(self, steps: int, remaining: float, seed: int) -> None:
+        """Learn from at least `steps` more decisions of `seed`'s episodes. `remaining` falls from 1 to 0."""
+
+    def export(self) -> tuple[Weights, Normalisation | None]: ...
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any]) -> None: ...
+
+
+def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> dict[str, Any]:
+    known = tomllib.loads(SETTINGS.read_text())
+    if algorithm not in known:
+        raise InputError(f"unknown algorithm '{algorithm}'; {suggest(algorithm, known)}")
+    settings: dict[str, Any] = known[algorithm]
+    settings |= settings.pop("for", {}).get(clinic.name, {})
+    return settings if steps is None else settings | {"steps": steps}
+
+
+def train(
+    clinic: Clinic,
+    algorithm: str,
+    folder: Path,
+    seed: int = 0,
+    settings: dict[str, Any] | None = None,
+    force: bool = False,
+    report: Callable[[Point], None] = lambda point: None,
+) -> SavedAgent:
+    """Train an agent, and keep the stage that does best on validation episodes in `folder`.
+
+    If `folder` holds the same run it goes on from there. If it holds another, only `force` replaces it.
+    """
+    settings = settings or settings_for(algorithm, clinic)
+    booking = booking_of(algorithm)
+    versions = {"clinic-env": __version__} | {name: version(name) for name in LIBRARIES}
+    run = {"algorithm": algorithm, "clinic": clinic, "settings": settings, "seed": seed}
+    card = Card.model_validate(
+        run | {"booking": booking, "normalisation": None, "curve": [], "versions": versions}
+    )
+    checkpoint = None if force else _read_checkpoint(folder, card)
+    if checkpoint is None and not force and any((folder / name).exists() for name in (CARD, WEIGHTS, LOG)):
+        finished = read_agent(folder)
+        _check_same_run(folder, finished.card, card)
+        return finished
+
+    with _torch_seeded(seed_for("training", seed)):
+        learner: Learner = (
+            ValueLearner(clinic, settings)
+            if algorithm == "learned"
+            else SB3Learner(clinic, booking, algorithm, settings)
+        )
+        if checkpoint:
+            learner.restore(checkpoint["learner"])
+            weights = {key: values.numpy() for key, values in checkpoint["weights"].items()}
+            best = SavedAgent(Card.model_validate_json(checkpoint["card"]), weights)
+        else:
+            best = _validate(learner, SavedAgent(card, {}), seconds=0.0)
+        _save(folder, best, learner)
+
+    while learner.steps < settings["steps"]:
+        stage, began = len(best.card.curve), time.thread_time()
+        goal = max(settings["steps"] * stage // settings["stages"], learner.steps + 1)
+        # Each stage has its own seed, so a resumed run repeats an unbroken one.
+        with _torch_seeded(stage_seed := seed_for("training", seed, stage)):
+            learner.advance(goal - learner.steps, 1 - learner.steps / settings["steps"], stage_seed)
+        best = _validate(learner, best, best.card.curve[-1].seconds + time.thread_time() - began)
+        _save(folder, best, learner)
+        report(best.card.curve[-1])
+    (folder / CHECKPOINT).unlink()
+    return best
+
+
+def booking_of(algorithm: str) -> Booking:
+    return "on_arrival" if algorithm == "maskable-ppo" else "postponed"
+
+
+def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
+    """Add the learner's present cost to the curve, and take its weights if they are the best so far."""
+    weights, normalisation = learner.export()
+    card = best.card
+    latest = SavedAgent(card.model_copy(update={"normalisation": normalisation}), weights)
+    episodes = card.settings["validation_episodes"]
+    ledger = run_episodes(card.clinic, policy_of(latest, card.clinic), episodes, seed_for("validation"))
+    cost = float(ledger.costs.mean()) / card.clinic.days
+    point = Point(steps=learner.steps, seconds=round(seconds, 1), cost_per_day=round(cost, 6))
+    winner = latest if point.cost_per_day < card.validation_cost else best
+    return replace(winner, card=winner.card.model_copy(update={"curve": [*card.curve, point]}))
+
+
+def _save(folder: Path, best: SavedAgent, learner: Learner) -> None:
+    weights = {key: torch.from_numpy(values) for key, values in best.weights.items()}
+    checkpoint = io.BytesIO()
+    torch.save(
+        {"card": best.card.model_dump_json(), "weights": weights, "learner": learner.state()}, checkpoint
+    )
+    write_atomically(folder / CHECKPOINT, checkpoint.getvalue())
+    best.save(folder)
+    rows = [f"{point.steps},{point.seconds},{point.cost_per_day}\n" for point in best.card.curve]
+    write_atomically(folder / LOG, "".join(["steps,seconds,validation_cost_per_day\n", *rows]))
+
+
+def _read_checkpoint(folder: Path, card: Card) -> dict[str, Any] | None:
+    if not (folder / CHECKPOINT).exists():
+        return None
+    try:
+        checkpoint: dict[str, Any] = torch.load(folder / CHECKPOINT, weights_only=True)
+        earlier = Card.model_validate_json(checkpoint["card"])
+    except (OSError, EOFError, RuntimeError, KeyError, ValueError, pickle.UnpicklingError):
+        raise InputError(f"{folder / CHECKPOINT}: not a checkpoint of ours; --force starts afresh") from None
+    _check_same_run(folder, earlier, card)
+    return checkpoint
+
+
+def _check_same_run(folder: Path, earlier: Card, card: Card) -> None:
+    other = [
+        key
+        for key in ("algorithm", "clinic", "seed", "settings")
+        if getattr(earlier, key) != getattr(card, key)
+    ]
+    if other:
+        raise InputError(
+            f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force"
+        )
+
+
+@contextmanager
+def _torch_seeded(seed: int) -> Iterator[None]:
+    """One thread: these networks are too small to gain from more, and results repeat exactly."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(int(seed_key(seed)) >> 1)
+            yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,95 @@
+"""PPO and SAC on `ClinicDay-v0`, and MaskablePPO on `ClinicRequest-v0`, from Stable-Baselines3."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+from agents.saved import Normalisation, Weights
+from agents.training.shaping import shaping_of
+from agents.training.vec_envs import DayVecEnv, RequestVecEnv
+from clinic_env import Booking, Clinic
+from clinic_env.envs.vector import ClinicDayVectorEnv
+
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "maskable-ppo": MaskablePPO}
+
+
+class SB3Learner:
+    def __init__(self, clinic: Clinic, booking: Booking, algorithm: str, settings: dict[str, Any]) -> None:
+        arguments, num_envs = dict(settings["model"]), settings["num_envs"]
+        shaping = shaping_of(clinic, booking)
+        envs: VecEnv
+        if algorithm == "maskable-ppo":
+            envs = RequestVecEnv(clinic, num_envs, shaping)
+        else:
+            if algorithm == "ppo":  # a rollout is whole episodes, as all envs are on the same day
+                num_envs = max(round(num_envs * arguments["n_steps"] / clinic.days), 2)
+                arguments["n_steps"] = clinic.days
+            envs = DayVecEnv(ClinicDayVectorEnv(num_envs, clinic, booking, keep_ledger=True), shaping)
+        if "minibatches" in settings:
+            arguments["batch_size"] = -(-num_envs * arguments["n_steps"] // settings["minibatches"])
+        self.envs = VecNormalize(envs, gamma=settings["reward_scale_gamma"])
+        network = {**settings["network"], "activation_fn": torch.nn.ReLU}
+        network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+        with warnings.catch_warnings():  # the last minibatch is at most a few steps short
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self.model = ALGORITHMS[algorithm](
+                "MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments
+            )
+        self.model.set_logger(Logger(None, []))
+        self._learning_rate = arguments["learning_rate"]
+
+    @property
+    def steps(self) -> int:
+        return int(self.model.num_timesteps)
+
+    def advance(self, steps: int, remaining: float, seed: int) -> None:
+        self.model.lr_schedule = lambda _: self._learning_rate * remaining
+        np.random.seed(torch.initial_seed() % 2**32)  # noqa: NPY002 (SB3 shuffles with numpy's global generator)
+        self.model.action_space.seed(torch.initial_seed())
+        self.envs.seed(seed)
+        self.model._last_obs = None  # makes `learn` reset the envs, and so take up the seed
+        self.model.learn(steps, reset_num_timesteps=False, log_interval=None)
+
+    def export(self) -> tuple[Weights, Normalisation]:
+        policy = self.model.policy
+        if isinstance(self.model, SAC):
+            modules = [*policy.actor.latent_pi, policy.actor.mu]
+        else:
+            modules = [*policy.mlp_extractor.policy_net, policy.action_net]
+        layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
+        weights = {
+            f"{depth}.{name}": values.detach().numpy().copy()
+            for depth, layer in enumerate(layers)
+            for name, values in layer.named_parameters()
+        }
+        seen: Any = self.envs.obs_rms
+        std = np.sqrt(seen.var + self.envs.epsilon)
+        return weights, Normalisation(mean=seen.mean.tolist(), std=std.tolist(), clip=self.envs.clip_obs)
+
+    def state(self) -> dict[str, Any]:
+        """All but SAC's replay buffer, which fills again."""
+        scales = [
+            {key: np.asarray(value).tolist() for key, value in vars(running).items()}
+            for running in (self.envs.obs_rms, self.envs.ret_rms)
+        ]
+        entropy = getattr(self.model, "log_ent_coef", None)
+        return {
+            "model": self.model.get_parameters(),
+            "steps": self.steps,
+            "scales": scales,
+            "entropy": entropy,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.model.set_parameters(state["model"])
+        self.model.num_timesteps = state["steps"]
+        for running, saved in zip((self.envs.obs_rms, self.envs.ret_rms), state["scales"], strict=True):
+            vars(running).update({key: np.array(value) for key, value in saved.items()})
+        if state["entropy"] is not None:
+            self.model.log_ent_coef.data.copy_(state["entropy"])

@@ -1,0 +1,79 @@
+"""`clinic compare`."""
+
+import shlex
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from clinic_bench.cli.command import say, show
+from clinic_bench.cli.demand_options import DemandOptions
+from clinic_bench.cli.options import ClinicOptions, Force, Json, Out, Seed, WorkerOptions
+
+if TYPE_CHECKING:
+    from clinic_env import Clinic
+
+
+def compare(
+    *,
+    source: ClinicOptions,
+    policies: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Names, saved agents' folders or module:attribute.")
+    ] = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="200 by default, or all of --demand.")
+    ] = None,
+    seed: Seed = 0,
+    sweep: Annotated[
+        str | None, typer.Option(metavar="KEY=FIRST:LAST:STEP", help="Compare at each value of a field.")
+    ] = None,
+    out: Out = None,
+    force: Force = False,
+    json: Json = False,
+    parallel: WorkerOptions,
+    history: DemandOptions,
+) -> None:
+    """Play policies on the same patients, against the perfect-information bound."""
+    from clinic_bench import comparison, output, report
+    from clinic_bench import sweep as sweeping
+    from clinic_bench.report import findings
+
+    clinic, swept = source.load(), sweeping.parse_sweep(sweep) if sweep else None
+    if out:
+        output.claim(out, sweeping.FILES if swept else report.FILES, force)
+
+    with parallel.open() as workers:
+
+        def summarise(each: "Clinic") -> dict[str, Any]:
+            names = None if policies is None else [name for name in policies.split(",") if name.strip()]
+            return comparison.compare(
+                each, names, episodes, seed, history.load(each), workers, on_note=say
+            ).summary()
+
+        result = sweeping.sweep(clinic, *swept, summarise) if swept else summarise(clinic)
+        if out:
+            stored = result | {"command": shlex.join(["clinic", *sys.argv[1:]])}
+            if swept:
+                output.write_files(out, sweeping.sweep_files(stored))
+            else:
+                report.write_report(stored, out, force=True)
+
+    if json:
+        print(output.to_json(result), end="")
+    elif swept:
+        sweeping.sweep_table(result).show()
+    else:
+        show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}\n")
+        findings.main_table(result).show()
+        show(
+            "\n" + "\n".join(filter(None, [*findings.verdicts(result), findings.abandonment_warning(result)]))
+        )
+    if out:
+        say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
+    failures = {
+        name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()
+    }
+    for name, cause in failures.items():
+        say(f"error: policy '{name}' failed: {cause}")
+    if failures:
+        raise typer.Exit(2)

@@ -1,0 +1,82 @@
+"""The options that say how to read a demand file, and where demand comes from."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from clinic_bench.cli.command import say
+
+if TYPE_CHECKING:
+    from clinic_env import Clinic
+    from clinic_env.demand import Demand
+    from clinic_env.history import Layout
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+@dataclass(frozen=True)
+class LayoutOptions:
+    mapping: Annotated[
+        list[str] | None, _option("NAME=STREAM", "Count a column or label for a stream.", "--map")
+    ] = None
+    ignore: Annotated[list[str] | None, _option("NAME", "Leave a column or label out.")] = None
+    date_column: Annotated[str | None, _option("NAME", "The column of dates.")] = None
+    stream_column: Annotated[str | None, _option("NAME", "The column of labels.")] = None
+    count_column: Annotated[
+        str | None, _option("NAME", "The column of counts; none for one row a request.")
+    ] = None
+    sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
+    start: Annotated[str | None, _option("YYYY-MM-DD", "The first date to use.")] = None
+    end: Annotated[str | None, _option("YYYY-MM-DD", "The last date to use.")] = None
+    date_order: Annotated[str, _option("dmy|mdy|ymd", "The order in dates like 01/02/03.")] = "auto"
+    decimal: Annotated[str, _option(".|,", "The decimal mark.")] = "auto"
+    unknown_counts: Annotated[
+        str | None, _option("N|skip", "What to do with blank or suppressed counts.")
+    ] = None
+    missing_dates: Annotated[str, _option("skip|zero", "What to do with dates that have no row.")] = "auto"
+    repeated_dates: Annotated[str, _option("sum|first|last", "What to do with repeated dates.")] = "refuse"
+
+    def layout(self) -> "Layout":
+        from clinic_env import InputError
+        from clinic_env.history import Layout
+
+        fields = {name: getattr(self, name) for name in LayoutOptions.__annotations__}
+        pairs = [pair.rpartition("=") for pair in fields.pop("mapping") or ()]
+        for name, equals, stream in pairs:
+            if not (name and stream):
+                raise InputError(f"--map {name}{equals}{stream}: write NAME=STREAM")
+            if any(name == other and stream != its for other, _, its in pairs):
+                raise InputError(f"--map: '{name}' is given to two streams")
+        for name in ("start", "end"):
+            try:
+                fields[name] = fields[name] and date.fromisoformat(fields[name])
+            except ValueError:
+                raise InputError(f"--{name} {fields[name]}: write the date as YYYY-MM-DD") from None
+        if self.unknown_counts and self.unknown_counts.isdecimal():
+            fields["unknown_counts"] = int(self.unknown_counts)
+        return Layout(
+            **fields | {"map": {name: stream for name, _, stream in pairs}, "ignore": self.ignore or ()}
+        )
+
+
+@dataclass(frozen=True)
+class DemandOptions(LayoutOptions):
+    demand: Annotated[Path | None, _option("FILE", "Replay this history, cut into episodes.")] = None
+
+    def load(self, clinic: "Clinic") -> "Demand":
+        from clinic_env import InputError
+        from clinic_env.history import Layout, read_demand
+
+        if self.demand is None:
+            if self.layout() != Layout():
+                raise InputError("options for reading a demand file were given, but no --demand FILE")
+            return None
+        replay = read_demand(self.demand, clinic, self.layout())
+        for note in replay.notes:
+            say(note)
+        return replay

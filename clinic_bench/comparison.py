@@ -1,0 +1,175 @@
+"""Policies and bounds on the same patients."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clinic_bench import statistics
+from clinic_bench.episodes import Bound, Played, Task, episode_count, play, tasks_for
+from clinic_bench.output import document
+from clinic_bench.parallel import Workers
+from clinic_bench.policies import Entrant, Imported, Policies, entrants
+from clinic_env import Clinic, InputError, Replay, load_clinic
+from clinic_env.clinic import BOOKINGS, Booking
+from clinic_env.clinic_file import ClinicSource, clinic_to_dict
+from clinic_env.demand import Demand, seed_key
+from clinic_env.envs.base import DemandSource, as_demand
+from clinic_env.policy import Traits, clinic_played_by, traits_of
+from solvers.sample_average import best_slots
+
+EPISODES = 200
+MAX_EPISODES = 10_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    traits: Traits
+    bound: Bound  # the same rule and slots
+    played: Played
+
+
+@dataclass(frozen=True)
+class Comparison:
+    clinic: Clinic
+    seed: int
+    episodes: int
+    demand: str  # where the patients came from
+    outcomes: dict[str, Outcome]
+    bounds: dict[Bound, Played]
+    failures: dict[str, str]  # policy, and what went wrong where
+    notes: tuple[str, ...]
+
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`. Every table and figure is drawn from it."""
+        bounds = {booking: Bound(booking, self.clinic.slots_for(booking)) for booking in BOOKINGS}
+        return document(
+            clinic=clinic_to_dict(self.clinic),
+            seed=self.seed,
+            episodes=self.episodes,
+            demand=self.demand,
+            bounds={booking: _statistics(self.bounds[bound]) for booking, bound in bounds.items()},
+            policies={name: self._policy(outcome) for name, outcome in self.outcomes.items()},
+            failures=self.failures,
+            notes=list(self.notes),
+        )
+
+    def _policy(self, outcome: Outcome) -> dict[str, Any]:
+        costs = outcome.played.per_day
+        bounds = self.bounds[outcome.bound].per_day[: len(costs)]
+        gap, gap_ci95 = statistics.gap(costs, bounds)
+        return {
+            "booking": outcome.traits.booking,
+            "clairvoyant": outcome.traits.clairvoyant,
+            "bound_cost_per_day": float(bounds.mean()),
+            "gap": gap,
+            "gap_ci95": gap_ci95,
+            **_statistics(outcome.played),
+        }
+
+
+def compare(
+    clinic: ClinicSource = "paper",
+    policies: Policies = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    demand: DemandSource = None,
+    workers: Workers | None = None,
+    *,
+    fewer: Mapping[str, int] | None = None,
+    on_note: Callable[[str], None] = lambda note: None,
+) -> Comparison:
+    """Play `policies` and solve the bounds on the first `episodes` episodes of `seed`.
+
+    `policies` is a list of names, or maps names to policies. A policy that fails is listed in `failures`,
+    and the others' results stand. `fewer` caps the episodes of slow policies, by name.
+    """
+    notes: list[str] = []
+
+    def note(text: str) -> None:
+        notes.append(text)
+        on_note(text)
+
+    seed_key(seed)
+    loaded = load_clinic(clinic)
+    source = as_demand(demand, loaded)
+    count = episode_count(episodes, source, EPISODES)
+    if not 1 <= count <= MAX_EPISODES:
+        raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
+    if isinstance(source, Replay):
+        notes += source.notes
+        if episodes is not None and episodes != len(source.paths):
+            note(f"the demand holds {len(source.paths)} episodes, of which {count} are played")
+    loaded = with_all_slots(loaded, source, note)
+
+    tasks: list[Task] = []
+    plans: dict[str, tuple[Traits, Bound]] = {}
+    failures: dict[str, str] = {}
+    for entrant in entrants(loaded, policies, note):
+        try:
+            policy = entrant.policy(loaded)
+            traits = traits_of(policy)
+            slots = clinic_played_by(policy, loaded).slots_for(traits.booking)
+        except Exception as error:  # only a user's own code is still to be made here
+            failures[entrant.name] = f"before its first episode: {type(error).__name__}: {error}"
+            continue
+        plans[entrant.name] = traits, Bound(traits.booking, slots)
+        own_count = min(count, (fewer or {}).get(entrant.name, count))
+        tasks += tasks_for(loaded, entrant, traits.batched, own_count, seed, source)
+    needed = [Bound(booking, loaded.slots_for(booking)) for booking in BOOKINGS]
+    for bound in dict.fromkeys(needed + [bound for _, bound in plans.values()]):
+        tasks += tasks_for(loaded, bound, False, count, seed, source)
+
+    played: dict[Any, Played] = {}
+    results = (workers or Workers()).map(play, tasks, f"playing {loaded.name}", _can_resume)
+    for task, result in zip(tasks, results, strict=True):
+        key = task.player.name if isinstance(task.player, Entrant) else task.player
+        if isinstance(result, str):
+            failures.setdefault(str(key), result)
+        else:
+            played[key] = played[key] + result if key in played else result
+    return Comparison(
+        clinic=loaded,
+        seed=seed,
+        episodes=count,
+        demand="sampled"
+        if source is None
+        else "replayed"
+        if isinstance(source, Replay)
+        else "a user's model",
+        outcomes={name: Outcome(*plan, played[name]) for name, plan in plans.items() if name not in failures},
+        bounds={key: result for key, result in played.items() if isinstance(key, Bound)},
+        failures=failures,
+        notes=tuple(notes),
+    )
+
+
+def with_all_slots(
+    clinic: Clinic, demand: Demand, note: Callable[[str], None], bookings: tuple[Booking, ...] = BOOKINGS
+) -> Clinic:
+    """Solve the slots that the clinic lacks, on other episodes than any policy is tested on."""
+    for booking in bookings:
+        if getattr(clinic.slots, booking) is None:
+            # Slots fitted to a replay would know its future, so they come from the clinic's rates.
+            slots = best_slots(clinic, booking, None if isinstance(demand, Replay) else demand)
+            clinic = clinic.with_slots(booking, slots)
+            note(f"solved [slots.{booking}]: inpatient = {slots.inpatient}, emergency = {slots.emergency}")
+    return clinic
+
+
+def _can_resume(task: Task, result: Played | str) -> bool:
+    """Not a failure, which the user will mend, and not an object whose code we cannot watch for edits."""
+    player = task.player
+    watched = isinstance(player, Bound) or not player.own or isinstance(player.source, Imported)
+    return watched and isinstance(result, Played) and not callable(task.demand)
+
+
+def _statistics(played: Played) -> dict[str, Any]:
+    return {
+        "slots": played.totals.slots.model_dump(),
+        "ci95": statistics.interval(played.per_day),
+        **played.totals.summary(),
+        "backlog": played.totals.backlog().tolist(),
+        "episode_costs": np.concatenate(played.costs).tolist(),
+    }

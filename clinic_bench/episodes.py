@@ -1,0 +1,90 @@
+"""Episodes cut into tasks for the parallel map, and their results joined again."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from clinic_bench.policies import Entrant, quiet_stdout
+from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand
+from clinic_env.demand import Demand
+from clinic_env.engine.types import Columns
+from clinic_env.ledger import Ledger, Totals
+from clinic_env.runner import Stopwatch
+from clinic_env.terms import Floats, terms_of
+from solvers.second_stage import bound
+
+# A task's size depends on the clinic alone, never on the workers, so that neither do the results.
+MAX_BATCH, MAX_SINGLES = 1000, 25
+TASK_CELLS = 10_000_000  # numbers in a task's ledger
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The bound as an entrant."""
+
+    booking: Booking
+    slots: Slots
+
+
+@dataclass(frozen=True)
+class Task:
+    clinic: Clinic
+    player: Entrant | Bound
+    episodes: range
+    seed: int
+    demand: Demand
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """Memory grows by one number an episode."""
+
+    costs: list[Floats]  # pieces of (episode,), whole episodes
+    totals: Totals
+    seconds: float  # spent deciding
+
+    def __add__(self, other: "Played") -> "Played":
+        self.costs.extend(other.costs)
+        return replace(self, totals=self.totals + other.totals, seconds=self.seconds + other.seconds)
+
+    @property
+    def per_day(self) -> Floats:
+        """(episode,), cost a day."""
+        return np.concatenate(self.costs) / self.totals.terms.clinic.days
+
+
+def tasks_for(
+    clinic: Clinic, player: Entrant | Bound, batched: bool, episodes: int, seed: int, demand: Demand
+) -> list[Task]:
+    cells = clinic.days * Columns.of(*terms_of(clinic, "postponed").shape).width
+    size = int(np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES))
+    return [
+        Task(clinic, player, range(first, min(first + size, episodes)), seed, demand)
+        for first in range(0, episodes, size)
+    ]
+
+
+def play(task: Task) -> Played | str:
+    """The result, or why the policy failed."""
+    clinic, player, watch = task.clinic, task.player, Stopwatch()
+    ledger: Ledger
+    if isinstance(player, Bound):
+        ledger = bound(
+            clinic, player.booking, sample_demand(clinic, task.episodes, task.seed, task.demand), player.slots
+        )
+    else:
+        # Each task starts from the policy as it was made, as it would in a worker.
+        policy = player.policy(clinic) if player.own else copy.deepcopy(player.policy(clinic))
+        try:
+            with quiet_stdout():
+                ledger = run_episodes(clinic, policy, task.episodes, task.seed, task.demand, watch)
+        except PolicyError as error:
+            return str(error)
+    return Played([ledger.costs], ledger.totals(), watch.seconds)
+
+
+def episode_count(episodes: int | None, demand: Demand, default: int) -> int:
+    if isinstance(demand, Replay):
+        return len(demand.paths) if episodes is None else min(episodes, len(demand.paths))
+    return default if episodes is None else episodes

@@ -1,0 +1,81 @@
+"""What all figures share: the style, each policy's colour, and saving."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from clinic_env.text import printable
+
+# Colours for colour-blind readers. The two booking rules never share a panel, so each has a palette:
+# Okabe and Ito's, and Paul Tol's muted one.
+OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
+TOL_MUTED = (
+    "#332288",
+    "#CC6677",
+    "#117733",
+    "#DDCC77",
+    "#88CCEE",
+    "#882255",
+    "#44AA99",
+    "#999933",
+    "#AA4499",
+)
+POLICY_COLOURS = {
+    **dict(zip(("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random"), OKABE_ITO, strict=True)),
+    **dict(zip(("policy1", "policy4", "booking-limit", "policy3", "maskable-ppo", "optimal-on-arrival"), TOL_MUTED, strict=False)),
+}  # fmt: skip
+STYLE: Any = {
+    "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "grid.color": "#E5E5E5",
+    "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "clinic-env",
+}
+
+
+def colours(names: Sequence[str]) -> dict[str, str]:
+    """Our policies keep their colour everywhere. Users' policies take the colours not in use."""
+    taken = {POLICY_COLOURS.get(name) for name in names}
+    spare = cycle([colour for colour in (*TOL_MUTED[::-1], *OKABE_ITO) if colour not in taken])
+    return {name: POLICY_COLOURS.get(name) or next(spare) for name in names}
+
+
+def label(name: str) -> str:
+    """Short enough for an axis, and without the leading underscore that would hide it from a legend."""
+    text = printable(name)
+    text = text if len(text) <= 30 else f"{text[:12]}...{text[-15:]}"
+    return f" {text}" if text.startswith("_") else text
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Make and save figures inside this."""
+    with mpl.rc_context(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def encode(figure: Figure, kind: str) -> bytes:
+    """`kind` is pdf, svg or png. No date is stored, so equal results give equal files."""
+    file, undated = io.BytesIO(), {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+    figure.savefig(file, format=kind, dpi=130, metadata=undated[kind])
+    return file.getvalue()
+
+
+def figure_files(name: str, figure: Figure) -> dict[str, bytes]:
+    """A PNG to look at and a PDF for a paper."""
+    return {f"{name}.{kind}": encode(figure, kind) for kind in ("png", "pdf")}

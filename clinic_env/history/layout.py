@@ -1,0 +1,51 @@
+"""What a user can say about a demand file. Each field has a command-line option of the same name."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal, get_args, get_type_hints
+
+from clinic_env.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Layout:
+    map: Mapping[str, str] = field(default_factory=dict)  # a column or label, and the stream it counts for
+    ignore: Sequence[str] = ()  # columns or labels to leave out
+    date_column: str | None = None
+    stream_column: str | None = None
+    count_column: str | None = None  # "none" means one row a request
+    sheet: str | None = None
+    start: date | None = None
+    end: date | None = None
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    decimal: Literal["auto", ".", ","] = "auto"
+    unknown_counts: int | Literal["skip"] | None = None  # for blank, negative and suppressed counts
+    missing_dates: Literal["auto", "skip", "zero"] = "auto"  # auto: zero in a log of requests, else skip
+    repeated_dates: Literal["refuse", "sum", "first", "last"] = "refuse"
+
+    def __post_init__(self) -> None:
+        for name in ("date_order", "decimal", "missing_dates", "repeated_dates"):
+            value, choices = getattr(self, name), get_args(get_type_hints(Layout)[name])
+            if value not in choices:
+                raise InputError(f"--{name.replace('_', '-')} {value}: {suggest(str(value), choices)}")
+        fill = self.unknown_counts
+        if not (fill in (None, "skip") or (isinstance(fill, int) and fill >= 0)):
+            raise InputError(f"--unknown-counts {fill}: give a whole number from 0 up, or skip")
+
+
+def clean(cell: object) -> str:
+    """A cell's text without stray spaces, invisible marks, or the wrappers that keep it text in Excel."""
+    text = str(cell)
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    text = " ".join(text.split())
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'\"").strip()
+
+
+def fold(cell: object) -> str:
+    """The form in which names and labels are compared."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return " ".join(clean(cell).casefold().replace("_", " ").replace("-", " ").split())

@@ -1,0 +1,116 @@
+"""A file's rows of cells: CSV with any usual separator, or a workbook."""
+
+import csv
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from clinic_env import limits
+from clinic_env.errors import InputError, suggest
+from clinic_env.text import decode, read_bytes
+
+Row = Sequence[Any]
+Rows = Iterator[tuple[int, Row]]  # with the row's number, as an editor or a spreadsheet shows it
+TOP_ROWS = 100  # the header is looked for among these
+
+
+def open_rows(
+    path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]
+) -> tuple[Rows, str, list[str]]:
+    """The rows, their separator if any, and notes. `merit` ranks readings by their top rows."""
+    data = read_bytes(path, limits.DEMAND_FILE_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook_rows(data, path, sheet, merit)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an old or password-protected Excel file; save it as xlsx or CSV")
+    text = decode(data, str(path))
+    del data
+    _check_size(path, text.count("\n"), 1)
+    declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
+    separators = [declared[1]] if declared else [",", ";", "\t", "|"]
+    separator = max(separators, key=lambda each: merit(_top(text, each)))
+    _check_size(path, 1, text.count(separator), widest=limits.FILE_CELLS)
+    return _text_rows(text, separator, path), separator, []
+
+
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def _top(text: str, separator: str) -> list[Row]:
+    try:
+        lines = islice(_lines(text[:1_000_000]), TOP_ROWS)
+        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+
+
+def _text_rows(text: str, separator: str, path: Path) -> Rows:
+    reader, number = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num - number > TOP_ROWS:
+                raise csv.Error("a quotation mark is never closed")
+            yield number, row
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}: row {number}: {error}") from None
+
+
+def _workbook_rows(
+    data: bytes, path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]
+) -> tuple[Rows, str, list[str]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_workbook(data, path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = book.sheet_names
+        if sheet is not None and sheet not in names:
+            raise InputError(f"{path}: --sheet: there is no sheet '{sheet}'; {suggest(sheet, names)}")
+
+        def top_merit(name: str) -> Any:
+            return merit(list(book.get_sheet_by_name(name).to_python(nrows=TOP_ROWS)))
+
+        chosen = sheet or (max(names, key=top_merit) if len(names) > 1 else names[0])
+        rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, NotImplementedError) as error:
+        raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
+    notes = (
+        [f"read sheet '{chosen}' of {len(names)}; --sheet takes another"]
+        if len(names) > 1 and not sheet
+        else []
+    )
+    return enumerate(rows, 1), "", notes
+
+
+def _check_workbook(data: bytes, path: Path) -> None:
+    """A sheet is loaded as a full rectangle, so one far-off cell in a small file could take all memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(f"{path}: a zip archive but no xlsx workbook; save it as xlsx or CSV")
+        if sum(member.file_size for member in archive.infolist()) > limits.DEMAND_FILE_BYTES:
+            raise InputError(
+                f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB"
+            )
+        for name in archive.namelist():
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                xml = archive.read(name)
+                letters = max(
+                    set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b""
+                )
+                columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+                _check_size(path, max(map(int, re.findall(rb' r="(\d{1,10})"', xml)), default=0), columns)
+
+
+def _check_size(path: Path, rows: int, columns: int, widest: int = limits.COLUMNS) -> None:
+    if rows > limits.ROWS or columns > widest or rows * columns > limits.FILE_CELLS:
+        raise InputError(
+            f"{path}: beyond the limits of {limits.ROWS:,} rows, {limits.COLUMNS:,} columns "
+            f"and {limits.FILE_CELLS:,} cells"
+        )

@@ -1,0 +1,16 @@
+"""Pictures of a day, in text or in pixels."""
+
+from typing import Any
+
+from clinic_env.simulation import DaySimulation, RequestSimulation
+from clinic_env.view.scene import scene_of
+from clinic_env.view.text import as_text
+
+
+def render(simulation: DaySimulation | RequestSimulation, mode: str) -> Any:
+    scene = scene_of(simulation)
+    if mode == "ansi":
+        return as_text(scene)
+    from clinic_env.view.picture import as_picture
+
+    return as_picture(scene)

@@ -1,0 +1,87 @@
+"""A scene as pixels. The size depends on the clinic alone, and is even, as video codecs need."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from clinic_env.view.scene import FATES, Scene
+
+WIDTH, MARGIN, LINE, CALENDAR = 480, 16, 20, 150
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+FATE_COLOURS = ("#0072B2", "#D55E00", "#E69F00", "#000000")
+EARLIER, FREE, RELEASED, INK = "#9FC9E4", "#EEEEEE", "#009E73", "#222222"
+
+
+def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
+    """(height, width, 3)."""
+    height = 2 * MARGIN + LINE * (len(scene.cohorts) + 8 + bool(title)) + CALENDAR
+    image = Image.new("RGB", (WIDTH, height), "white")
+    draw, y = ImageDraw.Draw(image), MARGIN
+    if title:
+        draw.text((MARGIN, y - 4), title, INK, _font(18))
+        y += LINE
+    draw.text((MARGIN, y), f"{scene.heading}: {scene.costs}", INK, _font(15))
+    draw.text((MARGIN, y + LINE), scene.others, INK, _font(12))
+    y = _queue(draw, scene, y + 2 * LINE + 8)
+    y = _calendar(draw, scene, y + 12)
+    draw.text((MARGIN, y + 4), scene.waiting, INK, _font(12))
+    return np.array(image)
+
+
+def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
+    _legend(draw, y, "Queue", list(zip(FATES, FATE_COLOURS, strict=True)))
+    scale = 220 / max(1.4 * scene.typical_cohort, scene.fates.sum(axis=1).max(), 1)
+    for name, counts in zip(scene.cohorts, scene.fates, strict=True):
+        y, x = y + LINE, 120.0
+        draw.text((MARGIN, y), name, INK, _font(12))
+        for count, colour in zip(counts, FATE_COLOURS, strict=True):
+            if count:
+                draw.rectangle((x, y, x + count * scale, y + 14), colour)
+                x += count * scale
+        draw.text((WIDTH - MARGIN, y), " / ".join(map(str, counts)), INK, _font(12), anchor="ra")
+    return y + LINE
+
+
+def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
+    _legend(
+        draw,
+        y,
+        "Calendar",
+        [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)],
+    )
+    floor, scale = y + LINE + CALENDAR, (CALENDAR - 16) / max(scene.most_slots, 1)
+    step = (WIDTH - 2 * MARGIN) / len(scene.lead_days)
+    label_every = int(np.ceil(max(draw.textlength(name, _font(11)) + 6 for name in scene.lead_days) / step))
+    for lead, name in enumerate(scene.lead_days):
+        left, right = MARGIN + step * (lead + 0.08), MARGIN + step * (lead + 0.92)
+        booked, slots = scene.earlier[lead] + scene.today[lead], scene.slots[lead]
+        top = slots + (0 if lead else scene.released)
+        for patients, colour in ((top, FREE), (booked, FATE_COLOURS[0]), (scene.earlier[lead], EARLIER)):
+            if patients:
+                draw.rectangle((left, floor - patients * scale, right, floor), colour)
+        if top > slots:
+            draw.rectangle(
+                (left, floor - top * scale, right, floor - slots * scale), outline=RELEASED, width=3
+            )
+        if lead % label_every == 0:
+            draw.text(((left + right) / 2, floor + 3), name, INK, _font(11), anchor="ma")
+        if step > 40:
+            tally = f"{booked}/{top}" if top else "closed"
+            draw.text(((left + right) / 2, floor - top * scale - 2), tally, INK, _font(11), anchor="md")
+    return floor + LINE
+
+
+def _legend(draw: ImageDraw.ImageDraw, y: int, heading: str, entries: list[tuple[str, str]]) -> None:
+    draw.text((MARGIN, y - 2), heading, INK, _font(14))
+    for index, (name, colour) in enumerate(entries):
+        x = 120 + 86 * index
+        draw.rectangle((x, y + 2, x + 10, y + 12), colour)
+        draw.text((x + 15, y), name, INK, _font(12))
+
+
+@cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)

@@ -1,0 +1,48 @@
+"""Solving a Pyomo model with HiGHS, with every way that can end told apart."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pyomo.environ as pyo
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from solvers.warm import SolverError
+
+__all__ = ["Solved", "solve_model"]
+
+Status = Literal["optimal", "infeasible", "timed_out_with_solution", "timed_out_without_solution"]
+
+
+@dataclass(frozen=True)
+class Solved:
+    status: Status  # "optimal" means within the gap asked for
+    cost: float | None  # of the best solution, which is loaded into the model; for a whole episode
+    lower_bound: float | None  # the solver's dual bound
+
+
+def solve_model(model: Any, gap: float = 0.0, time_limit: float | None = None) -> Solved:
+    """`gap` is relative and `time_limit` is in seconds. Pyomo captures output, so do not call this from threads."""
+    results = Highs().solve(
+        model,
+        rel_gap=gap,
+        time_limit=time_limit,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+    ending, cost, bound = results.termination_condition, results.incumbent_objective, results.objective_bound
+    status: Status
+    if ending == TerminationCondition.convergenceCriteriaSatisfied:
+        status = "optimal"
+    elif ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+        return Solved("infeasible", None, None)
+    elif ending == TerminationCondition.maxTimeLimit:
+        status = "timed_out_without_solution" if cost is None else "timed_out_with_solution"
+    else:
+        raise SolverError(f"HiGHS stopped with {ending.name}")
+    if cost is not None:
+        results.solution_loader.load_vars()
+        for variable in model.component_data_objects(pyo.Var):
+            if variable.is_integer() and variable.value is not None:
+                variable.set_value(round(variable.value))
+    return Solved(status, cost, bound if bound is not None and abs(bound) < float("inf") else None)
