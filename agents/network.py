@@ -23,8 +23,7 @@ class NetworkPolicy:
         self._std = np.array(card.normalisation.std, np.float32)
         self._clip = card.normalisation.clip
         self._layers = [
-            (weights[f"{layer}.weight"].T.copy(), weights[f"{layer}.bias"])
-            for layer in range(len(weights) // 2)
+            (weights[f"{layer}.weight"].T.copy(), weights[f"{layer}.bias"]) for layer in range(len(weights) // 2)
         ]
         if card.algorithm == "maskable-ppo":
             self._free_slots = request_fields(clinic).slices["free_slots"]

@@ -33,6 +33,4 @@ class Predictor:
         allowed = np.column_stack([np.ones(len(seen), bool), state.free_slots > 0])
         masks = {"action_masks": allowed} if self._takes_masks else {}
         lead_days = self._model.predict(seen, deterministic=True, **masks)[0]
-        return (
-            lead_days * allowed[np.arange(len(seen)), lead_days]
-        )  # as in the env, a full day means referral
+        return lead_days * allowed[np.arange(len(seen)), lead_days]  # as in the env, a full day means referral

@@ -65,9 +65,7 @@ class SavedAgent:
 
     def check_fits(self, clinic: Clinic, name: str) -> None:
         trained, given = (_shape(each, self.card.booking) for each in (self.card.clinic, clinic))
-        differences = [
-            f"{key} {given[key]}, not {trained[key]}" for key in trained if trained[key] != given[key]
-        ]
+        differences = [f"{key} {given[key]}, not {trained[key]}" for key in trained if trained[key] != given[key]]
         if differences:
             raise InputError(
                 f"agent '{name}' was trained on clinic '{self.card.clinic.name}', and clinic '{clinic.name}' "
@@ -91,7 +89,7 @@ def read_agent(folder: Path) -> SavedAgent:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     found = data.get("format_version") if isinstance(data, dict) else None
     if found != FORMAT_VERSION:
-        raise InputError(f"{path}: has format_version {found}; this clinic-env reads {FORMAT_VERSION}")
+        raise InputError(f"{path}: has format_version {found!r}; this clinic-env reads {FORMAT_VERSION}")
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:

@@ -32,9 +32,7 @@ class ValuePolicy:
         rows, (classes, stages, lead_days) = self._rows[seen["days_left"][:, 0] - 1], self._terms.shape
         flows = np.empty((len(rows), *self._value.price.shape), np.int64)
         search = Search.of(self._value)
-        decide_all(
-            self._value, search, rows, seen["queue"], seen["free_slots"], seen["released"].ravel(), flows
-        )
+        decide_all(self._value, search, rows, seen["queue"], seen["free_slots"], seen["released"].ravel(), flows)
         flows = flows.reshape(*np.shape(observation)[:-1], classes, stages, -1)
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days])
 
@@ -48,9 +46,7 @@ def value_of(terms: Terms, weights: Weights) -> Value:
     cohorts = terms.stay.size
     holds = np.where(np.arange(cohorts)[:, None] == holdable(terms), 0.0, BARRED)
     price = np.column_stack([terms.expected_book_cost.reshape(cohorts, -1), terms.refer_cost.ravel(), holds])
-    tables = {
-        name: np.array(weights[name], np.float32, order="C") for name in ("weight", "bias", "height", "slope")
-    }
+    tables = {name: np.array(weights[name], np.float32, order="C") for name in ("weight", "bias", "height", "slope")}
     return Value(np.ascontiguousarray(price), tolerance=TOLERANCE * terms.refer_cost.mean() + 1e-9, **tables)
 
 

@@ -43,6 +43,11 @@ class Search(NamedTuple):
     chain: Floats  # (cohort, cohort), cheapest way for the first to push the second out of its place
     via: Ints  # (2, cohort, cohort), the next cohort on that way, and the place taken from it
     active: Ints  # (cohort,), those with patients
+    unseat: Floats  # (cohort,), cheapest way to leave one of its patients without a place, by emptying one place
+    unseated: Ints  # (cohort,), the cohort that leaves that place
+    move: Ints  # (move, 4): source, target, first and last cohort of the moves that may gain
+    cost: Floats  # (move,), change in today's cost for one patient
+    tangent: Floats  # (move,), the same with the value's derivative
 
     @classmethod
     def of(cls, value: Value) -> "Search":
@@ -56,13 +61,16 @@ class Search(NamedTuple):
             np.zeros((cohorts, cohorts)),
             np.zeros((2, cohorts, cohorts), np.int64),
             np.zeros(cohorts, np.int64),
+            np.zeros(cohorts),
+            np.zeros(cohorts, np.int64),
+            np.zeros((places**2, 4), np.int64),
+            np.zeros(places**2),
+            np.zeros(places**2),
         )
 
 
 @compiled
-def decide_all(
-    value: Value, search: Search, rows: Ints, queue: Ints, free: Ints, released: Ints, flows: Ints
-) -> None:
+def decide_all(value: Value, search: Search, rows: Ints, queue: Ints, free: Ints, released: Ints, flows: Ints) -> None:
     """Fill `flows`: (lane, cohort, place)."""
     for lane in range(len(rows)):
         decide(value, search, rows[lane], queue, free, lane, released[lane])
@@ -72,9 +80,7 @@ def decide_all(
 
 
 @compiled
-def decide(
-    value: Value, search: Search, row: int, queue: Ints, free: Ints, lane: int, released: int
-) -> float:
+def decide(value: Value, search: Search, row: int, queue: Ints, free: Ints, lane: int, released: int) -> float:
     """Fill `search.flow`, and return its cost plus value. Row 0 is the last day, on which nobody is held."""
     (cohorts, places), refer, active = value.price.shape, free.shape[1], 0
     for unit in range(len(search.units)):
@@ -132,41 +138,52 @@ def _link_cohorts(value: Value, search: Search, active: int) -> None:
 
 @inlined
 def _improve(value: Value, search: Search, row: int, active: int) -> bool:
-    """Make the move that promises most. Cohort `first` leaves `source`, and cohort `last` enters `target`."""
-    places = len(search.room)
+    """Make a move that gains. Cohort `first` leaves `source`, and cohort `last` enters `target`."""
+    places, moves = len(search.room), 0
     _differentiate(value, search, row)
-    promise, source, target, first, last, linear = 0.0, -1, -1, -1, -1, 0.0
     for start in range(places):
-        taken = 0
-        for index in range(active):
-            taken += search.flow[search.active[index], start]
+        taken = False
+        for enterer in range(active):
+            search.unseat[enterer] = BARRED
+        for leaver in range(active):
+            if search.flow[search.active[leaver], start]:
+                taken = True
+                for enterer in range(active):
+                    cost = search.chain[leaver, enterer] - value.price[search.active[leaver], start]
+                    if cost < search.unseat[enterer]:
+                        search.unseat[enterer], search.unseated[enterer] = cost, leaver
         if not taken:
             continue
         for end in range(places):
-            if end == start or not search.room[end]:
-                continue
-            cost, leaves, enters = BARRED, -1, -1
-            for leaver in range(active):
-                if search.flow[search.active[leaver], start]:
-                    saved = value.price[search.active[leaver], start]
-                    for enterer in range(active):
-                        way = search.chain[leaver, enterer] + value.price[search.active[enterer], end] - saved
-                        if way < cost:
-                            cost, leaves, enters = way, leaver, enterer
-            cost += value.slope[row, end] - value.slope[row, start]
-            tangent = cost + search.gradient[end] - search.gradient[start]
-            most = min(search.flow[search.active[leaves], start], search.room[end])
+            cost, last = BARRED, 0
+            for enterer in range(active):
+                way = search.unseat[enterer] + value.price[search.active[enterer], end]
+                cost, last = (way, enterer) if way < cost else (cost, last)
             # The value is convex, so no move gains more than its tangent says.
-            if tangent > -value.tolerance or -tangent * most <= promise:
-                continue
-            one = cost + _change(value, search, row, start, end, 0)
-            bend = max(one - tangent, 1e-12)
-            patients = min(most, max(-tangent / (2 * bend), 1.0))
-            gain = -patients * (tangent + bend * patients)
-            if one < -value.tolerance and gain > promise:
-                promise, source, target, first, last, linear = gain, start, end, leaves, enters, cost
-    if source < 0:
-        return False
+            tangent = cost + search.gradient[end] - search.gradient[start]
+            if tangent < -value.tolerance and search.room[end]:
+                search.tangent[moves], search.cost[moves] = tangent, cost
+                search.move[moves, 0], search.move[moves, 1] = start, end
+                search.move[moves, 2], search.move[moves, 3] = search.unseated[last], last
+                moves += 1
+
+    # The steepest move that still gains as a step of one whole patient.
+    while True:
+        best, steepest = -1, 0.0
+        for move in range(moves):
+            best, steepest = (move, search.tangent[move]) if search.tangent[move] < steepest else (best, steepest)
+        if best < 0:
+            return False
+        source, target, first, last = (
+            search.move[best, 0],
+            search.move[best, 1],
+            search.move[best, 2],
+            search.move[best, 3],
+        )
+        linear = search.cost[best] + value.slope[row, target] - value.slope[row, source]
+        if linear + _change(value, search, row, source, target, 0) < -value.tolerance:
+            break
+        search.tangent[best] = 0.0
 
     low, high, index = 1, min(search.flow[search.active[first], source], search.room[target]), first
     for _ in range(active):
@@ -187,9 +204,7 @@ def _improve(value: Value, search: Search, row: int, active: int) -> bool:
 
 
 @inlined
-def _move(
-    value: Value, search: Search, source: int, target: int, first: int, last: int, patients: int
-) -> None:
+def _move(value: Value, search: Search, source: int, target: int, first: int, last: int, patients: int) -> None:
     search.flow[search.active[first], source] -= patients
     while first != last:
         pushed, place = search.via[0, first, last], search.via[1, first, last]
@@ -205,14 +220,12 @@ def _move(
 @vectorised
 def _differentiate(value: Value, search: Search, row: int) -> None:
     for unit in range(len(search.units)):
-        search.pull[unit] = value.height[row, unit] * min(
-            max(search.units[unit], np.float32(-1)), np.float32(1)
-        )
+        search.pull[unit] = value.height[row, unit] * min(max(search.units[unit], np.float32(-1)), np.float32(1))
     for place in range(len(search.room)):
         total = np.float32(0)
         for unit in range(len(search.units)):
             total += value.weight[place, unit] * search.pull[unit]
-        search.gradient[place] = total
+        search.gradient[place] = total + value.slope[row, place]
 
 
 @vectorised

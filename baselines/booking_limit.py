@@ -29,9 +29,7 @@ class BookingLimit:
     batched = True
 
     def __init__(self, clinic: Clinic, **settings: Any) -> None:
-        self.settings = (
-            settings or tuned_settings(clinic, "booking-limit", exact=True) or search_limits(clinic)
-        )
+        self.settings = settings or tuned_settings(clinic, "booking-limit", exact=True) or search_limits(clinic)
         self._levels = _levels(clinic.days, self.settings["protection"], self.settings.get("fade_days", 0))
         self._order = _days_by_price(clinic)
 
@@ -48,9 +46,7 @@ def search_limits(clinic: Clinic, generations: int = 60, requests: float = 4e8) 
     simulation = RequestSimulation(clinic, episodes, keep_ledger=False)
     rules, order, rng = simulation.rules, _days_by_price(clinic), np.random.default_rng(0)
     # A candidate is the levels, then the days of fading, each as a share of its range.
-    ranges = np.append(
-        np.full(order.size, rules.outpatient_slots + 1), min(clinic.days, 5 * clinic.lead_days)
-    )
+    ranges = np.append(np.full(order.size, rules.outpatient_slots + 1), min(clinic.days, 5 * clinic.lead_days))
 
     def settings(candidate: Floats) -> dict[str, Any]:
         whole = np.minimum(candidate * ranges, ranges - 1).astype(int)

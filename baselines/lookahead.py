@@ -38,9 +38,7 @@ class Lookahead:
     def act(self, state: DayState) -> Schedule:
         horizon, (_, streams, futures) = self._planner.horizon, self._levels.shape
         if state.day == 0:
-            self._ranks = (
-                np.random.default_rng(state.chance).random((futures, horizon, streams)).argsort(axis=0)
-            )
+            self._ranks = np.random.default_rng(state.chance).random((futures, horizon, streams)).argsort(axis=0)
         weekdays = (self._planner.terms.weekday[state.day] + np.arange(horizon)) % 7
         demand = self._levels[weekdays[:, None], np.arange(streams), self._ranks]
         return self._planner.decide(state, demand, np.maximum(self._inpatient_slots - demand[..., 1], 0))

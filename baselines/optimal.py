@@ -1,5 +1,7 @@
 """The exact optimum as a policy, so that others can be compared with it on the same episodes."""
 
+from typing import Any
+
 import numpy as np
 
 from clinic_env import Booking, Clinic, DayState, RequestState, Schedule
@@ -44,7 +46,7 @@ class OptimalOnArrival:
         return _best_answer(value, state.free_slots.tolist(), *prices)
 
 
-def _best_answer(value: Floats, room: list[int], refer_cost: float, book_costs: Floats) -> int:
+def _best_answer(value: Floats, room: list[int], refer_cost: Any, book_costs: Floats) -> int:
     """The lead day, or 0, with the least price plus `value`, which is a table by free slots."""
     costs = [refer_cost + value[*room]]
     for lead, price in enumerate(book_costs):

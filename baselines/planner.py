@@ -36,9 +36,7 @@ class Planner:
         now, later = program.matrix[:, self._today], program.matrix[shared:, self._later]
         own_rows = [sparse.vstack([now[shared:]] * futures), sparse.block_diag([later] * futures)]
         matrix = sparse.bmat([[now[:shared], None], own_rows], format="csc")
-        cost = np.concatenate(
-            [program.cost[self._today], np.tile(program.cost[self._later], futures) / futures]
-        )
+        cost = np.concatenate([program.cost[self._today], np.tile(program.cost[self._later], futures) / futures])
         is_flow = np.arange(program.matrix.shape[0]) < program.flow.size
         return WarmLP(cost, matrix, np.concatenate([is_flow[:shared], np.tile(is_flow[shared:], futures)]))
 
@@ -78,9 +76,6 @@ class Planner:
     def _holds(self, days: int | slice) -> Any:
         """The columns that hold patients on those days of the window, in every future."""
         holds = self._program.hold[days]
-        today, later = (
-            np.flatnonzero(np.isin(self._today, holds)),
-            np.flatnonzero(np.isin(self._later, holds)),
-        )
+        today, later = (np.flatnonzero(np.isin(self._today, holds)), np.flatnonzero(np.isin(self._later, holds)))
         copies = len(self._today) + len(self._later) * np.arange(self._futures)[:, None]
         return np.concatenate([today, (copies + later).ravel()])

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from baselines.rounding import whole_patients
 from clinic_env import Booking, Clinic, DayState, Schedule
-from solvers.second_stage import SecondStage
 from solvers.program import entering
+from solvers.second_stage import SecondStage
 
 
 class Policy2:

@@ -38,9 +38,7 @@ class Policy4:
 
     def __init__(self, clinic: Clinic, rule: Rule | None = None) -> None:
         self.slots = slots = clinic.slots_for("postponed")
-        self.rule = rule or (
-            PAPER_RULE if _model(clinic) == _model(load_clinic("paper")) else derive_rule(clinic)
-        )
+        self.rule = rule or (PAPER_RULE if _model(clinic) == _model(load_clinic("paper")) else derive_rule(clinic))
         self._rates = np.array(self.rule.refer_rates, float)
         self._days = np.zeros((len(self._rates), clinic.lead_days + 1), np.int64)  # each row ends in zeros
         for row, days in zip(self._days, self.rule.days, strict=True):
@@ -49,15 +47,7 @@ class Policy4:
 
     def act(self, state: RequestState) -> Ints:
         answers = np.zeros(len(state.free_slots), np.int64)
-        _answer(
-            self._rates,
-            self._days,
-            self._threshold,
-            state.patient_class,
-            state.free_slots,
-            state.chance,
-            answers,
-        )
+        _answer(self._rates, self._days, self._threshold, state.patient_class, state.free_slots, state.chance, answers)
         return answers
 
 
@@ -112,8 +102,7 @@ def _answer(
             continue
         turn = 0
         while days[patient_class, turn + 1] and not (
-            free[lane, days[patient_class, turn] - 1] > threshold
-            and uniform(keys[lane], turn + 1) < TAKE_CHANCE
+            free[lane, days[patient_class, turn] - 1] > threshold and uniform(keys[lane], turn + 1) < TAKE_CHANCE
         ):
             turn += 1
         if free[lane, days[patient_class, turn] - 1]:

@@ -10,7 +10,7 @@ def main() -> None:
     if clash:
         print(f"error: {clash}", file=sys.stderr)
         raise SystemExit(2)
-    from clinic_bench.cli import app
+    from clinic_bench.cli.app import app
 
     app(prog_name="clinic")
 

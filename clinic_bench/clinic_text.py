@@ -34,10 +34,7 @@ COMMENTS = {
 }
 # What a table may also hold, shown as a comment where it first could stand.
 OPTIONAL = {
-    "weekday": (
-        "emergency",
-        "weekday = [1.2, 1.1, 1.0, 1.0, 1.0, 0.9, 0.8]  # multiplies any rate, Monday first",
-    ),
+    "weekday": ("emergency", "weekday = [1.2, 1.1, 1.0, 1.0, 1.0, 0.9, 0.8]  # multiplies any rate, Monday first"),
     "no_show": ("outpatient", "no_show = { probability = [0.02, 0.04, 0.06], cost = 5.0 }  # by days waited"),
 }
 
@@ -58,7 +55,7 @@ def _table(table: dict[str, Any], path: str, marks: Mapping[str, str], explained
         return COMMENTS[name]
 
     inner = {key: value for key, value in table.items() if isinstance(value, dict) or key == "outpatient"}
-    for key, value in table.items():
+    for key, value in sorted(table.items(), key=lambda item: item[0] != "name"):
         if key not in inner:
             remark = "; ".join(filter(None, [marks.get(key), comment(f"{path}.{key}", key)]))
             first, *rest = f"{key} = {_value(value)}".split("\n")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from clinic_bench import statistics
-from clinic_bench.episodes import Bound, Played, Task, episode_count, play, tasks_for
+from clinic_bench.episodes import Bound, Played, Task, episode_count, play_all, tasks_for
 from clinic_bench.output import document
 from clinic_bench.parallel import Workers
-from clinic_bench.policies import Entrant, Imported, Policies, entrants
+from clinic_bench.policies import Policies, entrants
 from clinic_env import Clinic, InputError, Replay, load_clinic
 from clinic_env.clinic import BOOKINGS, Booking
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
@@ -103,9 +103,9 @@ def compare(
             note(f"the demand holds {len(source.paths)} episodes, of which {count} are played")
     loaded = with_all_slots(loaded, source, note)
 
-    tasks: list[Task] = []
+    tasks: dict[Any, list[Task]] = {}
     plans: dict[str, tuple[Traits, Bound]] = {}
-    failures: dict[str, str] = {}
+    failures: dict[Any, str] = {}
     for entrant in entrants(loaded, policies, note):
         try:
             policy = entrant.policy(loaded)
@@ -116,28 +116,17 @@ def compare(
             continue
         plans[entrant.name] = traits, Bound(traits.booking, slots)
         own_count = min(count, (fewer or {}).get(entrant.name, count))
-        tasks += tasks_for(loaded, entrant, traits.batched, own_count, seed, source)
+        tasks[entrant.name] = tasks_for(loaded, entrant, own_count, seed, source)
     needed = [Bound(booking, loaded.slots_for(booking)) for booking in BOOKINGS]
     for bound in dict.fromkeys(needed + [bound for _, bound in plans.values()]):
-        tasks += tasks_for(loaded, bound, False, count, seed, source)
+        tasks[bound] = tasks_for(loaded, bound, count, seed, source)
 
-    played: dict[Any, Played] = {}
-    results = (workers or Workers()).map(play, tasks, f"playing {loaded.name}", _can_resume)
-    for task, result in zip(tasks, results, strict=True):
-        key = task.player.name if isinstance(task.player, Entrant) else task.player
-        if isinstance(result, str):
-            failures.setdefault(str(key), result)
-        else:
-            played[key] = played[key] + result if key in played else result
+    played = play_all(tasks, workers or Workers(), f"playing {loaded.name}", failures)
     return Comparison(
         clinic=loaded,
         seed=seed,
         episodes=count,
-        demand="sampled"
-        if source is None
-        else "replayed"
-        if isinstance(source, Replay)
-        else "a user's model",
+        demand="sampled" if source is None else "replayed" if isinstance(source, Replay) else "a user's model",
         outcomes={name: Outcome(*plan, played[name]) for name, plan in plans.items() if name not in failures},
         bounds={key: result for key, result in played.items() if isinstance(key, Bound)},
         failures=failures,
@@ -156,13 +145,6 @@ def with_all_slots(
             clinic = clinic.with_slots(booking, slots)
             note(f"solved [slots.{booking}]: inpatient = {slots.inpatient}, emergency = {slots.emergency}")
     return clinic
-
-
-def _can_resume(task: Task, result: Played | str) -> bool:
-    """Not a failure, which the user will mend, and not an object whose code we cannot watch for edits."""
-    player = task.player
-    watched = isinstance(player, Bound) or not player.own or isinstance(player.source, Imported)
-    return watched and isinstance(result, Played) and not callable(task.demand)
 
 
 def _statistics(played: Played) -> dict[str, Any]:

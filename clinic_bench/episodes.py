@@ -1,18 +1,24 @@
 """Episodes cut into tasks for the parallel map, and their results joined again."""
 
 import copy
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from clinic_bench.policies import Entrant, quiet_stdout
+from clinic_bench.parallel import Workers
+from clinic_bench.policies import Entrant, Imported, quiet_stdout
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand
 from clinic_env.demand import Demand
 from clinic_env.engine.types import Columns
 from clinic_env.ledger import Ledger, Totals
+from clinic_env.policy import traits_of
 from clinic_env.runner import Stopwatch
 from clinic_env.terms import Floats, terms_of
 from solvers.second_stage import bound
+
+Key = TypeVar("Key")
 
 # A task's size depends on the clinic alone, never on the workers, so that neither do the results.
 MAX_BATCH, MAX_SINGLES = 1000, 25
@@ -54,9 +60,8 @@ class Played:
         return np.concatenate(self.costs) / self.totals.terms.clinic.days
 
 
-def tasks_for(
-    clinic: Clinic, player: Entrant | Bound, batched: bool, episodes: int, seed: int, demand: Demand
-) -> list[Task]:
+def tasks_for(clinic: Clinic, player: Entrant | Bound, episodes: int, seed: int, demand: Demand) -> list[Task]:
+    batched = isinstance(player, Entrant) and traits_of(player.policy(clinic)).batched
     cells = clinic.days * Columns.of(*terms_of(clinic, "postponed").shape).width
     size = int(np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES))
     return [
@@ -82,6 +87,29 @@ def play(task: Task) -> Played | str:
         except PolicyError as error:
             return str(error)
     return Played([ledger.costs], ledger.totals(), watch.seconds)
+
+
+def play_all(
+    tasks: Mapping[Key, Sequence[Task]], workers: Workers, label: str, failures: dict[Key, str] | None = None
+) -> dict[Key, Played]:
+    """Each key's tasks, joined. A key whose policy fails goes into `failures`, or raises if that is None."""
+    keys, flat = zip(*((key, task) for key, own in tasks.items() for task in own), strict=True)
+    played: dict[Key, Played] = {}
+    for key, result in zip(keys, workers.map(play, flat, label, _can_resume), strict=True):
+        if isinstance(result, Played):
+            played[key] = played[key] + result if key in played else result
+        elif failures is None:
+            raise PolicyError(result)
+        else:
+            failures.setdefault(key, result)
+    return {key: result for key, result in played.items() if key not in (failures or ())}
+
+
+def _can_resume(task: Task, result: Played | str) -> bool:
+    """Not a failure, which the user will mend, and not an object whose code we cannot watch for edits."""
+    player = task.player
+    watched = isinstance(player, Bound) or not player.own or isinstance(player.source, Imported)
+    return watched and isinstance(result, Played) and not callable(task.demand)
 
 
 def episode_count(episodes: int | None, demand: Demand, default: int) -> int:

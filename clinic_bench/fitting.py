@@ -50,16 +50,11 @@ def fit_clinic(history: History, base: Clinic, changes: dict[str, Any]) -> Fit:
     """`base` with the history's demand. Those of the user's `changes` that concern demand overrule the fit."""
     if len(history.days) < 2:
         raise InputError("a fit needs at least 2 days")
-    notes = [
-        *history.notes,
-        *(f"the file has no '{stream}' counts, so that rate is 0" for stream in history.absent),
-    ]
+    notes = [*history.notes, *(f"the file has no '{stream}' counts, so that rate is 0" for stream in history.absent)]
     seen = np.bincount(history.weekdays, minlength=7)
     by_weekday = history.dated and bool(seen.min() >= 2)
     if not by_weekday:
-        notes.append(
-            "no weekday pattern is fitted: that needs dates, and each weekday twice (see --missing-dates)"
-        )
+        notes.append("no weekday pattern is fitted: that needs dates, and each weekday twice (see --missing-dates)")
     data = clinic_to_dict(base)
     for stream, counts in zip(
         (data["emergency"], data["inpatient"], *data["outpatient"]), history.counts.T, strict=True
@@ -86,10 +81,7 @@ def _fit_stream(counts: Any, weekdays: Any) -> dict[str, Any]:
     expected, means = pd.Series(counts.mean(), counts.index), 1
     if weekdays is not None:
         by_day = counts.groupby(weekdays).transform("mean")
-        between, within = (
-            ((by_day - expected) ** 2).sum() / 6,
-            ((counts - by_day) ** 2).sum() / (len(counts) - 7),
-        )
+        between, within = (((by_day - expected) ** 2).sum() / 6, ((counts - by_day) ** 2).sum() / (len(counts) - 7))
         if between > within * stats.f.isf(SIGNIFICANCE, 6, len(counts) - 7):
             profile = counts.groupby(weekdays).mean()
             fitted = {"rate": profile.mean(), "weekday": (profile / profile.mean()).round(4).tolist()}
@@ -104,9 +96,7 @@ def fit_figure(fit: Fit) -> Figure:
     history, model, grey = fit.history, OKABE_ITO[0], "#AAAAAA"
     shown = [index for index, name in enumerate(fit.clinic.stream_names) if name not in history.absent][:12]
     figure = Figure((10, 0.5 + 1.9 * len(shown)))
-    panels = figure.subplots(
-        len(shown), 2 + history.dated, squeeze=False, width_ratios=[2, 1, 1][: 2 + history.dated]
-    )
+    panels = figure.subplots(len(shown), 2 + history.dated, squeeze=False, width_ratios=[2, 1, 1][: 2 + history.dated])
     days = np.datetime64("0001-01-01") + history.days - 1 if history.dated else history.days
     for (course, *weekly, spread), index in zip(panels, shown, strict=True):
         stream, counts = fit.clinic.streams[index], history.counts[:, index]
@@ -129,7 +119,5 @@ def fit_figure(fit: Fit) -> Figure:
         spread.hist(counts, edges, color=grey)
         spread.stairs(expected, edges, color=model, linewidth=1.5)
         spread.set(xlabel="patients a day", ylabel="days")
-    figure.legend(
-        *panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2, markerscale=4
-    )
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2, markerscale=4)
     return figure

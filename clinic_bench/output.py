@@ -44,6 +44,4 @@ def document(**content: Any) -> dict[str, Any]:
 def to_json(content: Mapping[str, Any]) -> str:
     """Indented, with each list of numbers on one line."""
     text = json.dumps(content, indent=1, allow_nan=False)
-    return (
-        re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text) + "\n"
-    )
+    return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text) + "\n"

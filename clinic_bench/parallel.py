@@ -89,9 +89,7 @@ def _numbered(function: Callable[[Any], Any], index: int, task: Any) -> tuple[in
     return index, function(task)
 
 
-def _run_on_joblib(
-    jobs: int, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]
-) -> Numbered:
+def _run_on_joblib(jobs: int, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
     left, deaths = dict.fromkeys(todo), 0
     while left:
         run = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
@@ -118,9 +116,7 @@ def _connect(address: str) -> Any:
         raise InputError(f"--scheduler: cannot reach a Dask scheduler at {address}: {error}") from None
 
 
-def _run_on_dask(
-    client: Any, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]
-) -> Numbered:
+def _run_on_dask(client: Any, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
     from distributed import KilledWorker, as_completed
 
     try:

@@ -22,9 +22,7 @@ class Parts:
     """A part is named by its function, its task and the code, so a stale one is never taken up."""
 
     def __init__(self) -> None:
-        self.folder = (
-            Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "clinic-env" / "parts"
-        )
+        self.folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "clinic-env" / "parts"
         self._used: set[str] = set()
 
     def name(self, function: Callable[..., Any], task: Any) -> str:

@@ -15,21 +15,21 @@ from clinic_env.text import printable
 # Colours for colour-blind readers. The two booking rules never share a panel, so each has a palette:
 # Okabe and Ito's, and Paul Tol's muted one.
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
-TOL_MUTED = (
-    "#332288",
-    "#CC6677",
-    "#117733",
-    "#DDCC77",
-    "#88CCEE",
-    "#882255",
-    "#44AA99",
-    "#999933",
-    "#AA4499",
-)
+TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
 POLICY_COLOURS = {
-    **dict(zip(("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random"), OKABE_ITO, strict=True)),
-    **dict(zip(("policy1", "policy4", "booking-limit", "policy3", "maskable-ppo", "optimal-on-arrival"), TOL_MUTED, strict=False)),
-}  # fmt: skip
+    **dict(
+        zip(
+            ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random"), OKABE_ITO, strict=True
+        )
+    ),
+    **dict(
+        zip(
+            ("policy1", "policy4", "booking-limit", "policy3", "maskable-ppo", "optimal-on-arrival"),
+            TOL_MUTED,
+            strict=False,
+        )
+    ),
+}
 STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
     "text.usetex": False,

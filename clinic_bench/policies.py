@@ -18,7 +18,7 @@ from clinic_env.errors import suggest
 from clinic_env.policy import traits_of
 
 NAMES = (*BASELINES, *SHIPPED)
-DEFAULT = ("policy1", "policy2", "policy3", "policy4", "random", "ppo", "learned")
+DEFAULT = ("policy1", "policy2", "policy3", "policy4", "random", "rolling-lp", "ppo", "learned")
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
 PolicySource = Any
@@ -43,9 +43,7 @@ class Imported:
             with quiet_stdout():
                 found = importlib.import_module(module.removesuffix(".py"))
         except Exception as error:
-            raise InputError(
-                f"{self.source}: cannot import {module}: {type(error).__name__}: {error}"
-            ) from None
+            raise InputError(f"{self.source}: cannot import {module}: {type(error).__name__}: {error}") from None
         if not hasattr(found, attribute):
             public = [name for name in vars(found) if not name.startswith("_")]
             raise InputError(f"{self.source}: {module} has no '{attribute}'; {suggest(attribute, public)}")
@@ -65,7 +63,7 @@ class Entrant:
 
 
 def entrants(clinic: Clinic, policies: Policies, note: Callable[[str], None]) -> list[Entrant]:
-    """By default, the paper's policies, `random`, and the shipped agents that fit the clinic."""
+    """By default, the paper's policies, `random`, `rolling-lp` and the shipped agents that fit the clinic."""
     if policies is None:
         found = []
         for name in DEFAULT:
@@ -89,9 +87,7 @@ def import_object(source: str) -> Imported:
     imported.load()
     origin = getattr(sys.modules[source.partition(":")[0].removesuffix(".py")], "__file__", None)
     files = sorted(Path(origin).parent.glob("*.py")) if origin else []
-    return Imported(
-        source, imported.folder, hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest()
-    )
+    return Imported(source, imported.folder, hashlib.sha256(b"".join(f.read_bytes() for f in files)).hexdigest())
 
 
 @contextmanager
@@ -117,8 +113,7 @@ def _entrant(name: str, source: PolicySource, clinic: Clinic, note: Callable[[st
     if ":" in text and not Path(text).drive:
         return Entrant(name, import_object(text), own=True)
     raise InputError(
-        f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
-        f"{suggest(text, NAMES)}"
+        f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; {suggest(text, NAMES)}"
     )
 
 

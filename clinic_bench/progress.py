@@ -12,9 +12,7 @@ LOG_SECONDS = 20
 
 
 @contextmanager
-def progress_bar(
-    label: str, total: int, done: int = 0, shown: bool = True
-) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int, done: int = 0, shown: bool = True) -> Iterator[Callable[[int], None]]:
     """Yields a function that adds to `done`."""
     console = Console(stderr=True)
     if shown and done:

@@ -37,20 +37,15 @@ def sweep(clinic: Clinic, key: str, values: Sequence[float], compare: Callable[[
     """A sweep over the slots themselves keeps the others as they are."""
     cleared = {} if key.startswith("slots") else {"slots": None}
     unslotted = load_clinic(clinic, cleared)
-    clinics = [
-        load_clinic(unslotted, {key: value}) for value in values
-    ]  # all are checked before any is played
-    return document(
-        key=key, points=[{"value": v, **compare(c)} for v, c in zip(values, clinics, strict=True)]
-    )
+    clinics = [load_clinic(unslotted, {key: value}) for value in values]  # all are checked before any is played
+    return document(key=key, points=[{"value": v, **compare(c)} for v, c in zip(values, clinics, strict=True)])
 
 
 def sweep_table(result: Summary) -> Table:
     points, sections = result["points"], []
     for booking, heading in RULES.items():
         rows = [
-            [name, *(number(e and e["cost_per_day"]) for e in entries)]
-            for name, entries in _lines(result, booking)
+            [name, *(number(e and e["cost_per_day"]) for e in entries)] for name, entries in _lines(result, booking)
         ]
         slots = ["{inpatient}, {emergency}".format(**point["bounds"][booking]["slots"]) for point in points]
         sections.append((heading, [*rows, ["slots", *slots]]))
@@ -66,17 +61,9 @@ def sweep_files(result: Summary) -> dict[str, str | bytes]:
         for value, entry in zip(values, entries, strict=True)
         if entry
     ]
-    files = {
-        "json": to_json(result),
-        "csv": records_csv(records),
-        "md": table.markdown(),
-        "tex": table.latex(),
-    }
+    files = {"json": to_json(result), "csv": records_csv(records), "md": table.markdown(), "tex": table.latex()}
     with styled():
-        return {
-            **{f"sweep.{kind}": text for kind, text in files.items()},
-            **figure_files("sweep", _figure(result)),
-        }
+        return {**{f"sweep.{kind}": text for kind, text in files.items()}, **figure_files("sweep", _figure(result))}
 
 
 def _policies(result: Summary) -> dict[str, Any]:
@@ -98,11 +85,7 @@ def _figure(result: Summary) -> Figure:
     colour = {marked(name, policies[name]): each for name, each in colours(list(policies)).items()}
     for axes, (booking, heading) in zip(figure.subplots(1, 2, sharey=True), RULES.items(), strict=True):
         for name, entries in _lines(result, booking):
-            played = [
-                (point["value"], entry)
-                for point, entry in zip(result["points"], entries, strict=True)
-                if entry
-            ]
+            played = [(point["value"], entry) for point, entry in zip(result["points"], entries, strict=True) if entry]
             axes.errorbar(
                 [value for value, _ in played],
                 [entry["cost_per_day"] for _, entry in played],

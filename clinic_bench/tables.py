@@ -50,11 +50,7 @@ class Table:
             return " & ".join("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in cells)
 
         width = len(self.columns)
-        lines = [
-            r"% Needs \usepackage{booktabs}.",
-            rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
-            r"\toprule",
-        ]
+        lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule"]
         lines.append(line(self.columns) + r" \\")
         for heading, rows in self.sections:
             lines.append(r"\midrule")
@@ -70,9 +66,7 @@ class Table:
             if heading:
                 table.add_row(Text(printable(heading), style="bold"))
             for first, *rest in rows:
-                table.add_row(
-                    Text("  " * bool(heading) + printable(first)), *(Text(printable(c)) for c in rest)
-                )
+                table.add_row(Text("  " * bool(heading) + printable(first)), *(Text(printable(c)) for c in rest))
         console = Console()
         if not console.is_terminal:
             console.width = 200
@@ -85,9 +79,7 @@ def to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     writer = csv.writer(file, lineterminator="\n")
     for row in (columns, *rows):
         texts = (printable(cell) if isinstance(cell, str) else cell for cell in row)
-        writer.writerow(
-            f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in texts
-        )
+        writer.writerow(f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in texts)
     return file.getvalue()
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from baselines import Lookahead, RollingLP
 from baselines.booking_limit import search_limits
-from clinic_bench.episodes import play, tasks_for
+from clinic_bench.episodes import play_all, tasks_for
 from clinic_bench.parallel import Workers
 from clinic_bench.policies import Entrant
 from clinic_env import Clinic, Policy
@@ -37,11 +37,7 @@ def tune(clinic: Clinic, episodes: int, workers: Workers) -> dict[str, Any]:
     window = {"horizon": chosen["horizon"], "tail": chosen["tail"], "futures": 12}
     ahead = lookahead.descend(window, {"tail": tails, "horizon": horizons})
     return {
-        "chosen": {
-            "booking-limit": search_limits(clinic, 100, 1e9),
-            "rolling-lp": chosen,
-            "lookahead": ahead,
-        },
+        "chosen": {"booking-limit": search_limits(clinic, 100, 1e9), "rolling-lp": chosen, "lookahead": ahead},
         "tried": {"rolling-lp": rolling.record(), "lookahead": lookahead.record()},
     }
 
@@ -55,13 +51,8 @@ class _Search:
         key = tuple(settings.items())
         if key not in self._costs:
             entrant = Entrant("candidate", self._make(self._clinic, **settings))
-            tasks = tasks_for(self._clinic, entrant, False, self._episodes, seed_for("validation"), None)
-            total = 0.0
-            for result in self._workers.map(play, tasks, f"tuning {settings}"):
-                if isinstance(result, str):
-                    raise RuntimeError(result)
-                total += result.per_day.sum()
-            self._costs[key] = total / self._episodes
+            tasks = tasks_for(self._clinic, entrant, self._episodes, seed_for("validation"), None)
+            self._costs[key] = float(play_all({key: tasks}, self._workers, "tuning")[key].per_day.mean())
         return self._costs[key]
 
     def descend(self, best: Settings, choices: dict[str, Sequence[float]]) -> Settings:

@@ -53,7 +53,5 @@ def gif(ledgers: Mapping[str, Ledger], days: int, seconds_a_day: float) -> bytes
         return Image.fromarray(np.hstack(padded)).quantize(64, Image.Quantize.FASTOCTREE)
 
     file, later = io.BytesIO(), map(frame, range(1, days))
-    frame(0).save(
-        file, "GIF", save_all=True, append_images=later, duration=max(1000 * seconds_a_day, 20), loop=0
-    )
+    frame(0).save(file, "GIF", save_all=True, append_images=later, duration=max(1000 * seconds_a_day, 20), loop=0)
     return file.getvalue()

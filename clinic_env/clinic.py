@@ -171,8 +171,7 @@ class Clinic(Section):
         slots: Slots | None = getattr(self.slots, check_booking(booking))
         if slots is None:
             raise InputError(
-                f"clinic '{self.name}' has no [slots.{booking}]; "
-                f"`clinic solve --booking {booking}` finds the best ones"
+                f"clinic '{self.name}' has no [slots.{booking}]; `clinic solve --booking {booking}` finds the best ones"
             )
         return slots
 

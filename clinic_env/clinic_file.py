@@ -65,7 +65,8 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         return {"name": path.stem, **tomllib.loads(text)}
     except (ValueError, RecursionError) as error:
-        hint = "; replace the curly quotes with straight ones" if "\u201c" in text else ""
+        pasted = any(letter in text for letter in "\u201c\u201d\xa0")
+        hint = "; it holds curly quotes or non-breaking spaces, so retype those" if pasted else ""
         raise InputError(f"{source}: not valid TOML: {error}{hint}") from None
 
 
@@ -82,7 +83,7 @@ def _change(data: dict[str, Any], key: str, value: Any) -> None:
         del table[index]
 
 
-def _index(table: Any, part: str, key: str) -> str | int:
+def _index(table: Any, part: str, key: str) -> Any:
     if isinstance(table, dict):
         return part
     if not isinstance(table, list):
@@ -116,9 +117,7 @@ def _section_at(location: list[int | str]) -> type[Section]:
     for part in location:
         if isinstance(part, str):
             kind = section.model_fields[part].annotation
-            section = next(
-                k for k in (*get_args(kind), kind) if isinstance(k, type) and issubclass(k, Section)
-            )
+            section = next(k for k in (*get_args(kind), kind) if isinstance(k, type) and issubclass(k, Section))
     return section
 
 

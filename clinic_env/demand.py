@@ -43,9 +43,7 @@ DemandModel = Callable[[Clinic, np.random.Generator], ArrayLike]
 Demand = Replay | DemandModel | None  # None draws from the clinic's rates
 
 
-def sample_demand(
-    clinic: Clinic, episodes: int | Sequence[int], seed: int = 0, demand: Demand = None
-) -> Paths:
+def sample_demand(clinic: Clinic, episodes: int | Sequence[int], seed: int = 0, demand: Demand = None) -> Paths:
     """The demand that envs and policies meet under `seed`, in its first episodes or in those listed.
 
     >>> from clinic_env import load_clinic

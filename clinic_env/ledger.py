@@ -166,18 +166,13 @@ class Totals:
         count = {name: block(row, terms, name) for name in Columns._fields[:-1]}
         cost = row * prices(terms)
         emergencies, inpatients, requests = count["arrived"][0], count["arrived"][1], count["arrived"][2:]
-        emergencies_seen, inpatients_seen = (
-            emergencies - count["emergency_referred"],
-            inpatients - count["overtime"],
-        )
+        emergencies_seen, inpatients_seen = (emergencies - count["emergency_referred"], inpatients - count["overtime"])
         refilled, spare = self.refilled[chosen].sum(), slots.inpatient * days - inpatients_seen
         outpatient_slots = terms.outpatient_slots(slots)[first : last + 1].sum() * self.episodes
         cheaper_to_lose = np.maximum(terms.refer_cost[:, :-1] - terms.leave_cost[:, 1:], 0)
         return {
             "cost_per_day": _ratio(cost.sum(), days),
-            "cost_by_cause": {
-                cause: _ratio(block(cost, terms, name).sum(), days) for cause, name in CAUSES.items()
-            },
+            "cost_by_cause": {cause: _ratio(block(cost, terms, name).sum(), days) for cause, name in CAUSES.items()},
             "emergency_acceptance": _ratio(emergencies_seen, emergencies),
             "inpatient_acceptance": _ratio(inpatients_seen, inpatients),
             "outpatient_acceptance": _ratio(count["booked"].sum(), requests.sum()),
@@ -192,8 +187,7 @@ class Totals:
                 "outpatient": _ratio(count["idle"] - count["released"] + refilled, outpatient_slots),
             },
             "classes": {
-                name: _class_summary(terms, count, index)
-                for index, name in enumerate(terms.clinic.class_names)
+                name: _class_summary(terms, count, index) for index, name in enumerate(terms.clinic.class_names)
             },
         }
 
@@ -203,7 +197,7 @@ def _class_summary(terms: Terms, count: dict[str, Floats], index: int) -> dict[s
     by_stage, by_lead, total = booked.sum(axis=1), booked.sum(axis=0), booked.sum()
     by_wait = np.bincount(terms.waited.ravel(), booked.ravel())[1:]
 
-    def mean_position(counts: Floats) -> float | None:
+    def mean_position(counts: Counts) -> float | None:
         return _ratio(counts @ np.arange(1, len(counts) + 1), total)
 
     return {

@@ -1,7 +1,6 @@
 """A batch of episodes in progress. The envs and the episode runner are thin layers over this."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,9 @@ from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand import Demand, check_batch, paths_of
 from clinic_env.engine import daily, requests
 from clinic_env.engine.chance import Key
-from clinic_env.engine.observe import observe_requests
+from clinic_env.engine.jit import direct
+from clinic_env.engine.observe import observe_days, observe_requests
+from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Columns, Lanes, Rules, Scratch
 from clinic_env.errors import InputError
 from clinic_env.feasibility import LaneInfeasible, check_schedule
@@ -19,6 +20,11 @@ from clinic_env.ledger import Ledger, prices
 from clinic_env.policy import DayState, Ints, RequestState, Schedule
 from clinic_env.spaces import action_size, day_fields, queue_scale, request_fields
 from clinic_env.terms import Floats, terms_of
+
+_start_days, _play_actions = direct(daily.start_days), direct(daily.play_actions)
+_first_infeasible, _answer_requests = direct(requests.first_infeasible), direct(requests.answer_requests)
+_observe_days, _observe_requests = direct(observe_days), direct(observe_requests)
+_policy_keys = direct(requests.policy_keys)
 
 
 def rules_of(clinic: Clinic, booking: Booking) -> Rules:
@@ -48,9 +54,7 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
 class Simulation:
     """`size` episodes side by side. Without `keep_ledger`, only today's row of the ledger is stored."""
 
-    def __init__(
-        self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool
-    ) -> None:
+    def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
         self.clinic, self.booking, self.size, self.demand = clinic, booking, size, demand
         self.rules = rules = rules_of(clinic, booking)
         rows, streams = clinic.days if keep_ledger else 1, len(clinic.streams)
@@ -71,18 +75,19 @@ class Simulation:
         finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()].copy()
         return Ledger(terms_of(self.clinic, self.booking), self.clinic.slots_for(self.booking), finished)
 
-    def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> None:
+    def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
+        """Give the chosen lanes the demand and the luck of new episodes."""
         self.lanes.demand[chosen] = paths_of(self.clinic, keys, numbers, self.demand)
         self.lanes.key[chosen] = keys
 
-    def _policy_keys(self) -> NDArray[Key]:
+    def _chances(self) -> NDArray[Key]:
         keys = np.empty(self.size, Key)
-        requests.policy_keys(self.lanes, keys)
+        _policy_keys(self.lanes, keys)
         return keys
 
 
 class DaySimulation(Simulation):
-    """One step a day. All lanes are on the same day, and each step makes a new array of observations."""
+    """One step a day. All lanes are on the same day. A step returns new arrays: observations, and the day's costs."""
 
     def __init__(
         self, clinic: Clinic, booking: Booking, size: int, demand: Demand = None, keep_ledger: bool = True
@@ -91,50 +96,45 @@ class DaySimulation(Simulation):
         self.fields = day_fields(clinic, booking)
         self.action_size = action_size(clinic, booking)
         self.day = clinic.days
-        self.observations = np.zeros((size, len(self.fields.scale)), np.float32)
-        self._work = [self._scratch()]
+        self._shape = (size, len(self.fields.scale))
+        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days)
 
     def start(self, keys: NDArray[Key], numbers: Ints) -> None:
-        every = np.arange(self.size)
-        self.load(keys, numbers, every)
-        self.day, self.observations = 0, np.empty_like(self.observations)
-        daily.start_days(self.rules, self.lanes, every, self.observations)
+        self.load(keys, numbers, slice(None))
+        self.day = 0
+        _start_days(self.rules, self.lanes)
 
-    def act(self, actions: NDArray[np.float32], pool: Executor | None = None, threads: int = 1) -> Floats:
-        """Play `actions`, (lane, entry), and return each lane's cost for the day."""
+    def act(self, actions: NDArray[np.float32], threads: int = 1) -> tuple[NDArray[np.float32], Floats]:
+        """Play `actions`, (lane, entry), as `as_action` gives them."""
         if not daily.all_finite(actions):
             lane, entry = np.argwhere(~np.isfinite(actions))[0]
             raise LaneInfeasible(f"the action holds NaN or infinity at entry {entry}", lane)
-        seen, costs = np.empty_like(self.observations), np.empty(self.size)
-        if pool is None:
-            daily.play_actions(self.rules, self.lanes, self._work[0], 0, self.size, actions, seen, costs)
+        seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
+        if threads == 1:
+            _play_actions(self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs)
         else:
-            self._work += [self._scratch() for _ in range(threads - len(self._work))]
-            ends = [self.size * part // threads for part in range(threads + 1)]
-            calls = [
-                (self.rules, self.lanes, self._work[part], ends[part], ends[part + 1], actions, seen, costs)
-                for part in range(threads)
-            ]
-            others = [pool.submit(daily.play_actions, *call) for call in calls[1:]]
-            daily.play_actions(*calls[0])
-            for other in others:
-                other.result()
-        self.day, self.observations = self.day + 1, seen
-        return costs
+            play_on_threads(threads, self.rules, self.lanes, actions, seen, costs)
+        self.day += 1
+        return seen, costs
 
-    def schedule(self, schedule: Schedule, single: bool) -> Floats:
+    def schedule(self, schedule: Schedule, single: bool) -> tuple[NDArray[np.float32], Floats]:
         """Play an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
         book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
-        seen, costs = np.empty_like(self.observations), np.empty(self.size)
+        seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
         book, refer = book.reshape(self.size, -1, self.rules.lead_days), refer.reshape(self.size, -1)
         daily.play_schedules(self.rules, self.lanes, book, refer, seen, costs)
-        self.day, self.observations = self.day + 1, seen
-        return costs
+        self.day += 1
+        return seen, costs
+
+    def observe(self) -> NDArray[np.float32]:
+        seen = np.empty(self._shape, np.float32)
+        _observe_days(self.rules, self.lanes, seen)
+        return seen
 
     def state(self, single: bool) -> DayState:
         """A copy of what a policy may know."""
         pick: Callable[[NDArray[Any]], Any] = _first if single else np.array
-        seen, keys, status = self.observations, self._policy_keys(), self.lanes.status
+        seen, keys, status = self.observe(), self._chances(), self.lanes.status
         return DayState(
             day=pick(status[:, DAY]),
             free_slots=pick(self.lanes.free),
@@ -143,9 +143,6 @@ class DaySimulation(Simulation):
             _observe=lambda: pick(seen),
             _keys=lambda: pick(keys),
         )
-
-    def _scratch(self) -> Scratch:
-        return Scratch.of(self.lanes.queue.shape[1], self.rules.lead_days)
 
 
 class RequestSimulation(Simulation):
@@ -172,16 +169,16 @@ class RequestSimulation(Simulation):
         if answers.dtype.kind not in "iu" or answers.size != self.size:
             raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
         answers = answers.astype(np.int64).ravel()
-        lane = requests.first_infeasible(self.lanes, answers)
+        lane = _first_infeasible(self.lanes, answers)
         if lane >= 0:
             known = 0 <= answers[lane] <= self.rules.lead_days
             cause = "has no free slot" if known else f"is not from 0 (refer) to {self.rules.lead_days}"
             raise LaneInfeasible(f"lead day {answers[lane]} {cause}", lane)
-        return requests.answer_requests(self.rules, self.lanes, answers, self.owed)
+        return _answer_requests(self.rules, self.lanes, answers, self.owed)
 
     def observe(self) -> NDArray[np.float32]:
         seen = np.empty((self.size, len(self.fields.scale)), np.float32)
-        observe_requests(self.rules, self.lanes, seen)
+        _observe_requests(self.rules, self.lanes, seen)
         return seen
 
     def state(self, single: bool) -> RequestState:
@@ -194,7 +191,7 @@ class RequestSimulation(Simulation):
             patient_class=pick(status[:, REQUEST]),
             answered_today=pick(status[:, ANSWERED]),
             _observe=lambda: pick(self.observe()),
-            _keys=lambda: pick(self._policy_keys()),
+            _keys=lambda: pick(self._chances()),
         )
 
 

@@ -1,6 +1,7 @@
 """The named fields of observations and actions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -23,7 +24,7 @@ class Fields:
         counts = np.rint(observation * self.scale).astype(np.int64)
         return {name: counts[..., part] for name, part in self.slices.items()}
 
-    def space(self, own_demand: bool) -> Box:
+    def space(self, own_demand: bool) -> Any:
         """[0, 1], except that other demand than the clinic's own may bring more patients than its cut-off."""
         high = np.ones(len(self.scale), np.float32)
         if not own_demand:

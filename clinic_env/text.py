@@ -1,6 +1,7 @@
 """Text as users supply it: decoding their files, and showing their names safely."""
 
 import codecs
+import warnings
 from pathlib import Path
 
 from clinic_env.errors import InputError
@@ -38,6 +39,8 @@ def decode(data: bytes, source: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                warnings.warn(f"{source}: not UTF-8, so read as Windows-1252; check its names", stacklevel=2)
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise InputError(f"{source}: not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 

@@ -3,9 +3,9 @@
 The Pyomo models are in `solvers.statement` and `solvers.solve_model`, as Pyomo is slow to import.
 """
 
+from solvers.branch_and_bound import dbb
 from solvers.exact import optimum
 from solvers.sample_average import saa
 from solvers.second_stage import bound
-from solvers.branch_and_bound import dbb
 
 __all__ = ["bound", "dbb", "optimum", "saa"]

@@ -90,9 +90,7 @@ def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bound
 
     (inpatient, emergency), best = min(tried.items(), key=lambda item: (item[1], item[0]))
     slots = Slots(inpatient=inpatient, emergency=emergency)
-    return Proof(
-        slots, best / clinic.days, float(min(lower, best)) / clinic.days, nodes, cost.lps + pilot_lps
-    )
+    return Proof(slots, best / clinic.days, float(min(lower, best)) / clinic.days, nodes, cost.lps + pilot_lps)
 
 
 def _starting_point(

@@ -38,25 +38,19 @@ def optimum(clinic: Clinic, booking: Booking = "postponed") -> Optimum:
     queues = [most + 1 for most in cut_offs(clinic)[2:]]
     if booking == "postponed":
         states = (
-            math.prod(queues) ** clinic.queue_days
-            * (per_day + slots.inpatient)
-            * per_day ** (clinic.lead_days - 1)
+            math.prod(queues) ** clinic.queue_days * (per_day + slots.inpatient) * per_day ** (clinic.lead_days - 1)
         )
     else:
         states = sum(queues) * per_day**clinic.lead_days * clinic.days
     if states > MAX_STATES:
-        raise InputError(
-            f"clinic '{clinic.name}' has too many states for the exact optimum (over {MAX_STATES:,})"
-        )
+        raise InputError(f"clinic '{clinic.name}' has too many states for the exact optimum (over {MAX_STATES:,})")
 
     calendar = terms.outpatient_slots(slots)
     values: list[Floats] = []
     before = np.zeros([1] * terms.stay.size * (booking == "postponed") + [per_day] * clinic.lead_days)
     for day in reversed(range(clinic.days)):
         after = before[..., calendar[day + 1 + clinic.lead_days]]  # the day that comes into view is empty
-        value, before = (_postponed_day if booking == "postponed" else _on_arrival_day)(
-            terms, day, after, per_day
-        )
+        value, before = (_postponed_day if booking == "postponed" else _on_arrival_day)(terms, day, after, per_day)
         values.append(value)
     total = before[(0,) * (before.ndim - clinic.lead_days) + tuple(calendar[1 : clinic.lead_days + 1])]
     for stream, kept, price in (
@@ -76,9 +70,7 @@ def decision_tables(terms: Terms, after: Floats, queue: list[int], room: list[in
     count patients waiting for a decision, and the others' count patients already held.
     """
     cohorts = terms.stay.size
-    known = tuple(
-        slice(min(size, most + 1)) for size, most in zip(after.shape, queue + room[1:], strict=True)
-    )
+    known = tuple(slice(min(size, most + 1)) for size, most in zip(after.shape, queue + room[1:], strict=True))
     table = np.full([most + 1 for most in queue + room], np.inf)
     table[known[:cohorts]] = np.expand_dims(after[known], cohorts)
     tables = [table]
@@ -88,9 +80,7 @@ def decision_tables(terms: Terms, after: Floats, queue: list[int], room: list[in
         tables.append(tables[-1].copy())
         by_count = np.moveaxis(tables[-1], cohort, 0)
         for count in range(1, len(by_count)):
-            np.minimum(
-                by_count[count], _answered(by_count[count - 1], refer_cost, book_costs), out=by_count[count]
-            )
+            np.minimum(by_count[count], _answered(by_count[count - 1], refer_cost, book_costs), out=by_count[count])
     return tables
 
 
@@ -116,9 +106,7 @@ def _postponed_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple
     for free in range(per_day):
         np.add.at(widening[free], free + released, chances)
     value = _apply(widening, value, cohorts)
-    for cohort, (stay, leave_cost) in enumerate(
-        zip(terms.stay.ravel(), terms.leave_cost.ravel(), strict=True)
-    ):
+    for cohort, (stay, leave_cost) in enumerate(zip(terms.stay.ravel(), terms.leave_cost.ravel(), strict=True)):
         entering = np.arange(queue[cohort] + 1)
         gone = np.maximum(entering[:, None] - entering, 0)
         staying = comb(entering[:, None], entering) * stay**entering * (1 - stay) ** gone

@@ -61,7 +61,7 @@ def build_program(terms: Terms, days: int) -> Program:
     t, j, u, a = np.nonzero(can_book)
     ht, hj, hu = np.nonzero(can_hold)
     stay, booked, held = terms.stay[hj, hu + 1], book[can_book], hold[can_hold]
-    entries = [
+    entries: list[tuple[Any, Any, Any]] = [
         (flow[t, j, u], booked, 1.0),
         (total[t + a], booked, 1.0),
         (ahead[t + a][a > 0], booked[a > 0], 1.0),

@@ -12,8 +12,8 @@ from clinic_env.demand import Demand, Paths, Replay, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats
-from solvers.second_stage import SecondStage
 from solvers.branch_and_bound import Proof, dbb
+from solvers.second_stage import SecondStage
 
 # `map`, or a parallel one that keeps the order.
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -102,11 +102,7 @@ def saa(
                 evaluation_scenarios=evaluation_scenarios,
                 replications=proofs,
             )
-        scenarios, evaluation_scenarios, part = (
-            2 * scenarios,
-            2 * evaluation_scenarios,
-            part + replications + 1,
-        )
+        scenarios, evaluation_scenarios, part = (2 * scenarios, 2 * evaluation_scenarios, part + replications + 1)
 
 
 def best_slots(clinic: Clinic, booking: Booking, demand: Demand = None) -> Slots:
@@ -132,6 +128,4 @@ def _evaluate(task: tuple[Sample, range, tuple[Slots, ...]]) -> Floats:
     stage = SecondStage(sample.clinic, sample.booking)
     paths = sample_demand(sample.clinic, chunk, sample.seed, sample.demand)
     # One scenario at all slots before the next scenario: those re-solves take few pivots.
-    return (
-        np.array([[stage.cost(slots, path) for slots in candidates] for path in paths]) / sample.clinic.days
-    )
+    return np.array([[stage.cost(slots, path) for slots in candidates] for path in paths]) / sample.clinic.days

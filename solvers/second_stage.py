@@ -30,9 +30,7 @@ class SecondStage:
         clinic, terms = self.terms.clinic, self.terms
         beyond = np.maximum(path[:, :2] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
         unavoidable = beyond @ (clinic.emergency.refer_cost, clinic.inpatient.overtime_cost)
-        return float(
-            unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path))
-        )
+        return float(unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path)))
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
         """The optimal flows for `paths`: (episode, day, stream)."""

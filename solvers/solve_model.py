@@ -24,11 +24,7 @@ class Solved:
 def solve_model(model: Any, gap: float = 0.0, time_limit: float | None = None) -> Solved:
     """`gap` is relative and `time_limit` is in seconds. Pyomo captures output, so do not call this from threads."""
     results = Highs().solve(
-        model,
-        rel_gap=gap,
-        time_limit=time_limit,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
+        model, rel_gap=gap, time_limit=time_limit, load_solutions=False, raise_exception_on_nonoptimal_result=False
     )
     ending, cost, bound = results.termination_condition, results.incumbent_objective, results.objective_bound
     status: Status

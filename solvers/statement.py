@@ -53,9 +53,7 @@ def extensive_form(clinic: Clinic, booking: Booking, paths: NDArray[np.integer])
         # (4c), (4d) and the product in (4g), made linear. z^E needs no binary: that cost is convex.
         block.has_spare = z = pyo.Var(days, domain=pyo.Binary)  # z^I
         block.released = released = pyo.Var(days, domain=pyo.NonNegativeReals)  # z^I (K alpha^I - D^I)
-        block.only_the_spare = pyo.Constraint(
-            days, rule=lambda _, t: released[t] <= k_i - inpatients[t] * z[t]
-        )
+        block.only_the_spare = pyo.Constraint(days, rule=lambda _, t: released[t] <= k_i - inpatients[t] * z[t])
         block.only_if_spare = pyo.Constraint(
             days, rule=lambda _, t: released[t] <= max(capacity - inpatients[t], 0) * z[t]
         )
@@ -67,13 +65,7 @@ def extensive_form(clinic: Clinic, booking: Booking, paths: NDArray[np.integer])
 
 
 def _scenario(
-    m: Any,
-    terms: Terms,
-    path: NDArray[np.integer],
-    k_i: Any,
-    k_e: Any,
-    released: dict[int, Any],
-    whole_patients: bool,
+    m: Any, terms: Terms, path: NDArray[np.integer], k_i: Any, k_e: Any, released: dict[int, Any], whole_patients: bool
 ) -> None:
     """The variables, constraints and `cost` of one scenario. The slots may be numbers or variables."""
     clinic, (classes, stages, lead_days) = terms.clinic, terms.shape
@@ -106,8 +98,7 @@ def _scenario(
     if whole_patients:
         m.stayers = pyo.Var(cells, domain=patients)
         m.nearest = pyo.Constraint(
-            cells,
-            rule=lambda _, t, j, u: (HALF_UP - 0.5, m.stayers[t, j, u] - stay[j, u] * entering(t, j, u), 0.5),
+            cells, rule=lambda _, t, j, u: (HALF_UP - 0.5, m.stayers[t, j, u] - stay[j, u] * entering(t, j, u), 0.5)
         )
 
     @m.Constraint(cells)

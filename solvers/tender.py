@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.terms import Floats
-from solvers.second_stage import SecondStage
 from solvers.program import entering, first_leaving_cost
+from solvers.second_stage import SecondStage
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class SampleCost:
             total += lp.solve(program.right_side(patients, is_open * outpatient, released))
             self._bases[scenario], duals = lp.basis(), lp.duals()
             constant += (duals[program.flow] * patients).sum()
-            per_slot += (duals[program.total] + duals[program.ahead]) @ is_open
+            per_slot += float((duals[program.total] + duals[program.ahead]) @ is_open)
             release_prices[scenario] = duals[program.total[:days]] * terms.releases
 
         # The sum of price x max(kI - inpatients, 0), for every kI at once.

@@ -68,9 +68,7 @@ def train(
     booking = booking_of(algorithm)
     versions = {"clinic-env": __version__} | {name: version(name) for name in LIBRARIES}
     run = {"algorithm": algorithm, "clinic": clinic, "settings": settings, "seed": seed}
-    card = Card.model_validate(
-        run | {"booking": booking, "normalisation": None, "curve": [], "versions": versions}
-    )
+    card = Card.model_validate(run | {"booking": booking, "normalisation": None, "curve": [], "versions": versions})
     checkpoint = None if force else _read_checkpoint(folder, card)
     if checkpoint is None and not force and any((folder / name).exists() for name in (CARD, WEIGHTS, LOG)):
         finished = read_agent(folder)
@@ -124,9 +122,7 @@ def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
 def _save(folder: Path, best: SavedAgent, learner: Learner) -> None:
     weights = {key: torch.from_numpy(values) for key, values in best.weights.items()}
     checkpoint = io.BytesIO()
-    torch.save(
-        {"card": best.card.model_dump_json(), "weights": weights, "learner": learner.state()}, checkpoint
-    )
+    torch.save({"card": best.card.model_dump_json(), "weights": weights, "learner": learner.state()}, checkpoint)
     write_atomically(folder / CHECKPOINT, checkpoint.getvalue())
     best.save(folder)
     rows = [f"{point.steps},{point.seconds},{point.cost_per_day}\n" for point in best.card.curve]
@@ -146,15 +142,9 @@ def _read_checkpoint(folder: Path, card: Card) -> dict[str, Any] | None:
 
 
 def _check_same_run(folder: Path, earlier: Card, card: Card) -> None:
-    other = [
-        key
-        for key in ("algorithm", "clinic", "seed", "settings")
-        if getattr(earlier, key) != getattr(card, key)
-    ]
+    other = [key for key in ("algorithm", "clinic", "seed", "settings") if getattr(earlier, key) != getattr(card, key)]
     if other:
-        raise InputError(
-            f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force"
-        )
+        raise InputError(f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force")
 
 
 @contextmanager

@@ -38,9 +38,7 @@ class SB3Learner:
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
         with warnings.catch_warnings():  # the last minibatch is at most a few steps short
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            self.model = ALGORITHMS[algorithm](
-                "MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments
-            )
+            self.model = ALGORITHMS[algorithm]("MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments)
         self.model.set_logger(Logger(None, []))
         self._learning_rate = arguments["learning_rate"]
 
@@ -79,12 +77,7 @@ class SB3Learner:
             for running in (self.envs.obs_rms, self.envs.ret_rms)
         ]
         entropy = getattr(self.model, "log_ent_coef", None)
-        return {
-            "model": self.model.get_parameters(),
-            "steps": self.steps,
-            "scales": scales,
-            "entropy": entropy,
-        }
+        return {"model": self.model.get_parameters(), "steps": self.steps, "scales": scales, "entropy": entropy}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.model.set_parameters(state["model"])

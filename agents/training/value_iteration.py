@@ -42,11 +42,7 @@ class ValueLearner:
         # Lanes start on all days of the episode, from that day's typical state.
         day = lanes.status[:, DAY]
         day[:] = rng.integers(days, size=len(day))
-        states, restart, goal = (
-            np.rint(self.network.typical[day]).astype(np.int64),
-            day >= 0,
-            self.steps + steps,
-        )
+        states, restart, goal = (np.rint(self.network.typical[day]).astype(np.int64), day >= 0, self.steps + steps)
         while self.steps < goal:
             fresh = np.flatnonzero(restart)
             simulation.load(episode_keys(key, self.steps + fresh), fresh, fresh)
@@ -65,11 +61,7 @@ class ValueLearner:
         return self.network.tables(), None
 
     def state(self) -> dict[str, Any]:
-        return {
-            "network": self.network.state_dict(),
-            "optimiser": self._optimiser.state_dict(),
-            "steps": self.steps,
-        }
+        return {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict(), "steps": self.steps}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.network.load_state_dict(state["network"])
@@ -86,9 +78,7 @@ class ValueLearner:
         size = np.ceil(self._settings["step"] * patient_unit(self._terms) * rng.exponential(size=shape))
         size[:, -1] *= rng.random(len(states)) < self._settings["explore"]
         place = np.arange(entries)
-        moved = ((target[..., None] == place) * 1 - (source[..., None] == place)) * size[..., None].astype(
-            np.int64
-        )
+        moved = ((target[..., None] == place) * 1 - (source[..., None] == place)) * size[..., None].astype(np.int64)
         moved[..., :leads] *= -1
         most = np.empty(states.shape, np.int64)
         most[:, :leads] = np.maximum(rules.calendar[day[:, None] + 1 + np.arange(leads)], 0)

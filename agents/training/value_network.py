@@ -24,9 +24,7 @@ class ValueNetwork(torch.nn.Module):
         self._leads = leads = terms.shape[2] - 1
         self.typical = _typical_states(terms)  # (day, entry), as that day opens
         entries, basis = self.typical.shape[1], _time_basis(terms)
-        self.cost_unit = (
-            patient_unit(terms) * max(terms.refer_cost.min(), 1e-3 * terms.refer_cost.max(), 1e-9) / 8
-        )
+        self.cost_unit = patient_unit(terms) * max(terms.refer_cost.min(), 1e-3 * terms.refer_cost.max(), 1e-9) / 8
         # Inputs are patients beyond a smooth typical state. Row r belongs to the state r days from the end.
         by_row = np.vstack([self.typical[-1:], self.typical[:0:-1]])
         centre = basis @ np.linalg.lstsq(basis, by_row, rcond=None)[0]
@@ -77,19 +75,14 @@ class ValueNetwork(torch.nn.Module):
 
 def patient_unit(terms: Terms) -> float:
     """The standard deviation of a day's requests: the scale on which the value bends."""
-    return max(
-        float(np.sqrt(sum(patients.rate * patients.dispersion for patients in terms.clinic.outpatient))), 1.0
-    )
+    return max(float(np.sqrt(sum(patients.rate * patients.dispersion for patients in terms.clinic.outpatient))), 1.0)
 
 
 def _typical_states(terms: Terms) -> Floats:
     """The mean state in the bound's plans."""
     clinic = terms.clinic
     plan = bound(clinic, "postponed", sample_demand(clinic, SCENARIOS, seed_for("training"))).totals()
-    booked, held = (
-        plan["booked"].sum(axis=(1, 2)) / SCENARIOS,
-        plan["held"].reshape(clinic.days, -1) / SCENARIOS,
-    )
+    booked, held = (plan["booked"].sum(axis=(1, 2)) / SCENARIOS, plan["held"].reshape(clinic.days, -1) / SCENARIOS)
     free, states = terms.outpatient_slots(plan.slots).astype(float), []
     for day in range(clinic.days):
         holding = held[day - 1, holdable(terms)] * (day > 0)

@@ -38,9 +38,7 @@ class _Batched(VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         setattr(self, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         by_env = getattr(self, method_name)(*args, **kwargs)
         return [by_env[lane] for lane in self._get_indices(indices)]
 
@@ -88,9 +86,7 @@ class RequestVecEnv(_Batched):
         self._lanes = np.arange(num_envs)
         self._charged = np.zeros(num_envs)  # today's shaped cost so far
         self._key, self._episodes = seed_key(0), 0
-        super().__init__(
-            num_envs, self._simulation.fields.space(own_demand=True), Discrete(clinic.lead_days + 1)
-        )
+        super().__init__(num_envs, self._simulation.fields.space(own_demand=True), Discrete(clinic.lead_days + 1))
 
     def action_masks(self) -> NDArray[np.bool_]:
         return np.column_stack([np.ones(self.num_envs, bool), self._simulation.lanes.free > 0])

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, TextIO
 
@@ -12,11 +13,12 @@ import typer
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass parameter into its fields' options, and turn bad input into exit code 2."""
-    groups, parameters = {}, []
+    groups: dict[str, Any] = {}
+    parameters: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(function).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
-            groups[name] = group = parameter.annotation
-            parameters += inspect.signature(group).parameters.values()  # type: ignore[arg-type]
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
         else:
             parameters.append(parameter)
 
@@ -26,9 +28,11 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 
         for name, group in groups.items():
             fields = {field.name: arguments.pop(field.name) for field in dataclasses.fields(group)}
-            arguments[name] = group(**fields)  # type: ignore[operator]
+            arguments[name] = group(**fields)
         try:
-            function(**arguments)
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+                function(**arguments)
         except InputError as error:
             say(f"error: {error}")
             raise typer.Exit(2) from None
@@ -51,4 +55,4 @@ def show(message: str, file: TextIO | None = None) -> None:
     """A result, on standard output. Control characters from users' files do not reach the terminal."""
     from clinic_env.text import printable
 
-    print("\n".join(map(printable, message.split("\n"))), file=file)
+    print("\n".join(map(printable, message.split("\n"))), file=file, flush=True)

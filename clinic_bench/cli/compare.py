@@ -46,9 +46,7 @@ def compare(
 
         def summarise(each: "Clinic") -> dict[str, Any]:
             names = None if policies is None else [name for name in policies.split(",") if name.strip()]
-            return comparison.compare(
-                each, names, episodes, seed, history.load(each), workers, on_note=say
-            ).summary()
+            return comparison.compare(each, names, episodes, seed, history.load(each), workers, on_note=say).summary()
 
         result = sweeping.sweep(clinic, *swept, summarise) if swept else summarise(clinic)
         if out:
@@ -65,14 +63,10 @@ def compare(
     else:
         show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}\n")
         findings.main_table(result).show()
-        show(
-            "\n" + "\n".join(filter(None, [*findings.verdicts(result), findings.abandonment_warning(result)]))
-        )
+        show("\n" + "\n".join(filter(None, [*findings.verdicts(result), findings.abandonment_warning(result)])))
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
-    failures = {
-        name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()
-    }
+    failures = {name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()}
     for name, cause in failures.items():
         say(f"error: policy '{name}' failed: {cause}")
     if failures:

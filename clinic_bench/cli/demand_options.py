@@ -21,23 +21,19 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class LayoutOptions:
-    mapping: Annotated[
-        list[str] | None, _option("NAME=STREAM", "Count a column or label for a stream.", "--map")
-    ] = None
+    mapping: Annotated[list[str] | None, _option("NAME=STREAM", "Count a column or label for a stream.", "--map")] = (
+        None
+    )
     ignore: Annotated[list[str] | None, _option("NAME", "Leave a column or label out.")] = None
     date_column: Annotated[str | None, _option("NAME", "The column of dates.")] = None
     stream_column: Annotated[str | None, _option("NAME", "The column of labels.")] = None
-    count_column: Annotated[
-        str | None, _option("NAME", "The column of counts; none for one row a request.")
-    ] = None
+    count_column: Annotated[str | None, _option("NAME", "The column of counts; none for one row a request.")] = None
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
     start: Annotated[str | None, _option("YYYY-MM-DD", "The first date to use.")] = None
     end: Annotated[str | None, _option("YYYY-MM-DD", "The last date to use.")] = None
     date_order: Annotated[str, _option("dmy|mdy|ymd", "The order in dates like 01/02/03.")] = "auto"
     decimal: Annotated[str, _option(".|,", "The decimal mark.")] = "auto"
-    unknown_counts: Annotated[
-        str | None, _option("N|skip", "What to do with blank or suppressed counts.")
-    ] = None
+    unknown_counts: Annotated[str | None, _option("N|skip", "What to do with blank or suppressed counts.")] = None
     missing_dates: Annotated[str, _option("skip|zero", "What to do with dates that have no row.")] = "auto"
     repeated_dates: Annotated[str, _option("sum|first|last", "What to do with repeated dates.")] = "refuse"
 
@@ -59,9 +55,8 @@ class LayoutOptions:
                 raise InputError(f"--{name} {fields[name]}: write the date as YYYY-MM-DD") from None
         if self.unknown_counts and self.unknown_counts.isdecimal():
             fields["unknown_counts"] = int(self.unknown_counts)
-        return Layout(
-            **fields | {"map": {name: stream for name, _, stream in pairs}, "ignore": self.ignore or ()}
-        )
+        fields |= {"map": {name: stream for name, _, stream in pairs}, "ignore": self.ignore or ()}
+        return Layout(**fields)
 
 
 @dataclass(frozen=True)

@@ -38,16 +38,10 @@ def fit(
     text = fitted.text(file.name, Path(base).name)
     if out:
         with plots.styled():
-            output.write_files(
-                out.parent, {out.name: text, **plots.figure_files(out.stem, fitting.fit_figure(fitted))}
-            )
+            output.write_files(out.parent, {out.name: text, **plots.figure_files(out.stem, fitting.fit_figure(fitted))})
         say(f"wrote {out} and {out.with_suffix('.png')}")
     if json:
-        result = {
-            "clinic": clinic_to_dict(fitted.clinic),
-            "days": len(fitted.history.days),
-            "notes": fitted.notes,
-        }
+        result = {"clinic": clinic_to_dict(fitted.clinic), "days": len(fitted.history.days), "notes": fitted.notes}
         print(output.to_json(output.document(**result)), end="")
     elif not out:
         print(text, end="")

@@ -10,9 +10,7 @@ from clinic_bench.cli.options import Base, Changes, Replace, parse_changes
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The clinic file to write.")] = Path(
-        "clinic.toml"
-    ),
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The clinic file to write.")] = Path("clinic.toml"),
     base: Base = "paper",
     changes: Changes = None,
     force: Replace = False,
@@ -24,9 +22,6 @@ def init(
 
     clinic = load_clinic(base, {"name": file.stem} | parse_changes(changes))
     output.claim(file.parent, [file.name], force)
-    heading = [
-        f"A clinic for clinic-env, started from '{Path(base).name}'. Any field can be changed with --set.",
-        "",
-    ]
+    heading = [f"A clinic for clinic-env, started from '{Path(base).name}'. Any field can be changed with --set.", ""]
     output.write_files(file.parent, {file.name: clinic_text(clinic, heading)})
     say(f"wrote {file}; try `clinic compare {file}`")

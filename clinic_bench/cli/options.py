@@ -13,23 +13,20 @@ if TYPE_CHECKING:
 
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="Fixes the patients and every random choice.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
+Folder = Annotated[Path, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in --out.")]
 Replace = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 Base = Annotated[str, typer.Option(metavar="CLINIC", help="The preset or clinic file to start from.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Changes = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a field, as in capacity=190 or outpatient.urgent.rate=45."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a field, as in capacity=190 or outpatient.urgent.rate=45."),
 ]
 
 
 @dataclass(frozen=True)
 class ClinicOptions:
-    clinic: Annotated[str, typer.Argument(metavar="[CLINIC]", help="A preset's name or a TOML file.")] = (
-        "paper"
-    )
+    clinic: Annotated[str, typer.Argument(metavar="[CLINIC]", help="A preset's name or a TOML file.")] = "paper"
     changes: Changes = None
 
     def load(self, unslotted: bool = False) -> "Clinic":
@@ -44,9 +41,9 @@ class WorkerOptions:
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Processes to use; one for each core by default.")
     ] = None
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = (
+        None
+    )
 
     def open(self) -> "Workers":
         from clinic_bench.parallel import Workers

@@ -12,17 +12,11 @@ from clinic_bench.cli.options import ClinicOptions, Force, Json, Out, Seed, Work
 def solve(
     *,
     source: ClinicOptions,
-    booking: Annotated[
-        str, typer.Option(metavar="postponed|on_arrival", help="The booking rule.")
-    ] = "postponed",
+    booking: Annotated[str, typer.Option(metavar="postponed|on_arrival", help="The booking rule.")] = "postponed",
     scenarios: Annotated[int, typer.Option(min=1, metavar="S", help="In each replication.")] = 100,
     replications: Annotated[int, typer.Option(min=2, metavar="M", help="Samples solved by DBB.")] = 30,
-    evaluation_scenarios: Annotated[
-        int, typer.Option(min=2, metavar="N", help="Fresh, for the candidates.")
-    ] = 500,
-    tolerance: Annotated[
-        float, typer.Option(min=0, metavar="SHARE", help="For the gap's 95% interval.")
-    ] = 0.03,
+    evaluation_scenarios: Annotated[int, typer.Option(min=2, metavar="N", help="Fresh, for the candidates.")] = 500,
+    tolerance: Annotated[float, typer.Option(min=0, metavar="SHARE", help="For the gap's 95% interval.")] = 0.03,
     max_scenarios: Annotated[int, typer.Option(min=1, metavar="N", help="S doubles up to this.")] = 400,
     dual_bounds: Annotated[bool, typer.Option(help="Off leaves the paper's corner bound alone.")] = True,
     seed: Seed = 0,
@@ -40,22 +34,10 @@ def solve(
     demand = history.load(clinic)
     if out:
         output.claim(out, solving.FILES, force)
-    sizes = {
-        "scenarios": scenarios,
-        "replications": replications,
-        "evaluation_scenarios": evaluation_scenarios,
-    }
+    sizes = {"scenarios": scenarios, "replications": replications, "evaluation_scenarios": evaluation_scenarios}
     with parallel.open() as workers:
         result = solving.solve(
-            clinic,
-            rule,
-            demand,
-            seed,
-            dual_bounds,
-            workers,
-            tolerance=tolerance,
-            max_scenarios=max_scenarios,
-            **sizes,
+            clinic, rule, demand, seed, dual_bounds, workers, tolerance=tolerance, max_scenarios=max_scenarios, **sizes
         )
         if out:
             output.write_files(out, {"solution.json": output.to_json(result)})

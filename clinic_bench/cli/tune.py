@@ -13,9 +13,7 @@ def tune(
     source: ClinicOptions,
     parallel: WorkerOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write NAME.json into this folder.")],
-    episodes: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Validation episodes for a setting.")
-    ] = 100,
+    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Validation episodes for a setting.")] = 100,
     force: Force = False,
 ) -> None:
     """Tune booking-limit, rolling-lp and lookahead on validation episodes."""

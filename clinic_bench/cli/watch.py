@@ -18,9 +18,7 @@ def watch(
     seed: Seed = 0,
     episode: Annotated[int, typer.Option(min=1, metavar="N", help="Which of the seed's episodes.")] = 1,
     delay: Annotated[float, typer.Option(min=0, max=60, metavar="SECONDS", help="For each day.")] = 0.5,
-    gif: Annotated[
-        Path | None, typer.Option("--gif", "--out", metavar="FILE", help="Write a GIF instead.")
-    ] = None,
+    gif: Annotated[Path | None, typer.Option("--gif", "--out", metavar="FILE", help="Write a GIF instead.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the GIF.")] = False,
     history: DemandOptions,
 ) -> None:
@@ -35,9 +33,7 @@ def watch(
     demand = history.load(clinic)
     if gif:
         output.claim(gif.parent, [gif.name], force)
-    ledgers = watching.play_side_by_side(
-        with_all_slots(clinic, demand, say), policies, seed, episode - 1, demand, say
-    )
+    ledgers = watching.play_side_by_side(with_all_slots(clinic, demand, say), policies, seed, episode - 1, demand, say)
     if gif:
         output.write_files(gif.parent, {gif.name: watching.gif(ledgers, clinic.days, delay)})
         say(f"wrote {gif}")

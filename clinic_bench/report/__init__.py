@@ -14,11 +14,7 @@ from clinic_bench.report.figures import all_figures
 from clinic_bench.report.findings import Summary
 from clinic_env import load_clinic
 
-TABLES = {
-    "table": findings.main_table,
-    "differences": findings.difference_table,
-    "classes": findings.class_table,
-}
+TABLES = {"table": findings.main_table, "differences": findings.difference_table, "classes": findings.class_table}
 FIGURES = tuple(f"{name}.pdf" for name in ("differences", "causes", "waiting", "acceptance", "backlog"))
 FILES = (
     "summary.json",

@@ -41,16 +41,9 @@ def paired_differences(summary: Summary) -> Figure:
         for row, (name, extra) in enumerate(others.items()):
             margin = extra["ci95"] and extra["ci95"][1] - extra["mean"]
             face = "white" if summary["policies"][name]["clairvoyant"] else colour[name]
-            axes.errorbar(
-                extra["mean"], row, xerr=margin, fmt="o", color=colour[name], mfc=face, capsize=4, ms=5
-            )
+            axes.errorbar(extra["mean"], row, xerr=margin, fmt="o", color=colour[name], mfc=face, capsize=4, ms=5)
             axes.annotate(
-                f"{extra['mean']:+.2f}",
-                (extra["mean"], row),
-                (0, 6),
-                textcoords="offset points",
-                ha="center",
-                size=8,
+                f"{extra['mean']:+.2f}", (extra["mean"], row), (0, 6), textcoords="offset points", ha="center", size=8
             )
         axes.axvline(0, color=colour[best], linewidth=1)
         axes.margins(x=0.08)
@@ -73,9 +66,7 @@ def cost_by_cause(summary: Summary) -> Figure:
                     range(len(costs)), costs, 0.65, left, color=face, hatch=hatch, edgecolor="#222222", lw=0.4
                 )
                 legend[cause.replace("_", " ")], left = bars, left + costs
-        axes.axvline(
-            summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2
-        )
+        axes.axvline(summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.use_sticky_edges = False
         _name_rows(axes, policies)
         axes.set_title(RULES[booking])
@@ -95,9 +86,7 @@ def waiting_times(summary: Summary) -> Figure:
                 marker = "." if len(shares) < 15 else ""
                 axes.plot(range(1, len(shares) + 1), shares, marker=marker, **_line(summary, name))
             axes.set_title(
-                f"{RULES[booking]}:\n{label(patients)}"
-                if len(classes) > 2
-                else f"{RULES[booking]}: {label(patients)}"
+                f"{RULES[booking]}:\n{label(patients)}" if len(classes) > 2 else f"{RULES[booking]}: {label(patients)}"
             )
             axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
@@ -126,9 +115,7 @@ def acceptance(summary: Summary) -> Figure:
                     )
             _name_rows(axes, policies)
             axes.set(
-                title=f"{RULES[booking]}: {label(patients)}",
-                xlim=(0, 1.1 + 0.07 * len(classes)),
-                xticks=[0, 0.5, 1],
+                title=f"{RULES[booking]}: {label(patients)}", xlim=(0, 1.1 + 0.07 * len(classes)), xticks=[0, 0.5, 1]
             )
             axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     figure.supxlabel("requests that are booked", size=9)
@@ -156,11 +143,7 @@ def _classes(summary: Summary) -> list[str]:
 def _line(summary: Summary, name: str) -> dict[str, Any]:
     policy = summary["policies"][name]
     style = "--" if policy["clairvoyant"] else "-"
-    return {
-        "color": colours(summary["policies"])[name],
-        "linestyle": style,
-        "label": marked(label(name), policy),
-    }
+    return {"color": colours(summary["policies"])[name], "linestyle": style, "label": marked(label(name), policy)}
 
 
 def _stacked(rows: list[int], columns: int = 1, share_x: bool = True) -> tuple[Figure, Any]:

@@ -16,13 +16,9 @@ NOTABLE_SAVING = 0.01  # of a policy's cost
 
 def by_rule(summary: Summary, clairvoyant: bool | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each booking rule that has such policies, and they, cheapest first with the clairvoyant ones last."""
-    ranked = sorted(
-        summary["policies"].items(), key=lambda item: (item[1]["clairvoyant"], item[1]["cost_per_day"])
-    )
+    ranked = sorted(summary["policies"].items(), key=lambda item: (item[1]["clairvoyant"], item[1]["cost_per_day"]))
     for booking in RULES:
-        chosen = {
-            n: p for n, p in ranked if p["booking"] == booking and clairvoyant in (None, p["clairvoyant"])
-        }
+        chosen = {n: p for n, p in ranked if p["booking"] == booking and clairvoyant in (None, p["clairvoyant"])}
         if chosen:
             yield booking, chosen
 
@@ -45,7 +41,8 @@ def verdicts(summary: Summary) -> list[str]:
     for booking, policies in by_rule(summary, clairvoyant=False):
         best, *others = policies
         cost, gap = policies[best]["cost_per_day"], policies[best]["gap"]
-        sentence = f"{RULES[booking]}, {best} is {'best' if others else 'the only policy'} without foresight: {number(cost)} a day"
+        rank = "best" if others else "the only policy"
+        sentence = f"{RULES[booking]}, {best} is {rank} without foresight: {number(cost)} a day"
         sentence += "." if gap is None else f", {percent(gap)} above the bound."
         if others:
             lead = difference(summary, others[0], best)
@@ -145,13 +142,7 @@ def summary_csv(summary: Summary) -> str:
 def classes_csv(summary: Summary) -> str:
     return records_csv(
         [
-            {
-                "policy": name,
-                "booking": entry["booking"],
-                "clairvoyant": entry["clairvoyant"],
-                "class": patients,
-                **own,
-            }
+            {"policy": name, "booking": entry["booking"], "clairvoyant": entry["clairvoyant"], "class": patients, **own}
             for name, entry in _with_bounds(summary)
             for patients, own in entry["classes"].items()
         ]
@@ -185,7 +176,6 @@ def episodes_csv(summary: Summary) -> str:
 
 def _with_bounds(summary: Summary) -> list[tuple[str, dict[str, Any]]]:
     bounds = [
-        ("bound", {"booking": booking, "clairvoyant": True, **entry})
-        for booking, entry in summary["bounds"].items()
+        ("bound", {"booking": booking, "clairvoyant": True, **entry}) for booking, entry in summary["bounds"].items()
     ]
     return [*summary["policies"].items(), *bounds]

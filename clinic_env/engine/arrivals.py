@@ -15,7 +15,7 @@ GUIDE = 512  # entries in a distribution's index
 
 class CountTables(NamedTuple):
     cumulative: NDArray[np.float64]  # (entry,), the distributions end to end
-    count: NDArray[np.int32]  # (entry,), patients
+    patients: NDArray[np.int32]  # (entry,)
     guide: NDArray[np.int64]  # (weekday, stream, GUIDE), the first entry that a draw of i / GUIDE can reach
 
 
@@ -63,5 +63,5 @@ def draw_paths(tables: CountTables, first_weekday: int, keys: NDArray[Key], path
                 entry = tables.guide[weekday, stream, int(draw * GUIDE)]
                 while draw >= tables.cumulative[entry]:
                     entry += 1
-                paths[episode, day, stream] = tables.count[entry]
+                paths[episode, day, stream] = tables.patients[entry]
                 weekday = 0 if weekday == 6 else weekday + 1

@@ -36,8 +36,7 @@ def assign(extra_cost: Floats, work: Scratch) -> None:
             nearest, distance = -1, TIE
             for cohort in range(cohorts):
                 through = extra_cost[day, cohort] + work.label[PRICE, cohort]
-                if through < distance:
-                    nearest, distance = cohort, through
+                nearest, distance = (cohort, through) if through < distance else (nearest, distance)
             if nearest < 0:
                 break
             placed = min(room, work.cohort[SUPPLY, nearest])

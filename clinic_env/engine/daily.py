@@ -13,10 +13,9 @@ Floats32 = NDArray[np.float32]
 
 
 @compiled
-def start_days(rules: Rules, lanes: Lanes, chosen: Ints, seen: Floats32) -> None:
-    for lane in chosen:
+def start_days(rules: Rules, lanes: Lanes) -> None:
+    for lane in range(len(lanes.key)):
         start_episode(rules, lanes, lane)
-        observe_day(rules, lanes, lane, seen)
 
 
 @compiled
@@ -30,14 +29,7 @@ def all_finite(actions: Floats32) -> bool:
 
 @compiled
 def play_actions(
-    rules: Rules,
-    lanes: Lanes,
-    work: Scratch,
-    first: int,
-    stop: int,
-    actions: Floats32,
-    seen: Floats32,
-    costs: Floats,
+    rules: Rules, lanes: Lanes, work: Scratch, first: int, stop: int, actions: Floats32, seen: Floats32, costs: Floats
 ) -> None:
     """Play a day in lanes `first` to `stop`, and write the next observations into `seen`."""
     for lane in range(first, stop):
@@ -52,9 +44,7 @@ def play_actions(
 
 
 @compiled
-def play_schedules(
-    rules: Rules, lanes: Lanes, booked: Ints, referred: Ints, seen: Floats32, costs: Floats
-) -> None:
+def play_schedules(rules: Rules, lanes: Lanes, booked: Ints, referred: Ints, seen: Floats32, costs: Floats) -> None:
     """Play feasible schedules: `booked` is (lane, cohort, lead day) and `referred` is (lane, cohort)."""
     for lane in range(len(costs)):
         for cohort in range(lanes.queue.shape[1]):

@@ -26,12 +26,34 @@ def vectorised(function: Function) -> Function:
     return _compile(function, forceinline=True, fastmath={"reassoc", "contract", "nnan", "nsz"})
 
 
+def threaded(function: Function) -> Function:
+    """Compile a function whose `numba.prange` loop runs on numba's threads. It may allocate."""
+    return _compile(function, parallel=True, _nrt=True)
+
+
+def direct(function: Function) -> Function:
+    """A compiled function without numba's check of its arguments' types, which costs ten times a day's step.
+
+    Every call must pass the same types as the first: the same dtypes, and arrays in C order.
+    """
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            build = getattr(function, "compile", None)  # absent under NUMBA_DISABLE_JIT
+            entry = build(tuple(map(numba.typeof, arguments))) if build else function
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # numba sees an edit only in a function's own file, not in those it calls. Cache files are named after
     # __qualname__, so a digest there keeps an edited model from running stale machine code.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     # Reference counts on the shared tables would cost more than the work, and threads would fight over them.
-    options.update(nogil=True, error_model="numpy", _nrt=False)
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
@@ -40,8 +62,6 @@ def _compile(function: Function, **options: Any) -> Function:
 
 @cache
 def _digest(folder: Path) -> str:
-    sources = [
-        path.read_bytes() for place in (Path(__file__).parent, folder) for path in sorted(place.glob("*.py"))
-    ]
+    sources = [path.read_bytes() for place in (Path(__file__).parent, folder) for path in sorted(place.glob("*.py"))]
     relevant = (source for source in sources if b"engine.jit" in source or b"NamedTuple" in source)
     return hashlib.sha256(b"".join(relevant)).hexdigest()[:8]

@@ -28,6 +28,12 @@ def observe_request(rules: Rules, lanes: Lanes, lane: int, seen: NDArray[np.floa
 
 
 @compiled
+def observe_days(rules: Rules, lanes: Lanes, seen: NDArray[np.float32]) -> None:
+    for lane in range(len(seen)):
+        observe_day(rules, lanes, lane, seen)
+
+
+@compiled
 def observe_requests(rules: Rules, lanes: Lanes, seen: NDArray[np.float32]) -> None:
     for lane in range(len(seen)):
         observe_request(rules, lanes, lane, seen)

@@ -4,7 +4,7 @@ These steps only count. What a count costs is the ledger's business, through `Ru
 """
 
 from clinic_env.engine.chance import LEAVING, NO_SHOW, binomial, branch, uniform
-from clinic_env.engine.jit import inlined
+from clinic_env.engine.jit import inlined, vectorised
 from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Lanes, Rules
 
 
@@ -86,7 +86,7 @@ def close_day(rules: Rules, lanes: Lanes, lane: int) -> float:
     return row_cost(rules, lanes, lane, row)
 
 
-@inlined
+@vectorised
 def row_cost(rules: Rules, lanes: Lanes, lane: int, row: int) -> float:
     cost = 0.0
     for column in range(rules.columns.width):

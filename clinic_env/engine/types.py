@@ -48,13 +48,13 @@ class Rules(NamedTuple):
     releases: bool
     has_no_shows: bool
     first_weekday: int  # -1 where the weekday is not observed
-    columns: Columns
     calendar: Ints  # (calendar day,), outpatient slots; -1 on a day that is closed
     leave: Floats  # (cohort,), chance of leaving on entering the stage
     no_show: Floats  # (cohort, lead day), chance
     extra_cost: Floats  # (lead day, cohort), expected price of booking less that of referring
     price: Floats  # (column,), cost of one count in a ledger row
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
+    columns: Columns  # last, because `threads.py` passes it apart
 
 
 # Fields of `Lanes.status`.
@@ -86,10 +86,9 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of(cls, cohorts: int, lead_days: int) -> "Scratch":
-        def padded(*shape: int, dtype: type = np.int64) -> NDArray:
-            # The margin keeps two threads' scratch off one cache line.
-            return np.zeros(int(np.prod(shape)) + 32, dtype)[16:-16].reshape(shape)
-
         return cls(
-            padded(lead_days), padded(cohorts, lead_days), padded(4, cohorts), padded(2, cohorts, dtype=float)
+            np.zeros(lead_days, np.int64),
+            np.zeros((cohorts, lead_days), np.int64),
+            np.zeros((4, cohorts), np.int64),
+            np.zeros((2, cohorts)),
         )

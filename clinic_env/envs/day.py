@@ -94,15 +94,15 @@ class ClinicDayEnv(ClinicEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         self._start(seed)
-        return self._simulation.observations[0].copy(), {}
+        return self._simulation.observe()[0], {}
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
         if not self._playing:
             raise self._not_playing()
         simulation = self._simulation
         if isinstance(action, Schedule):
-            costs = simulation.schedule(action, single=True)
+            seen, costs = simulation.schedule(action, single=True)
         else:
-            costs = simulation.act(as_action(action, self._shape)[None])
+            seen, costs = simulation.act(as_action(action, self._shape)[None])
         self._playing = simulation.day < simulation.rules.days
-        return simulation.observations[0].copy(), -costs.item(), not self._playing, False, {}
+        return seen[0], -costs.item(), not self._playing, False, {}

@@ -8,11 +8,14 @@ from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
 from clinic_env.clinic_file import ClinicSource, load_clinic
+from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import answer_and_observe
 from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
 from clinic_env.errors import InputError
 from clinic_env.policy import RequestState
 from clinic_env.simulation import RequestSimulation
+
+_answer_and_observe = direct(answer_and_observe)
 
 
 class ClinicRequestEnv(ClinicEnv):
@@ -100,11 +103,9 @@ class ClinicRequestEnv(ClinicEnv):
         except TypeError:
             lead_day = -1
         if not 0 <= lead_day <= self._lead_days:
-            raise InputError(
-                f"an action is a whole number from 0 (refer) to {self._lead_days}, not {action!r:.60}"
-            )
+            raise InputError(f"an action is a whole number from 0 (refer) to {self._lead_days}, not {action!r:.60}")
         simulation = self._simulation
         seen, owed = np.empty((1, len(self.fields.scale)), np.float32), simulation.owed
-        playing = answer_and_observe(simulation.rules, simulation.lanes, lead_day, self._answer, owed, seen)
+        playing = _answer_and_observe(simulation.rules, simulation.lanes, lead_day, self._answer, owed, seen)
         self._playing, cost, owed[0] = playing > 0, owed.item(), 0.0
         return seen[0], -cost, not playing, False, {"action_mask": self.action_masks().view(np.int8)}

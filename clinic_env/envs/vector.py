@@ -1,7 +1,6 @@
 """The native vector env of `ClinicDay-v0`."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,6 @@ class ClinicDayVectorEnv(VectorEnv):
         keep_ledger: bool = False,
         render_mode: None = None,
     ) -> None:
-        self._pool: ThreadPoolExecutor | None = None
         if num_envs < 1 or threads < 1:
             raise InputError(f"num_envs and threads must be at least 1, not {num_envs} and {threads}")
         if render_mode is not None:
@@ -86,31 +84,17 @@ class ClinicDayVectorEnv(VectorEnv):
                     self._seed_keys[lane], self._episodes[lane] = seed_key(own), -1
         self._episodes += 1
         self.simulation.start(episode_keys(self._seed_keys, self._episodes), self._episodes)
-        return self.simulation.observations.copy(), {}
+        return self.simulation.observe(), {}
 
-    def step(
-        self, actions: Any
-    ) -> tuple[Observations, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observations, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
         simulation, size = self.simulation, self.num_envs
         if simulation.day == self.clinic.days:
             if self._episodes[0] < 0:
                 raise ResetNeeded("no episode has started; call reset() before step()")
             return self.reset()[0], np.zeros(size), np.zeros(size, bool), np.zeros(size, bool), {}
         if isinstance(actions, Schedule):
-            costs = simulation.schedule(actions, single=False)
+            seen, costs = simulation.schedule(actions, single=False)
         else:
-            if self.threads > 1 and self._pool is None:
-                self._pool = ThreadPoolExecutor(self.threads - 1)
-            costs = simulation.act(
-                as_action(actions, (size, simulation.action_size)), self._pool, self.threads
-            )
+            seen, costs = simulation.act(as_action(actions, (size, simulation.action_size)), self.threads)
         ended = np.full(size, simulation.day == self.clinic.days)
-        return simulation.observations.copy(), -costs, ended, np.zeros(size, bool), {}
-
-    def close_extras(self, **kwargs: Any) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
-            self._pool = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_pool": None}
+        return seen, -costs, ended, np.zeros(size, bool), {}

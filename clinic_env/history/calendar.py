@@ -45,12 +45,10 @@ class Calendar:
             cell, values = cell[chosen], values[chosen]
         patients = np.bincount(cell, np.maximum(values, 0), len(entries)).astype(np.int64).reshape(shape)
 
-        present = entries.reshape(shape).any(axis=1)
+        present = entries.reshape(shape).sum(axis=1) > 0
         gaps = (entries.reshape(shape)[present] == 0).sum()
         if table.counts and gaps:
-            notes.append(
-                f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there"
-            )
+            notes.append(f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there")
         missing = np.flatnonzero(~present)
         if len(missing):
             zero = layout.missing_dates == "zero" or (layout.missing_dates == "auto" and not table.counts)
@@ -76,9 +74,7 @@ class Calendar:
                 f"({len(days):,} repeated in all); pass --repeated-dates sum, first or last"
             )
         fate = "their rows are added up" if rule == "sum" else f"the {rule} row of each is taken"
-        notes.append(
-            f"{len(days):,} dates are repeated ({some([self._name(d) for d in days[:6]], 5)}); {fate}"
-        )
+        notes.append(f"{len(days):,} dates are repeated ({some([self._name(d) for d in days[:6]], 5)}); {fate}")
         order = np.arange(len(cell))[:: -1 if rule == "last" else 1]
         return order if rule == "sum" else order[np.unique(cell[order], return_index=True)[1]]
 

@@ -12,9 +12,7 @@ from clinic_env.history.table import Column, Table
 UNKNOWN = -1  # a count that `--unknown-counts skip` passes over
 
 _SPELLINGS = {
-    mark: re.compile(
-        rf"\+?(\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{mark}](\d*))?(?:[eE]([-+]?\d\d?))?"
-    )
+    mark: re.compile(rf"\+?(\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)(?:[{mark}](\d*))?(?:[eE]([-+]?\d\d?))?")
     for mark, group in ((".", ","), (",", "."))
 }
 
@@ -38,17 +36,11 @@ def parse_counts(table: Table, column: Column, layout: Layout, notes: list[str])
         if value > limits.PATIENTS_A_DAY:
             raise table.fault(column, code, f"is above the limit of {limits.PATIENTS_A_DAY:,} patients a day")
         if abs(value - round(value)) > 1e-9:
-            hint = (
-                f"; if '{mark}' separates thousands, see --decimal" if re.search(r"[.,]\d{3}$", text) else ""
-            )
+            hint = f"; if '{mark}' separates thousands, see --decimal" if re.search(r"[.,]\d{3}$", text) else ""
             raise table.fault(column, code, f"is not a whole number of patients{hint}")
         values[code] = round(value)
     if unknown.any():
-        fate = (
-            "their days are left out"
-            if layout.unknown_counts == "skip"
-            else f"read as {layout.unknown_counts}"
-        )
+        fate = "their days are left out" if layout.unknown_counts == "skip" else f"read as {layout.unknown_counts}"
         notes.append(f"column '{column.name}': {unknown[column.codes].sum():,} cells hold no count; {fate}")
     return values[column.codes]
 
@@ -60,15 +52,11 @@ def _value(text: str, mark: str) -> float | None:
 
 def _decimal_mark(table: Table, column: Column, texts: list[str], notes: list[str]) -> str:
     """Patients are whole, which settles nearly every column: 1,234 is no fraction, and 12,0 is no thousand."""
-    marked = [
-        code for code, cell in enumerate(column.cells) if isinstance(cell, str) and re.search(r"\d[.,]", cell)
-    ]
+    marked = [code for code, cell in enumerate(column.cells) if isinstance(cell, str) and re.search(r"\d[.,]", cell)]
     readings = {mark: [_value(texts[code], mark) for code in marked] for mark in ".,"}
     if readings["."] == readings[","]:
         return "."
-    whole = [
-        mark for mark, values in readings.items() if all(v is not None and v.is_integer() for v in values)
-    ]
+    whole = [mark for mark, values in readings.items() if all(v is not None and v.is_integer() for v in values)]
     if not whole:
         return min(readings, key=lambda mark: readings[mark].count(None))
     example = texts[marked[0]]
@@ -81,7 +69,5 @@ def _decimal_mark(table: Table, column: Column, texts: list[str], notes: list[st
     if whole == [","] and table.separator == "," and not any("," in texts[code] for code in marked):
         return "."  # a file that separates cells with commas does not group thousands with points
     if all(re.fullmatch(r"\d{1,3}[.,]\d{3}", texts[code]) for code in marked):
-        notes.append(
-            f"column '{column.name}': '{example}' is read as {_value(example, whole[0]):.0f}; see --decimal"
-        )
+        notes.append(f"column '{column.name}': '{example}' is read as {_value(example, whole[0]):.0f}; see --decimal")
     return whole[0]

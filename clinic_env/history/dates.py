@@ -21,9 +21,7 @@ _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|of)\b|(?<=\d)(
 
 def parse_days(table: Table, column: Column, order: str) -> tuple[NDArray[np.int64], bool]:
     """(row,): day numbers, and whether they are the ordinals of calendar dates."""
-    first_code: dict[
-        Any, int
-    ] = {}  # timestamps are cut to their dates first, so that each date is parsed once
+    first_code: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
     stems = [_stem(cell) for cell in column.cells]
     for code, stem in enumerate(stems):
         first_code.setdefault(stem, code)
@@ -79,9 +77,7 @@ def _number(stem: Any) -> int | None:
     if not isinstance(stem, str) or not _NUMBER.fullmatch(stem):
         return None
     return (
-        int(re.sub(r"[, ]", "", stem))
-        if re.fullmatch(r"\d{1,3}[, ]\d{3}", stem)
-        else int(re.split(r"[.,]", stem)[0])
+        int(re.sub(r"[, ]", "", stem)) if re.fullmatch(r"\d{1,3}[, ]\d{3}", stem) else int(re.split(r"[.,]", stem)[0])
     )
 
 
@@ -97,9 +93,7 @@ def _ordinal(stem: Any, order: str) -> int | None:
         return None
     words = [part for part in parts if part.isalpha()]
     if words:
-        months = [
-            index for index, name in enumerate(MONTHS, 1) if len(words[0]) > 2 and name.startswith(words[0])
-        ]
+        months = [index for index, name in enumerate(MONTHS, 1) if len(words[0]) > 2 and name.startswith(words[0])]
         if len(words) > 1 or not months:
             return None
         order = "mdy" if parts[0] in words else "dmy"

@@ -23,9 +23,7 @@ def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | N
             )
     by_weekday = clinic.weekly and history.dated
     starts = (
-        _unbroken_weeks(history, clinic)
-        if by_weekday
-        else range(0, len(history.days) - clinic.days + 1, clinic.days)
+        _unbroken_weeks(history, clinic) if by_weekday else range(0, len(history.days) - clinic.days + 1, clinic.days)
     )
     rule = f"; an episode here is unbroken and starts on a {clinic.first_day.title()}" if by_weekday else ""
     if not starts:
@@ -35,9 +33,7 @@ def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | N
         )
     notes, spare = history.notes, len(history.days) - len(starts) * clinic.days
     if spare:
-        notes += (
-            f"{Path(path).name}: {spare:,} days are left over from {len(starts):,} episodes, and unused{rule}",
-        )
+        notes += (f"{Path(path).name}: {spare:,} days are left over from {len(starts):,} episodes, and unused{rule}",)
     if clinic.weekly and not history.dated:
         notes += (
             f"{Path(path).name}: has no dates, so each episode is taken to start on a {clinic.first_day.title()}",

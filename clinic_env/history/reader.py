@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
@@ -33,9 +33,7 @@ class History:
         return (self.days - 1) % 7
 
 
-def read_history(
-    path: str | os.PathLike[str], streams: Sequence[str], layout: Layout | None = None
-) -> History:
+def read_history(path: str | os.PathLike[str], streams: Sequence[str], layout: Layout | None = None) -> History:
     """Read a column for each stream; or date, stream and count; or one row a request."""
     layout, path = layout or Layout(), Path(path)
     notes: list[str] = []
@@ -43,6 +41,8 @@ def read_history(
     table = read_table(path, layout, stream_of, notes)
     days, dated = _days(table, layout)
     inside = _in_range(path, days, dated, layout)
+    if table.stream and table.counts:
+        _refuse_double_counting(table.rows(inside), days[inside], stream_of, layout)
     if table.stream:
         inside &= _labelled(table, inside, stream_of, layout, notes)
     else:
@@ -54,10 +54,7 @@ def read_history(
         folded = [fold(cell) for cell in table.stream.cells]
         shown = dict(zip(folded, map(clean, table.stream.cells), strict=True))
         position = {label: index for index, label in enumerate(shown)}
-        labels, label = (
-            list(shown.values()),
-            np.array([position[name] for name in folded])[table.stream.codes],
-        )
+        labels, label = (list(shown.values()), np.array([position[name] for name in folded])[table.stream.codes])
         values = parse_counts(table, table.counts[0], layout, notes) if table.counts else np.ones_like(days)
         rows = table.numbers
     else:
@@ -71,14 +68,13 @@ def read_history(
 
     calendar = Calendar(table, days, dated, len(labels))
     by_label, present = calendar.tally(rows, label, values, layout, notes)
-    _refuse_totals(path, labels, by_label[present])
+    if not table.stream:
+        _refuse_totals(path, labels, by_label[present], stream_of, layout)
     counts = np.zeros((len(present), len(streams)), np.int64)
     for name, patients in zip(labels, by_label.T, strict=True):
         counts[:, stream_of[fold(name)]] += patients
     if counts.max() > limits.PATIENTS_A_DAY:
-        raise InputError(
-            f"{path}: a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream"
-        )
+        raise InputError(f"{path}: a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream")
     if not present.any():
         raise InputError(f"{path}: no day is left with all its counts")
     found = {stream_of[fold(name)] for name in labels}
@@ -92,9 +88,7 @@ def _stream_of(streams: Sequence[str], layout: Layout) -> dict[str, int]:
     own = {fold(name): index for index, name in enumerate(streams)}
     for label, stream in layout.map.items():
         if fold(stream) not in own:
-            raise InputError(
-                f"--map {label}={stream}: the clinic has no such stream; {suggest(stream, streams)}"
-            )
+            raise InputError(f"--map {label}={stream}: the clinic has no such stream; {suggest(stream, streams)}")
     mapped = own | {fold(label): own[fold(stream)] for label, stream in layout.map.items()}
     return {label: index for label, index in mapped.items() if label not in map(fold, layout.ignore)}
 
@@ -105,12 +99,7 @@ def _days(table: Table, layout: Layout) -> tuple[Ints, bool]:
         return in_order, False
     days, dated = parse_days(table, table.date, layout.date_order)
     period = int(np.ptp(days)) + 1
-    if (
-        not dated
-        and not table.stream
-        and len(days) % period == 0
-        and (days == days[0] + (in_order - 1) % period).all()
-    ):
+    if not dated and not table.stream and len(days) % period == 0 and (days == days[0] + (in_order - 1) % period).all():
         return in_order, False  # the days are numbered afresh in each episode
     return days, dated
 
@@ -138,20 +127,16 @@ def _labelled(
     labels = [fold(cell) for cell in column.cells]
     known, rows = np.array([label in stream_of for label in labels]), np.bincount(column.codes[inside])
     ignored, left_out = set(map(fold, layout.ignore)), []
-    for code in np.flatnonzero(rows):
+    for code in np.flatnonzero(rows).tolist():
         if not known[code] and labels[code] not in ignored:
             if not layout.map and not TOTAL.fullmatch(labels[code]):
                 advice = "pass --map LABEL=STREAM or --ignore LABEL"
-                raise table.fault(
-                    column, code, f"is no stream ({suggest(labels[code], stream_of)}); {advice}"
-                )
+                raise table.fault(column, code, f"is no stream ({suggest(labels[code], stream_of)}); {advice}")
             left_out.append(f"'{clean(column.cells[code]):.40}' ({rows[code]:,} rows)")
     if left_out:
         notes.append(f"these labels count for no stream, and are left out: {some(left_out)}")
     if not known[column.codes[inside]].any():
-        raise InputError(
-            f"{table.path}: no label in column '{column.name}' counts for a stream: {some(left_out)}"
-        )
+        raise InputError(f"{table.path}: no label in column '{column.name}' counts for a stream: {some(left_out)}")
     return known[column.codes]
 
 
@@ -167,13 +152,28 @@ def _note_spare_columns(table: Table, stream_of: dict[str, int], layout: Layout,
         notes.append(f"these columns count for no stream, and are left out: {some(spare)}")
 
 
-def _refuse_totals(path: Path, labels: list[str], by_label: Ints) -> None:
-    """A label that is, day after day, about as large as all the others together is their total."""
+def _refuse_double_counting(table: Table, days: Ints, stream_of: dict[str, int], layout: Layout) -> None:
+    """A total shows only beside all its parts, so this looks at the unmapped labels too, forgivingly."""
+    assert table.stream is not None
+    labels, (dates, day) = table.stream.cells, np.unique(days, return_inverse=True)
+    try:
+        values = parse_counts(table, table.counts[0], replace(layout, unknown_counts=0), [])
+    except InputError:  # it is reported later, if it lies in a row that counts
+        return
+    if layout.map and len(dates) * len(labels) <= limits.FILE_CELLS:
+        by_label = np.zeros((len(dates), len(labels)), np.int64)
+        np.add.at(by_label, (day, table.stream.codes), values)
+        _refuse_totals(table.path, list(map(clean, labels)), by_label, stream_of, layout)
+
+
+def _refuse_totals(path: Path, labels: list[str], by_label: Ints, stream_of: dict[str, int], layout: Layout) -> None:
+    """A mapped label that is, day after day, about as large as all the others together is their total."""
     busy = by_label[by_label.sum(axis=1) >= 10]
-    for index, name in enumerate(labels):
-        others = busy.sum(axis=1) - busy[:, index]
-        parts = np.count_nonzero(busy.any(axis=0)) - 1
-        if parts > 1 and len(busy) >= 10 and (abs(busy[:, index] - others) <= 0.01 * others).mean() > 0.9:
+    if len(labels) < 3 or len(busy) < 10 or sum(fold(label) in stream_of for label in labels) < 2:
+        return
+    whole, mapped = busy.sum(axis=1), set(map(fold, layout.map))
+    for name, patients in zip(labels, busy.T, strict=True):
+        if fold(name) in mapped and (abs(2 * patients - whole) <= 0.005 * whole).mean() > 0.9:
             raise InputError(
                 f"{path}: '{name}' is the total of the other counts, so its patients would be counted twice; "
                 "map either it or its parts"

@@ -19,9 +19,7 @@ Rows = Iterator[tuple[int, Row]]  # with the row's number, as an editor or a spr
 TOP_ROWS = 100  # the header is looked for among these
 
 
-def open_rows(
-    path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]
-) -> tuple[Rows, str, list[str]]:
+def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
     """The rows, their separator if any, and notes. `merit` ranks readings by their top rows."""
     data = read_bytes(path, limits.DEMAND_FILE_BYTES)
     if data.startswith(b"PK\x03\x04"):
@@ -81,11 +79,7 @@ def _workbook_rows(
         rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, NotImplementedError) as error:
         raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
-    notes = (
-        [f"read sheet '{chosen}' of {len(names)}; --sheet takes another"]
-        if len(names) > 1 and not sheet
-        else []
-    )
+    notes = [f"read sheet '{chosen}' of {len(names)}; --sheet takes another"] if len(names) > 1 and not sheet else []
     return enumerate(rows, 1), "", notes
 
 
@@ -95,15 +89,11 @@ def _check_workbook(data: bytes, path: Path) -> None:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{path}: a zip archive but no xlsx workbook; save it as xlsx or CSV")
         if sum(member.file_size for member in archive.infolist()) > limits.DEMAND_FILE_BYTES:
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB"
-            )
+            raise InputError(f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB")
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 xml = archive.read(name)
-                letters = max(
-                    set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b""
-                )
+                letters = max(set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b"")
                 columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
                 _check_size(path, max(map(int, re.findall(rb' r="(\d{1,10})"', xml)), default=0), columns)
 

@@ -72,9 +72,7 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     top = list(islice(rows, TOP_ROWS))
     merit, at = _find_header([row for _, row in top], known)
     if merit[1] < 1:
-        raise InputError(
-            f"{path}: found no header row; the columns need names, such as date,emergency,inpatient"
-        )
+        raise InputError(f"{path}: found no header row; the columns need names, such as date,emergency,inpatient")
     header = [clean(cell) for cell in top[at][1]]
     if len(header) > limits.COLUMNS:
         raise InputError(f"{path}: has {len(header):,} columns, above the limit of {limits.COLUMNS:,}")
@@ -127,9 +125,7 @@ def _roles(
                 return folded.index(fold(given))
             if fold(given) == "none":
                 return None
-            raise InputError(
-                f"{path}: --{role}-column: there is no column '{given}'; {suggest(given, header)}"
-            )
+            raise InputError(f"{path}: --{role}-column: there is no column '{given}'; {suggest(given, header)}")
         ranks = [0 if index in taken else _rank(name, role) for index, name in enumerate(names)]
         best = [index for index, rank in enumerate(ranks) if rank and rank == max(ranks)]
         if len(best) > 1:
@@ -183,9 +179,7 @@ def _collect(
                 remarks.append(number)
                 continue
         if remarks and numbers:
-            raise InputError(
-                f"{path}: row {remarks[0]}: a lone text stands among the data; mend or remove the row"
-            )
+            raise InputError(f"{path}: row {remarks[0]}: a lone text stands among the data; mend or remove the row")
         remarks.clear()
         numbers.append(number)
         for index, cells, codes in columns:
@@ -194,7 +188,5 @@ def _collect(
         raise InputError(f"{path}: has no rows of data below its header")
     if remarks:
         notes.append(f"the text from row {remarks[0]} on is taken for a footnote, and is left out")
-    kept = {
-        i: Column(clean(header[i]), list(cells), np.frombuffer(codes, np.intc)) for i, cells, codes in columns
-    }
+    kept = {i: Column(clean(header[i]), list(cells), np.frombuffer(codes, np.intc)) for i, cells, codes in columns}
     return np.frombuffer(numbers, np.intc), kept

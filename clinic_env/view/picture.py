@@ -47,10 +47,7 @@ def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
 
 def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
     _legend(
-        draw,
-        y,
-        "Calendar",
-        [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)],
+        draw, y, "Calendar", [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)]
     )
     floor, scale = y + LINE + CALENDAR, (CALENDAR - 16) / max(scene.most_slots, 1)
     step = (WIDTH - 2 * MARGIN) / len(scene.lead_days)
@@ -63,9 +60,7 @@ def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
             if patients:
                 draw.rectangle((left, floor - patients * scale, right, floor), colour)
         if top > slots:
-            draw.rectangle(
-                (left, floor - top * scale, right, floor - slots * scale), outline=RELEASED, width=3
-            )
+            draw.rectangle((left, floor - top * scale, right, floor - slots * scale), outline=RELEASED, width=3)
         if lead % label_every == 0:
             draw.text(((left + right) / 2, floor + 3), name, INK, _font(11), anchor="ma")
         if step > 40:

@@ -63,9 +63,7 @@ def scene_at(ledger: Ledger, day: int) -> Scene:
         today=by_lead[day],
         slots=terms.outpatient_slots(ledger.slots)[day + 1 : day + 1 + lead_days],
         released=int(ledger["released"][0, day]),
-        most_slots=int(
-            terms.outpatient_slots(ledger.slots).max() + ledger.slots.inpatient * terms.releases.any()
-        ),
+        most_slots=int(terms.outpatient_slots(ledger.slots).max() + ledger.slots.inpatient * terms.releases.any()),
     )
 
 
@@ -80,7 +78,5 @@ def scene_of(simulation: DaySimulation | RequestSimulation) -> Scene:
         name = printable(clinic.class_names[lanes.status[0, REQUEST]])
         return replace(scene_at(ledger, day), waiting=f"request waiting: {name}")
     scene = scene_at(ledger, max(day - 1, 0))
-    queue = ", ".join(
-        f"{name}: {count}" for name, count in zip(scene.cohorts, lanes.queue[0], strict=True) if count
-    )
+    queue = ", ".join(f"{name}: {count}" for name, count in zip(scene.cohorts, lanes.queue[0], strict=True) if count)
     return replace(scene, waiting=f"queue on day {day + 1}: {queue or 'empty'}")

@@ -1,0 +1,41 @@
+# Each target makes the virtual environment it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: compare test lint bench results check-install
+
+compare: $(VENV)/.base
+	$(BIN)/clinic compare --out runs/compare --force
+
+test: $(VENV)/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+results: $(VENV)/.base
+	$(BIN)/clinic compare --episodes 1000 --out results/compare --force
+	$(BIN)/clinic watch --policies policy1,learned --gif results/watch.gif --force
+	$(BIN)/clinic replicate --force
+	$(BIN)/clinic leaderboard --force
+
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+$(VENV)/.base: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable ".[train,cluster,dev]"
+	touch $@ $(VENV)/.base

@@ -1,0 +1,36 @@
+"""`clinic replicate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from clinic_bench.cli.command import say
+from clinic_bench.cli.options import Folder, Force, Json, Seed, WorkerOptions
+
+
+def replicate(
+    *,
+    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="For each case.")] = 1000,
+    scenarios: Annotated[int, typer.Option(min=1, metavar="N", help="For finding each case's slots.")] = 1000,
+    seed: Seed = 0,
+    out: Folder = Path("results/paper"),
+    force: Force = False,
+    json: Json = False,
+    parallel: WorkerOptions,
+) -> None:
+    """Compute every table and figure of Kiani et al. again, beside the printed values."""
+    from clinic_bench import output
+    from clinic_bench.replication import files, results
+    from clinic_bench.replication.study import run_study
+
+    output.claim(out, files.FILES, force)
+    with parallel.open() as workers:
+        study = run_study(episodes, scenarios, seed, workers)
+        result = output.document(episodes=episodes, scenarios=scenarios, seed=seed, records=results.records(study))
+        output.write_files(out, files.replication_files(study, result))
+    if json:
+        print(output.to_json(result), end="")
+    else:
+        results.tables(result["records"])["policies"].show()
+    say(f"wrote {out / 'README.md'} and the files beside it")

@@ -1,0 +1,1 @@
+"""The leaderboard: every baseline and shipped agent on every preset."""

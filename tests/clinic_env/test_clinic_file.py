@@ -1,0 +1,79 @@
+import pytest
+from pydantic import ValidationError
+
+from clinic_env import PRESETS, InputError, load_clinic
+from clinic_env.clinic_file import clinic_to_dict
+
+from cases import GOLDEN
+
+PAPER = (GOLDEN / "paper" / "clinic.toml").read_text()
+
+
+def test_the_paper_preset_is_the_golden_clinic():
+    assert load_clinic("paper") == load_clinic(GOLDEN / "paper" / "clinic.toml")
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_a_clinic_survives_plain_data(name):
+    assert load_clinic(clinic_to_dict(load_clinic(name))) == load_clinic(name)
+
+
+def test_a_clinic_cannot_be_changed():
+    with pytest.raises(ValidationError, match="frozen"):
+        load_clinic().outpatient[0].rate = 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("capacity =", "capasity =", "capasity: unknown key; did you mean 'capacity'"),
+        ("leave_cost = [1.5", "leave_costs = [1.5", r"urgent\.postponed\.leave_costs.*'leave_cost'"),
+        ("[1.0, 1.5, 1.5, 2.0, 2.0, 2.5, 2.5]", "[1.0, 1.5]", "urgent.postponed.book_cost, row 2: has 2 prices"),
+        ("rate = 40", "rate = -40", "outpatient.urgent.rate: should be greater than or equal to 0"),
+        ("rate = 40", "rate = nan", "outpatient.urgent.rate: should be a finite number"),
+        ("inpatient = 30", "inpatient = 130", "slots.postponed: 130 inpatient and 57 emergency slots exceed"),
+        ("queue_days = 2", "queue_days = 4", "has 3 stages, but queue_days is 4"),
+        ("[0.95, 0.9, 0.85]", "[0.95, 1.9, 0.85]", r"stay\.2: should be less than or equal to 1"),
+        ('"urgent"', '"Routine"', "another stream has this name"),
+        ("days = 50", "days = 50000000", "days: should be less than or equal to 20000"),
+        ("days = 50", "days = true", "days: should be a valid integer"),
+        ("days = 50", "days = ", "not valid TOML.*line 2"),
+        ("overtime_cost = 30", "", "inpatient.overtime_cost: is missing"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file_and_place(tmp_path, old, new, message):
+    path = tmp_path / "mine.toml"
+    path.write_text(PAPER.replace(old, new))
+    with pytest.raises(InputError, match=f"mine.toml: .*{message}"):
+        load_clinic(path)
+
+
+def test_sizes_that_are_each_allowed_are_refused_as_a_product():
+    long_rows = {"on_arrival.book_cost": [0] * 900, "postponed.book_cost": [[0] * 900] * 2}
+    changes = {f"outpatient.{n}.{key}": row for n in (1, 2) for key, row in long_rows.items()}
+    with pytest.raises(InputError, match="is 72,000,000, above the limit"):
+        load_clinic("paper", changes | {"days": 20_000})
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_file_from_a_windows_editor_loads(tmp_path, encoding):
+    (tmp_path / "c.toml").write_bytes(PAPER.replace("urgent", "très").replace("\n", "\r\n").encode(encoding))
+    assert load_clinic(tmp_path / "c.toml") == load_clinic("paper", {"outpatient.2.name": "très"})
+
+
+def test_a_guessed_code_page_is_announced(tmp_path):
+    (tmp_path / "c.toml").write_bytes(PAPER.replace("urgent", "très").encode("cp1252"))
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        assert load_clinic(tmp_path / "c.toml").class_names == ("routine", "très")
+
+
+def test_changes_reach_classes_by_name_and_list_entries_by_number():
+    clinic = load_clinic("paper", {"outpatient.urgent.postponed.book_cost.2.7": 9, "slots.on_arrival": None})
+    assert clinic.outpatient[1].postponed.book_cost[1][6] == 9
+    with pytest.raises(InputError, match="clinic solve --booking on_arrival"):
+        clinic.slots_for("on_arrival")
+
+
+def test_a_misspelt_preset_gets_the_nearest():
+    with pytest.raises(InputError, match="did you mean 'balanced'"):
+        load_clinic("balnced")
