@@ -15,7 +15,7 @@ Settings = dict[str, Any]
 LOOKAHEAD_SHARE = 4  # it is slow, so it is tuned on one episode in this many
 
 
-def tune(clinic: Clinic, episodes: int, workers: Workers) -> dict[str, Any]:
+def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> dict[str, Any]:
     """Each rival's chosen settings, and every setting tried with its validation cost.
 
     The LPs' settings are searched one at a time, each walking along its list while the cost falls.
@@ -37,7 +37,7 @@ def tune(clinic: Clinic, episodes: int, workers: Workers) -> dict[str, Any]:
     window = {"horizon": chosen["horizon"], "tail": chosen["tail"], "futures": 12}
     ahead = lookahead.descend(window, {"tail": tails, "horizon": horizons})
     return {
-        "chosen": {"booking-limit": search_limits(clinic, 100, 1e9), "rolling-lp": chosen, "lookahead": ahead},
+        "chosen": {"booking-limit": search_limits(clinic, 100, requests), "rolling-lp": chosen, "lookahead": ahead},
         "tried": {"rolling-lp": rolling.record(), "lookahead": lookahead.record()},
     }
 

@@ -14,6 +14,7 @@ def tune(
     parallel: WorkerOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write NAME.json into this folder.")],
     episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Validation episodes for a setting.")] = 100,
+    requests: Annotated[float, typer.Option(min=1, metavar="N", help="Simulated in the search for limits.")] = 1e9,
     force: Force = False,
 ) -> None:
     """Tune booking-limit, rolling-lp and lookahead on validation episodes."""
@@ -24,6 +25,6 @@ def tune(
     name = f"{Path(source.clinic).stem}.json"
     output.claim(out, [name], force)
     with parallel.open() as workers:
-        found = tuning.tune(with_all_slots(clinic, None, say), episodes, workers)
+        found = tuning.tune(with_all_slots(clinic, None, say), episodes, requests, workers)
         output.write_files(out, {name: output.to_json(output.document(**found))})
     say(f"wrote {out / name}")

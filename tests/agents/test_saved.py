@@ -1,0 +1,87 @@
+import json
+import shutil
+
+import gymnasium
+import numpy as np
+import pytest
+from hypothesis import given
+
+from agents import load_agent
+from agents.load import SHIPPED_FOLDER
+from agents.saved import read_seeds
+from agents.value import value_of
+from agents.value_search import Search, decide
+from clinic_env import PRESETS, InputError, load_clinic, run_episodes
+from clinic_env.assignment import cheapest_schedule
+from clinic_env.terms import terms_of
+
+from cases import ROOT, clinics, seeds
+
+BOARDS = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())["presets"]
+PUBLISHED = [
+    (preset, name)
+    for preset, board in BOARDS.items()
+    for name in ("ppo", "learned", "sac", "maskable-ppo")
+    if name in board["policies"]
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("preset", "name"), PUBLISHED)
+def test_the_shipped_agents_meet_their_published_costs(preset, name):
+    published = BOARDS[preset]["policies"][name]
+    summary = run_episodes(preset, load_agent(name, preset), published["episodes"]).summary()
+    # Another processor may round a network's output otherwise, and so change a few decisions.
+    assert summary["cost_per_day"] == pytest.approx(published["cost_per_day"], rel=2e-3)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_preset_ships_three_small_agents_of_each_kind_trained_on_it(preset):
+    for name in ("ppo", "learned"):
+        agents = read_seeds(SHIPPED_FOLDER / preset / name)
+        assert [agent.card.seed for agent in agents] == [0, 1, 2]
+        assert all(agent.card.clinic == load_clinic(preset) for agent in agents)
+        assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / preset / name).rglob("*.*")) < 1e6
+
+
+@pytest.mark.parametrize("name", ["ppo", "learned"])
+def test_an_agent_plays_the_env_from_observations_alone(name):
+    agent, env = load_agent(name), gymnasium.make("ClinicDay-v0")
+    observation, cost = env.reset(seed=0)[0], 0.0
+    for _ in range(50):
+        observation, reward, *_ = env.step(agent.predict(observation))
+        cost -= reward
+    assert cost == pytest.approx(run_episodes("paper", agent).costs[0])
+
+
+def test_a_clinic_of_another_shape_is_refused_by_name():
+    with pytest.raises(InputError, match=r"trained on clinic 'paper'.*clinic 'tiny'.*lead days 3, not 7"):
+        load_agent(SHIPPED_FOLDER / "paper" / "ppo", "tiny")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("agent.json", b'"format_version": 1', b'"format_version": 2', "format_version 2"),
+        ("agent.json", b'"seed"', b'"sead"', "seed: Field required"),
+        ("agent.json", b"{", b"", "not valid JSON"),
+        ("weights.safetensors", b"F32", b"I32", "is damaged"),
+    ],
+)
+def test_a_damaged_agent_is_refused(tmp_path, file, old, new, message):
+    folder = shutil.copytree(SHIPPED_FOLDER / "paper" / "ppo" / "seed-0", tmp_path / "agent")
+    (folder / file).write_bytes((folder / file).read_bytes().replace(old, new, 1))
+    with pytest.raises(InputError, match=message):
+        load_agent(folder)
+
+
+@given(clinics(), seeds)
+def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed):
+    terms, rng = terms_of(clinic, "postponed"), np.random.default_rng(seed)
+    queue, free = rng.integers(0, 9, terms.stay.shape), rng.integers(0, 12, clinic.lead_days)
+    places = clinic.lead_days + 1 + queue[:, 1:].size
+    shapes = {"weight": (places, 1), "bias": (1, 1), "height": (1, 1), "slope": (1, places)}
+    value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()})
+    best = cheapest_schedule(terms, queue, free)
+    cost = (best.book * terms.expected_book_cost).sum() + (best.refer * terms.refer_cost).sum()
+    assert decide(value, Search.of(value), 0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)

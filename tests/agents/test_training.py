@@ -1,0 +1,107 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+
+from agents import load_agent
+from agents.saved import read_agent
+from agents.training import loop
+from agents.training.loop import settings_for, train
+from clinic_env import InputError, load_clinic, run_episodes
+from clinic_env.spaces import day_fields, request_fields
+
+from cases import random_clinic
+
+pytestmark = pytest.mark.slow
+TINY = load_clinic("tiny")
+STEPS = {"ppo": 30_000, "sac": 16_000, "maskable-ppo": 60_000, "learned": 150_000}
+
+
+def quick(algorithm, steps=None):
+    return settings_for(algorithm, TINY, steps or STEPS[algorithm]) | {"stages": 3, "validation_episodes": 100}
+
+
+@pytest.mark.parametrize("algorithm", STEPS)
+def test_each_algorithm_improves_and_acts_the_same_without_torch(tmp_path, monkeypatch, algorithm):
+    learners, validate = [], loop._validate
+
+    def keep_first_and_last(learner, best, seconds):
+        learners.append(learner)
+        result = validate(learner, best, seconds)
+        if len(learners) == 1:
+            result.save(tmp_path / "untrained")
+        weights, normalisation = learner.export()
+        type(result)(result.card.model_copy(update={"normalisation": normalisation}), weights).save(tmp_path / "last")
+        return result
+
+    monkeypatch.setattr(loop, "_validate", keep_first_and_last)
+    train(TINY, algorithm, tmp_path / "best", settings=quick(algorithm))
+    before, after = (
+        run_episodes(TINY, load_agent(tmp_path / name, TINY), 1000).costs for name in ("untrained", "best")
+    )
+    assert (before - after).mean() > 3 * (before - after).std() / 1000**0.5
+
+    if algorithm == "learned":
+        return check_tables_against_the_network(learners[-1].network)
+    scale = (request_fields(TINY) if algorithm == "maskable-ppo" else day_fields(TINY, "postponed")).scale
+    seen = (np.random.default_rng(0).integers(0, scale + 1, (200, len(scale))) / scale).astype(np.float32)
+    masks = {"action_masks": np.column_stack([np.ones(200), seen[:, 3:6] > 0])} if algorithm == "maskable-ppo" else {}
+    expected = learners[-1].model.predict(learners[-1].envs.normalize_obs(seen), deterministic=True, **masks)[0]
+    script = (
+        "import json, sys, numpy; from agents import load_agent; seen = numpy.float32(json.load(sys.stdin)); "
+        "print(load_agent(sys.argv[1], 'tiny').predict(seen).tolist()); assert 'torch' not in sys.modules"
+    )
+    output = subprocess.check_output(
+        [sys.executable, "-c", script, tmp_path / "last"], input=str(seen.tolist()), text=True
+    )
+    np.testing.assert_allclose(json.loads(output), expected, atol=1e-4)
+
+
+def check_tables_against_the_network(network):
+    """On `tiny`, a state is two days' free slots and two holds. Values may differ by a constant for each row."""
+    states, tables = np.random.default_rng(0).integers(0, 3, (50, 4)), network.tables()
+    inputs = np.insert(states * [-1, -1, 1, 1], [0, 2], 0, axis=1)
+    for row in (1, 7):
+        units = abs(inputs @ tables["weight"] + tables["bias"][row])
+        played = np.where(units < 1, units**2 / 2, units - 0.5) @ tables["height"][row] + inputs @ tables["slope"][row]
+        trained = network(torch.tensor([row]), torch.tensor(states[None]).float()).detach().numpy()[0]
+        assert np.ptp(played - trained) < 1e-3 < np.ptp(trained)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "learned", "sac", "maskable-ppo"])
+def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algorithm):
+    def interrupt(point):
+        raise KeyboardInterrupt
+
+    settings, stages = quick(algorithm, 40_000 if algorithm == "maskable-ppo" else 9_000), []
+    with pytest.raises(KeyboardInterrupt):
+        train(TINY, algorithm, tmp_path / "broken", settings=settings, report=interrupt)
+    assert len(read_agent(tmp_path / "broken").card.curve) == 2
+    resumed = train(TINY, algorithm, tmp_path / "broken", settings=settings, report=stages.append)
+    assert len(stages) == 2
+    if algorithm != "sac":  # its replay buffer is not kept
+        whole = train(TINY, algorithm, tmp_path / "whole", settings=settings)
+        assert [point.cost_per_day for point in resumed.card.curve] == [
+            point.cost_per_day for point in whole.card.curve
+        ]
+
+
+def test_another_run_is_replaced_only_by_force(tmp_path):
+    first = train(TINY, "learned", tmp_path, seed=1, settings=quick("learned", 4000))
+    with pytest.raises(InputError, match="differs in its seed"):
+        train(TINY, "learned", tmp_path, seed=2, settings=quick("learned", 4000))
+    assert read_agent(tmp_path).card == first.card
+    train(TINY, "learned", tmp_path, seed=2, settings=quick("learned", 4000), force=True)
+    assert read_agent(tmp_path).card.seed == 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_learned_trains_and_plays_on_any_clinic(tmp_path, seed):
+    clinic = random_clinic(seed)
+    agent = train(clinic, "learned", tmp_path, settings=quick("learned", 6000))
+    assert all(np.isfinite(weights).all() for weights in agent.weights.values())
+    longer = load_clinic(clinic, {"days": clinic.days + 9})
+    assert run_episodes(longer, load_agent(tmp_path, longer), 20).rows.min() == 0  # the runner checks each schedule

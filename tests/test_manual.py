@@ -1,0 +1,67 @@
+"""The examples and the manual's snippets run, and say what they should."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from cases import ROOT
+
+pytestmark = pytest.mark.slow
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def run_example(name):
+    """The numbers that it prints, in order."""
+    output = subprocess.check_output([sys.executable, ROOT / "examples" / name], text=True)
+    return [float(line.rpartition(": ")[2]) for line in output.splitlines()]
+
+
+def test_the_own_policy_beats_random():
+    mine, random = run_example("own_policy.py")
+    assert mine < 0.5 * random
+
+
+def test_slots_solved_for_a_flu_season_suit_it_better():
+    usual_slots, flu_slots, usual_cost, flu_cost, queue = run_example("own_demand.py")
+    assert flu_slots > usual_slots
+    assert flu_cost < usual_cost
+    assert 80 < queue < 160
+
+
+def test_the_own_sb3_agent_lies_between_learned_and_random():
+    mine, random, learned = run_example("own_sb3_agent.py")
+    assert learned < mine < random
+
+
+def test_the_hand_written_loop_learns():
+    first, last = run_example("vector_loop.py")
+    assert last < 0.2 * first
+
+
+def test_the_synthetic_history_replays():
+    episodes, policy1, learned = run_example("own_data.py")
+    assert episodes == 2
+    assert 0 < learned < policy1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, tmp_path, clinic_command, capsys):
+    """Python blocks run in order, and a `print(...)  # text` must print that text. `console` blocks run too."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    text, names = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", text):
+        assert (page.parent / target).exists(), target
+    for language, code in re.findall(r"```(python|console)\n(.*?)```", text, re.DOTALL):
+        if language == "python":
+            exec(code, names)
+            printed = capsys.readouterr().out
+            for expected in re.findall(r"print\(.*\)  # (.*)", code):
+                assert expected in printed
+        else:
+            for line in code.replace("\\\n", " ").splitlines():
+                assert line.startswith("clinic ")
+                clinic_command(*shlex.split(line, comments=True)[1:])
