@@ -19,7 +19,7 @@ class Lookahead:
     booking: Booking = "postponed"
 
     def __init__(self, clinic: Clinic, **settings: int) -> None:
-        defaults = {"horizon": 30, "tail": 0, "futures": 12}
+        defaults = {"horizon": 35, "tail": clinic.lead_days // 3, "futures": 12}
         self.settings = chosen = defaults | tuned_settings(clinic, "lookahead") | settings
         self._planner = Planner(clinic, chosen["horizon"], chosen["tail"], chosen["futures"])
         self._inpatient_slots = clinic.slots_for(self.booking).inpatient

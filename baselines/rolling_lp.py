@@ -19,7 +19,7 @@ class RollingLP:
     booking: Booking = "postponed"
 
     def __init__(self, clinic: Clinic, **settings: float) -> None:
-        defaults = {"horizon": 50, "tail": 0, "safety": 0.0, "protect": 0.0}
+        defaults = {"horizon": 50, "tail": clinic.lead_days // 3, "safety": 0.0, "protect": 0.0}
         self.settings = chosen = defaults | tuned_settings(clinic, "rolling-lp") | settings
         self._planner = Planner(clinic, int(chosen["horizon"]), int(chosen["tail"]), futures=1)
         mean = mean_demand(clinic)  # (weekday, stream)

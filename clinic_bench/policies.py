@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.load import SHIPPED, find_agent, policy_of
+from agents.saved import CARD
 from baselines import BASELINES
 from clinic_env import Clinic, InputError, Policy
 from clinic_env.errors import suggest
@@ -103,6 +104,8 @@ def _entrant(name: str, source: PolicySource, clinic: Clinic, note: Callable[[st
         traits_of(policy)
         return Entrant(name, policy, own=True)
     text = os.fspath(source)
+    if text in NAMES and Path(text, CARD).exists():
+        note(f"{text} means the built-in policy; for the agent in the folder of that name, write ./{text}")
     if text in BASELINES:
         return Entrant(name, BASELINES[text](clinic))
     if text in SHIPPED or Path(text).is_dir():

@@ -118,6 +118,9 @@ class Clinic(Section):
             raise ValueError(
                 f"days x classes x queue_days x lead days is {cells:,}, above the limit of {limits.CELLS:,}"
             )
+        spread = sum((mean * s.dispersion) ** 0.5 + s.dispersion for s in self.streams for mean in set(s.means))
+        if spread > limits.SPREAD:
+            raise ValueError("rates x dispersions are too large, over all streams and weekdays, to be sampled")
         for booking in BOOKINGS:
             slots = getattr(self.slots, booking)
             if slots and slots.inpatient + slots.emergency > self.capacity:

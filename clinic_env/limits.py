@@ -9,6 +9,7 @@ RATE = 1_000_000  # one stream's mean, on its busiest weekday
 DISPERSION = 10_000
 PRICE = 1e9
 CELLS = 5_000_000  # days x classes x queue days x lead days: the bookings of one episode
+SPREAD = 2_000_000  # the standard deviations of all streams and weekdays, added up; it sizes the sampling tables
 BATCH_CELLS = 500_000_000  # whole numbers held by one simulation or one sample of demand
 CLINIC_FILE_BYTES = 10_000_000
 

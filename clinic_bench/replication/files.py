@@ -15,8 +15,8 @@ PREFACE = """# The paper's tables and figures
 
 Written by `clinic replicate`, from {episodes:,} episodes of seed {seed}. The best slots come from SAA for the
 base case, and from DBB on {scenarios:,} other scenarios for its variants. Shares are in percent. "Whole" is
-days 1 to 50, and "window" is days 8 to 43. Policy 2 is the second stage's own solution, as in the paper.
-A saving is against policy 1 in the same column.
+days 1 to 50, and "window" is days 8 to 43. As in the paper, policy 2 is the second stage's own solution, which
+knows all demand; Table 3 and the experiments are of it too. A saving is against policy 1 in the same column.
 """
 
 
@@ -25,8 +25,8 @@ def replication_files(study: Study, result: dict[str, Any]) -> dict[str, str | b
     for name, table in tables(found).items():
         page.append(f"## {TITLES[name]}\n\n{table.markdown()}")
         if name == "policies":
-            times = zip(printed.SECONDS, study.seconds, strict=True)
-            rows = [[f"policy {n}", number(paper), number(ours)] for n, (paper, ours) in enumerate(times, 1)]
+            times = zip(printed.POLICY_NAMES, printed.SECONDS, study.seconds, strict=True)
+            rows = [[policy, number(paper), number(ours)] for policy, paper, ours in times]
             page.append(Table(["seconds for a replication of 100 scenarios", "paper", "here"], [("", rows)]).markdown())
         if name == "sensitivity":
             page.append("![Cost and slots](figure1.png)\n\n![Days in the queue and days ahead](figure2.png)\n")

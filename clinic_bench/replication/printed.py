@@ -22,7 +22,8 @@ QUEUE_LENGTHS: dict[str, Any] = {
 }
 QUEUE_SLOTS = tuple(Slots(inpatient=35, emergency=emergency) for emergency in (60, 60, 61))
 
-# Table 4, for policies 1 to 4.
+# Table 4.
+POLICY_NAMES = ("policy 1", "policy 2 (clairvoyant)", "policy 3 (clairvoyant)", "policy 4")
 POLICIES: dict[str, Any] = {
     "cost a day": (None, None, None, None),
     "saving": (None, 45.5, 2.5, 45.2),

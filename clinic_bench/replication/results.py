@@ -24,7 +24,7 @@ def records(study: Study) -> list[Record]:
     first_come, base_case = study.policies[0], study.experiments[0]
     return [
         *_table("queue_lengths", printed.QUEUE_LENGTHS, ["1 day", "2 days", "3 days"], study.queue_lengths, first_come),
-        *_table("policies", printed.POLICIES, [f"policy {n}" for n in (1, 2, 3, 4)], study.policies, first_come),
+        *_table("policies", printed.POLICIES, printed.POLICY_NAMES, study.policies, first_come),
         *_table("sensitivity", printed.SENSITIVITY, numbered, study.experiments, base_case),
         *_table("queue_days", printed.QUEUE_DAYS, numbered, study.experiments, base_case),
         *_table("utilisation", printed.UTILISATION, numbered, study.experiments, base_case),

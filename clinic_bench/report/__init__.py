@@ -7,12 +7,12 @@ from pathlib import Path
 import jinja2
 
 from clinic_bench.clinic_text import clinic_text
-from clinic_bench.output import claim, to_json, write_files
+from clinic_bench.output import RESULTS_FORMAT, claim, to_json, write_files
 from clinic_bench.plots import colours, encode, styled
 from clinic_bench.report import findings
 from clinic_bench.report.figures import all_figures
 from clinic_bench.report.findings import Summary
-from clinic_env import load_clinic
+from clinic_env import InputError, load_clinic
 
 TABLES = {"table": findings.main_table, "differences": findings.difference_table, "classes": findings.class_table}
 FIGURES = tuple(f"{name}.pdf" for name in ("differences", "causes", "waiting", "acceptance", "backlog"))
@@ -27,6 +27,9 @@ FILES = (
 
 def write_report(summary: Summary, folder: str | os.PathLike[str], force: bool = False) -> None:
     """Write everything that `clinic compare --out` does, from `Comparison.summary()` or a `summary.json`."""
+    if summary.get("format_version") != RESULTS_FORMAT:
+        found = summary.get("format_version")
+        raise InputError(f"the summary has format_version {found!r}; this clinic-env reads {RESULTS_FORMAT}")
     folder = Path(folder)
     claim(folder, FILES, force)
     # The numbers go first, so that they are safe whatever becomes of the drawing.

@@ -58,7 +58,7 @@ def verdicts(summary: Summary) -> list[str]:
 
 def abandonment_warning(summary: Summary) -> str | None:
     savers = [
-        f"{name} {percent(policy['abandonment_after_hold'])} of requests, {number(policy['abandonment_saving'])} a day"
+        f"{marked(name, policy)} {percent(policy['abandonment_after_hold'])}, {number(policy['abandonment_saving'])}"
         for name, policy in summary["policies"].items()
         if policy["abandonment_saving"] > NOTABLE_SAVING * policy["cost_per_day"]
     ]
@@ -66,7 +66,7 @@ def abandonment_warning(summary: Summary) -> str | None:
         return None
     return (
         "Some policies save by holding patients until they give up, which this clinic prices below a referral. "
-        f"Lost that way, and the saving against referring them: {'; '.join(savers)}."
+        f"The requests lost that way, and the saving a day against referring them: {'; '.join(savers)}."
     )
 
 

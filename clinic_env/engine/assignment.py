@@ -9,9 +9,10 @@ day, which takes another patient in turn or leaves the slot empty.
 import numpy as np
 
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import FROM_COHORT, FROM_DAY, SCANNED, SUPPLY, Floats, Scratch
+from clinic_env.engine.types import FROM_COHORT, FROM_DAY, MARK, SUPPLY, Floats, Scratch
 
 PRICE, DISTANCE = range(2)  # rows of `Scratch.label`
+OPEN, SCANNED, DEAD_END = range(3)  # a cohort's mark in a search
 TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a rounding error
 
 
@@ -52,40 +53,56 @@ def assign(extra_cost: Floats, work: Scratch) -> None:
 
 @inlined
 def _displace(extra_cost: Floats, work: Scratch, day: int, room: int) -> int:
-    """Dijkstra's search over cohorts for the best chain of moves that fills slots of `day`."""
+    """Dijkstra's search over cohorts for the best chain of moves that fills slots of `day`.
+
+    It passes through each earlier day once, so that a search grows with the cohorts and not with their square.
+    """
     cohorts = extra_cost.shape[1]
     for cohort in range(cohorts):
         work.label[DISTANCE, cohort] = extra_cost[day, cohort] + work.label[PRICE, cohort]
-        work.cohort[SCANNED, cohort] = 0
+        work.cohort[MARK, cohort] = OPEN
         work.cohort[FROM_COHORT, cohort] = -1
+    for earlier in range(day):
+        work.passed[earlier] = 0
     # The chain ends with an unplaced patient of `last`, or by taking one of `last` off the day `emptied`.
     best, last, emptied = TIE, -1, -1
     while True:
         nearest, distance = -1, best
         for cohort in range(cohorts):
-            if not work.cohort[SCANNED, cohort] and work.label[DISTANCE, cohort] < distance:
-                nearest, distance = cohort, work.label[DISTANCE, cohort]
+            if work.label[DISTANCE, cohort] < distance and work.cohort[MARK, cohort] == OPEN:
+                if _leads_on(work, cohort, day):
+                    nearest, distance = cohort, work.label[DISTANCE, cohort]
+                else:
+                    work.cohort[MARK, cohort] = DEAD_END
         if nearest < 0:
             break
         if work.cohort[SUPPLY, nearest]:
             best, last, emptied = distance, nearest, -1
             break
-        work.cohort[SCANNED, nearest] = 1
+        work.cohort[MARK, nearest] = SCANNED
         for earlier in range(day):
-            if work.flow[nearest, earlier]:
+            if work.flow[nearest, earlier] and not work.passed[earlier]:
+                work.passed[earlier] = 1
                 vacated = distance - extra_cost[earlier, nearest] - work.label[PRICE, nearest]
                 if vacated + 2 * TIE < best:
                     best, last, emptied = vacated + 2 * TIE, nearest, earlier
                 for cohort in range(cohorts):
                     through = vacated + extra_cost[earlier, cohort] + work.label[PRICE, cohort]
-                    if through < work.label[DISTANCE, cohort] and not work.cohort[SCANNED, cohort]:
+                    if through < work.label[DISTANCE, cohort] and work.cohort[MARK, cohort] != SCANNED:
                         work.label[DISTANCE, cohort] = through
                         work.cohort[FROM_COHORT, cohort] = nearest
                         work.cohort[FROM_DAY, cohort] = earlier
     for cohort in range(cohorts):
-        if work.cohort[SCANNED, cohort]:
-            work.label[PRICE, cohort] += best - work.label[DISTANCE, cohort]
+        work.label[PRICE, cohort] += max(best - work.label[DISTANCE, cohort], 0.0)
     return _augment(work, day, room, last, emptied) if last >= 0 else 0
+
+
+@inlined
+def _leads_on(work: Scratch, cohort: int, day: int) -> bool:
+    leads_on = work.cohort[SUPPLY, cohort] > 0
+    for earlier in range(day):
+        leads_on |= (work.flow[cohort, earlier] > 0) & (work.passed[earlier] == 0)
+    return leads_on
 
 
 @inlined

@@ -29,6 +29,6 @@ def _play_shares(
     cohort, label = np.empty((shares, 16, 4, cohorts), np.int64), np.empty((shares, 16, 2, cohorts))
     for index in numba.prange(shares):
         share = np.int64(index)
-        work = Scratch(room[share, 0], flow[share, 0], cohort[share, 0], label[share, 0])
+        work = Scratch(room[share, 0], room[share, 1], flow[share, 0], cohort[share, 0], label[share, 0])
         first, stop = size * share // shares, size * (share + 1) // shares
         play_actions(Rules(*head, columns), lanes, work, first, stop, actions, seen, costs)

@@ -73,13 +73,14 @@ class Lanes(NamedTuple):
 
 
 # Rows of `Scratch.cohort`.
-SUPPLY, SCANNED, FROM_COHORT, FROM_DAY = range(4)
+SUPPLY, MARK, FROM_COHORT, FROM_DAY = range(4)
 
 
 class Scratch(NamedTuple):
     """Working memory for one thread."""
 
     room: Ints  # (lead day,), slots
+    passed: Ints  # (lead day,), flags
     flow: Ints  # (cohort, lead day), patients
     cohort: Ints  # (4, cohort)
     label: Floats  # (2, cohort): dual prices and distances
@@ -87,6 +88,7 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, cohorts: int, lead_days: int) -> "Scratch":
         return cls(
+            np.zeros(lead_days, np.int64),
             np.zeros(lead_days, np.int64),
             np.zeros((cohorts, lead_days), np.int64),
             np.zeros((4, cohorts), np.int64),

@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ TOP_ROWS = 100  # the header is looked for among these
 
 def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
     """The rows, their separator if any, and notes. `merit` ranks readings by their top rows."""
+    _count_rows_first(path)
     data = read_bytes(path, limits.DEMAND_FILE_BYTES)
     if data.startswith(b"PK\x03\x04"):
         return _workbook_rows(data, path, sheet, merit)
@@ -34,6 +36,14 @@ def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) 
     separator = max(separators, key=lambda each: merit(_top(text, each)))
     _check_size(path, 1, text.count(separator), widest=limits.FILE_CELLS)
     return _text_rows(text, separator, path), separator, []
+
+
+def _count_rows_first(path: Path) -> None:
+    """In pieces, so that a file with too many rows is refused without being held in memory."""
+    with suppress(OSError):  # `read_bytes` reports it
+        if path.is_file() and path.stat().st_size <= limits.DEMAND_FILE_BYTES:
+            with path.open("rb") as file:
+                _check_size(path, sum(piece.count(b"\n") for piece in iter(lambda: file.read(2**20), b"")), 1)
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -11,9 +11,9 @@ from scipy import stats
 
 from clinic_bench import compare, statistics, write_report
 from clinic_bench.report import findings
-from clinic_env import load_clinic
+from clinic_env import InputError, load_clinic
 
-from cases import GOLDEN, golden, toy
+from cases import GOLDEN, ROOT, golden, toy
 
 MINE = """
 import numpy as np
@@ -165,6 +165,18 @@ def test_the_report_names_the_best_policy_and_warns_of_abandonment():
     assert second.startswith("On arrival, policy1 is the only policy without foresight")
     assert "learned" in findings.abandonment_warning(summary)
     assert findings.abandonment_warning(compare("tiny", ["random"], episodes=10).summary()) is None
+
+
+def test_the_published_summary_opens_and_still_holds(tmp_path):
+    published = json.loads((ROOT / "results/compare/summary.json").read_text())
+    write_report(published, tmp_path)
+    assert (tmp_path / "table.md").read_text() == (ROOT / "results/compare/table.md").read_text()
+    again = compare(published["clinic"], ["policy1", "policy3", "policy4"], 10, published["seed"]).summary()
+    for name, policy in again["policies"].items():
+        assert policy["episode_costs"] == pytest.approx(published["policies"][name]["episode_costs"][:10])
+    assert published["policies"]["ppo"]["gap"] < 0.08
+    with pytest.raises(InputError, match="format_version 2"):
+        write_report(published | {"format_version": 2}, tmp_path)
 
 
 def test_a_users_names_stay_text_in_every_file(tmp_path, capsys):

@@ -53,6 +53,10 @@ def test_sizes_that_are_each_allowed_are_refused_as_a_product():
     changes = {f"outpatient.{n}.{key}": row for n in (1, 2) for key, row in long_rows.items()}
     with pytest.raises(InputError, match="is 72,000,000, above the limit"):
         load_clinic("paper", changes | {"days": 20_000})
+    wild = {"rate": 9e5, "dispersion": 1e4, "weekday": [1 + day / 100 for day in range(7)]}
+    streams = ("emergency", "inpatient", "outpatient.1", "outpatient.2")
+    with pytest.raises(InputError, match="too large"):
+        load_clinic("paper", {f"{stream}.{key}": value for stream in streams for key, value in wild.items()})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

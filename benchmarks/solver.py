@@ -1,0 +1,32 @@
+"""DBB against the extensive form, and the whole procedures on two cores."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.timing import Row, command, medians, seconds
+from clinic_env import load_clinic, sample_demand
+from solvers import dbb
+from solvers.solve_model import solve_model
+from solvers.statement import extensive_form
+
+
+def measure() -> Iterator[Row]:
+    paper = load_clinic()
+    paths, costs = sample_demand(paper, 1000), []
+    times = medians(*(partial(dbb, paper, "postponed", paths[:size]) for size in (20, 100, 1000)), rounds=3)
+    whole = seconds(lambda: costs.append(solve_model(extensive_form(paper, "postponed", paths[:20]), gap=1e-6).cost))
+    if costs[0] is None or abs(costs[0] / paper.days / dbb(paper, "postponed", paths[:20]).cost_per_day - 1) > 1e-5:
+        raise RuntimeError("DBB and the extensive form disagree")
+    yield (
+        "DBB over the extensive form, 20 scenarios",
+        "300",
+        f"{whole / times[0]:.0f} ({times[0]:.2f} s, {whole:.0f} s)",
+    )
+    yield "10x scenarios in DBB (1,000)", "linear", f"{times[2] / times[1]:.1f} ({times[2]:.1f} s)"
+    corners = seconds(partial(dbb, paper, "postponed", paths[:20], dual_bounds=False))
+    yield "DBB over DBB without dual bounds, 20 scenarios", "-", f"{corners / times[0]:.0f}"
+    yield "clinic solve", "about 20 s", "{:.0f} s, {:.0f} MB".format(*command("solve", "--jobs", "2"))
+    with tempfile.TemporaryDirectory() as folder:
+        used = command("replicate", "--jobs", "2", "--out", folder)
+    yield "clinic replicate", "600 s, 2,000 MB", "{:.0f} s, {:.0f} MB".format(*used)
