@@ -50,8 +50,8 @@ class Played:
     totals: Totals
     seconds: float  # spent deciding
 
-    def __add__(self, other: "Played") -> "Played":
-        self.costs.extend(other.costs)
+    def extended(self, other: "Played") -> "Played":
+        self.costs.extend(other.costs)  # in place, so that joining many tasks takes linear time
         return replace(self, totals=self.totals + other.totals, seconds=self.seconds + other.seconds)
 
     @property
@@ -97,7 +97,7 @@ def play_all(
     played: dict[Key, Played] = {}
     for key, result in zip(keys, workers.map(play, flat, label, _can_resume), strict=True):
         if isinstance(result, Played):
-            played[key] = played[key] + result if key in played else result
+            played[key] = played[key].extended(result) if key in played else result
         elif failures is None:
             raise PolicyError(result)
         else:

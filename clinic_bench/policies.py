@@ -81,9 +81,7 @@ def entrants(clinic: Clinic, policies: Policies, note: Callable[[str], None]) ->
     return [_entrant(name, source, clinic, note) for name, source in named.items()]
 
 
-def import_object(source: str) -> Imported:
-    if ":" not in source:
-        raise InputError(f"{source}: write module:attribute")
+def _imported(source: str) -> Imported:
     imported = Imported(source, str(Path.cwd()), "")
     imported.load()
     origin = getattr(sys.modules[source.partition(":")[0].removesuffix(".py")], "__file__", None)
@@ -114,7 +112,7 @@ def _entrant(name: str, source: PolicySource, clinic: Clinic, note: Callable[[st
             note(f"{name} was trained on clinic '{agent.card.clinic.name}', which differs from this one")
         return Entrant(name, policy_of(agent, clinic))
     if ":" in text and not Path(text).drive:
-        return Entrant(name, import_object(text), own=True)
+        return Entrant(name, _imported(text), own=True)
     raise InputError(
         f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; {suggest(text, NAMES)}"
     )
@@ -126,4 +124,4 @@ def _instance(source: Any, clinic: Clinic) -> Policy:
     if inspect.isclass(source) or (callable(source) and not hasattr(source, "act")):
         with quiet_stdout():
             policy = source(clinic) if inspect.signature(source).parameters else source()
-    return policy  # type: ignore[no-any-return]
+    return policy

@@ -5,6 +5,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from clinic_bench.output import document, to_json
 from clinic_bench.plots import colours, figure_files, label, styled
@@ -96,6 +97,7 @@ def _figure(result: Summary) -> Figure:
                 label=label(name),
             )
         axes.set(title=heading, xlabel=label(result["key"]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=all(isinstance(p["value"], int) for p in result["points"])))
         axes.grid(axis="y")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, fontsize=8)
     figure.axes[0].set(ylabel="cost a day, with 95% intervals", ylim=(0, None))

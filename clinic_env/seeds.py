@@ -4,6 +4,8 @@ from typing import Literal, get_args
 
 from clinic_env.demand import seed_key
 
+__all__ = ["seed_for"]
+
 Purpose = Literal["training", "validation", "solving"]
 
 

@@ -16,6 +16,8 @@ from clinic_env.engine.types import DAY
 from clinic_env.envs.vector import ClinicDayVectorEnv
 from clinic_env.simulation import RequestSimulation
 
+__all__ = ["DayVecEnv"]
+
 
 class _Batched(VecEnv):
     """One object stands for all envs, so their attributes are its own."""

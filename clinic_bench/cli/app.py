@@ -21,4 +21,4 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (compare, solve, train, watch, init, fit, replicate, leaderboard, tune):
-    app.command()(as_command(command))
+    app.command(short_help=command.__doc__)(as_command(command))

@@ -10,7 +10,7 @@ from clinic_bench.cli.options import Base, Changes, Replace, parse_changes
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The clinic file to write.")] = Path("clinic.toml"),
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The clinic file to write.")] = Path("clinic.toml"),
     base: Base = "paper",
     changes: Changes = None,
     force: Replace = False,

@@ -26,7 +26,7 @@ Changes = Annotated[
 
 @dataclass(frozen=True)
 class ClinicOptions:
-    clinic: Annotated[str, typer.Argument(metavar="[CLINIC]", help="A preset's name or a TOML file.")] = "paper"
+    clinic: Annotated[str, typer.Argument(metavar="CLINIC", help="A preset's name or a TOML file.")] = "paper"
     changes: Changes = None
 
     def load(self, unslotted: bool = False) -> "Clinic":
