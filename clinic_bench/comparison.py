@@ -1,7 +1,7 @@
 """Policies and bounds on the same patients."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,12 +78,14 @@ def compare(
     workers: Workers | None = None,
     *,
     fewer: Mapping[str, int] | None = None,
+    warm_up: bool = False,
     on_note: Callable[[str], None] = lambda note: None,
 ) -> Comparison:
     """Play `policies` and solve the bounds on the first `episodes` episodes of `seed`.
 
     `policies` is a list of names, or maps names to policies. A policy that fails is listed in `failures`,
-    and the others' results stand. `fewer` caps the episodes of slow policies, by name.
+    and the others' results stand. `fewer` caps the episodes of slow policies, by name. `warm_up` keeps
+    compiling out of the decision times.
     """
     notes: list[str] = []
 
@@ -116,7 +118,7 @@ def compare(
             continue
         plans[entrant.name] = traits, Bound(traits.booking, slots)
         own_count = min(count, (fewer or {}).get(entrant.name, count))
-        tasks[entrant.name] = tasks_for(loaded, entrant, own_count, seed, source)
+        tasks[entrant.name] = [replace(t, warm_up=warm_up) for t in tasks_for(loaded, entrant, own_count, seed, source)]
     needed = [Bound(booking, loaded.slots_for(booking)) for booking in BOOKINGS]
     for bound in dict.fromkeys(needed + [bound for _, bound in plans.values()]):
         tasks[bound] = tasks_for(loaded, bound, count, seed, source)

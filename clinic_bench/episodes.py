@@ -40,6 +40,7 @@ class Task:
     episodes: range
     seed: int
     demand: Demand
+    warm_up: bool = False  # play an episode first, so that compiling is not counted as deciding
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +84,8 @@ def play(task: Task) -> Played | str:
         policy = player.policy(clinic) if player.own else copy.deepcopy(player.policy(clinic))
         try:
             with quiet_stdout():
+                if task.warm_up:
+                    run_episodes(clinic, policy, task.episodes[:1], task.seed, task.demand)
                 ledger = run_episodes(clinic, policy, task.episodes, task.seed, task.demand, watch)
         except PolicyError as error:
             return str(error)

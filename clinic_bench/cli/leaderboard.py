@@ -11,7 +11,9 @@ from clinic_bench.cli.options import Folder, Force, Seed, WorkerOptions
 
 def leaderboard(
     *,
-    presets: Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")] = None,
+    presets: Annotated[
+        str | None, typer.Option(metavar="A,B", help="All by default. With --force, other presets in --out are kept.")
+    ] = None,
     episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Test episodes.")] = 1000,
     seed: Seed = 0,
     out: Folder = Path("results/leaderboard"),
@@ -32,6 +34,7 @@ def leaderboard(
     output.claim(out, files.FILES, force)
     with parallel.open() as workers:
         boards = {name: board(name, episodes, seed, workers, say) for name in names}
+        boards = files.earlier_boards(out, episodes, seed) | boards
         result = output.document(episodes=episodes, seed=seed, presets=boards)
         output.write_files(out, files.leaderboard_files(result))
     files.headline(result).show()

@@ -38,7 +38,7 @@ def board(preset: str, episodes: int, seed: int, workers: Workers, note: Callabl
             policies[name], cards[name] = folder / f"seed-{card.seed}", card
 
     fewer = dict.fromkeys(SLOW, max(episodes // SLOW_SHARE, 1))
-    result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, on_note=note)
+    result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
     if result.failures:
         raise RuntimeError(f"{preset}: {result.failures}")
     summary, validation = result.summary(), _validation_bounds(clinic, list(cards.values()), workers)

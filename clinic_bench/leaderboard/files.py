@@ -1,12 +1,14 @@
 """The leaderboard as a page, a CSV file and learning curves."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from clinic_bench.leaderboard.boards import RIVALS, SLOW_SHARE
-from clinic_bench.output import to_json
+from clinic_bench.output import RESULTS_FORMAT, to_json
 from clinic_bench.plots import POLICY_COLOURS, figure_files, styled
 from clinic_bench.report.findings import RULES, abandonment_warning, by_rule, marked
 from clinic_bench.tables import Table, number, percent, records_csv, span
@@ -45,6 +47,16 @@ def leaderboard_files(result: dict[str, Any]) -> dict[str, str | bytes]:
         "leaderboard.csv": records_csv(rows),
         **curves,
     }
+
+
+def earlier_boards(folder: Path, episodes: int, seed: int) -> dict[str, Any]:
+    """The presets of the leaderboard in `folder`, if it was played on the same episodes."""
+    try:
+        earlier = json.loads((folder / "leaderboard.json").read_bytes())
+        same = (earlier["format_version"], earlier["episodes"], earlier["seed"]) == (RESULTS_FORMAT, episodes, seed)
+        return dict(earlier["presets"]) if same else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def headline(result: dict[str, Any]) -> Table:

@@ -109,15 +109,20 @@ def test_the_13_experiments_land_on_an_independent_implementations_table(clinic_
 
 @pytest.mark.slow
 def test_on_tiny_the_optimum_lies_between_the_bound_and_every_policy(clinic_command):
-    clinic_command("leaderboard", "--presets", "tiny", "--episodes", 150, "--jobs", 1, "--out", "out")
-    policies = json.loads(Path("out/leaderboard.json").read_text())["presets"]["tiny"]["policies"]
+    published = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())
+    Path("leaderboard.json").write_text(json.dumps(published | {"episodes": 150}))
+    clinic_command("leaderboard", "--presets", "tiny", "--episodes", 150, "--jobs", 1, "--out", ".", "--force")
+    boards = json.loads(Path("leaderboard.json").read_text())["presets"]
+    assert boards["paper"] == published["presets"]["paper"]  # presets that were not played again are kept
+    policies = boards["tiny"]["policies"]
+    assert policies["learned"]["episodes"] == 150
     assert policies["optimal"]["gap_ci95"][0] > 0
     assert policies["learned"]["against"]["optimal"]["ci95"][1] > 0
     for name, policy in policies.items():
         if not policy["clairvoyant"] and name != "lookahead":
             best = policies["optimal" if policy["booking"] == "postponed" else "optimal-on-arrival"]
             assert policy["cost_per_day"] > 0.98 * best["cost_per_day"]
-    assert "| random |" in Path("out/README.md").read_text()
+    assert "| random |" in Path("README.md").read_text()
 
 
 @pytest.mark.slow
