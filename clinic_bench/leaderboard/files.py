@@ -18,7 +18,7 @@ FILES = ("README.md", "leaderboard.json", "leaderboard.csv", "curves.png", "curv
 PREFACE = """# Leaderboard
 
 Written by `clinic leaderboard`, from {episodes:,} test episodes of seed {seed}; `lookahead` and `policy2` play the
-first {fewer:,}, so compare those two by gap or paired difference, not by cost. Costs are a day's. Differences are
+first {fewer:,}, so only their paired differences compare with the other rows. Costs are a day's. Differences are
 paired, with 95% intervals: "wins" and "loses" mean that the interval excludes 0. An agent without a seed in its
 name is the shipped one, chosen in validation. Times are processor time.
 """
@@ -67,12 +67,12 @@ def headline(result: dict[str, Any]) -> Table:
             [
                 preset,
                 number(board["bounds"]["postponed"]["cost_per_day"]),
-                *(percent(policies[name]["gap"]) for name in ("rolling-lp", "lookahead", "ppo", "learned")),
+                *(percent(policies[name]["gap"]) for name in ("rolling-lp", "ppo", "learned")),
                 *(_verdict(learned["against"][rival]) for rival in ("rolling-lp", "lookahead")),
                 f"{policies['rolling-lp']['microseconds_a_day'] / learned['microseconds_a_day']:,.0f}x",
             ]
         )
-    gaps = [f"{name} gap" for name in ("rolling-lp", "lookahead", "ppo", "learned")]
+    gaps = [f"{name} gap" for name in ("rolling-lp", "ppo", "learned")]
     against = ["learned less rolling-lp", "learned less lookahead", "learned's speed over rolling-lp"]
     return Table(["preset", "bound", *gaps, *against], [("", rows)])
 
@@ -89,12 +89,15 @@ def _costs(board: dict[str, Any]) -> Table:
     sections = []
     for booking, policies in by_rule(board):
         rows = []
-        for name, entry in policies.items():
-            run = entry.get("training")
+        most = max(entry["episodes"] for entry in policies.values())
+        for name, entry in sorted(policies.items(), key=lambda item: -item[1]["episodes"]):
+            run, fewer = entry.get("training"), f", {entry['episodes']} episodes" * (entry["episodes"] < most)
             training = f"{run['steps'] / 1e6:.1f}M steps, {run['seconds']:.0f} s" if run else "-"
             costs = number(entry["cost_per_day"]), span(entry["ci95"]), percent(entry["gap"])
             against = _verdict(entry["against"].get(RIVALS[booking]))
-            rows.append([marked(name, entry), *costs, against, number(entry["microseconds_a_day"], 1), training])
+            rows.append(
+                [marked(name, entry) + fewer, *costs, against, number(entry["microseconds_a_day"], 1), training]
+            )
         bound = board["bounds"][booking]
         rows.append(["bound", number(bound["cost_per_day"]), span(bound["ci95"]), *"----"])
         sections.append((f"{RULES[booking]} (rival: {RIVALS[booking]})", rows))
@@ -146,8 +149,11 @@ def _curves(boards: dict[str, Any]) -> Figure:
                 (legend[run["algorithm"]],) = axes.plot(steps, run["curve_gap"], color=colour, linewidth=1)
                 ends.append(run["curve_gap"][-1])
             elif name in ("rolling-lp", "lookahead", "booking-limit", "optimal"):
-                legend[name] = axes.axhline(entry["gap"], color=POLICY_COLOURS[name], linestyle="-.", linewidth=1.2)
-                ends.append(entry["gap"])
+                # Placed by its paired difference, which holds for a rival that played fewer episodes too.
+                rival = policies[RIVALS[booking]]
+                extra = entry["against"].get(RIVALS[booking], {"mean": 0})["mean"]
+                ends.append(rival["gap"] + extra / rival["bound_cost_per_day"])
+                legend[name] = axes.axhline(ends[-1], color=POLICY_COLOURS[name], linestyle="-.", linewidth=1.2)
         legend["bound"] = axes.axhline(0, color="#222222", linestyle=":")
         axes.set(
             title=f"{preset}, {RULES[booking].lower()}", xlabel="million steps", ylim=(-0.08 * max(ends), 2 * max(ends))
