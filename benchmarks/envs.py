@@ -4,6 +4,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from statistics import median
 from typing import Any
 
 import gymnasium
@@ -40,8 +41,8 @@ def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
 
 def measure() -> Iterator[Row]:
     vectors = [gymnasium.make_vec("CartPole-v1", 1024), *(gymnasium.make_vec(DAY, 1024, threads=n) for n in (1, 2))]
-    cartpole, one, two = medians(*(stepper(envs, 255) for envs in vectors), rounds=21)
-    days_a_second = f"{250 * 1024 / one / 1e6:.2f}M days a second"  # 5 of the steps only reset
+    cartpole, one, two = medians(*(stepper(envs, 2040) for envs in vectors), rounds=5)
+    days_a_second = f"{2000 * 1024 / one / 1e6:.2f}M days a second"  # 40 of the steps only reset
     yield "1,024 envs, speed over vectorised CartPole", "0.15", f"{cartpole / one:.2f} ({days_a_second})"
     yield "the same on two threads, over one", "1.7", f"{one / two:.2f}"
 
@@ -61,9 +62,12 @@ def measure() -> Iterator[Row]:
             f"{seconds(partial(evaluate, paper, policy, 10_000)):.1f} s",
         )
 
-    first_step = f"import gymnasium; e = gymnasium.make('{DAY}'); e.reset(); e.step(e.action_space.sample())"
-    starts = (["-c", first_step], ["-m", "clinic_bench", "--help"])
-    step, usage = medians(*(partial(subprocess.check_output, [sys.executable, *start]) for start in starts))
+    first_step = (
+        f"import time; t = time.perf_counter(); import gymnasium; e = gymnasium.make('{DAY}'); e.reset(); "
+        "e.step(e.action_space.sample()); print(time.perf_counter() - t)"
+    )
+    step = median(float(subprocess.check_output([sys.executable, "-c", first_step])) for _ in range(5))
+    (usage,) = medians(partial(subprocess.check_output, [sys.executable, "-m", "clinic_bench", "--help"]))
     yield "import and first step", "1.5 s", f"{step:.2f} s"
     yield "clinic --help", "0.5 s", f"{usage:.2f} s"
 

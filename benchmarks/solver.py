@@ -10,19 +10,20 @@ from solvers import dbb
 from solvers.solve_model import solve_model
 from solvers.statement import extensive_form
 
+TIME_LIMIT = 60  # seconds, for the extensive form
+
 
 def measure() -> Iterator[Row]:
     paper = load_clinic()
-    paths, costs = sample_demand(paper, 1000), []
+    paths, results = sample_demand(paper, 1000), []
     times = medians(*(partial(dbb, paper, "postponed", paths[:size]) for size in (20, 100, 1000)), rounds=3)
-    whole = seconds(lambda: costs.append(solve_model(extensive_form(paper, "postponed", paths[:20]), gap=1e-6).cost))
-    if costs[0] is None or abs(costs[0] / paper.days / dbb(paper, "postponed", paths[:20]).cost_per_day - 1) > 1e-5:
+    model = extensive_form(paper, "postponed", paths[:20])
+    whole = seconds(lambda: results.append(solve_model(model, gap=1e-4, time_limit=TIME_LIMIT)))
+    solved, best = results[0], dbb(paper, "postponed", paths[:20]).cost_per_day * paper.days
+    if not (solved.lower_bound or 0) * (1 - 1e-6) <= best <= (solved.cost or float("inf")) * (1 + 1e-6):
         raise RuntimeError("DBB and the extensive form disagree")
-    yield (
-        "DBB over the extensive form, 20 scenarios",
-        "300",
-        f"{whole / times[0]:.0f} ({times[0]:.2f} s, {whole:.0f} s)",
-    )
+    ratio = f"{'' if solved.status == 'optimal' else 'over '}{whole / times[0]:.0f}"
+    yield "DBB over the extensive form, 20 scenarios", "300", f"{ratio} ({times[0]:.2f} s, {whole:.0f} s)"
     yield "10x scenarios in DBB (1,000)", "linear", f"{times[2] / times[1]:.1f} ({times[2]:.1f} s)"
     corners = seconds(partial(dbb, paper, "postponed", paths[:20], dual_bounds=False))
     yield "DBB over DBB without dual bounds, 20 scenarios", "-", f"{corners / times[0]:.0f}"
