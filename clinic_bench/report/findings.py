@@ -58,7 +58,8 @@ def verdicts(summary: Summary) -> list[str]:
 
 def abandonment_warning(summary: Summary) -> str | None:
     savers = [
-        f"{marked(name, policy)} {percent(policy['abandonment_after_hold'])}, {number(policy['abandonment_saving'])}"
+        f"{marked(name, policy)} saves {number(policy['abandonment_saving'])} a day by losing "
+        f"{percent(policy['abandonment_after_hold'])} of requests"
         for name, policy in summary["policies"].items()
         if policy["abandonment_saving"] > NOTABLE_SAVING * policy["cost_per_day"]
     ]
@@ -66,7 +67,7 @@ def abandonment_warning(summary: Summary) -> str | None:
         return None
     return (
         "Some policies save by holding patients until they give up, which this clinic prices below a referral. "
-        f"The requests lost that way, and the saving a day against referring them: {'; '.join(savers)}."
+        f"Against referring them, {'; '.join(savers)}."
     )
 
 
