@@ -19,8 +19,7 @@ def flu_season(clinic: Clinic, rng: np.random.Generator) -> np.ndarray:
 clinic = load_clinic("paper")
 print("emergency slots in a usual season:", clinic.slots_for("postponed").emergency)
 
-sizes = {"scenarios": 10, "replications": 4, "evaluation_scenarios": 40, "max_scenarios": 10}
-slots = saa(clinic, demand=flu_season, **sizes).slots
+slots = saa(clinic, demand=flu_season, scenarios=10, replications=4, evaluation_scenarios=40, max_scenarios=10).slots
 print("emergency slots in a flu season:", slots.emergency)
 
 for name, each in (("usual", clinic), ("flu", clinic.with_slots("postponed", slots))):
@@ -29,4 +28,4 @@ for name, each in (("usual", clinic), ("flu", clinic.with_slots("postponed", slo
 
 env = gymnasium.make("clinic_env:ClinicDay-v0", clinic=clinic, demand=flu_season)
 observation, info = env.reset(seed=0)
-print("patients in the first queue:", env.unwrapped.state.queue.sum())
+print("patients in the first queue:", env.get_wrapper_attr("state").queue.sum())

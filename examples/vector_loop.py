@@ -1,11 +1,13 @@
 """A hand-written training loop on the vector env: the cross-entropy method, for one fixed action."""
 
+from typing import Any
+
 import gymnasium
 import numpy as np
 
 CANDIDATES, EPISODES = 64, 8
 
-envs = gymnasium.make_vec("clinic_env:ClinicDay-v0", num_envs=CANDIDATES * EPISODES, clinic="balanced")
+envs: Any = gymnasium.make_vec("clinic_env:ClinicDay-v0", num_envs=CANDIDATES * EPISODES, clinic="balanced")
 rng = np.random.default_rng(0)
 mean = np.zeros(envs.single_action_space.shape)
 spread = np.ones_like(mean)

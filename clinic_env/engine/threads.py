@@ -28,7 +28,7 @@ def _play_shares(
     room, flow = np.empty((shares, 16, lead_days), np.int64), np.empty((shares, 16, cohorts, lead_days), np.int64)
     cohort, label = np.empty((shares, 16, 4, cohorts), np.int64), np.empty((shares, 16, 2, cohorts))
     for index in numba.prange(shares):
-        share = np.int64(index)
+        share: Any = np.int64(index)  # prange counts unsigned
         work = Scratch(room[share, 0], room[share, 1], flow[share, 0], cohort[share, 0], label[share, 0])
         first, stop = size * share // shares, size * (share + 1) // shares
-        play_actions(Rules(*head, columns), lanes, work, first, stop, actions, seen, costs)
+        play_actions(Rules(*head, columns), lanes, work, first, stop, actions, seen, costs)  # type: ignore[call-arg]
