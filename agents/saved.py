@@ -14,6 +14,7 @@ from safetensors import SafetensorError
 
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.atomic import write_atomically
+from clinic_env.clinic_file import clinic_to_dict
 from clinic_env.text import decode, read_bytes
 
 FORMAT_VERSION = 1
@@ -75,7 +76,7 @@ class SavedAgent:
     def save(self, folder: Path) -> None:
         weights = safetensors.numpy.save({key: np.ascontiguousarray(w) for key, w in self.weights.items()})
         card = self.card.model_dump(mode="json", exclude={"clinic"})
-        card["clinic"] = self.card.clinic.model_dump(mode="json", exclude_none=True)
+        card["clinic"] = clinic_to_dict(self.card.clinic)
         card["weights_sha256"] = hashlib.sha256(weights).hexdigest()
         write_atomically(folder / WEIGHTS, weights)
         write_atomically(folder / CARD, json.dumps(card, indent=1) + "\n")

@@ -12,7 +12,7 @@ from clinic_bench.output import document
 from clinic_bench.parallel import Workers
 from clinic_bench.policies import Policies, entrants
 from clinic_env import Clinic, InputError, Replay, load_clinic
-from clinic_env.clinic import BOOKINGS, Booking
+from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
 from clinic_env.demand import Demand, seed_key
 from clinic_env.envs.base import DemandSource, as_demand
@@ -136,11 +136,9 @@ def compare(
     )
 
 
-def with_all_slots(
-    clinic: Clinic, demand: Demand, note: Callable[[str], None], bookings: tuple[Booking, ...] = BOOKINGS
-) -> Clinic:
+def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) -> Clinic:
     """Solve the slots that the clinic lacks, on other episodes than any policy is tested on."""
-    for booking in bookings:
+    for booking in BOOKINGS:
         if getattr(clinic.slots, booking) is None:
             # Slots fitted to a replay would know its future, so they come from the clinic's rates.
             slots = best_slots(clinic, booking, None if isinstance(demand, Replay) else demand)
