@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: compare test lint bench results check-install
 
 compare: $(VENV)/.base
-	$(BIN)/clinic compare --out runs/compare --force
+	$(BIN)/clinic compare --seed test --out runs/compare --force
 
 test: $(VENV)/.dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
@@ -22,10 +22,10 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 results: $(VENV)/.base
-	$(BIN)/clinic compare --episodes 1000 --out results/compare --force
-	$(BIN)/clinic watch --policies policy1,learned --gif results/watch.gif --force
-	$(BIN)/clinic replicate --force
-	$(BIN)/clinic leaderboard --force
+	$(BIN)/clinic compare --episodes 1000 --seed test --out results/compare --force
+	$(BIN)/clinic watch --policies policy1,learned --seed test --gif results/watch.gif --force
+	$(BIN)/clinic replicate --seed test --force
+	$(BIN)/clinic leaderboard --seed test --force
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

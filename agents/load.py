@@ -3,14 +3,16 @@
 import os
 from pathlib import Path
 
+from agents.folders import read_best
+from agents.learned.policy import ValuePolicy
 from agents.network import NetworkPolicy
-from agents.saved import SavedAgent, read_best
-from agents.value import ValuePolicy
-from clinic_env import PRESETS, Clinic, InputError, load_clinic
+from agents.saved import BOOKING_OF, SavedAgent
+from clinic_env import Clinic, InputError, load_clinic
 from clinic_env.clinic_file import ClinicSource
+from clinic_env.likeness import nearest_presets
 
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"  # PRESET/ALGORITHM/seed-N
-SHIPPED = ("ppo", "sac", "maskable-ppo", "learned")
+SHIPPED = tuple(BOOKING_OF)
 
 
 def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -> NetworkPolicy | ValuePolicy:
@@ -20,10 +22,10 @@ def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -
 
 
 def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
-    """A shipped name means the agent for the preset of the clinic's name, or else the first that fits."""
+    """A shipped name means the agent of the preset that is nearest in content, of those that fit."""
     if source in SHIPPED:
-        presets = sorted(PRESETS, key=lambda preset: preset != clinic.name)
-        folders = [folder for preset in presets if (folder := SHIPPED_FOLDER / preset / source).is_dir()]
+        presets = nearest_presets(clinic, BOOKING_OF[str(source)])
+        folders = [folder for preset, _ in presets if (folder := SHIPPED_FOLDER / preset / source).is_dir()]
     else:
         folders = [Path(source)]
     refusals = []
@@ -38,4 +40,5 @@ def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
 
 
 def policy_of(agent: SavedAgent, clinic: Clinic) -> NetworkPolicy | ValuePolicy:
+    agent.check_fits(clinic, agent.card.algorithm)
     return (ValuePolicy if agent.card.algorithm == "learned" else NetworkPolicy)(agent, clinic)

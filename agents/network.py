@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.saved import SavedAgent
-from clinic_env import Clinic
+from clinic_env import Clinic, InputError
 from clinic_env.spaces import request_fields
 
 
@@ -18,7 +18,7 @@ class NetworkPolicy:
     def __init__(self, agent: SavedAgent, clinic: Clinic) -> None:
         card, weights = agent.card, agent.weights
         assert card.normalisation is not None
-        self.booking, self._algorithm = card.booking, card.algorithm
+        self.booking, self.algorithm, self.trained_on = card.booking, card.algorithm, card.clinic
         self._mean = np.array(card.normalisation.mean, np.float32)
         self._std = np.array(card.normalisation.std, np.float32)
         self._clip = card.normalisation.clip
@@ -33,13 +33,17 @@ class NetworkPolicy:
 
     def predict(self, observation: NDArray[np.float32]) -> NDArray[Any]:
         """The env's action for an observation, or for a batch of them."""
+        if np.shape(observation)[-1:] != self._mean.shape:
+            raise InputError(
+                f"the observation has shape {np.shape(observation)}; the agent reads {len(self._mean)} entries"
+            )
         signal = np.clip((observation - self._mean) / self._std, -self._clip, self._clip)
         for depth, (weight, bias) in enumerate(self._layers):
             if depth:
                 np.maximum(signal, 0, out=signal)
             signal = signal @ weight
             signal += bias
-        if self._algorithm == "maskable-ppo":
+        if self.algorithm == "maskable-ppo":
             signal[..., 1:][observation[..., self._free_slots] == 0] = -np.inf
             return signal.argmax(axis=-1)
-        return np.tanh(signal) if self._algorithm == "sac" else np.clip(signal, -1, 1)
+        return np.tanh(signal) if self.algorithm == "sac" else np.clip(signal, -1, 1)

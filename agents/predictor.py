@@ -1,36 +1,131 @@
-"""A user's own Stable-Baselines3 model as a policy."""
+"""A user's own model, or a plain function, as a policy."""
 
 import inspect
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import gymnasium
 import numpy as np
+from gymnasium import wrappers
 
-from clinic_env import Booking
+from clinic_env import Booking, Clinic, InputError
+
+# Wrappers that change neither what the model saw nor what its actions meant.
+HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecNormalize", "ClipAction", "FlattenObservation")
 
 
 class Predictor:
-    """Plays anything with SB3's `predict`, trained on `ClinicDay-v0` or `ClinicRequest-v0`.
+    """Plays a model as `ClinicDay-v0` or `ClinicRequest-v0` would: a full day means referral.
 
-    `normalise` is applied to observations first: pass `VecNormalize.normalize_obs` if training used it.
-    `booking` is needed only for a `ClinicDay-v0` made with `booking="on_arrival"`.
+    `model` is anything with SB3's `predict`. Its memory, if it is recurrent, lasts an episode, and the
+    `VecNormalize` that it holds is applied. A model loaded without its env holds none: pass `normalise`, as
+    `VecNormalize.normalize_obs`. `booking` is needed only if such a model played `ClinicDay-v0` on arrival.
+
+    Or `model` is a function from one observation to an action: of `ClinicDay-v0` by default, and of
+    `ClinicRequest-v0` with `booking="on_arrival"`, unless `whole_day` is set too.
     """
 
-    batched = True
-
     def __init__(
-        self, model: Any, normalise: Callable[[Any], Any] | None = None, booking: Booking = "postponed"
+        self,
+        model: Any,
+        normalise: Callable[[Any], Any] | None = None,
+        booking: Booking | None = None,
+        whole_day: bool = False,
     ) -> None:
-        self._model, self._normalise = model, normalise
-        self.whole_day = not hasattr(model.action_space, "n")
-        self.booking: Booking = booking if self.whole_day else "on_arrival"
-        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self.batched = hasattr(model, "predict")
+        if not (self.batched or callable(model)):
+            raise InputError(f"Predictor needs a model with `predict`, or a function; not {model!r:.60}")
+        layers = list(_layers(model.get_env())) if hasattr(model, "get_env") else []
+        _check_wrappers(layers, normalise is not None)
+        held = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+        self._normalise = normalise or (held.normalize_obs if held else None)
+
+        if self.batched:
+            self.whole_day = not hasattr(model.action_space, "n")
+        else:
+            self.whole_day = whole_day or booking != "on_arrival"
+        self.booking: Booking = (
+            (booking or _shared(layers, "booking") or "postponed") if self.whole_day else "on_arrival"
+        )
+        clinic = _shared(layers, "clinic")
+        self.trained_on = clinic if isinstance(clinic, Clinic) else None
+        self.training_seeds = _seeds(model, layers)
+
+        # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
+        sb3 = self.batched and getattr(model.predict, "__module__", "").startswith(("stable_baselines3", "sb3_contrib"))
+        self._model = getattr(model, "policy", model) if sb3 else model
+        self._takes = set(inspect.signature(self._model.predict).parameters) if self.batched else set()
+        self._memory: Any = None
+
+    def reset(self) -> None:
+        self._memory = None
 
     def act(self, state: Any) -> Any:
         seen = self._normalise(state.observation) if self._normalise else state.observation
-        if self.whole_day:
-            return self._model.predict(seen, deterministic=True)[0]
-        allowed = np.column_stack([np.ones(len(seen), bool), state.free_slots > 0])
-        masks = {"action_masks": allowed} if self._takes_masks else {}
-        lead_days = self._model.predict(seen, deterministic=True, **masks)[0]
-        return lead_days * allowed[np.arange(len(seen)), lead_days]  # as in the env, a full day means referral
+        allowed = None if self.whole_day else state.action_mask
+        action = self._predict(seen, allowed) if self.batched else self._model(seen)
+        if hasattr(action, "detach"):  # a torch tensor
+            action = action.detach().cpu().numpy()
+        if allowed is None:
+            if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
+                raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
+            return action
+        lead_days = np.asarray(action)
+        if lead_days.size != allowed[..., 0].size or lead_days.dtype.kind not in "iu":
+            return action  # the runner says what is wrong with it
+        lead_days = lead_days.reshape(*allowed.shape[:-1], 1)
+        full = ~np.take_along_axis(allowed, lead_days.clip(0, allowed.shape[-1] - 1), axis=-1)
+        return np.where(full & (lead_days < allowed.shape[-1]), 0, lead_days)[..., 0]
+
+    def _predict(self, seen: Any, allowed: Any) -> Any:
+        offered = {
+            "state": self._memory,
+            "episode_start": np.full(len(seen), self._memory is None),
+            "action_masks": allowed,
+        }
+        arguments = {name: value for name, value in offered.items() if name in self._takes and value is not None}
+        action, self._memory = self._model.predict(seen, deterministic=True, **arguments)
+        return action
+
+
+def _layers(env: Any) -> Iterator[Any]:
+    """A model's wrappers and envs, from the outside in. Those in other processes cannot be seen."""
+    if env is not None:
+        yield env
+        inner = vars(env).get("venv") or vars(env).get("env") or vars(env).get("envs") or []
+        for each in inner if isinstance(inner, list) else [inner]:
+            yield from _layers(each)
+
+
+def _check_wrappers(layers: list[Any], normalised: bool) -> None:
+    observing = (gymnasium.ObservationWrapper, wrappers.FrameStackObservation)
+    for layer in layers:
+        name = type(layer).__name__
+        sees = isinstance(layer, observing) or name == "VecFrameStack"
+        if name not in HARMLESS and (isinstance(layer, gymnasium.ActionWrapper) or (sees and not normalised)):
+            raise InputError(
+                f"the model was trained through {name}, which Predictor cannot apply; "
+                f"pass {'`normalise`, or ' * sees}a function from the plain env's observation to its action"
+            )
+
+
+def _values(layers: list[Any], name: str) -> list[Any]:
+    """An attribute of the innermost envs."""
+    if layers and hasattr(layers[-1], "remotes"):  # SB3's SubprocVecEnv, whose workers die of a missing attribute
+        return layers[-1].get_attr(name) if not layers[-1].closed and layers[-1].has_attr(name) else []
+    inner = [layer for layer in layers if isinstance(layer, gymnasium.Env | gymnasium.vector.VectorEnv)]
+    return [getattr(env, name) for env in inner if env is env.unwrapped and hasattr(env, name)]
+
+
+def _shared(layers: list[Any], name: str) -> Any:
+    values = _values(layers, name)
+    return values[0] if values and all(value == values[0] for value in values) else None
+
+
+def _seeds(model: Any, layers: list[Any]) -> list[int]:
+    """SB3 gives env i the model's seed plus i. Without one, the envs may have been seeded themselves."""
+    seed = getattr(model, "seed", None)
+    if isinstance(seed, int | np.integer):
+        return [operator.index(seed) + index for index in range(getattr(model, "n_envs", 1))]
+    return _values(layers, "np_random_seed")

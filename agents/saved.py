@@ -9,16 +9,24 @@ from typing import Any, Literal
 import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
 from safetensors import SafetensorError
 
+from agents.shapes import network_shapes, value_shapes
 from clinic_env import Booking, Clinic, InputError
-from clinic_env.atomic import write_atomically
+from clinic_env.atomic import write_together
 from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.text import decode, read_bytes
+from clinic_env.likeness import shape_of
+from clinic_env.text import read_bytes, read_document
 
 FORMAT_VERSION = 1
 CARD, WEIGHTS = "agent.json", "weights.safetensors"
+BOOKING_OF: dict[str, Booking] = {
+    "ppo": "postponed",
+    "sac": "postponed",
+    "maskable-ppo": "on_arrival",
+    "learned": "postponed",
+}
 MAX_BYTES = 1_000_000_000
 Weights = dict[str, NDArray[np.float32]]
 
@@ -26,9 +34,11 @@ Weights = dict[str, NDArray[np.float32]]
 class Normalisation(BaseModel):
     """A network's input is (observation - mean) / std, within +-clip."""
 
+    model_config = ConfigDict(allow_inf_nan=False)
+
     mean: list[float]
-    std: list[float]
-    clip: float
+    std: list[PositiveFloat]
+    clip: PositiveFloat
 
 
 class Point(BaseModel):
@@ -64,8 +74,30 @@ class SavedAgent:
     card: Card
     weights: Weights
 
+    def check_whole(self) -> None:
+        """Refuse a card that does not describe these weights, as compiled code would read past them."""
+        card = self.card
+        if card.booking != BOOKING_OF[card.algorithm]:
+            raise InputError(f"booking: {card.algorithm} plays {BOOKING_OF[card.algorithm]}, not {card.booking}")
+        found = {name: values.shape for name, values in self.weights.items()}
+        if card.algorithm.startswith("learned"):
+            needed = value_shapes(card.clinic, card.booking, found)
+        else:
+            needed = network_shapes(card.clinic, card.booking, found)
+            inputs, scales = needed["0.weight"][1], card.normalisation
+            if not (scales and len(scales.mean) == len(scales.std) == inputs):
+                raise InputError(f"normalisation: needs a mean and a std for each of its clinic's {inputs} inputs")
+        for name in needed | found:
+            if needed.get(name) != found.get(name):
+                raise InputError(
+                    f"does not describe {WEIGHTS}: its clinic needs '{name}' to be {needed.get(name, 'absent')}, "
+                    f"and it is {found.get(name, 'absent')}; undo the edit, or train again"
+                )
+            if self.weights[name].dtype.kind != "f" or not np.isfinite(self.weights[name]).all():
+                raise InputError(f"'{name}' in {WEIGHTS} holds other values than finite fractions")
+
     def check_fits(self, clinic: Clinic, name: str) -> None:
-        trained, given = (_shape(each, self.card.booking) for each in (self.card.clinic, clinic))
+        trained, given = (shape_of(each, self.card.booking) for each in (self.card.clinic, clinic))
         differences = [f"{key} {given[key]}, not {trained[key]}" for key in trained if trained[key] != given[key]]
         if differences:
             raise InputError(
@@ -78,19 +110,12 @@ class SavedAgent:
         card = self.card.model_dump(mode="json", exclude={"clinic"})
         card["clinic"] = clinic_to_dict(self.card.clinic)
         card["weights_sha256"] = hashlib.sha256(weights).hexdigest()
-        write_atomically(folder / WEIGHTS, weights)
-        write_atomically(folder / CARD, json.dumps(card, indent=1) + "\n")
+        write_together(folder, {WEIGHTS: weights, CARD: json.dumps(card, indent=1) + "\n"})
 
 
 def read_agent(folder: Path) -> SavedAgent:
     path = folder / CARD
-    try:
-        data = json.loads(decode(read_bytes(path, MAX_BYTES), str(path)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}: not valid JSON: {error}") from None
-    found = data.get("format_version") if isinstance(data, dict) else None
-    if found != FORMAT_VERSION:
-        raise InputError(f"{path}: has format_version {found!r}; this clinic-env reads {FORMAT_VERSION}")
+    data = read_document(path, MAX_BYTES, FORMAT_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:
@@ -103,30 +128,11 @@ def read_agent(folder: Path) -> SavedAgent:
             "if training was cut short, the same `clinic train` command mends it"
         )
     try:
-        return SavedAgent(card, safetensors.numpy.load(weights))
-    except SafetensorError as error:
+        agent = SavedAgent(card, safetensors.numpy.load(weights))
+    except (SafetensorError, KeyError, TypeError) as error:
         raise InputError(f"{folder / WEIGHTS}: {error}") from None
-
-
-def read_seeds(folder: Path) -> list[SavedAgent]:
-    """The agent in `folder`, or those in its `seed-N` folders."""
-    if (folder / CARD).exists():
-        return [read_agent(folder)]
-    agents = [read_agent(card.parent) for card in folder.glob(f"seed-*/{CARD}")]
-    if not agents:
-        raise InputError(f"{folder}: not a saved agent: it has no {CARD}")
-    return sorted(agents, key=lambda agent: agent.card.seed)
-
-
-def read_best(folder: Path) -> SavedAgent:
-    """Of several seeds, the one that did best in validation."""
-    return min(read_seeds(folder), key=lambda agent: agent.card.validation_cost)
-
-
-def _shape(clinic: Clinic, booking: Booking) -> dict[str, object]:
-    return {
-        "outpatient classes": len(clinic.outpatient),
-        "queue stages": clinic.stages(booking),
-        "lead days": clinic.lead_days,
-        "weekdays": "observed" if clinic.weekly else "unobserved",
-    }
+    try:
+        agent.check_whole()
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return agent

@@ -1,16 +1,15 @@
 """Booking limits: on arrival, each class leaves some slots of each lead day to others."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.tuned import tuned_settings
-from clinic_env import Booking, Clinic, RequestState
+from baselines.tuned import check_names, shipped_settings, slot_table
+from clinic_env import Booking, Clinic, InputError, RequestState
+from clinic_env.compiled import DAY, REQUEST, Floats, Ints, Lanes, Rules, answer, checked_requests, compiled, inlined
 from clinic_env.demand import episode_keys, seed_key
-from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.requests import answer
-from clinic_env.engine.types import DAY, REQUEST, Floats, Ints, Lanes, Rules
 from clinic_env.seeds import seed_for
 from clinic_env.simulation import RequestSimulation
 from clinic_env.terms import terms_of
@@ -29,19 +28,27 @@ class BookingLimit:
     batched = True
 
     def __init__(self, clinic: Clinic, **settings: Any) -> None:
-        self.settings = settings or tuned_settings(clinic, "booking-limit", exact=True) or search_limits(clinic)
-        self._levels = _levels(clinic.days, self.settings["protection"], self.settings.get("fade_days", 0))
-        self._order = _days_by_price(clinic)
+        check_names("booking-limit", settings, ("protection", "fade_days"))
+        shipped, untuned = shipped_settings(clinic, "booking-limit", self.booking)
+        self.settings = settings or (search_limits(clinic) if untuned else shipped)
+        self._clinic, self._order = clinic, _days_by_price(clinic)
+        protection = slot_table(clinic, "booking-limit: protection", self.settings.get("protection"))
+        fade_days = self.settings.get("fade_days", 0)
+        if not isinstance(fade_days, Real) or not np.isfinite(float(fade_days)):
+            raise InputError(f"booking-limit: fade_days must be a number, not {fade_days!r:.60}")
+        self._levels = _levels(clinic.days, protection, float(fade_days))
 
     def act(self, state: RequestState) -> Ints:
-        answers = np.zeros(len(state.day), np.int64)
-        _choose_all(self._levels, self._order, state.day, state.patient_class, state.free_slots, answers)
-        return answers
+        requests = checked_requests(self._clinic, state)
+        answers = np.zeros(len(requests.day), np.int64)
+        _choose_all(self._levels, self._order, requests.day, requests.patient_class, requests.free, answers)
+        return answers.reshape(np.shape(state.day))
 
 
 def search_limits(clinic: Clinic, generations: int = 60, requests: float = 4e8) -> dict[str, Any]:
     """The cross-entropy method, simulating about `requests` requests. A generation shares its episodes."""
     each = max(clinic.days * sum(patients.rate for patients in clinic.outpatient), 1)
+    generations = int(np.clip(5 * max(requests, 4e8) / (POPULATION * each), 3, generations))  # for vast clinics
     episodes = int(np.clip(requests / (generations * POPULATION * each), 1, 1000))
     simulation = RequestSimulation(clinic, episodes, keep_ledger=False)
     rules, order, rng = simulation.rules, _days_by_price(clinic), np.random.default_rng(0)
@@ -69,7 +76,7 @@ def search_limits(clinic: Clinic, generations: int = 60, requests: float = 4e8) 
     return settings(mean.clip(0, 1))
 
 
-def _levels(days: int, protection: ArrayLike, fade_days: int) -> Ints:
+def _levels(days: int, protection: ArrayLike, fade_days: float) -> Ints:
     """(day, class, lead day), slots."""
     strength = np.minimum((np.arange(days, 0, -1) - 0.5) / max(fade_days, 0.5), 1)
     return np.rint(strength[:, None, None] * np.maximum(protection, 0)).astype(np.int64)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from baselines.planner import Planner
-from baselines.tuned import tuned_settings
+from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule
-from clinic_env.demand import mean_demand
-from clinic_env.engine.arrivals import distribution
+from clinic_env.demand import distribution, mean_demand
 
 
 class Lookahead:
@@ -20,7 +19,8 @@ class Lookahead:
 
     def __init__(self, clinic: Clinic, **settings: int) -> None:
         defaults = {"horizon": 35, "tail": clinic.lead_days // 3, "futures": 12}
-        self.settings = chosen = defaults | tuned_settings(clinic, "lookahead") | settings
+        chosen, self.untuned = lp_settings(clinic, "lookahead", defaults, settings)
+        self.settings = chosen = {name: int(value) for name, value in chosen.items()}
         self._planner = Planner(clinic, chosen["horizon"], chosen["tail"], chosen["futures"])
         self._inpatient_slots = clinic.slots_for(self.booking).inpatient
         means = mean_demand(clinic)

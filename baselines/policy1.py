@@ -3,7 +3,7 @@
 import numpy as np
 
 from clinic_env import Booking, Clinic, RequestState
-from clinic_env.engine.jit import compiled
+from clinic_env.compiled import compiled
 from clinic_env.policy import Ints
 
 

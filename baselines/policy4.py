@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic, RequestState, load_clinic, sample_demand
-from clinic_env.engine.chance import Key, uniform
-from clinic_env.engine.jit import compiled
+from clinic_env import Booking, Clinic, InputError, RequestState, load_clinic
+from clinic_env.compiled import Key, checked_requests, compiled, uniform
 from clinic_env.policy import Ints
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats
-from solvers.second_stage import bound
+from clinic_env.terms import Floats, terms_of
+from solvers.second_stage import mean_plan
 
 FREE_SHARE = 0.33  # of the outpatient slots; a preferred day needs more than this free
 TAKE_CHANCE = 0.75
 SIMILAR_PRICE = 1.2
 SCENARIOS = 100
+LP_CELLS = 200_000  # a clinic with more bookings to plan than this gets its rule from its first days
 
 
 @dataclass(frozen=True)
@@ -39,21 +39,28 @@ class Policy4:
     def __init__(self, clinic: Clinic, rule: Rule | None = None) -> None:
         self.slots = slots = clinic.slots_for("postponed")
         self.rule = rule or (PAPER_RULE if _model(clinic) == _model(load_clinic("paper")) else derive_rule(clinic))
-        self._rates = np.array(self.rule.refer_rates, float)
+        self._clinic, self._rates = clinic, np.array(self.rule.refer_rates, float)
+        known = range(1, clinic.lead_days + 1)
+        if not len(self._rates) == len(self.rule.days) == len(clinic.outpatient) or not all(
+            len(days) <= len(known) and all(day in known for day in days) for days in self.rule.days
+        ):
+            raise InputError(f"policy4: a rule needs a rate and lead days from 1 to {len(known)} for each class")
         self._days = np.zeros((len(self._rates), clinic.lead_days + 1), np.int64)  # each row ends in zeros
         for row, days in zip(self._days, self.rule.days, strict=True):
             row[: len(days)] = days
         self._threshold = FREE_SHARE * (clinic.capacity - slots.inpatient - slots.emergency)
 
     def act(self, state: RequestState) -> Ints:
-        answers = np.zeros(len(state.free_slots), np.int64)
-        _answer(self._rates, self._days, self._threshold, state.patient_class, state.free_slots, state.chance, answers)
-        return answers
+        requests = checked_requests(self._clinic, state)
+        answers, keys = np.zeros(len(requests.day), np.int64), np.asarray(state.chance, Key).reshape(len(requests.day))
+        _answer(self._rates, self._days, self._threshold, requests.patient_class, requests.free, keys, answers)
+        return answers.reshape(np.shape(state.day))
 
 
 def derive_rule(clinic: Clinic) -> Rule:
     """Rates from policy 2's solution, and days from the prices of the stage at which it books most."""
-    plan = bound(clinic, "postponed", sample_demand(clinic, SCENARIOS, seed_for("solving"))).totals()
+    first_days = min(clinic.days, max(LP_CELLS // terms_of(clinic, "postponed").book_cost.size, 1))
+    plan = mean_plan(clinic.model_copy(update={"days": first_days}), "postponed", SCENARIOS, seed_for("solving"))
     by_stage, requests = plan["booked"].sum(axis=(0, 3)), plan["arrived"].sum(axis=0)[2:]
     rates = np.clip((requests - by_stage.sum(axis=1)) / np.maximum(requests, 1), 0, 1)
     most_urgent = plan.terms.refer_cost[:, 0].argmax()

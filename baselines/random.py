@@ -1,9 +1,10 @@
 """The random policy."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, DayState
-from clinic_env.engine.chance import fill_uniform
+from clinic_env.compiled import Key, compiled, uniform
 from clinic_env.spaces import action_size
 from clinic_env.terms import Floats
 
@@ -19,5 +20,13 @@ class Random:
 
     def act(self, state: DayState) -> Floats:
         draws = np.empty((len(state.day), self._size))
-        fill_uniform(state.chance, draws)
+        _fill_uniform(state.chance, draws)
         return 2 * draws - 1
+
+
+@compiled
+def _fill_uniform(keys: NDArray[Key], draws: Floats) -> None:
+    """Fill `draws`: (lane, counter)."""
+    for lane in range(len(keys)):
+        for counter in range(draws.shape[1]):
+            draws[lane, counter] = uniform(keys[lane], counter)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from baselines.planner import Planner
-from baselines.tuned import tuned_settings
+from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule
-from clinic_env.demand import mean_demand
-from clinic_env.engine.arrivals import distribution
+from clinic_env.demand import distribution, mean_demand
 
 
 class RollingLP:
@@ -20,7 +19,8 @@ class RollingLP:
 
     def __init__(self, clinic: Clinic, **settings: float) -> None:
         defaults = {"horizon": 50, "tail": clinic.lead_days // 3, "safety": 0.0, "protect": 0.0}
-        self.settings = chosen = defaults | tuned_settings(clinic, "rolling-lp") | settings
+        chosen, self.untuned = lp_settings(clinic, "rolling-lp", defaults, settings)
+        self.settings = chosen
         self._planner = Planner(clinic, int(chosen["horizon"]), int(chosen["tail"]), futures=1)
         mean = mean_demand(clinic)  # (weekday, stream)
         spread = np.sqrt(mean * [stream.dispersion for stream in clinic.streams])

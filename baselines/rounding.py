@@ -3,7 +3,7 @@
 import numpy as np
 
 from clinic_env import DayState, Schedule
-from clinic_env.assignment import cheapest_schedule
+from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import Floats, Terms
 
 

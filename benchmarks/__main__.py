@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks import envs, scaling, solver
-from clinic_bench.tables import Table
+from clinic_bench.presenting.tables import Table
 
 PARTS = {"envs": envs.measure, "scaling": scaling.measure, "solver": solver.measure}
 

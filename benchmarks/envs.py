@@ -12,9 +12,9 @@ import gymnasium
 from agents import load_agent
 from baselines import Policy1, Policy4
 from benchmarks.timing import Row, medians, seconds
-from clinic_bench.episodes import play_all, tasks_for
-from clinic_bench.parallel import Workers
-from clinic_bench.policies import Entrant
+from clinic_bench.running.entrants import Entrant
+from clinic_bench.running.parallel import Workers
+from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy, load_clinic
 
 DAY = "clinic_env:ClinicDay-v0"
@@ -36,7 +36,7 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 
 
 def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
-    play_all({"": tasks_for(clinic, Entrant("", policy), episodes, 0, None)}, Workers(), "")
+    play_all({"": tasks_for(clinic, Entrant.of(policy, clinic), episodes, 0, None)}, Workers(), "")
 
 
 def measure() -> Iterator[Row]:

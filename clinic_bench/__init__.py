@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from clinic_bench.comparison import compare
-    from clinic_bench.parallel import Workers
-    from clinic_bench.report import write_report
+    from clinic_bench.presenting.report import write_report
+    from clinic_bench.running.parallel import Workers
+    from clinic_bench.studies.comparison import compare
 
 __all__ = ["Workers", "compare", "write_report"]
 
-_HOMES = {"Workers": "parallel", "compare": "comparison", "write_report": "report"}
+_HOMES = {"Workers": "running.parallel", "compare": "studies.comparison", "write_report": "presenting.report"}
 
 
 def __getattr__(name: str) -> Any:

@@ -5,16 +5,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env import limits
 from clinic_env.clinic import WEEKDAYS, Clinic
+from clinic_env.clinic_file.reading import check_clinic
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
 from clinic_env.engine.chance import DEMAND, Key, branch_all
 from clinic_env.errors import InputError
 
+Seed = int | Literal["test"]
+TEST_SEED = 1 << 127  # what "test" stands for: far beyond a 64-bit seed plus an env's index, and below `seed_for`'s
 Paths = NDArray[np.int32]  # (episode, day, stream), patients; streams as in `Clinic.stream_names`
 
 
@@ -43,7 +47,7 @@ DemandModel = Callable[[Clinic, np.random.Generator], ArrayLike]
 Demand = Replay | DemandModel | None  # None draws from the clinic's rates
 
 
-def sample_demand(clinic: Clinic, episodes: int | Sequence[int], seed: int = 0, demand: Demand = None) -> Paths:
+def sample_demand(clinic: Clinic, episodes: int | Sequence[int], seed: Seed = 0, demand: Demand = None) -> Paths:
     """The demand that envs and policies meet under `seed`, in its first episodes or in those listed.
 
     >>> from clinic_env import load_clinic
@@ -64,11 +68,17 @@ def check_batch(episodes: int, cells_each: int) -> None:
         )
 
 
-def seed_key(seed: int) -> Key:
-    """Seeds are hashed, so that neighbouring ones share no episodes."""
+def seed_number(seed: Seed) -> int:
+    if isinstance(seed, str) and seed == "test":
+        return TEST_SEED
     if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"a seed is a whole number from 0 up, not {seed!r}")
-    return Key(int.from_bytes(hashlib.blake2b(str(int(seed)).encode(), digest_size=8).digest(), "little"))
+        raise InputError(f"a seed is a whole number from 0 up, or 'test', not {seed!r}")
+    return int(seed)
+
+
+def seed_key(seed: Seed) -> Key:
+    """Seeds are hashed, so that neighbouring ones share no episodes."""
+    return Key(int.from_bytes(hashlib.blake2b(str(seed_number(seed)).encode(), digest_size=8).digest(), "little"))
 
 
 def episode_keys(keys: Key | NDArray[Key], numbers: ArrayLike) -> NDArray[Key]:
@@ -84,7 +94,9 @@ def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], dem
     shape = (clinic.days, len(clinic.streams))
     if isinstance(demand, Replay):
         _check_shape(demand.paths[0], clinic, "replayed demand")
-        return demand.paths[numbers % len(demand.paths)]
+        paths = demand.paths[numbers % len(demand.paths)]
+        in_range = paths.size and paths.min() >= 0 and paths.max() <= limits.PATIENTS_A_DAY  # the array can be edited
+        return paths if in_range else _counts(paths, "replayed demand")
     paths = np.empty((len(keys), *shape), np.int32)
     if demand is None:
         draw_paths(tables_of(clinic), WEEKDAYS.index(clinic.first_day), keys, paths)
@@ -108,6 +120,7 @@ def cut_offs(clinic: Clinic) -> tuple[int, ...]:
 
 @lru_cache(maxsize=8)
 def tables_of(clinic: Clinic) -> CountTables:
+    check_clinic(clinic)
     return count_tables(mean_demand(clinic), [stream.dispersion for stream in clinic.streams])
 
 

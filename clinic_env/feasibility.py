@@ -20,7 +20,9 @@ class LaneInfeasible(InfeasibleSchedule):
 
 def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     try:
-        levels = np.asarray(action, dtype=np.float32, order="C")
+        levels = np.array(
+            action, dtype=np.float32, order="C"
+        )  # a copy is writable and aligned, as compiled code assumes
     except (TypeError, ValueError):
         raise InputError(f"an action is an array of numbers or a Schedule, not {action!r:.60}") from None
     if action is None or levels.shape != shape:

@@ -37,6 +37,18 @@ def block(rows: Counts, terms: Terms, name: str) -> Counts:
     return rows[..., at[index] : at[index + 1]].reshape(rows.shape[:-1] + shapes.get(name, ()))
 
 
+def enter_arrivals(rows: Counts, terms: Terms, slots: Slots, demand: Counts) -> None:
+    """Write the counts that follow from `demand`, (..., stream), whatever is decided."""
+    block(rows, terms, "arrived")[...] = demand
+    block(rows, terms, "emergency_referred")[...] = np.maximum(demand[..., 0] - slots.emergency, 0)
+    block(rows, terms, "overtime")[...] = np.maximum(demand[..., 1] - slots.inpatient, 0)
+
+
+def ledger_cells(terms: Terms) -> int:
+    """The numbers in one episode's ledger."""
+    return terms.clinic.days * Columns.of(*terms.shape).width
+
+
 def prices(terms: Terms) -> Floats:
     """(column,): the cost of one count. A day's cost, for rewards and reports alike, is its row times this."""
     price = np.zeros(Columns.of(*terms.shape).width)
@@ -85,12 +97,10 @@ class Ledger:
         for lead in range(min(days, terms.shape[2])):
             filled[:, lead:] += by_lead[:, : days - lead, lead]
         released = terms.released(slots, demand)
+        enter_arrivals(ledger.rows, terms, slots, demand)
         for name, value in (
-            ("emergency_referred", np.maximum(demand[..., 0] - slots.emergency, 0)),
-            ("overtime", np.maximum(demand[..., 1] - slots.inpatient, 0)),
             ("released", released),
             ("idle", np.maximum(terms.outpatient_slots(slots)[1 : days + 1] + released - filled, 0)),
-            ("arrived", demand),
             ("left", entering * (1 - terms.stay)),
             ("referred", referred),
             ("held", held),

@@ -63,6 +63,13 @@ class RequestState(State):
     patient_class: Any  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
     answered_today: Any  # requests
 
+    @property
+    def action_mask(self) -> NDArray[np.bool_]:
+        """(1 + lead day,): referral, and the days on which this request can be booked."""
+        mask = np.ones((*self.free_slots.shape[:-1], self.free_slots.shape[-1] + 1), bool)
+        mask[..., 1:] = self.free_slots > 0
+        return mask
+
 
 class Policy(Protocol):
     """Anything with a `booking` rule and an `act` method.
@@ -77,6 +84,9 @@ class Policy(Protocol):
     - `slots`: a `Slots` to play at, in place of the clinic's for its rule.
     - `whole_day = True`: under `on_arrival`, it gets a `DayState`. It then knows the day's later requests.
     - `foresee(demand)`: it is handed each episode's demand, (day, stream), and is marked clairvoyant.
+    - `trained_on`: a `Clinic`. On any other, it is marked as trained elsewhere, and stays out of the verdict.
+    - `training_seeds`: the seeds of its training episodes. `compare` warns if it is scored on one of them.
+    - `untuned`: why its settings may not suit this clinic. It is marked so.
     """
 
     @property

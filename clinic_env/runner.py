@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from clinic_env.clinic_file import ClinicSource, load_clinic
-from clinic_env.demand import Demand, check_batch, episode_keys, seed_key
-from clinic_env.engine.types import DAY, Columns
+from clinic_env.demand import Demand, Seed, check_batch, episode_keys, seed_key
+from clinic_env.engine.types import DAY
 from clinic_env.errors import InputError
 from clinic_env.feasibility import as_action
-from clinic_env.ledger import Ledger
+from clinic_env.ledger import Ledger, ledger_cells
 from clinic_env.policy import Policy, Schedule, clinic_played_by, traits_of
 from clinic_env.simulation import DaySimulation, RequestSimulation
 from clinic_env.terms import terms_of
@@ -33,7 +33,7 @@ def run_episodes(
     clinic: ClinicSource,
     policy: Policy,
     episodes: int | Sequence[int] = 1,
-    seed: int = 0,
+    seed: Seed = 0,
     demand: Demand = None,
     stopwatch: Stopwatch | None = None,
 ) -> Ledger:
@@ -45,7 +45,7 @@ def run_episodes(
     listed = range(episodes) if isinstance(episodes, int | np.integer) else episodes
     if not len(listed):
         raise InputError("at least one episode is needed")
-    check_batch(len(listed), played.days * Columns.of(*terms_of(played, traits.booking).shape).width)
+    check_batch(len(listed), ledger_cells(terms_of(played, traits.booking)))
     numbers = np.asarray(listed, dtype=np.int64)
     keys, size = episode_keys(seed_key(seed), numbers), len(numbers) if traits.batched else 1
     simulation = (

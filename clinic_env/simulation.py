@@ -45,7 +45,7 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
         calendar=np.where(terms.is_open, terms.outpatient_slots(slots), -1),
         leave=1 - terms.stay.ravel(),
         no_show=terms.no_show.reshape(-1, lead_days).copy(),
-        extra_cost=terms.extra_cost,
+        extra_cost=terms.extra_cost / terms.price_unit,
         price=prices(terms),
         queue_scale=queue_scale(clinic),
     )
@@ -67,6 +67,13 @@ class Simulation:
             free=np.zeros((size, rules.lead_days), np.int64),
             rows=np.zeros((size, rows, rules.columns.width), np.int32),
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy owns all that compiled code writes to. Unpickled arrays may be mapped read-only."""
+        vars(self).update(state)
+        for name in ("lanes", "_work", "owed"):
+            if name in state:
+                setattr(self, name, _owned(state[name]))
 
     def ledger(self) -> Ledger:
         """The days that every lane has finished."""
@@ -110,7 +117,8 @@ class DaySimulation(Simulation):
             lane, entry = np.argwhere(~np.isfinite(actions))[0]
             raise LaneInfeasible(f"the action holds NaN or infinity at entry {entry}", lane)
         seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
-        if threads == 1:
+        threads = min(int(threads), self.size)
+        if threads <= 1:
             _play_actions(self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs)
         else:
             play_on_threads(threads, self.rules, self.lanes, actions, seen, costs)
@@ -163,13 +171,16 @@ class RequestSimulation(Simulation):
         self.load(keys, numbers, chosen)
         requests.start_requests(self.rules, self.lanes, chosen, self.owed)
 
-    def answer(self, lead_days: Any) -> int:
-        """Book each request on a free lead day, or refer it at 0. Return the number of lanes still playing."""
+    def answer(self, lead_days: Any, strict: bool = True) -> int:
+        """Book each request on a lead day, or refer it at 0. Return the number of lanes still playing.
+
+        A full day is an error if `strict`, and otherwise a referral, as in the env.
+        """
         answers = np.asarray(lead_days)
         if answers.dtype.kind not in "iu" or answers.size != self.size:
             raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
         answers = answers.astype(np.int64).ravel()
-        lane = _first_infeasible(self.lanes, answers)
+        lane = _first_infeasible(self.lanes, answers, bool(strict))
         if lane >= 0:
             known = 0 <= answers[lane] <= self.rules.lead_days
             cause = "has no free slot" if known else f"is not from 0 (refer) to {self.rules.lead_days}"
@@ -193,6 +204,12 @@ class RequestSimulation(Simulation):
             _observe=lambda: pick(self.observe()),
             _keys=lambda: pick(self._chances()),
         )
+
+
+def _owned(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*map(_owned, value))
+    return np.array(value, order="C") if isinstance(value, np.ndarray) else value
 
 
 def _first(batch: NDArray[Any]) -> Any:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from clinic_env import limits
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand import cut_offs
+from clinic_env.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,19 @@ class Fields:
         """The whole numbers behind an observation or a batch of them, by field."""
         counts = np.rint(observation * self.scale).astype(np.int64)
         return {name: counts[..., part] for name, part in self.slices.items()}
+
+    def checked(self, observation: Any) -> dict[str, NDArray[np.int64]]:
+        """Like `read`, but always a batch, in arrays of its own, and refusing what no env of this clinic shows."""
+        batch = np.atleast_2d(np.asarray(observation, float))
+        if batch.shape[1:] != self.scale.shape:
+            raise InputError(
+                f"the observation has shape {np.shape(observation)}; this clinic's has {len(self.scale)} entries"
+            )
+        most = np.full(len(self.scale), 2.0**40)
+        most[self.slices["days_left"]] = 1
+        if not ((batch >= 0) & (batch <= most)).all():
+            raise InputError("the observation holds NaN, or a value that this clinic's env never shows")
+        return {name: part.copy() for name, part in self.read(batch).items()}
 
     def space(self, own_demand: bool) -> Any:
         """[0, 1], except that other demand than the clinic's own may bring more patients than its cut-off."""

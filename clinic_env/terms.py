@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import WEEKDAYS, Booking, Clinic, Slots
+from clinic_env.clinic_file.reading import check_clinic
 
 Floats = NDArray[np.float64]
 
@@ -48,6 +49,10 @@ class Terms:
         """(lead day, cohort): what booking is expected to cost beyond referring. Classes vary slowest."""
         return (self.expected_book_cost - self.refer_cost[..., None]).reshape(self.stay.size, -1).T.copy()
 
+    @property
+    def price_unit(self) -> float:
+        return unit_of(np.concatenate([self.expected_book_cost.ravel(), self.refer_cost.ravel()]))
+
     def outpatient_slots(self, slots: Slots) -> NDArray[np.int64]:
         """(calendar day,), slots."""
         return self.is_open.astype(np.int64) * (self.clinic.capacity - slots.inpatient - slots.emergency)
@@ -57,9 +62,18 @@ class Terms:
         return np.maximum(slots.inpatient - demand[..., 1], 0) * self.releases
 
 
+def unit_of(prices: Floats) -> float:
+    """The unit in which tolerances on costs are meant: 1, or a power of 2 where most prices are tiny."""
+    sizes = np.abs(prices[prices != 0])
+    if not len(sizes) or np.median(sizes) >= 2**-10:
+        return 1.0
+    return float(2.0 ** np.floor(np.log2(max(np.median(sizes), 1e-12 * sizes.max()))))
+
+
 @lru_cache(maxsize=32)
 def terms_of(clinic: Clinic, booking: Booking) -> Terms:
     """On arrival is the postponed rule with one stage, nobody leaving and no slots released."""
+    check_clinic(clinic)
     stages, classes = clinic.stages(booking), clinic.outpatient
     if booking == "postponed":
         stay, leave_cost, refer_cost, book_cost = (

@@ -1,8 +1,10 @@
 """Text as users supply it: decoding their files, and showing their names safely."""
 
 import codecs
+import json
 import warnings
 from pathlib import Path
+from typing import Any
 
 from clinic_env.errors import InputError
 
@@ -29,6 +31,18 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if too_large:
         raise InputError(f"{path}: larger than the limit of {limit / 1e6:g} MB")
     return data
+
+
+def read_document(path: Path, limit: int, format_version: int) -> dict[str, Any]:
+    """A JSON file of ours, in the version that this release reads."""
+    try:
+        data = json.loads(decode(read_bytes(path, limit), str(path)))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    found = data.get("format_version") if isinstance(data, dict) else None
+    if found != format_version:
+        raise InputError(f"{path}: has format_version {found!r}; this clinic-env reads {format_version}")
+    return dict(data)
 
 
 def decode(data: bytes, source: str) -> str:

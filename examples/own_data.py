@@ -11,5 +11,5 @@ layout = Layout(map={"ED": "emergency", "Ward": "inpatient", "GP routine": "rout
 replay = read_demand(Path(__file__).with_name("synthetic_demand.csv"), clinic, layout)
 print("episodes:", len(replay.paths))
 
-for name, result in compare(clinic, ["policy1", "learned"], demand=replay).summary()["policies"].items():
+for name, result in compare(clinic, ["policy1", "learned"], seed="test", demand=replay).summary()["policies"].items():
     print(f"{name}: {result['cost_per_day']:.1f}")

@@ -23,7 +23,7 @@ slots = saa(clinic, demand=flu_season, scenarios=10, replications=4, evaluation_
 print("emergency slots in a flu season:", slots.emergency)
 
 for name, each in (("usual", clinic), ("flu", clinic.with_slots("postponed", slots))):
-    result = compare(each, ["learned"], episodes=20, demand=flu_season).summary()["policies"]["learned"]
+    result = compare(each, ["learned"], episodes=20, seed="test", demand=flu_season).summary()["policies"]["learned"]
     print(f"cost a day at the {name} slots: {result['cost_per_day']:.1f}")
 
 env = gymnasium.make("clinic_env:ClinicDay-v0", clinic=clinic, demand=flu_season)

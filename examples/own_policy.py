@@ -27,6 +27,6 @@ class UrgentFirst:
 
 
 if __name__ == "__main__":
-    summary = compare("balanced", {"urgent-first": UrgentFirst, "random": "random"}, episodes=20).summary()
+    summary = compare("balanced", {"urgent-first": UrgentFirst, "random": "random"}, episodes=20, seed="test").summary()
     for name, result in summary["policies"].items():
         print(f"{name}: {result['cost_per_day']:.1f}")

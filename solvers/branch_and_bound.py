@@ -70,7 +70,7 @@ def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bound
         floor, box = heapq.heappop(boxes)
         nodes += 1
         best = min(tried.values())
-        cutoff, point = best - TOLERANCE * max(best, 1.0), None
+        cutoff, point = best - TOLERANCE * max(best, cost.stage.terms.price_unit), None
         if floor < cutoff and dual_bounds:
             floor, point = _dual_bound(cost, box, tried)
         elif floor < cutoff:

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import comb
 
 from clinic_env import Booking, Clinic, InputError
-from clinic_env.demand import cut_offs
-from clinic_env.engine.arrivals import distribution
+from clinic_env.demand import cut_offs, distribution
 from clinic_env.terms import Floats, Terms, terms_of
 
 MAX_STATES = 20_000_000

@@ -1,14 +1,14 @@
 """Sample average approximation (the paper's Algorithm 1): the best slots, and how sure we are of them."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.demand import Demand, Paths, Replay, sample_demand
+from clinic_env.demand import Demand, Paths, Replay, Seed, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats
@@ -19,6 +19,7 @@ from solvers.second_stage import SecondStage
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 CHUNK = 25  # scenarios in one task. It is fixed, so that the answer does not depend on the workers.
 QUICK_SCENARIOS = 500
+UPPER_PARTS = 1 << 31  # the parts of a seed from here on give upper bounds
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Estimate:
     """The result of the last round of SAA. Costs are a day's."""
 
     slots: Slots
-    cost_per_day: float  # the upper bound: the best candidate's mean on the fresh scenarios
+    cost_per_day: float  # the upper bound: the chosen slots' mean on scenarios that had no part in the choice
     upper_variance: float
     lower_bound: float  # the mean of the replications' optima
     lower_variance: float
@@ -61,7 +62,7 @@ def saa(
     evaluation_scenarios: int = 500,
     tolerance: float = 0.03,
     max_scenarios: int = 400,
-    seed: int = 0,
+    seed: Seed = 0,
     demand: Demand = None,
     dual_bounds: bool = True,
     mapper: Mapper = map,
@@ -73,21 +74,23 @@ def saa(
         raise InputError("a replay is one fixed sample: pass its paths to dbb, or its `sample` method to saa")
     part = 0
     while True:
-        fresh, *samples = (
+        choosing, *samples = (
             Sample(clinic, booking, seed_for("solving", seed, part + index), range(size), demand)
             for index, size in enumerate([evaluation_scenarios] + [scenarios] * replications)
         )
         proofs = tuple(mapper(_replicate, [(sample, dual_bounds) for sample in samples]))
         candidates = sorted({proof.slots for proof in proofs}, key=lambda s: (s.emergency, s.inpatient))
-        costs = costs_at(fresh, candidates, mapper)
-        best = int(costs.mean(axis=0).argmin())
+        best = int(costs_at(choosing, candidates, mapper).mean(axis=0).argmin()) if len(candidates) > 1 else 0
+        # The winner was partly lucky on the sample that chose it, so its cost comes from another.
+        fresh = replace(choosing, seed=seed_for("solving", seed, UPPER_PARTS + part))
+        upper = costs_at(fresh, [candidates[best]], mapper)[:, 0]
 
-        optima, upper = np.array([proof.cost_per_day for proof in proofs]), costs[:, best]
+        optima = np.array([proof.cost_per_day for proof in proofs])
         lower_variance, upper_variance = (float(x.var(ddof=1) / len(x)) for x in (optima, upper))
         gap = float(upper.mean() - optima.mean())
         freedom = min(replications, evaluation_scenarios) - 1
         margin = float(stdtrit(freedom, 0.975) * np.sqrt(lower_variance + upper_variance))
-        converged = bool(gap + margin <= tolerance * upper.mean() + 1e-9)
+        converged = bool(gap + margin <= (tolerance + 1e-9) * upper.mean())
         if converged or 2 * scenarios > max_scenarios:
             return Estimate(
                 slots=candidates[best],

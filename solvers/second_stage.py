@@ -4,10 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.ledger import Ledger
+from clinic_env.demand import sample_demand
+from clinic_env.ledger import Ledger, Totals, ledger_cells
 from clinic_env.terms import Floats, terms_of
 from solvers.program import build_program, entering, first_leaving_cost
 from solvers.warm import WarmLP
+
+PLAN_CELLS = 20_000_000
 
 
 class SecondStage:
@@ -49,3 +52,9 @@ def bound(clinic: Clinic, booking: Booking, paths: NDArray[np.number], slots: Sl
     Where nobody leaves or misses an appointment, it bounds every single episode.
     """
     return SecondStage(clinic, booking).ledger(slots or clinic.slots_for(booking), np.asarray(paths))
+
+
+def mean_plan(clinic: Clinic, booking: Booking, scenarios: int, seed: int) -> Totals:
+    """The bound's plans, summed over `scenarios` of them, or over fewer where that would take too much memory."""
+    count = int(np.clip(PLAN_CELLS // ledger_cells(terms_of(clinic, booking)), 1, scenarios))
+    return bound(clinic, booking, sample_demand(clinic, count, seed)).totals()

@@ -1,12 +1,17 @@
 """Solving a Pyomo model with HiGHS, with every way that can end told apart."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.repn import generate_standard_repn
 
+from clinic_env.terms import unit_of
 from solvers.warm import SolverError
 
 __all__ = ["Solved", "solve_model"]
@@ -23,10 +28,12 @@ class Solved:
 
 def solve_model(model: Any, gap: float = 0.0, time_limit: float | None = None) -> Solved:
     """`gap` is relative and `time_limit` is in seconds. Pyomo captures output, so do not call this from threads."""
-    results = Highs().solve(
-        model, rel_gap=gap, time_limit=time_limit, load_solutions=False, raise_exception_on_nonoptimal_result=False
-    )
-    ending, cost, bound = results.termination_condition, results.incumbent_objective, results.objective_bound
+    with _objective_near_one(model) as unit:
+        results = Highs().solve(
+            model, rel_gap=gap, time_limit=time_limit, load_solutions=False, raise_exception_on_nonoptimal_result=False
+        )
+    ending = results.termination_condition
+    cost, bound = (value and value * unit for value in (results.incumbent_objective, results.objective_bound))
     status: Status
     if ending == TerminationCondition.convergenceCriteriaSatisfied:
         status = "optimal"
@@ -42,3 +49,19 @@ def solve_model(model: Any, gap: float = 0.0, time_limit: float | None = None) -
             if variable.is_integer() and variable.value is not None:
                 variable.set_value(round(variable.value))
     return Solved(status, cost, bound if bound is not None and abs(bound) < float("inf") else None)
+
+
+@contextmanager
+def _objective_near_one(model: Any) -> Iterator[float]:
+    """HiGHS's tolerances are absolute, so tiny prices are solved in a unit of their own."""
+    objective = next(model.component_data_objects(pyo.Objective, active=True), None)
+    if objective is None:
+        yield 1.0
+        return
+    stated = objective.expr
+    unit = unit_of(np.array(generate_standard_repn(stated).linear_coefs, float))
+    objective.expr = stated if unit == 1 else stated / unit
+    try:
+        yield unit
+    finally:
+        objective.expr = stated

@@ -1,12 +1,21 @@
 """A linear program kept in HiGHS and solved again from its last basis as the right-hand side changes."""
 
+import os
+import signal
+import threading
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.terms import Floats
+from clinic_env.terms import Floats, unit_of
+
+LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
+
+if hasattr(os, "register_at_fork"):
+    # A forked child has none of HiGHS's threads, and would wait for them for ever.
+    os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
 class SolverError(RuntimeError):
@@ -23,9 +32,10 @@ class WarmLP:
     def __init__(self, cost: Floats, matrix: Any, equal: NDArray[np.bool_]) -> None:
         rows, columns = matrix.shape
         self._equal, self._side = equal, np.zeros(rows)
+        self._unit, self._large = unit_of(cost), matrix.nnz > LARGE  # HiGHS's tolerances are absolute
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = rows, columns
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost, np.zeros(columns), np.full(columns, np.inf)
+        lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost / self._unit, np.zeros(columns), np.full(columns, np.inf)
         lp.row_lower_, lp.row_upper_ = np.where(equal, 0.0, -np.inf), self._side
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
@@ -42,13 +52,41 @@ class WarmLP:
         lower = np.where(self._equal[rows], side[rows], -np.inf)
         self._highs.changeRowsBounds(len(rows), rows, lower, side[rows])
         self._side = side.copy()
-        self._highs.run()
+        self._run()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             self.restart()  # a worn basis is the usual cause
-            self._highs.run()
+            self._run()
             if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 raise SolverError(f"HiGHS stopped with {self._highs.getModelStatus().name}")
-        return float(self._highs.getObjectiveValue())
+        return float(self._highs.getObjectiveValue()) * self._unit
+
+    def _run(self) -> None:
+        """Python handles Ctrl-C only between its own steps, so HiGHS calls back now and then."""
+        on_main = self._large and threading.current_thread() is threading.main_thread()
+        handler = signal.getsignal(signal.SIGINT) if on_main else None
+        if not callable(handler):
+            self._highs.run()
+            return
+        raised: list[BaseException] = []
+
+        def defer(*arguments: Any) -> None:
+            try:
+                handler(*arguments)
+            except BaseException as error:  # passing through HiGHS, it would leave the model broken
+                raised.append(error)
+
+        def check(event: Any) -> None:
+            event.interrupt(bool(raised))
+
+        signal.signal(signal.SIGINT, defer)
+        self._highs.cbSimplexInterrupt.subscribe(check)
+        try:
+            self._highs.run()
+        finally:
+            self._highs.cbSimplexInterrupt.unsubscribe(check)
+            signal.signal(signal.SIGINT, handler)
+        if raised:
+            raise raised[0]
 
     def values(self, count: int | None = None) -> Floats:
         """(column,): the last solution, or its first `count` entries."""
@@ -56,7 +94,7 @@ class WarmLP:
 
     def duals(self) -> Floats:
         """(row,): `duals @ side` is the last optimum, and a lower bound at every other right side."""
-        return np.array(self._highs.getSolution().row_dual)
+        return np.array(self._highs.getSolution().row_dual) * self._unit
 
     def cap(self, columns: NDArray[np.int64], upper: float) -> None:
         """Set an upper limit on some variables."""

@@ -4,7 +4,7 @@ import io
 import pickle
 import time
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
@@ -13,18 +13,19 @@ from typing import Any, Protocol
 
 import torch
 
+from agents.folders import CHECKPOINT, LOG, RUN_FILES
+from agents.learned.iteration import ValueLearner
 from agents.load import policy_of
-from agents.saved import CARD, WEIGHTS, Card, Normalisation, Point, SavedAgent, Weights, read_agent
+from agents.saved import BOOKING_OF, CARD, Card, Normalisation, Point, SavedAgent, Weights, read_agent
 from agents.training.sb3 import SB3Learner
-from agents.training.value_iteration import ValueLearner
-from clinic_env import Booking, Clinic, InputError, __version__, run_episodes
-from clinic_env.atomic import write_atomically
+from clinic_env import Clinic, InputError, __version__, run_episodes
+from clinic_env.atomic import reserved, write_atomically
 from clinic_env.demand import seed_key
 from clinic_env.errors import suggest
+from clinic_env.likeness import NEAR, besides_slots, differences, nearest_presets
 from clinic_env.seeds import seed_for
 
 SETTINGS = Path(__file__).with_name("settings.toml")
-CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
 LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
 
 
@@ -47,7 +48,9 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     if algorithm not in known:
         raise InputError(f"unknown algorithm '{algorithm}'; {suggest(algorithm, known)}")
     settings: dict[str, Any] = known[algorithm]
-    settings |= settings.pop("for", {}).get(clinic.name, {})
+    preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
+    by_preset = settings.pop("for", {})
+    settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR else {}
     return settings if steps is None else settings | {"steps": steps}
 
 
@@ -64,15 +67,34 @@ def train(
 
     If `folder` holds the same run it goes on from there. If it holds another, only `force` replaces it.
     """
-    settings = settings or settings_for(algorithm, clinic)
-    booking = booking_of(algorithm)
+    card = card_for(clinic, algorithm, seed, settings or settings_for(algorithm, clinic))
+    with reserved(folder / CARD):
+        return _train(card, folder, force, report)
+
+
+def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]) -> Card:
+    """The card of a run that has not begun."""
     versions = {"clinic-env": __version__} | {name: version(name) for name in LIBRARIES}
-    run = {"algorithm": algorithm, "clinic": clinic, "settings": settings, "seed": seed}
-    card = Card.model_validate(run | {"booking": booking, "normalisation": None, "curve": [], "versions": versions})
+    run = {"algorithm": algorithm, "booking": BOOKING_OF[algorithm], "clinic": clinic, "settings": settings}
+    return Card.model_validate(run | {"seed": seed, "normalisation": None, "curve": [], "versions": versions})
+
+
+def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] = ("seed",)) -> None:
+    """Refuse unless the two agree in their algorithm, clinic, settings and `keys`."""
+    other = [key for key in ("algorithm", *keys, "settings") if getattr(earlier, key) != getattr(card, key)]
+    other = (
+        other[:1] if "algorithm" in other or not differences(earlier.clinic, card.clinic, card.booking) else ["clinic"]
+    )
+    if other:
+        raise InputError(f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force")
+
+
+def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None]) -> SavedAgent:
+    clinic, algorithm, booking, seed, settings = card.clinic, card.algorithm, card.booking, card.seed, card.settings
     checkpoint = None if force else _read_checkpoint(folder, card)
-    if checkpoint is None and not force and any((folder / name).exists() for name in (CARD, WEIGHTS, LOG)):
+    if checkpoint is None and not force and any((folder / name).exists() for name in RUN_FILES):
         finished = read_agent(folder)
-        _check_same_run(folder, finished.card, card)
+        check_same_run(folder, finished.card, card)
         return finished
 
     with _torch_seeded(seed_for("training", seed)):
@@ -85,6 +107,7 @@ def train(
             learner.restore(checkpoint["learner"])
             weights = {key: values.numpy() for key, values in checkpoint["weights"].items()}
             best = SavedAgent(Card.model_validate_json(checkpoint["card"]), weights)
+            best.check_whole()
         else:
             best = _validate(learner, SavedAgent(card, {}), seconds=0.0)
         _save(folder, best, learner)
@@ -102,10 +125,6 @@ def train(
     return best
 
 
-def booking_of(algorithm: str) -> Booking:
-    return "on_arrival" if algorithm == "maskable-ppo" else "postponed"
-
-
 def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
     """Add the learner's present cost to the curve, and take its weights if they are the best so far."""
     weights, normalisation = learner.export()
@@ -114,7 +133,7 @@ def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
     episodes = card.settings["validation_episodes"]
     ledger = run_episodes(card.clinic, policy_of(latest, card.clinic), episodes, seed_for("validation"))
     cost = float(ledger.costs.mean()) / card.clinic.days
-    point = Point(steps=learner.steps, seconds=round(seconds, 1), cost_per_day=round(cost, 6))
+    point = Point(steps=learner.steps, seconds=round(seconds, 1), cost_per_day=float(f"{cost:.9g}"))
     winner = latest if point.cost_per_day < card.validation_cost else best
     return replace(winner, card=winner.card.model_copy(update={"curve": [*card.curve, point]}))
 
@@ -137,14 +156,8 @@ def _read_checkpoint(folder: Path, card: Card) -> dict[str, Any] | None:
         earlier = Card.model_validate_json(checkpoint["card"])
     except (OSError, EOFError, RuntimeError, KeyError, ValueError, pickle.UnpicklingError):
         raise InputError(f"{folder / CHECKPOINT}: not a checkpoint of ours; --force starts afresh") from None
-    _check_same_run(folder, earlier, card)
+    check_same_run(folder, earlier, card)
     return checkpoint
-
-
-def _check_same_run(folder: Path, earlier: Card, card: Card) -> None:
-    other = [key for key in ("algorithm", "clinic", "seed", "settings") if getattr(earlier, key) != getattr(card, key)]
-    if other:
-        raise InputError(f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force")
 
 
 @contextmanager

@@ -36,22 +36,23 @@ class SB3Learner:
         self.envs = VecNormalize(envs, gamma=settings["reward_scale_gamma"])
         network = {**settings["network"], "activation_fn": torch.nn.ReLU}
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+        remaining = self._remaining = [1.0]
+        arguments["learning_rate"] = lambda _: settings["model"]["learning_rate"] * remaining[0]
         with warnings.catch_warnings():  # the last minibatch is at most a few steps short
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             self.model = ALGORITHMS[algorithm]("MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments)
         self.model.set_logger(Logger(None, []))
-        self._learning_rate = arguments["learning_rate"]
 
     @property
     def steps(self) -> int:
         return int(self.model.num_timesteps)
 
     def advance(self, steps: int, remaining: float, seed: int) -> None:
-        self.model.lr_schedule = lambda _: self._learning_rate * remaining
+        self._remaining[0] = remaining
         np.random.seed(torch.initial_seed() % 2**32)  # noqa: NPY002 (SB3 shuffles with numpy's global generator)
         self.model.action_space.seed(torch.initial_seed())
         self.envs.seed(seed)
-        self.model._last_obs = None  # makes `learn` reset the envs, and so take up the seed
+        self.model.set_env(self.envs, force_reset=True)  # so that `learn` takes up the seed
         self.model.learn(steps, reset_num_timesteps=False, log_interval=None)
 
     def export(self) -> tuple[Weights, Normalisation]:

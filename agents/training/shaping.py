@@ -46,4 +46,4 @@ def shaping_of(clinic: Clinic, booking: Booking) -> Shaping:
     block(price, terms, "left")[..., 0] = 0  # those who leave at once were never the policy's to decide on
     ahead = sliding_window_view(slot, clinic.lead_days)[:days, None, None, :]
     block(price, terms, "booked")[...] += ahead - patient[..., None]
-    return Shaping(price, slot[days:])
+    return Shaping(price / terms.price_unit, slot[days:] / terms.price_unit)

@@ -11,8 +11,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from agents.training.shaping import Shaping
 from clinic_env import Clinic
 from clinic_env.demand import episode_keys, seed_key
-from clinic_env.engine.requests import answer_requests
-from clinic_env.engine.types import DAY
 from clinic_env.envs.vector import ClinicDayVectorEnv
 from clinic_env.simulation import RequestSimulation
 
@@ -23,10 +21,11 @@ class _Batched(VecEnv):
     """One object stands for all envs, so their attributes are its own."""
 
     render_mode = None
+    _next_seed: int | None = None  # taken up by the next reset
 
     def seed(self, seed: int | None = None) -> list[int | None]:
-        self._seeds = [None if seed is None else seed + lane for lane in range(self.num_envs)]  # type: ignore[misc]
-        return self._seeds
+        self._next_seed = seed
+        return [None if seed is None else seed + lane for lane in range(self.num_envs)]
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
@@ -35,17 +34,20 @@ class _Batched(VecEnv):
         """Nothing is held open."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self, attr_name) for _ in self._chosen(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         setattr(self, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         by_env = getattr(self, method_name)(*args, **kwargs)
-        return [by_env[lane] for lane in self._get_indices(indices)]
+        return [by_env[lane] for lane in self._chosen(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._chosen(indices)]
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        return list(range(self.num_envs) if indices is None else [indices] if isinstance(indices, int) else indices)
 
     def _infos(self, seen: NDArray[np.float32], ended: NDArray[np.bool_]) -> list[dict[str, Any]]:
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
@@ -62,9 +64,8 @@ class DayVecEnv(_Batched):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
-        seen, _ = self.envs.reset(seed=self._seeds)
-        self._reset_seeds()
-        return seen
+        seed, self._next_seed = self._next_seed, None
+        return self.envs.reset(seed=seed)[0]
 
     def step_wait(self) -> VecEnvStepReturn:
         day, lanes = self.envs.simulation.day, self.envs.simulation.lanes
@@ -95,9 +96,8 @@ class RequestVecEnv(_Batched):
 
     def reset(self) -> NDArray[np.float32]:
         """Lanes start spread over the episode, as a rollout is far shorter than one. Random answers lead there."""
-        if self._seeds[0] is not None:
-            self._key, self._episodes = seed_key(self._seeds[0]), 0
-        self._reset_seeds()
+        if self._next_seed is not None:
+            self._key, self._episodes, self._next_seed = seed_key(self._next_seed), 0, None
         self._start(self._lanes)
         rng, simulation = np.random.default_rng(int(self._key) + self._episodes), self._simulation
         between = int(simulation.lanes.demand[..., 2:].sum()) // self.num_envs**2
@@ -125,14 +125,13 @@ class RequestVecEnv(_Batched):
         return seen, -costs.astype(np.float32), ended, infos
 
     def _day(self) -> NDArray[np.int64]:
-        return self._simulation.lanes.status[:, DAY].copy()
+        return np.array(self._simulation.state(single=False).day)
 
     def _shaped(self, lanes: Any, days: NDArray[np.int64]) -> NDArray[np.float64]:
         return np.einsum("lc,lc->l", self._simulation.lanes.rows[lanes, days], self._shaping.price[days])
 
     def _answer(self, lead_days: NDArray[Any]) -> None:
-        simulation = self._simulation
-        answer_requests(simulation.rules, simulation.lanes, lead_days.astype(np.int64), simulation.owed)
+        self._simulation.answer(lead_days, strict=False)
 
     def _start(self, lanes: NDArray[np.int64]) -> None:
         numbers = self._episodes + np.arange(len(lanes))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -26,6 +27,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     def command(**arguments: Any) -> None:
         from clinic_env.errors import InputError
 
+        for stream in (sys.stdout, sys.stderr):  # a console's code page may lack the letters of a user's names
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
         for name, group in groups.items():
             fields = {field.name: arguments.pop(field.name) for field in dataclasses.fields(group)}
             arguments[name] = group(**fields)
@@ -37,13 +41,19 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             say(f"error: {error}")
             raise typer.Exit(2) from None
         except KeyboardInterrupt:
-            say("interrupted; the same command goes on from the finished parts")
+            say(f"interrupted{_how_to_go_on(function.__name__, arguments)}")
             raise typer.Exit(130) from None
 
     keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]
     command.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+def _how_to_go_on(command: str, arguments: dict[str, Any]) -> str:
+    if command == "train" and arguments["force"]:
+        return "; to go on from the checkpoint, run the command again without --force, which would start afresh"
+    return "; the same command goes on from the finished parts" if "parallel" in arguments else ""
 
 
 def say(message: str) -> None:

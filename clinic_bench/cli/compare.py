@@ -2,13 +2,14 @@
 
 import shlex
 import sys
+import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from clinic_bench.cli.command import say, show
 from clinic_bench.cli.demand_options import DemandOptions
-from clinic_bench.cli.options import ClinicOptions, Force, Json, Out, Seed, WorkerOptions
+from clinic_bench.cli.options import ClinicOptions, Force, Json, Out, Seed, Tuned, WorkerOptions
 
 if TYPE_CHECKING:
     from clinic_env import Clinic
@@ -27,6 +28,7 @@ def compare(
     sweep: Annotated[
         str | None, typer.Option(metavar="KEY=FIRST:LAST:STEP", help="Compare at each value of a field.")
     ] = None,
+    tuned: Tuned = None,
     out: Out = None,
     force: Force = False,
     json: Json = False,
@@ -34,36 +36,40 @@ def compare(
     history: DemandOptions,
 ) -> None:
     """Play policies on the same patients, against the perfect-information bound."""
-    from clinic_bench import comparison, output, report
-    from clinic_bench import sweep as sweeping
-    from clinic_bench.report import findings
+    from clinic_bench.presenting import output, report
+    from clinic_bench.presenting import sweep as sweep_pages
+    from clinic_bench.presenting.report import findings
+    from clinic_bench.studies import comparison
+    from clinic_bench.studies import sweep as sweeping
+    from clinic_env.atomic import write_together
 
     clinic, swept = source.load(), sweeping.parse_sweep(sweep) if sweep else None
-    if out:
-        output.claim(out, sweeping.FILES if swept else report.FILES, force)
+    names = None if policies is None else [name for name in policies.split(",") if name.strip()]
+    with output.claim(out, sweep_pages.FILES if swept else report.FILES, force), parallel.open() as workers:
 
-    with parallel.open() as workers:
+        def summarise(each: "Clinic", changes: dict[str, Any]) -> dict[str, Any]:
+            demand, named = history.load(each), source.named(changes)
+            return comparison.compare(
+                each, names, episodes, seed, demand, workers, on_note=say, tuned=tuned, named=named
+            ).summary()
 
-        def summarise(each: "Clinic") -> dict[str, Any]:
-            names = None if policies is None else [name for name in policies.split(",") if name.strip()]
-            return comparison.compare(each, names, episodes, seed, history.load(each), workers, on_note=say).summary()
-
-        result = sweeping.sweep(clinic, *swept, summarise) if swept else summarise(clinic)
+        result = sweeping.sweep(source.load, *swept, summarise) if swept else summarise(clinic, {})
         if out:
             stored = result | {"command": shlex.join(["clinic", *sys.argv[1:]])}
             if swept:
-                output.write_files(out, sweeping.sweep_files(stored))
+                write_together(out, sweep_pages.sweep_files(stored))
             else:
-                report.write_report(stored, out, force=True)
+                report.replace_report(stored, out)
 
     if json:
         print(output.to_json(result), end="")
     elif swept:
-        sweeping.sweep_table(result).show()
+        sweep_pages.sweep_table(result).show()
     else:
-        show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}\n")
+        show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}")
+        show(textwrap.fill(findings.TERMS, 100) + "\n")
         findings.main_table(result).show()
-        show("\n" + "\n".join(filter(None, [*findings.verdicts(result), findings.abandonment_warning(result)])))
+        show("\n" + "\n".join([*findings.verdicts(result), *findings.cautions(result)]))
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
     failures = {name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()}

@@ -23,25 +23,29 @@ def fit(
     history: LayoutOptions,
 ) -> None:
     """Turn a demand history into a clinic file, which is printed unless --out is given."""
-    from clinic_bench import fitting, output, plots
+    from clinic_bench.presenting import output, plots
+    from clinic_bench.presenting.fit import fit_figure
+    from clinic_bench.studies import fitting
+    from clinic_bench.studies.documents import document
+    from clinic_env.atomic import write_together
     from clinic_env.clinic_file import clinic_to_dict
     from clinic_env.history import read_history
 
     changed = parse_changes(changes)
     start = fitting.base_clinic(base, changed, file.stem)
-    if out:
-        out = out if out.suffix == ".toml" else out / "clinic.toml"
-        output.claim(out.parent, [out.name, f"{out.stem}.png", f"{out.stem}.pdf"], force)
-    fitted = fitting.fit_clinic(read_history(file, start.stream_names, history.layout()), start, changed)
-    for note in fitted.notes:
-        say(note)
-    text = fitted.text(file.name, Path(base).name)
-    if out:
-        with plots.styled():
-            output.write_files(out.parent, {out.name: text, **plots.figure_files(out.stem, fitting.fit_figure(fitted))})
-        say(f"wrote {out} and {out.with_suffix('.png')}")
+    out = out if out is None or out.suffix == ".toml" else out / "clinic.toml"
+    names = [out.name, f"{out.stem}.png", f"{out.stem}.pdf"] if out else []
+    with output.claim(out and out.parent, names, force):
+        fitted = fitting.fit_clinic(read_history(file, start.stream_names, history.layout()), start, changed)
+        for note in fitted.notes:
+            say(note)
+        text = fitted.text(file.name, Path(base).name)
+        if out:
+            with plots.styled():
+                write_together(out.parent, {out.name: text, **plots.figure_files(out.stem, fit_figure(fitted))})
+            say(f"wrote {out} and {out.with_suffix('.png')}")
     if json:
         result = {"clinic": clinic_to_dict(fitted.clinic), "days": len(fitted.history.days), "notes": fitted.notes}
-        print(output.to_json(output.document(**result)), end="")
+        print(output.to_json(document(**result)), end="")
     elif not out:
-        print(text, end="")
+        typer.echo(text.encode(errors="backslashreplace"), nl=False)  # TOML is UTF-8, whatever the console

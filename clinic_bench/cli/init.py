@@ -16,12 +16,13 @@ def init(
     force: Replace = False,
 ) -> None:
     """Write a commented clinic file to start from."""
-    from clinic_bench import output
-    from clinic_bench.clinic_text import clinic_text
+    from clinic_bench.presenting import output
     from clinic_env import load_clinic
+    from clinic_env.atomic import write_atomically
+    from clinic_env.clinic_file.writing import clinic_text
 
     clinic = load_clinic(base, {"name": file.stem} | parse_changes(changes))
-    output.claim(file.parent, [file.name], force)
     heading = [f"A clinic for clinic-env, started from '{Path(base).name}'. Any field can be changed with --set.", ""]
-    output.write_files(file.parent, {file.name: clinic_text(clinic, heading)})
+    with output.claim(file.parent, [file.name], force):
+        write_atomically(file, clinic_text(clinic, heading))
     say(f"wrote {file}; try `clinic compare {file}`")

@@ -14,6 +14,9 @@ def leaderboard(
     presets: Annotated[
         str | None, typer.Option(metavar="A,B", help="All by default. With --force, other presets in --out are kept.")
     ] = None,
+    booking: Annotated[
+        str | None, typer.Option(metavar="RULE", help="Play this rule alone, and keep the other.")
+    ] = None,
     episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Test episodes.")] = 1000,
     seed: Seed = 0,
     out: Folder = Path("results/leaderboard"),
@@ -21,21 +24,25 @@ def leaderboard(
     parallel: WorkerOptions,
 ) -> None:
     """Play every baseline and every shipped agent on the presets."""
-    from clinic_bench import output
-    from clinic_bench.leaderboard import files
-    from clinic_bench.leaderboard.boards import board
+    from clinic_bench.presenting import leaderboard as pages
+    from clinic_bench.presenting import output
+    from clinic_bench.studies import boards
+    from clinic_bench.studies.documents import document
     from clinic_env import PRESETS, InputError
+    from clinic_env.atomic import write_together
+    from clinic_env.clinic import BOOKINGS, check_booking
     from clinic_env.errors import suggest
 
     names = presets.split(",") if presets else PRESETS
     for name in names:
         if name not in PRESETS:
             raise InputError(f"--presets: unknown preset '{name}'; {suggest(name, PRESETS)}")
-    output.claim(out, files.FILES, force)
-    with parallel.open() as workers:
-        boards = {name: board(name, episodes, seed, workers, say) for name in names}
-        boards = files.earlier_boards(out, episodes, seed) | boards
-        result = output.document(episodes=episodes, seed=seed, presets=boards)
-        output.write_files(out, files.leaderboard_files(result))
-    files.headline(result).show()
+    rules = [check_booking(booking.replace("-", "_"))] if booking else BOOKINGS
+    with output.claim(out, pages.FILES, force), parallel.open() as workers:
+        earlier = boards.earlier_boards(out / "leaderboard.json") if presets or booking else {}
+        played = {name: boards.board(name, rules, episodes, seed, workers, say) for name in names}
+        result = document(episodes=episodes, seed=seed, presets=boards.merged(earlier, played))
+        write_together(out, pages.leaderboard_files(result))
+    for rule in rules:
+        pages.headline(result, rule).show()
     say(f"wrote {out / 'README.md'} and the files beside it")

@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+import shlex
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,10 +9,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from clinic_bench.parallel import Workers
+    from clinic_bench.running.parallel import Workers
     from clinic_env import Clinic
 
-Seed = Annotated[int, typer.Option(min=0, metavar="S", help="Fixes the patients and every random choice.")]
+
+def _seed(text: str | int) -> Any:
+    if text == "test":
+        return text
+    if not (str(text).isascii() and str(text).isdecimal()):
+        raise typer.BadParameter(f"{text!r} is neither a whole number from 0 up nor 'test'")
+    return int(text)
+
+
+Seed = Annotated[
+    Any,
+    typer.Option(parser=_seed, metavar="S|test", help="Fixes the patients and every random choice. Publish on 'test'."),
+]
+Tuned = Annotated[Path | None, typer.Option(metavar="PATH", help="The rivals' settings, as `clinic tune` wrote them.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace earlier results in --out.")]
@@ -29,11 +43,15 @@ class ClinicOptions:
     clinic: Annotated[str, typer.Argument(metavar="CLINIC", help="A preset's name or a TOML file.")] = "paper"
     changes: Changes = None
 
-    def load(self, unslotted: bool = False) -> "Clinic":
-        """`unslotted` drops the slots, for commands that find new ones."""
+    def load(self, further: dict[str, Any] | None = None) -> "Clinic":
         from clinic_env import load_clinic
 
-        return load_clinic(self.clinic, parse_changes(self.changes) | ({"slots": None} if unslotted else {}))
+        return load_clinic(self.clinic, parse_changes(self.changes) | (further or {}))
+
+    def named(self, further: dict[str, Any] | None = None) -> str:
+        """The same clinic on another command line."""
+        changes = [*(self.changes or ()), *(f"{key}={str(value).lower()}" for key, value in (further or {}).items())]
+        return shlex.join([self.clinic, *(word for change in changes for word in ("--set", change))])
 
 
 @dataclass(frozen=True)
@@ -46,7 +64,7 @@ class WorkerOptions:
     )
 
     def open(self) -> "Workers":
-        from clinic_bench.parallel import Workers
+        from clinic_bench.running.parallel import Workers
 
         return Workers(self.jobs, self.scheduler, resume=True, progress=True)
 

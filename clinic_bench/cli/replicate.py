@@ -20,17 +20,18 @@ def replicate(
     parallel: WorkerOptions,
 ) -> None:
     """Compute every table and figure of Kiani et al. again, beside the printed values."""
-    from clinic_bench import output
-    from clinic_bench.replication import files, results
-    from clinic_bench.replication.study import run_study
+    from clinic_bench.presenting import output, replication
+    from clinic_bench.studies.documents import document
+    from clinic_bench.studies.replication.results import records
+    from clinic_bench.studies.replication.study import run_study
+    from clinic_env.atomic import write_together
 
-    output.claim(out, files.FILES, force)
-    with parallel.open() as workers:
+    with output.claim(out, replication.FILES, force), parallel.open() as workers:
         study = run_study(episodes, scenarios, seed, workers)
-        result = output.document(episodes=episodes, scenarios=scenarios, seed=seed, records=results.records(study))
-        output.write_files(out, files.replication_files(study, result))
+        result = document(episodes=episodes, scenarios=scenarios, seed=seed, records=records(study))
+        write_together(out, replication.replication_files(study, result))
     if json:
         print(output.to_json(result), end="")
     else:
-        results.tables(result["records"])["policies"].show()
+        replication.tables(result["records"])["policies"].show()
     say(f"wrote {out / 'README.md'} and the files beside it")

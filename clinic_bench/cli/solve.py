@@ -27,23 +27,22 @@ def solve(
     history: DemandOptions,
 ) -> None:
     """Find the best inpatient and emergency slots, by SAA or, with --demand, exactly for those episodes."""
-    from clinic_bench import output, solving
+    from clinic_bench.presenting import output, solution
+    from clinic_bench.studies import solving
+    from clinic_env.atomic import write_together
     from clinic_env.clinic import check_booking
 
-    clinic, rule = source.load(unslotted=True), check_booking(booking.replace("-", "_"))
+    clinic, rule = source.load({"slots": None}), check_booking(booking.replace("-", "_"))
     demand = history.load(clinic)
-    if out:
-        output.claim(out, solving.FILES, force)
     sizes = {"scenarios": scenarios, "replications": replications, "evaluation_scenarios": evaluation_scenarios}
-    with parallel.open() as workers:
+    with output.claim(out, solution.FILES, force), parallel.open() as workers:
         result = solving.solve(
             clinic, rule, demand, seed, dual_bounds, workers, tolerance=tolerance, max_scenarios=max_scenarios, **sizes
         )
         if out:
-            output.write_files(out, {"solution.json": output.to_json(result)})
-            output.write_files(out, solving.surface_files(clinic, result, demand, workers))
+            write_together(out, solution.solution_files(result, solving.surface(clinic, result, demand, workers)))
             say(f"wrote {out / 'surface.png'} and the files beside it")
     if json:
         print(output.to_json(result), end="")
     else:
-        show(solving.describe(result))
+        show(solution.describe(result))

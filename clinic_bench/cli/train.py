@@ -18,24 +18,28 @@ def train(
     steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="The learner's own number by default.")] = None,
     seed: Seed = 0,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Train this many seeds, into DIR/seed-S.")] = 1,
-    force: Annotated[bool, typer.Option("--force", help="Start afresh, replacing the run in --out.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Start afresh, removing every run in --out.")] = False,
     parallel: WorkerOptions,
 ) -> None:
     """Train an agent, and keep the version that does best on validation episodes."""
     from clinic_env import InputError
 
+    if seed == "test":
+        raise InputError("--seed test: the test seed is for scoring alone; train with a number")
     if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib"))):
         raise InputError("training needs torch and Stable-Baselines3: install clinic-env with the extra `train`")
     from agents.training.loop import settings_for
-    from clinic_bench.comparison import with_all_slots
-    from clinic_bench.training import Run, train_runs
+    from clinic_bench.studies.comparison import with_all_slots
+    from clinic_bench.studies.training import Run, prepare, train_runs
+    from clinic_env.atomic import reserved
 
     clinic = source.load()
     settings = settings_for(algo, clinic, steps)
-    clinic = with_all_slots(clinic, None, say)
     folders = {each: out / f"seed-{each}" if seeds > 1 else out for each in range(seed, seed + seeds)}
-    runs = [Run(clinic, algo, folder.absolute(), each, settings, force) for each, folder in folders.items()]
-    with parallel.open() as workers:
+    with reserved(out / "seeds"), parallel.open() as workers:
+        clinic = with_all_slots(clinic, None, say)
+        runs = [Run(clinic, algo, folder.absolute(), each, settings) for each, folder in folders.items()]
+        prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
             last = card.curve[-1]
             effort = f"{last.steps:,} steps in {last.seconds:.0f} s"

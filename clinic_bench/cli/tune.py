@@ -1,5 +1,6 @@
 """`clinic tune`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -18,13 +19,15 @@ def tune(
     force: Force = False,
 ) -> None:
     """Tune booking-limit, rolling-lp and lookahead on validation episodes."""
-    from clinic_bench import output, tuning
-    from clinic_bench.comparison import with_all_slots
+    from clinic_bench.presenting import output
+    from clinic_bench.studies import tuning
+    from clinic_bench.studies.comparison import with_all_slots
+    from clinic_bench.studies.documents import document
+    from clinic_env.atomic import write_atomically
 
     clinic = source.load()
     name = f"{Path(source.clinic).stem}.json"
-    output.claim(out, [name], force)
-    with parallel.open() as workers:
+    with output.claim(out, [name], force), parallel.open() as workers:
         found = tuning.tune(with_all_slots(clinic, None, say), episodes, requests, workers)
-        output.write_files(out, {name: output.to_json(output.document(**found))})
-    say(f"wrote {out / name}")
+        write_atomically(out / name, output.to_json(document(**found)))
+    say(f"wrote {out / name}; try `clinic compare {source.named()} --tuned {shlex.quote(str(out / name))}`")

@@ -8,7 +8,7 @@ import typer
 
 from clinic_bench.cli.command import say
 from clinic_bench.cli.demand_options import DemandOptions
-from clinic_bench.cli.options import ClinicOptions, Seed
+from clinic_bench.cli.options import ClinicOptions, Seed, Tuned
 
 
 def watch(
@@ -16,6 +16,7 @@ def watch(
     source: ClinicOptions,
     policies: Annotated[str, typer.Option(metavar="A,B", help="As for compare.")] = "policy1,learned",
     seed: Seed = 0,
+    tuned: Tuned = None,
     episode: Annotated[int, typer.Option(min=1, metavar="N", help="Which of the seed's episodes.")] = 1,
     delay: Annotated[float, typer.Option(min=0, max=60, metavar="SECONDS", help="For each day.")] = 0.5,
     gif: Annotated[Path | None, typer.Option("--gif", "--out", metavar="FILE", help="Write a GIF instead.")] = None,
@@ -26,19 +27,25 @@ def watch(
     from rich.console import Console
     from rich.live import Live
 
-    from clinic_bench import output, watching
-    from clinic_bench.comparison import with_all_slots
+    from baselines.tuned import read_tuning
+    from clinic_bench.presenting import output
+    from clinic_bench.presenting import watch as pictures
+    from clinic_bench.running.entrants import Contest
+    from clinic_bench.studies import watching
+    from clinic_bench.studies.comparison import with_all_slots
+    from clinic_env.atomic import write_atomically
 
     clinic = source.load()
     demand = history.load(clinic)
-    if gif:
-        output.claim(gif.parent, [gif.name], force)
-    ledgers = watching.play_side_by_side(with_all_slots(clinic, demand, say), policies, seed, episode - 1, demand, say)
-    if gif:
-        output.write_files(gif.parent, {gif.name: watching.gif(ledgers, clinic.days, delay)})
-        say(f"wrote {gif}")
-        return
-    console, frames = Console(), watching.terminal_frames(ledgers, clinic.days)
+    with output.claim(gif and gif.parent, [gif.name] if gif else [], force):
+        clinic, tuning = with_all_slots(clinic, demand, say), read_tuning(tuned, clinic.name) if tuned else None
+        contest = Contest(clinic, seed, say, source.named(), tuning)
+        ledgers = pictures.titled(watching.play_side_by_side(contest, policies, episode - 1, demand))
+        if gif:
+            write_atomically(gif, pictures.gif(ledgers, clinic.days, delay))
+            say(f"wrote {gif}")
+            return
+    console, frames = Console(), pictures.terminal_frames(ledgers, clinic.days)
     if not console.is_terminal:
         console.width = 61 * len(ledgers)
         console.print(*frames)

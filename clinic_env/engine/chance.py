@@ -40,14 +40,6 @@ def branch_all(keys: NDArray[Key], counters: NDArray[np.int64], children: NDArra
 
 
 @compiled
-def fill_uniform(keys: NDArray[Key], draws: NDArray[np.float64]) -> None:
-    """Fill `draws`: (lane, counter)."""
-    for lane in range(len(keys)):
-        for counter in range(draws.shape[1]):
-            draws[lane, counter] = uniform(keys[lane], counter)
-
-
-@compiled
 def binomial(trials: int, chance: float, draw: float) -> int:
     """The binomial count that the uniform number `draw` stands for."""
     if trials == 0 or chance <= 0.0:

@@ -1,7 +1,12 @@
-"""The decorators that compile a function with numba."""
+"""The decorators that compile a function with numba.
+
+`_nrt`, `Dispatcher.compile` and the names of cache files are not numba's public interface. So its range of versions
+is narrow, and each has a test.
+"""
 
 import hashlib
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -9,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
+_IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -51,7 +58,7 @@ def direct(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     # numba sees an edit only in a function's own file, not in those it calls. Cache files are named after
     # __qualname__, so a digest there keeps an edited model from running stale machine code.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _digest(function.__module__, Path(function.__code__.co_filename).absolute())
     # Reference counts on the shared tables would cost more than the work, and threads would fight over them.
     options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
     try:
@@ -61,7 +68,30 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 @cache
-def _digest(folder: Path) -> str:
-    sources = [path.read_bytes() for place in (Path(__file__).parent, folder) for path in sorted(place.glob("*.py"))]
-    relevant = (source for source in sources if b"engine.jit" in source or b"NamedTuple" in source)
-    return hashlib.sha256(b"".join(relevant)).hexdigest()[:8]
+def _digest(module: str, path: Path) -> str:
+    """Of a source file and of all that it imports, however indirectly, from its own tree or from ours."""
+    own = path.parents[module.count(".") + (path.name == "__init__.py")]
+    sources, waiting = {}, [(module, path)]
+    while waiting:
+        module, path = waiting.pop()
+        if path in sources or not path.is_file():
+            continue
+        sources[path] = path.read_bytes()
+        for name in _imports(sources[path].decode(errors="replace"), module, path):
+            top, root = name.partition(".")[0], own
+            if top in PACKAGES:
+                root = Path(__file__).parents[2]
+            elif own.name.endswith("-packages") and top != module.partition(".")[0]:
+                continue  # another library
+            place = root.joinpath(*name.split("."))
+            waiting += [(name, place.with_suffix(".py")), (name, place / "__init__.py")]
+    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()[:8]
+
+
+def _imports(source: str, module: str, path: Path) -> Iterator[str]:
+    """The names that may be modules, in a file's imports. Parsing it properly would slow every start."""
+    package = module.split(".")[: None if path.name == "__init__.py" else -1]
+    for dots, parent, names in _IMPORT.findall(source):
+        prefix = [*(package[: len(package) + 1 - len(dots)] if dots else []), *filter(None, [parent])]
+        yield from filter(None, [".".join(prefix)])
+        yield from (".".join([*prefix, name]) for name in re.findall(r"\w[\w.]*", names))

@@ -46,23 +46,21 @@ def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
 
 
 @compiled
-def answer_and_observe(
-    rules: Rules, lanes: Lanes, lead_day: int, lead_days: Ints, owed: Floats, seen: NDArray[np.float32]
-) -> int:
-    """`answer_requests` and the next observation in one call, for a single lane."""
-    lead_days[0] = lead_day
-    playing = answer_requests(rules, lanes, lead_days, owed)
+def answer_and_observe(rules: Rules, lanes: Lanes, lead_day: int, owed: Floats, seen: NDArray[np.float32]) -> bool:
+    """An answer and the next observation in one call, for a single lane. Return whether it is still playing."""
+    if lanes.status[0, REQUEST] >= 0:
+        owed[0] += answer(rules, lanes, 0, lead_day)
     observe_request(rules, lanes, 0, seen)
-    return playing
+    return lanes.status[0, REQUEST] >= 0
 
 
 @compiled
-def first_infeasible(lanes: Lanes, lead_days: Ints) -> int:
-    """The first lane whose answer is no lead day or names a full one, or -1."""
+def first_infeasible(lanes: Lanes, lead_days: Ints, strict: bool) -> int:
+    """The first lane whose answer is no lead day or, if `strict`, names a full one; or -1."""
     for lane in range(len(lead_days)):
         lead = lead_days[lane] - 1
         answers = lanes.status[lane, REQUEST] >= 0 and lead != -1
-        if answers and not (0 <= lead < lanes.free.shape[1] and lanes.free[lane, lead] > 0):
+        if answers and not (0 <= lead < lanes.free.shape[1] and (lanes.free[lane, lead] > 0 or not strict)):
             return lane
     return -1
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking
 from clinic_env.clinic_file import ClinicSource, load_clinic
+from clinic_env.demand import Seed
 from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
 from clinic_env.feasibility import as_action
 from clinic_env.policy import DayState, Schedule
@@ -91,7 +92,7 @@ class ClinicDayEnv(ClinicEnv):
         return self._simulation.state(single=True)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         self._start(seed)
         return self._simulation.observe()[0], {}

@@ -8,6 +8,7 @@ from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
 from clinic_env.clinic_file import ClinicSource, load_clinic
+from clinic_env.demand import Seed
 from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import answer_and_observe
 from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
@@ -76,7 +77,6 @@ class ClinicRequestEnv(ClinicEnv):
         super().__init__(RequestSimulation(loaded, 1, as_demand(demand, loaded)), render_mode)
         self._lead_days = loaded.lead_days
         self.action_space = Discrete(loaded.lead_days + 1)
-        self._answer = np.zeros(1, np.int64)
 
     @property
     def state(self) -> RequestState:
@@ -89,7 +89,7 @@ class ClinicRequestEnv(ClinicEnv):
         return mask
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+        self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         self._start(seed)
         # Discrete.sample(mask=...) takes int8 alone.
@@ -105,7 +105,7 @@ class ClinicRequestEnv(ClinicEnv):
         if not 0 <= lead_day <= self._lead_days:
             raise InputError(f"an action is a whole number from 0 (refer) to {self._lead_days}, not {action!r:.60}")
         simulation = self._simulation
-        seen, owed = np.empty((1, len(self.fields.scale)), np.float32), simulation.owed
-        playing = _answer_and_observe(simulation.rules, simulation.lanes, lead_day, self._answer, owed, seen)
-        self._playing, cost, owed[0] = playing > 0, owed.item(), 0.0
+        seen, owed = np.empty((1, len(simulation.fields.scale)), np.float32), simulation.owed
+        playing = _answer_and_observe(simulation.rules, simulation.lanes, lead_day, owed, seen)
+        self._playing, cost, owed[0] = playing, owed.item(), 0.0
         return seen[0], -cost, not playing, False, {"action_mask": self.action_masks().view(np.int8)}

@@ -89,6 +89,10 @@ def _workbook_rows(
         rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, NotImplementedError) as error:
         raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
+    except BaseException as error:  # the reader's Rust code panics with a class that cannot be imported
+        if not isinstance(error, OverflowError) and type(error).__name__ != "PanicException":
+            raise
+        raise InputError(f"{path}: a cell holds a date or a time that is out of range: {error}") from None
     notes = [f"read sheet '{chosen}' of {len(names)}; --sheet takes another"] if len(names) > 1 and not sheet else []
     return enumerate(rows, 1), "", notes
 
@@ -103,6 +107,11 @@ def _check_workbook(data: bytes, path: Path) -> None:
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 xml = archive.read(name)
+                for cell, value in re.findall(rb' r="(\w+)"[^>]* s="[1-9][^>]*><v>(-\d[\d.]*(?:[eE]\+?\d+)?)<', xml):
+                    if float(value) < -1e11:  # as a date, it would crash the reader
+                        raise InputError(
+                            f"{path}: cell {cell.decode()}: {value.decode()} is neither a date nor a count"
+                        )
                 letters = max(set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b"")
                 columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
                 _check_size(path, max(map(int, re.findall(rb' r="(\d{1,10})"', xml)), default=0), columns)

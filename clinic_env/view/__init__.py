@@ -3,8 +3,8 @@
 from typing import Any
 
 from clinic_env.simulation import DaySimulation, RequestSimulation
+from clinic_env.view.ansi import as_text
 from clinic_env.view.scene import scene_of
-from clinic_env.view.text import as_text
 
 
 def render(simulation: DaySimulation | RequestSimulation, mode: str) -> Any:

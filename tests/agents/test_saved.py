@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 
 from agents import load_agent
+from agents.folders import read_seeds
+from agents.learned.policy import value_of
+from agents.learned.search import Search, decide
 from agents.load import SHIPPED_FOLDER
-from agents.saved import read_seeds
-from agents.value import value_of
-from agents.value_search import Search, decide
 from clinic_env import PRESETS, InputError, load_clinic, run_episodes
-from clinic_env.assignment import cheapest_schedule
+from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import terms_of
 
 from cases import ROOT, clinics, seeds
@@ -30,9 +30,14 @@ PUBLISHED = [
 @pytest.mark.parametrize(("preset", "name"), PUBLISHED)
 def test_the_shipped_agents_meet_their_published_costs(preset, name):
     published = BOARDS[preset]["policies"][name]
-    summary = run_episodes(preset, load_agent(name, preset), published["episodes"]).summary()
-    # Another processor may round a network's output otherwise, and so change a few decisions.
-    assert summary["cost_per_day"] == pytest.approx(published["cost_per_day"], rel=2e-3)
+    seed = BOARDS[preset]["runs"][published["booking"]]["seed"]
+    summary = run_episodes(preset, load_agent(name, preset), published["episodes"], seed).summary()
+    # Another processor may round a network's output otherwise, and so change a few decisions. But no lead that is
+    # claimed may fit within that allowance.
+    leads = [-against["ci95"][1] for against in published["against"].values() if against["ci95"][1] < 0]
+    allowance = min([2e-3 * published["cost_per_day"], *(lead / 2 for lead in leads)])
+    assert seed == "test"
+    assert summary["cost_per_day"] == pytest.approx(published["cost_per_day"], abs=allowance)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -65,6 +70,10 @@ def test_a_clinic_of_another_shape_is_refused_by_name():
         ("agent.json", b'"format_version": 1', b'"format_version": 2', "format_version 2"),
         ("agent.json", b'"seed"', b'"sead"', "seed: Field required"),
         ("agent.json", b"{", b"", "not valid JSON"),
+        ("agent.json", b'"queue_days": 2', b'"queue_days": 3', "needs a mean and a std"),
+        ("agent.json", b'"clip": 10.0', b'"clip": -1', "clip: Input should be greater than 0"),
+        ("agent.json", b'"algorithm": "ppo"', b'"algorithm": "learned"', "does not describe weights"),
+        ("agent.json", b'"booking": "postponed"', b'"booking": "on_arrival"', "ppo plays postponed"),
         ("weights.safetensors", b"F32", b"I32", "is damaged"),
     ],
 )
@@ -85,3 +94,35 @@ def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed
     best = cheapest_schedule(terms, queue, free)
     cost = (best.book * terms.expected_book_cost).sum() + (best.refer * terms.refer_cost).sum()
     assert decide(value, Search.of(value), 0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
+
+
+def test_a_card_with_other_days_than_its_weights_is_refused(tmp_path):
+    card = shutil.copytree(SHIPPED_FOLDER / "tiny" / "learned" / "seed-0", tmp_path / "agent") / "agent.json"
+    card.write_text(card.read_text().replace('"days": 12', '"days": 400'))
+    with pytest.raises(InputError, match=r"needs 'bias' to be \(400, 64\), and it is \(12, 64\)"):
+        load_agent(card.parent, "tiny")
+
+
+@pytest.mark.parametrize("name", ["learned", "ppo"])
+def test_an_observation_of_another_clinic_is_refused(name):
+    with pytest.raises(InputError, match=r"has shape \(13,\)"):
+        load_agent(name, "tiny").predict(np.zeros(13, np.float32))
+
+
+@pytest.mark.parametrize("value", [np.nan, -1, 5])
+def test_learned_refuses_an_observation_that_no_env_shows(value):
+    with pytest.raises(InputError, match="never shows"):
+        load_agent("learned", "tiny").predict(np.full(9, value, np.float32))
+
+
+def test_a_shipped_name_goes_by_a_clinics_content():
+    for changes in ({}, {"capacity": 180}):
+        clinic = load_clinic("balanced", {"name": "paper"} | changes)
+        assert load_agent("learned", clinic).trained_on.name == "balanced"
+
+
+def test_seeds_of_different_clinics_are_not_compared(tmp_path):
+    for seed, preset in enumerate(["paper", "balanced"]):
+        shutil.copytree(SHIPPED_FOLDER / preset / "learned" / f"seed-{seed}", tmp_path / f"seed-{seed}")
+    with pytest.raises(InputError, match="seed-0 and seed-1 differ in their clinic"):
+        load_agent(tmp_path)

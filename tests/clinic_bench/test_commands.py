@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from agents.saved import read_seeds
-from clinic_bench.clinic_text import clinic_text
+from agents.folders import read_seeds
 from clinic_env import PRESETS, load_clinic, sample_demand
+from clinic_env.clinic_file.writing import clinic_text
 
 from cases import GOLDEN, ROOT, golden, random_clinic
 
@@ -65,7 +65,8 @@ def test_fit_recovers_the_demand_that_made_the_file(clinic_command, preset):
         assert ours.dispersion == pytest.approx(theirs.dispersion, rel=0.1)
     assert (fitted.weekly, fitted.slots.postponed) == (true.weekly, None)
     assert "capacity = 175  # not fitted" in Path("fitted.toml").read_text()
-    assert Image.open("fitted.png").height > 500
+    with Image.open("fitted.png") as picture:
+        assert picture.height > 500
 
 
 def test_watch_shows_the_episode_that_compare_scores(clinic_command):
@@ -110,7 +111,7 @@ def test_the_13_experiments_land_on_an_independent_implementations_table(clinic_
 @pytest.mark.slow
 def test_on_tiny_the_optimum_lies_between_the_bound_and_every_policy(clinic_command):
     published = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())
-    Path("leaderboard.json").write_text(json.dumps(published | {"episodes": 150}))
+    Path("leaderboard.json").write_text(json.dumps(published))
     clinic_command("leaderboard", "--presets", "tiny", "--episodes", 150, "--jobs", 1, "--out", ".", "--force")
     boards = json.loads(Path("leaderboard.json").read_text())["presets"]
     assert boards["paper"] == published["presets"]["paper"]  # presets that were not played again are kept

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from clinic_bench import compare, statistics, write_report
-from clinic_bench.report import findings
+from clinic_bench import compare, write_report
+from clinic_bench.presenting.report import findings
+from clinic_bench.studies import statistics
 from clinic_env import InputError, load_clinic
 
 from cases import GOLDEN, ROOT, golden, toy
@@ -69,7 +70,7 @@ def test_one_episode_has_no_interval_and_a_free_clinic_no_gap(tmp_path):
     summary = compare(toy(**{f"{s}.rate": 0 for s in ("emergency", "inpatient", "outpatient.1")}), episodes=1).summary()
     assert [summary["policies"]["policy1"][key] for key in ("ci95", "gap", "outpatient_acceptance")] == [None] * 3
     write_report(summary, tmp_path)
-    assert "in a single episode" in (tmp_path / "report.html").read_text()
+    assert "in a single episode" in findings.verdicts(compare("tiny", ["policy1", "booking-limit"], 1).summary())[0]
 
 
 def test_the_gaps_interval_covers_the_true_gap_95_times_in_100():

@@ -13,13 +13,13 @@ import pytest
 from clinic_bench import Workers, compare
 from clinic_env import InputError, Replay, load_clinic, sample_demand
 
-from cases import ROOT
+from cases import ROOT, heed_ctrl_c, posix_only
 
 pytestmark = pytest.mark.slow
 
-# The first process to find the file `die` removes it and is killed outright, in the middle of an episode.
+# The first process to find the file `die` removes it and ends outright, in the middle of an episode.
 FRAGILE = """
-import contextlib, os, pathlib, signal
+import contextlib, os, pathlib
 
 class Fragile:
     booking = "on_arrival"
@@ -27,7 +27,7 @@ class Fragile:
         if state.day == 6:
             with contextlib.suppress(FileNotFoundError):
                 pathlib.Path(__file__).with_name("die").unlink()
-                os.kill(os.getpid(), signal.SIGKILL)
+                os._exit(9)
         return int(state.free_slots.argmax() + 1) if state.free_slots.any() else 0
 """
 
@@ -77,18 +77,18 @@ def test_serial_joblib_and_dask_agree_even_when_a_worker_is_killed(tmp_path, mon
         Path("die").touch()
         assert study(**where) == serial
         assert not Path("die").exists()
-    assert sorted(process.poll() or 0 for process in processes) == [-signal.SIGKILL, 0]
+    assert sorted(process.poll() or 0 for process in processes) == [0, 9]
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr("clinic_bench.parallel.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("clinic_bench.running.parallel.CONNECT_SECONDS", 1)
     with socket.socket() as ours:  # bound and not listening, so nobody else can answer there
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
             Workers(scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [pytest.param("interrupt", marks=posix_only), "kill"])
 def test_a_stopped_study_goes_on_from_its_finished_parts(tmp_path, stop):
     command = [sys.executable, "-m", "clinic_bench", "compare", "tiny", "--policies", "rolling-lp", "--episodes", "400"]
     command += ["--jobs", "1", "--json"]
@@ -97,12 +97,12 @@ def test_a_stopped_study_goes_on_from_its_finished_parts(tmp_path, stop):
         command,
         cwd=ROOT,
         stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        preexec_fn=heed_ctrl_c if stop == "interrupt" else None,
     )
     while len(list(parts.glob("[!.]*"))) < 2 and first.poll() is None:
         time.sleep(0.02)
-    first.send_signal(stop)
-    assert first.wait() in (130, -signal.SIGKILL)
+    first.send_signal(signal.SIGINT) if stop == "interrupt" else first.kill()
+    assert first.wait() == 130 if stop == "interrupt" else first.wait() != 0
 
     second = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert "going on from" in second.stderr

@@ -200,3 +200,14 @@ def test_a_file_past_a_limit_is_refused_unread(tmp_path, read):
         book.writestr("xl/worksheets/sheet1.xml", '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>')
     with pytest.raises(InputError, match="beyond the limits"):
         read_history(tmp_path / "far.xlsx", STREAMS)
+
+
+@pytest.mark.parametrize("serial", [-1e18, 1e18, -1e9, 1e300])
+def test_a_workbook_date_out_of_all_range_is_a_clear_error(tmp_path, serial):
+    book = openpyxl.Workbook()
+    for row in (["date", "routine"], [date(2020, 1, 1), 3], [date(2020, 1, 2), 3], [serial, 4]):
+        book.active.append(row)
+    book.active["A4"].number_format = "yyyy-mm-dd"
+    book.save(tmp_path / "d.xlsx")
+    with pytest.raises(InputError, match=r"d\.xlsx: (cell A4|row 4)"):
+        read_history(tmp_path / "d.xlsx", ["routine"])

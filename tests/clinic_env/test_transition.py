@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 
 from baselines import Policy1, Random
 from clinic_env import InfeasibleSchedule, Replay, Schedule, load_clinic, run_episodes, sample_demand
-from clinic_env.assignment import cheapest_schedule
 from clinic_env.envs.day import ClinicDayEnv
+from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import terms_of
 from solvers import bound
 

@@ -1,9 +1,12 @@
 """Clinics for tests: the golden cases, random small ones, and a toy that can be worked by hand."""
 
 import json
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from clinic_env import load_clinic
@@ -13,6 +16,12 @@ ROOT = Path(__file__).parents[2]
 GOLDEN = ROOT / "tests" / "golden"
 GOLDEN_CASES = [(name, booking) for name in ("paper", "small", "closed") for booking in BOOKINGS]
 bookings, seeds = st.sampled_from(BOOKINGS), st.integers(0, 2**32)
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs fork or POSIX signals")
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`: a test runner in the background hands SIGINT on as ignored."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def golden(name):

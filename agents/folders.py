@@ -1,0 +1,57 @@
+"""What an agent's folder stands for: one run, or the best of several seeds of one run."""
+
+import warnings
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from agents.saved import CARD, WEIGHTS, SavedAgent, read_agent
+from clinic_env import InputError
+from clinic_env.atomic import reserved, write_together
+from clinic_env.likeness import differences
+
+CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
+RUN_FILES = (CARD, WEIGHTS, LOG, CHECKPOINT)
+
+
+def read_seeds(folder: Path) -> list[SavedAgent]:
+    """The agent in `folder`, or those in its `seed-N` folders."""
+    seeds = sorted(card.parent for card in folder.glob(f"seed-*/{CARD}"))
+    if (folder / CARD).exists():
+        if seeds:
+            warnings.warn(f"{folder}: stands for its own {CARD}, not for the seeds in its folders", stacklevel=2)
+        return [read_agent(folder)]
+    if not seeds:
+        raise InputError(f"{folder}: not a saved agent: it has no {CARD}")
+    agents = [read_agent(each) for each in seeds]
+    first = agents[0].card
+    for each, agent in zip(seeds, agents, strict=True):
+        if agent.card.algorithm != first.algorithm or differences(agent.card.clinic, first.clinic, first.booking):
+            raise InputError(
+                f"{folder}: {seeds[0].name} and {each.name} differ in their clinic or algorithm, so their "
+                f"validation costs cannot choose between them; name one of them, as in {each}"
+            )
+    return sorted(agents, key=lambda agent: agent.card.seed)
+
+
+def read_best(folder: Path) -> SavedAgent:
+    """Of several seeds, the one that did best in validation."""
+    return min(read_seeds(folder), key=lambda agent: agent.card.validation_cost)
+
+
+def runs_in(folder: Path) -> list[Path]:
+    """The folder itself and its seeds' folders, if they hold any file of a run."""
+    return [each for each in (folder, *sorted(folder.glob("seed-*"))) if any((each / n).exists() for n in RUN_FILES)]
+
+
+def clear_runs(runs: Collection[Path]) -> None:
+    """Remove these runs' files, and no others, unless one of them is still training."""
+    with ExitStack() as held:
+        for run in runs:
+            held.enter_context(reserved(run / CARD))
+        for run in runs:
+            write_together(run, {}, RUN_FILES)
+    for run in runs:
+        with suppress(OSError):
+            if run.name.startswith("seed-"):
+                run.rmdir()

@@ -1,0 +1,132 @@
+"""Fitted value iteration for `learned`, on differences between neighbouring states.
+
+A decision needs only the differences in value between the states it could leave, and those are tiny beside
+the luck of tomorrow's demand. So each state met in play is copied a few times with a few patients moved.
+All copies meet the same tomorrow and get the best decision for it, and the network is fitted to the
+differences between their outcomes. The luck cancels.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.learned.network import ValueNetwork, patient_unit
+from agents.learned.policy import holdable, value_of
+from agents.learned.search import Search, Value, decide
+from agents.saved import Weights
+from clinic_env import Clinic
+from clinic_env.compiled import (
+    DAY,
+    RELEASED,
+    Floats,
+    Ints,
+    Lanes,
+    Rules,
+    book,
+    close_day,
+    compiled,
+    open_day,
+    refer,
+    row_cost,
+)
+from clinic_env.demand import episode_keys, seed_key
+from clinic_env.simulation import Simulation
+from clinic_env.terms import terms_of
+
+
+class ValueLearner:
+    """A state is the free slots from the day after tomorrow on, then the patients held, after a decision."""
+
+    def __init__(self, clinic: Clinic, settings: dict[str, Any]) -> None:
+        self._terms, self._settings = terms_of(clinic, "postponed"), settings
+        self._simulation = Simulation(clinic, "postponed", settings["lanes"], None, keep_ledger=False)
+        self._holdable = holdable(self._terms)
+        self.network = ValueNetwork(self._terms, settings["units"])
+        self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
+        self.steps = 0
+
+    def advance(self, steps: int, remaining: float, seed: int) -> None:
+        simulation, settings, days = self._simulation, self._settings, self._terms.clinic.days
+        rng, key, lanes = np.random.default_rng(seed), seed_key(seed), simulation.lanes
+        self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * remaining**2
+        # Lanes start on all days of the episode, from that day's typical state.
+        day = lanes.status[:, DAY]
+        day[:] = rng.integers(days, size=len(day))
+        states, restart, goal = (np.rint(self.network.typical[day]).astype(np.int64), day >= 0, self.steps + steps)
+        while self.steps < goal:
+            fresh = np.flatnonzero(restart)
+            simulation.load(episode_keys(key, self.steps + fresh), fresh, fresh)
+            copies, rows = self._neighbours(states, day, rng), days - day
+            outcomes, value = np.empty(copies.shape[:2]), value_of(self._terms, self.export()[0])
+            _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, copies, outcomes)
+            self.steps += outcomes.size
+            chosen = rows < days  # no decision leaves the state in which an episode starts
+            self._fit(rows[chosen], copies[chosen], outcomes[chosen])
+
+            states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
+            restart = day == days
+            day[restart], states[restart] = 0, np.rint(self.network.typical[0])
+
+    def export(self) -> tuple[Weights, None]:
+        return self.network.tables(), None
+
+    def state(self) -> dict[str, Any]:
+        return {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict(), "steps": self.steps}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.network.load_state_dict(state["network"])
+        self._optimiser.load_state_dict(state["optimiser"])
+        self.steps = state["steps"]
+
+    def _neighbours(self, states: Ints, day: Ints, rng: np.random.Generator) -> Ints:
+        """(lane, copy, entry). Each copy moves some patients between two places. Play goes on from the last."""
+        rules, shape = self._simulation.rules, (len(states), self._settings["copies"])
+        entries, leads = states.shape[1], rules.lead_days - 1
+        # The extra place stands for referral and tomorrow. Near days, which decisions use most, are drawn most.
+        odds = np.concatenate([(1 + np.arange(leads) / 4) ** -1, np.ones(entries - leads), [2.0]])
+        target, source = rng.choice(entries + 1, (2, *shape), p=odds / odds.sum())
+        size = np.ceil(self._settings["step"] * patient_unit(self._terms) * rng.exponential(size=shape))
+        size[:, -1] *= rng.random(len(states)) < self._settings["explore"]
+        place = np.arange(entries)
+        moved = ((target[..., None] == place) * 1 - (source[..., None] == place)) * size[..., None].astype(np.int64)
+        moved[..., :leads] *= -1
+        most = np.empty(states.shape, np.int64)
+        most[:, :leads] = np.maximum(rules.calendar[day[:, None] + 1 + np.arange(leads)], 0)
+        most[:, leads:] = rules.queue_scale[self._holdable // rules.stages]
+        return np.ascontiguousarray(np.clip(states[:, None] + moved, 0, most[:, None]))
+
+    def _fit(self, rows: Ints, copies: Ints, outcomes: Floats) -> None:
+        if not len(rows):
+            return
+        targets = torch.from_numpy(outcomes - outcomes.mean(axis=1, keepdims=True)).float()
+        values = self.network(torch.from_numpy(rows), torch.from_numpy(copies).float())
+        errors = (values - values.mean(dim=1, keepdim=True) - targets) / self.network.cost_unit
+        self._optimiser.zero_grad()
+        errors.square().mean().backward()
+        self._optimiser.step()
+
+
+@compiled
+def _play_copies(
+    rules: Rules, lanes: Lanes, value: Value, search: Search, holdable: Ints, copies: Ints, outcomes: Floats
+) -> None:
+    """Open each lane's day from every copy of its state, and finish the day from the last."""
+    leads = rules.lead_days - 1
+    for lane in range(len(copies)):
+        day = lanes.status[lane, DAY]
+        for copy in range(copies.shape[1]):
+            for lead in range(leads):
+                lanes.free[lane, lead] = copies[lane, copy, lead]
+            lanes.free[lane, leads] = max(rules.calendar[day + rules.lead_days], 0)
+            for hold in range(len(holdable)):
+                lanes.queue[lane, holdable[hold]] = copies[lane, copy, leads + hold]
+            open_day(rules, lanes, lane)
+            row, released = rules.days - 1 - day, lanes.status[lane, RELEASED]
+            best = decide(value, search, row, lanes.queue, lanes.free, lane, released)
+            outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + best
+        for cohort in range(lanes.queue.shape[1]):
+            refer(rules, lanes, lane, cohort, search.flow[cohort, rules.lead_days])
+            for lead in range(rules.lead_days):
+                book(rules, lanes, lane, cohort, lead, search.flow[cohort, lead])
+        close_day(rules, lanes, lane)

@@ -1,1 +1,0 @@
-"""The leaderboard: every baseline and shipped agent on every preset."""

@@ -1,0 +1,1 @@
+"""A study's data as sentences, tables, figures and files."""

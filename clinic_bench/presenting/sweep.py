@@ -1,0 +1,90 @@
+"""A sweep as a table and a figure."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from clinic_bench.presenting.output import to_json
+from clinic_bench.presenting.plots import colours, figure_files, label, styled
+from clinic_bench.presenting.report.findings import MARKS, RULES, marked, marks_of
+from clinic_bench.presenting.tables import Table, number, records_csv
+from clinic_bench.studies.documents import Summary
+
+FILES = tuple(f"sweep.{kind}" for kind in ("json", "csv", "md", "tex", "png", "pdf"))
+
+
+def sweep_table(result: Summary) -> Table:
+    points, sections = result["points"], []
+    for booking, heading in RULES.items():
+        rows = [[name, *(_cell(entry, name) for entry in entries)] for name, entries in _lines(result, booking)]
+        slots = ["{inpatient}, {emergency}".format(**point["bounds"][booking]["slots"]) for point in points]
+        sections.append((heading, [*rows, ["slots", *slots]]))
+    return Table([f"cost a day at {result['key']} =", *(f"{point['value']:g}" for point in points)], sections)
+
+
+def _cell(entry: dict[str, Any] | None, row: str) -> str:
+    """A mark that holds at some points only stands in their cells."""
+    marks = [mark for mark in marks_of(entry or {}) if mark not in row.rpartition(" (")[2]]
+    return number(entry["cost_per_day"] if entry else None) + (f" ({', '.join(marks)})" if marks else "")
+
+
+def sweep_files(result: Summary) -> dict[str, str | bytes]:
+    table, values = sweep_table(result), [point["value"] for point in result["points"]]
+    records = [
+        {result["key"]: value, "policy": name, "booking": booking, **entry}
+        for booking in RULES
+        for name, entries in _lines(result, booking)
+        for value, entry in zip(values, entries, strict=True)
+        if entry
+    ]
+    files = {"json": to_json(result), "csv": records_csv(records), "md": table.markdown(), "tex": table.latex()}
+    with styled():
+        return {**{f"sweep.{kind}": text for kind, text in files.items()}, **figure_files("sweep", _figure(result))}
+
+
+def _policies(result: Summary) -> dict[str, Any]:
+    """Each policy's rule, and the marks that it has at every point."""
+    found: dict[str, Any] = {}
+    for point in result["points"]:
+        for name, policy in point["policies"].items():
+            found[name] = policy | {key: policy.get(key) and found.get(name, policy).get(key) for key in MARKS}
+    return found
+
+
+def _lines(result: Summary, booking: str) -> list[tuple[str, list[Any]]]:
+    """Each policy of a rule and its bound, with the entry at each point: None where it failed or did not fit."""
+    lines = [
+        (marked(name, policy), [point["policies"].get(name) for point in result["points"]])
+        for name, policy in _policies(result).items()
+        if policy["booking"] == booking
+    ]
+    return [*lines, ("bound", [point["bounds"][booking] for point in result["points"]])]
+
+
+def _figure(result: Summary) -> Figure:
+    figure, policies = Figure((7, 4)), _policies(result)
+    colour = {marked(name, policies[name]): each for name, each in colours(list(policies)).items()}
+    for axes, (booking, heading) in zip(figure.subplots(1, 2, sharey=True), RULES.items(), strict=True):
+        for name, entries in _lines(result, booking):
+            played = [(point["value"], entry) for point, entry in zip(result["points"], entries, strict=True) if entry]
+            axes.errorbar(
+                [value for value, _ in played],
+                [entry["cost_per_day"] for _, entry in played],
+                [entry["ci95"][1] - entry["cost_per_day"] if entry["ci95"] else 0 for _, entry in played],
+                color=colour.get(name, "#222222"),
+                linestyle=":" if name == "bound" else "--" if played[0][1]["clairvoyant"] else "-",
+                marker=".",
+                label=label(name.partition(" (")[0]) + "".join(name.partition(" (")[1:]),
+            )
+            for value, entry in played:
+                if entry.get("trained_elsewhere"):
+                    axes.plot(value, entry["cost_per_day"], "x", color=colour[name])
+        axes.set(title=heading, xlabel=label(result["key"]))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=all(isinstance(p["value"], int) for p in result["points"])))
+        axes.grid(axis="y")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2, fontsize=8)
+    figure.axes[0].set(ylabel="cost a day, with 95% intervals", ylim=(0, None))
+    if any(policy.get("trained_elsewhere") for point in result["points"] for policy in point["policies"].values()):
+        figure.suptitle("a cross: the agent was trained on another clinic", size=9)
+    return figure

@@ -1,0 +1,46 @@
+"""Ledgers played side by side, in the terminal or as a GIF."""
+
+import io
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from PIL import Image
+from rich.columns import Columns
+from rich.panel import Panel
+from rich.text import Text
+
+from clinic_bench.presenting.report.findings import marks_of
+from clinic_bench.running.entrants import Entrant
+from clinic_env import Ledger
+from clinic_env.text import printable
+from clinic_env.view.ansi import as_text
+from clinic_env.view.picture import as_picture
+from clinic_env.view.scene import scene_at
+
+
+def titled(played: Mapping[str, tuple[Entrant, Ledger]]) -> dict[str, Ledger]:
+    ledgers = {}
+    for name, (entrant, ledger) in played.items():
+        marks = marks_of({"clairvoyant": entrant.traits.clairvoyant, **entrant.marks})
+        ledgers[f"{name} ({', '.join([entrant.traits.booking.replace('_', ' '), *marks])})"] = ledger
+    return ledgers
+
+
+def terminal_frames(ledgers: Mapping[str, Ledger], days: int) -> Iterator[Columns]:
+    for day in range(days):
+        yield Columns(
+            Panel(Text(as_text(scene_at(ledger, day)).rstrip()), title=Text(printable(title)), width=59)
+            for title, ledger in ledgers.items()
+        )
+
+
+def gif(ledgers: Mapping[str, Ledger], days: int, seconds_a_day: float) -> bytes:
+    def frame(day: int) -> Image.Image:
+        pictures = [as_picture(scene_at(ledger, day), printable(title)) for title, ledger in ledgers.items()]
+        height = max(len(picture) for picture in pictures)  # the rules' queues differ in length
+        padded = [np.pad(p, ((0, height - len(p)), (0, 0), (0, 0)), constant_values=255) for p in pictures]
+        return Image.fromarray(np.hstack(padded)).quantize(64, Image.Quantize.FASTOCTREE)
+
+    file, later = io.BytesIO(), map(frame, range(1, days))
+    frame(0).save(file, "GIF", save_all=True, append_images=later, duration=max(1000 * seconds_a_day, 20), loop=0)
+    return file.getvalue()

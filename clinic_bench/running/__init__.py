@@ -1,0 +1,1 @@
+"""Running work: from names to policies, from episodes to tasks, and from tasks to workers."""

@@ -1,0 +1,150 @@
+"""The one parallel map. Episodes, SAA replications, experiments and training seeds all go through it."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+from types import TracebackType
+from typing import Any, Self, TypeVar
+
+import joblib
+
+from clinic_bench.running.parts import Parts
+from clinic_bench.running.progress import progress_bar
+from clinic_env.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+Numbered = Iterator[tuple[int, Any]]
+
+CONNECT_SECONDS = 4
+WORKER_SECONDS = 600  # a batch system may take a while to start the first worker
+
+
+class Workers:
+    """Where tasks run: here (`jobs=1`), in joblib processes, or on the Dask scheduler at `scheduler`.
+
+    A task's result must depend on the task alone. Then all three give the same results, and a task whose
+    worker died can simply run again. With `resume`, finished parts stay on disk until the `with` block
+    ends without an error, so that an interrupted study goes on where it stopped.
+    """
+
+    def __init__(
+        self, jobs: int | None = 1, scheduler: str | None = None, resume: bool = False, progress: bool = False
+    ) -> None:
+        if jobs is not None and jobs < 1:
+            raise InputError(f"--jobs must be at least 1, not {jobs}")
+        self.jobs, self._progress = jobs or joblib.cpu_count(), progress
+        self._parts = Parts() if resume else None
+        self.remote, self._exits = bool(scheduler), ExitStack()
+        self._client = self._exits.enter_context(_connect(scheduler)) if scheduler else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self._exits.close()
+        if self._parts and error is None:
+            self._parts.discard()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        label: str = "working",
+        keep: Callable[[Task, Result], bool] = lambda task, result: True,
+    ) -> Iterator[Result]:
+        """`function` of each task, in order. `keep` says whether a result may be stored, and whether it still holds."""
+        parts = self._parts
+        names = [parts.name(function, task) for task in tasks] if parts else []
+        stored = {index for index, name in enumerate(names) if parts and parts.holds(name, partial(keep, tasks[index]))}
+        fresh = self._run(function, tasks, [index for index in range(len(tasks)) if index not in stored])
+        early: dict[int, Result] = {}
+        with progress_bar(label, len(tasks), len(stored), self._progress) as advance:
+            for index, task in enumerate(tasks):
+                if parts and index in stored:
+                    early[index] = parts.load(names[index], partial(function, task))
+                while index not in early:
+                    finished, result = next(fresh)
+                    if parts and keep(tasks[finished], result):
+                        parts.save(names[finished], result)
+                    early[finished] = result
+                    advance(1)
+                if index == len(tasks) - 1:
+                    next(fresh, None)  # joblib takes a generator that is dropped unfinished for an abort
+                    break
+                yield early.pop(index)
+        yield from early.values()
+
+    def _run(self, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
+        if self._client:
+            return _run_on_dask(self._client, function, tasks, todo)
+        if self.jobs == 1 or len(todo) <= 1:
+            return (_numbered(function, index, tasks[index]) for index in todo)
+        return _run_on_joblib(self.jobs, function, tasks, todo)
+
+
+def _numbered(function: Callable[[Any], Any], index: int, task: Any) -> tuple[int, Any]:
+    return index, function(task)
+
+
+def _run_on_joblib(jobs: int, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
+    left, deaths = dict.fromkeys(todo), 0
+    while left:
+        run = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        try:
+            for index, result in run(joblib.delayed(_numbered)(function, i, tasks[i]) for i in list(left)):
+                del left[index]
+                yield index, result
+        except BrokenExecutor as error:
+            deaths += 1
+            if deaths == 3:
+                raise InputError(
+                    f"worker processes died three times ({type(error).__name__}); "
+                    "they may lack memory, so try fewer --jobs"
+                ) from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install clinic-env with the extra `cluster`") from None
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: cannot reach a Dask scheduler at {address}: {error}") from None
+
+
+def _run_on_dask(client: Any, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
+    from distributed import KilledWorker, as_completed
+
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"--scheduler: no worker joined within {WORKER_SECONDS} s") from None
+    waiting, running = iter(todo), as_completed(loop=client.loop)
+    while True:
+        # Few tasks are out at a time, so that results do not pile up; workers may join and leave.
+        wanted = 4 * max(sum(client.nthreads().values()), 1) - running.count()
+        for index in islice(waiting, max(wanted, 0)):
+            call = _Call(function, index, tasks[index])
+            running.add(client.submit(call, key=f"clinic-{os.urandom(12).hex()}"))
+        if running.is_empty():
+            return
+        try:
+            yield next(running).result()
+        except KilledWorker:
+            raise InputError("--scheduler: one task killed several workers; they may lack memory") from None
+
+
+class _Call:
+    """Hides a task from Dask, which would look inside tuples and dataclasses for tasks of its own."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+    def __call__(self) -> tuple[int, Any]:
+        return _numbered(*self.arguments)

@@ -1,0 +1,1 @@
+"""What each command computes. A study returns plain data, and neither draws nor prints."""

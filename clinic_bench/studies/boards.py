@@ -1,0 +1,144 @@
+"""Every policy on every preset, on the same episodes."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.folders import read_seeds
+from agents.load import SHIPPED, SHIPPED_FOLDER
+from agents.saved import BOOKING_OF, Card
+from baselines import BASELINES
+from clinic_bench.running.entrants import Contest
+from clinic_bench.running.parallel import Workers
+from clinic_bench.running.tasks import Bound, Task, play_all, tasks_for
+from clinic_bench.studies.comparison import compare
+from clinic_bench.studies.documents import RESULTS_FORMAT
+from clinic_bench.studies.statistics import difference
+from clinic_env import PRESETS, Booking, Clinic, InputError, load_clinic
+from clinic_env.clinic import BOOKINGS
+from clinic_env.demand import Seed
+from clinic_env.seeds import seed_for
+from clinic_env.text import read_document
+from solvers import optimum
+
+Board = dict[str, Any]
+# What paired differences are against: every policy's against the first that plays, and the agents' against all.
+RIVALS = {"postponed": ("rolling-lp", "lookahead", "optimal"), "on_arrival": ("booking-limit", "optimal-on-arrival")}
+SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
+SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
+
+
+def board(
+    preset: str, rules: Sequence[Booking], episodes: int, seed: Seed, workers: Workers, note: Callable[[str], None]
+) -> Board:
+    """A comparison's summary without its long lists, and with differences, times and training runs."""
+    clinic = load_clinic(preset)
+    policies, cards = _players(clinic, rules)
+    fewer = {name: max(episodes // share, 1) for name, share in SLOW.items()}
+    result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
+    if result.failures:
+        raise RuntimeError(f"{preset}: {result.failures}")
+    summary, validation = result.summary(), _validation_bounds(clinic, list(cards.values()), workers)
+    singly = _seconds_singly(clinic, policies, seed, workers)
+    for name, entry in summary["policies"].items():
+        played = result.outcomes[name].played
+        rivals = [rival for rival in RIVALS[entry["booking"]] if rival in policies][: None if name in cards else 1]
+        entry["against"] = {rival: difference(summary, name, rival) for rival in rivals if rival != name}
+        entry["episodes"] = played.totals.episodes
+        entry["microseconds_a_day"] = 1e6 * played.seconds / played.totals.episodes / clinic.days
+        if name in singly:
+            entry["microseconds_a_day_singly"] = 1e6 * singly[name] / clinic.days
+        if name in cards:
+            card = cards[name]
+            bound = validation[card.booking, card.settings["validation_episodes"]]
+            entry["training"] = {
+                "algorithm": card.algorithm,
+                "seed": card.seed,
+                "steps": card.curve[-1].steps,
+                "seconds": card.curve[-1].seconds,
+                "curve_steps": [point.steps for point in card.curve],
+                "curve_gap": [round(point.cost_per_day / bound - 1, 5) for point in card.curve],
+            }
+    for entry in (*summary["policies"].values(), *summary["bounds"].values()):
+        del entry["episode_costs"], entry["backlog"]
+        for own in entry["classes"].values():
+            del own["booked_by_days_waited"]
+    run = {key: summary[key] for key in ("episodes", "seed", "versions")}
+    return {
+        "clinic": summary["clinic"],
+        "bounds": {rule: summary["bounds"][rule] for rule in rules},
+        "policies": summary["policies"],
+        "exact_optimum": {rule: optimum(clinic, rule).cost_per_day for rule in rules if RIVALS[rule][-1] in policies},
+        "runs": dict.fromkeys(rules, run),
+    }
+
+
+def earlier_boards(path: Path) -> dict[str, Board]:
+    """Those in a `leaderboard.json`, if there is one, each with the episodes and versions that it was played with."""
+    if not path.exists():
+        return {}
+    earlier = read_document(path, 10**9, RESULTS_FORMAT)
+    try:
+        run = {key: earlier[key] for key in ("episodes", "seed", "versions")}
+        return {name: {"runs": dict.fromkeys(BOOKINGS, run)} | each for name, each in earlier["presets"].items()}
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{path}: not a leaderboard; remove it, or write somewhere else") from None
+
+
+def merged(earlier: dict[str, Board], played: dict[str, Board]) -> dict[str, Board]:
+    """Each preset and rule as it was last played."""
+    boards = dict(earlier)
+    for preset, new in played.items():
+        old = boards.get(preset)
+        boards[preset] = new
+        if old and old["clinic"] == new["clinic"]:
+            kept = {name: entry for name, entry in old["policies"].items() if entry["booking"] not in new["runs"]}
+            boards[preset] = new | {key: old[key] | new[key] for key in ("bounds", "exact_optimum", "runs")}
+            boards[preset]["policies"] = kept | new["policies"]
+    return {preset: boards[preset] for preset in dict.fromkeys([*PRESETS, *boards]) if preset in boards}
+
+
+def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], dict[str, Card]]:
+    """Every baseline that takes the clinic, and every seed of its shipped agents, with their cards."""
+    policies: dict[str, Any] = {}
+    for name, make in BASELINES.items():
+        try:
+            if getattr(make, "booking", None) in rules and make(clinic):
+                policies[name] = name
+        except InputError:
+            continue
+    cards: dict[str, Card] = {}
+    for algorithm in SHIPPED:
+        folder = SHIPPED_FOLDER / clinic.name / algorithm
+        runs = (
+            [agent.card for agent in read_seeds(folder)] if folder.is_dir() and BOOKING_OF[algorithm] in rules else []
+        )
+        for rank, card in enumerate(sorted(runs, key=lambda card: card.validation_cost)):
+            name = f"{algorithm}, seed {card.seed}" if rank else algorithm
+            policies[name], cards[name] = folder / f"seed-{card.seed}", card
+    return policies, cards
+
+
+def _seconds_singly(clinic: Clinic, policies: dict[str, Any], seed: Seed, workers: Workers) -> dict[str, float]:
+    """For each batched policy, the time that an episode's decisions take in a batch of one."""
+    entrants, _ = Contest(clinic, seed, lambda note: None).entrants(policies)
+    tasks = {
+        name: [
+            Task(clinic, entrant, range(episode, episode + 1), seed, None, warm_up=True) for episode in range(SINGLY)
+        ]
+        for name, entrant in entrants.items()
+        if entrant.traits.batched
+    }
+    return {name: played.seconds / SINGLY for name, played in play_all(tasks, workers, "timing").items()}
+
+
+def _validation_bounds(clinic: Clinic, cards: list[Card], workers: Workers) -> dict[Any, float]:
+    """By rule and number of episodes. They turn the agents' validation costs into gaps."""
+    needed = dict.fromkeys((card.booking, card.settings["validation_episodes"]) for card in cards)
+    tasks = {
+        (booking, count): tasks_for(
+            clinic, Bound(booking, clinic.slots_for(booking)), count, seed_for("validation"), None
+        )
+        for booking, count in needed
+    }
+    return {key: float(played.per_day.mean()) for key, played in play_all(tasks, workers, "validation bounds").items()}

@@ -1,0 +1,101 @@
+"""Nothing unchecked reaches compiled code, no edit meets stale machine code, and numba's private parts still work."""
+
+import re
+import subprocess
+import sys
+import tomllib
+
+import gymnasium
+import joblib
+import numba
+import numpy as np
+import pytest
+from numba.core.errors import NumbaError
+from packaging.requirements import Requirement
+from packaging.version import Version
+
+from baselines import BookingLimit, Policy4
+from baselines.policy4 import Rule
+from clinic_env import InputError, Replay, load_clinic, run_episodes
+from clinic_env.engine import jit
+
+from cases import ROOT, toy
+
+IDS = ["ClinicDay-v0", "ClinicRequest-v0"]
+
+
+@pytest.mark.parametrize("make", [*(lambda i=i: gymnasium.make(i) for i in IDS), lambda: gymnasium.make_vec(IDS[0], 2)])
+def test_an_env_mapped_read_only_plays_on(tmp_path, make):
+    env = make()
+    env.reset(seed=0)
+    joblib.dump(env, tmp_path / "env")
+    mapped, action = joblib.load(tmp_path / "env", mmap_mode="r"), env.action_space.sample()
+    np.testing.assert_equal(mapped.step(action), env.step(action))
+    np.testing.assert_equal(mapped.reset(seed=1), env.reset(seed=1))
+
+
+@pytest.mark.parametrize("update", [{"days": 0}, {"queue_days": 9}, {"capacity": -5}])
+def test_a_clinic_changed_behind_the_validator_is_refused(update):
+    with pytest.raises(InputError, match=next(iter(update))):
+        gymnasium.make(IDS[0], clinic=load_clinic().model_copy(update=update))
+
+
+def test_a_replay_edited_after_it_was_checked_is_refused():
+    replay = Replay(np.ones((1, 3, 3)))
+    replay.paths[0, 1, 2] = -4
+    with pytest.raises(InputError, match="holds -4"):
+        gymnasium.make(IDS[0], clinic=toy(), demand=replay).reset()
+
+
+def test_a_compiled_rule_refuses_a_clinic_that_it_was_not_made_for():
+    tiny = load_clinic("tiny")
+    for policy in (BookingLimit(tiny), Policy4(tiny)):
+        for other in (load_clinic(tiny, {"days": 40}), "paper"):
+            with pytest.raises(RuntimeError, match="was made for clinic 'tiny'"):
+                run_episodes(other, policy)
+
+
+def test_settings_of_the_wrong_size_are_refused():
+    with pytest.raises(InputError, match=r"each class and lead day, \(1, 2\)"):
+        BookingLimit(toy(), protection=[[1]])
+    with pytest.raises(InputError, match="lead days from 1 to 2"):
+        Policy4(toy(), Rule((0.0,), ((9,),)))
+
+
+@pytest.mark.slow
+def test_an_edit_in_another_folder_is_compiled_anew(tmp_path):
+    (tmp_path / "mine" / "inner").mkdir(parents=True)
+    header, rate = "from clinic_env.compiled import compiled\n", tmp_path / "mine" / "rate.py"
+    (tmp_path / "mine" / "inner" / "loop.py").write_text(
+        header + "from ..rate import rate\n@compiled\ndef loop(): return rate()"
+    )
+
+    def run(value):
+        rate.write_text(f"{header}@compiled\ndef rate(): return {value}")
+        script = "from mine.inner.loop import loop; print(loop(), sum(loop.stats.cache_hits.values()))"
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True).split()
+
+    assert [run(1), run(22)] == [["1", "0"], ["22", "0"]]
+    assert list((tmp_path / "mine" / "inner").rglob("*.nbi"))
+
+
+def test_a_compiled_function_cannot_allocate_and_a_direct_call_skips_the_dispatcher():
+    def allocate():
+        return np.zeros(3).sum()
+
+    def double(values):
+        return 2 * values[0]
+
+    assert numba.njit(allocate)() == 0
+    with pytest.raises(NumbaError):
+        jit.compiled(allocate)()
+    assert jit.direct(jit.compiled(double))(np.array([21])) == 42
+
+
+@pytest.mark.parametrize("name", ["numba", "pyomo"])
+def test_a_library_whose_private_parts_we_use_is_allowed_up_to_the_tested_version_alone(name):
+    tested = Version(re.search(f"^{name}==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    (allowed,) = (each.specifier for each in map(Requirement, project["dependencies"]) if each.name == name)
+    assert tested in allowed
+    assert f"{tested.major}.{tested.minor + 1}" not in allowed
