@@ -4,18 +4,21 @@ import os
 from pathlib import Path
 
 from agents.folders import read_best
+from agents.learned.placing_policy import PlacingPolicy
 from agents.learned.policy import ValuePolicy
 from agents.network import NetworkPolicy
 from agents.saved import BOOKING_OF, SavedAgent
+from agents.shapes import places_singly
 from clinic_env import Clinic, InputError, load_clinic
 from clinic_env.clinic_file import ClinicSource
 from clinic_env.likeness import nearest_presets
 
+Agent = NetworkPolicy | ValuePolicy | PlacingPolicy
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"  # PRESET/ALGORITHM/seed-N
 SHIPPED = tuple(BOOKING_OF)
 
 
-def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -> NetworkPolicy | ValuePolicy:
+def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -> Agent:
     """The agent in a folder, or the shipped one of that name, ready to play `clinic`. No torch is needed."""
     played = load_clinic(clinic)
     return policy_of(find_agent(source, played), played)
@@ -36,9 +39,11 @@ def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
             return agent
         except InputError as refusal:
             refusals.append(refusal)
-    raise refusals[0]
+    raise refusals[0] if refusals else InputError(f"no agent '{source}' is shipped; `clinic train` makes one")
 
 
-def policy_of(agent: SavedAgent, clinic: Clinic) -> NetworkPolicy | ValuePolicy:
+def policy_of(agent: SavedAgent, clinic: Clinic) -> Agent:
     agent.check_fits(clinic, agent.card.algorithm)
-    return (ValuePolicy if agent.card.algorithm == "learned" else NetworkPolicy)(agent, clinic)
+    if not agent.card.algorithm.startswith("learned"):
+        return NetworkPolicy(agent, clinic)
+    return (PlacingPolicy if places_singly(clinic, agent.card.booking) else ValuePolicy)(agent, clinic)

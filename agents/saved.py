@@ -26,6 +26,7 @@ BOOKING_OF: dict[str, Booking] = {
     "sac": "postponed",
     "maskable-ppo": "on_arrival",
     "learned": "postponed",
+    "learned-on-arrival": "on_arrival",
 }
 MAX_BYTES = 1_000_000_000
 Weights = dict[str, NDArray[np.float32]]
@@ -55,7 +56,7 @@ class Card(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     format_version: int = FORMAT_VERSION
-    algorithm: Literal["ppo", "sac", "maskable-ppo", "learned"]
+    algorithm: Literal["ppo", "sac", "maskable-ppo", "learned", "learned-on-arrival"]
     booking: Booking
     clinic: Clinic
     normalisation: Normalisation | None

@@ -1,7 +1,10 @@
 """The shapes that an agent's arrays must have on its clinic. Only the hidden sizes are taken from those `found`."""
 
+from agents.learned.features import moment_basis
+from baselines.slot_prices import SEGMENTS
 from clinic_env import Booking, Clinic
 from clinic_env.spaces import action_size, day_fields, request_fields
+from clinic_env.terms import terms_of
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -18,7 +21,18 @@ def network_shapes(clinic: Clinic, booking: Booking, found: Shapes) -> Shapes:
     return needed
 
 
+def places_singly(clinic: Clinic, booking: Booking) -> bool:
+    """Whether a learned value is of the kind in `agents.learned.placing`, and not that in `agents.learned.search`."""
+    return booking == "on_arrival" or clinic.has_visits
+
+
 def value_shapes(clinic: Clinic, booking: Booking, found: Shapes) -> Shapes:
+    if places_singly(clinic, booking):
+        terms, units = terms_of(clinic, booking), _last(found, "weight")
+        inputs, features = terms.window + terms.stay.size, moment_basis(terms).shape[2]
+        sizes = {"table": terms.window * SEGMENTS, "bias": units, "height": units, "hold": terms.stay.size}
+        others = {"weight": (inputs, units), "centre": (clinic.days, inputs), "edges": (SEGMENTS + 1,)}
+        return {name: (features, size) for name, size in sizes.items()} | others
     units, rows, places = _last(found, "weight"), clinic.days, action_size(clinic, booking) + 1
     return {"weight": (places, units), "bias": (rows, units), "height": (rows, units), "slope": (rows, places)}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from baselines.bid_price import BidPrice
 from baselines.booking_limit import BookingLimit
 from baselines.lookahead import Lookahead
 from baselines.optimal import Optimal, OptimalOnArrival
@@ -15,6 +16,7 @@ from clinic_env import Clinic, Policy
 
 __all__ = [
     "BASELINES",
+    "BidPrice",
     "BookingLimit",
     "Lookahead",
     "Optimal",
@@ -34,6 +36,7 @@ BASELINES: dict[str, Callable[[Clinic], Policy]] = {
     "policy4": Policy4,
     "random": Random,
     "booking-limit": BookingLimit,
+    "bid-price": BidPrice,
     "rolling-lp": RollingLP,
     "lookahead": Lookahead,
     "optimal": Optimal,

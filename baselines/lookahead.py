@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
-from clinic_env import Booking, Clinic, DayState, Schedule
+from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.demand import distribution, mean_demand
 
 
@@ -16,9 +16,12 @@ class Lookahead:
     """
 
     booking: Booking = "postponed"
+    handles = features.ANY_VISIT
 
     def __init__(self, clinic: Clinic, **settings: int) -> None:
+        features.require(clinic, self.handles, "lookahead")
         defaults = {"horizon": 35, "tail": clinic.lead_days // 3, "futures": 12}
+        defaults |= {"horizon": 21, "futures": 4} if clinic.has_visits else {}
         chosen, self.untuned = lp_settings(clinic, "lookahead", defaults, settings)
         self.settings = chosen = {name: int(value) for name, value in chosen.items()}
         self._planner = Planner(clinic, chosen["horizon"], chosen["tail"], chosen["futures"])

@@ -6,25 +6,26 @@ import numpy as np
 
 from clinic_env import Booking, Clinic, DayState, RequestState, Schedule
 from clinic_env.terms import Floats, terms_of
-from solvers.exact import decision_tables, optimum
+from solvers.exact import HANDLES, decision_tables, optimum
 
 
 class Optimal:
     booking: Booking = "postponed"
+    handles = HANDLES[booking]
 
     def __init__(self, clinic: Clinic) -> None:
         self._terms, self._values = terms_of(clinic, self.booking), optimum(clinic, self.booking).values
 
     def act(self, state: DayState) -> Schedule:
         terms, queue, room = self._terms, state.queue.ravel().tolist(), state.open_slots.tolist()
-        tables = decision_tables(terms, self._values[state.day], queue, room)
+        tables = decision_tables(terms, state.day, self._values[state.day], queue, room)
         book, refer = np.zeros(terms.shape, int), np.zeros(terms.stay.shape, int)
         for cohort, cell in reversed(list(enumerate(np.ndindex(refer.shape)))):
             # Decide patient after patient, until holding the rest is as good.
             while tables[cohort + 1][*queue, *room] < tables[cohort][*queue, *room]:
                 queue[cohort] -= 1
                 value = tables[cohort + 1][*queue]
-                lead_day = _best_answer(value, room, terms.refer_cost[cell], terms.expected_book_cost[cell])
+                lead_day = _best_answer(value, room, terms.prices.refer[cell], terms.prices.book(state.day)[cell])
                 if lead_day:
                     book[*cell, lead_day - 1] += 1
                     room[lead_day - 1] -= 1
@@ -35,6 +36,7 @@ class Optimal:
 
 class OptimalOnArrival:
     booking: Booking = "on_arrival"
+    handles = HANDLES[booking]
 
     def __init__(self, clinic: Clinic) -> None:
         self._terms, self._values = terms_of(clinic, self.booking), optimum(clinic, self.booking).values
@@ -42,7 +44,7 @@ class OptimalOnArrival:
     def act(self, state: RequestState) -> int:
         by_answered, cell = self._values[state.day], (state.patient_class, 0)
         value = by_answered[min(state.answered_today + 1, len(by_answered) - 1)]
-        prices = self._terms.refer_cost[cell], self._terms.expected_book_cost[cell]
+        prices = self._terms.prices.refer[cell], self._terms.prices.book(state.day)[cell]
         return _best_answer(value, state.free_slots.tolist(), *prices)
 
 

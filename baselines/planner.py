@@ -1,16 +1,19 @@
 """Planning a window of days from today, over one future or several that share today's decision."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from baselines.rounding import whole_patients
+from baselines.rounding import whole_patients, whole_visits
 from clinic_env import Clinic, DayState, Schedule
-from clinic_env.terms import Floats, terms_of
-from solvers.program import ABSENT, build_program, entering
+from clinic_env.terms import Floats, Room, Terms, terms_of
+from solvers.overtime import planning_spread
+from solvers.program import ABSENT, Index, Program, entering
 from solvers.warm import WarmLP
+
+TANGENTS = 8  # of a day's expected overtime; half the bound's, as a plan is only a guess
+KEPT_WINDOWS = 8  # courses give each pattern of closed days a matrix of its own
 
 
 class Planner:
@@ -22,60 +25,126 @@ class Planner:
     def __init__(self, clinic: Clinic, horizon: int, tail: int, futures: int) -> None:
         self.terms = terms_of(clinic, "postponed")
         self.horizon, self._tail, self._futures = min(horizon, clinic.days), tail, futures
-        self._slots = self.terms.outpatient_slots(clinic.slots_for("postponed"))
-        self._program = program = build_program(self.terms, self.horizon)
-        today = np.concatenate([index[0].ravel() for index in (program.book, program.refer, program.hold)])
-        self._today = today[today != ABSENT]
-        self._later = np.setdiff1d(np.arange(len(program.cost)), self._today)
-        self._shared = program.flow[0].size  # rows: today's flows
-        self._bases: dict[int, Any] = {}
+        self._slots = clinic.slots_for("postponed")
+        self._room = self.terms.room(self._slots)
+        self._windows: dict[bytes, _Window] = {}  # made on first use, because a HiGHS model cannot be sent to a worker
 
-    @cached_property
-    def _lp(self) -> WarmLP:  # made on first use, because a HiGHS model cannot be sent to a worker
-        program, futures, shared = self._program, self._futures, self._shared
-        now, later = program.matrix[:, self._today], program.matrix[shared:, self._later]
-        own_rows = [sparse.vstack([now[shared:]] * futures), sparse.block_diag([later] * futures)]
-        matrix = sparse.bmat([[now[:shared], None], own_rows], format="csc")
-        cost = np.concatenate([program.cost[self._today], np.tile(program.cost[self._later], futures) / futures])
-        is_flow = np.arange(program.matrix.shape[0]) < program.flow.size
-        return WarmLP(cost, matrix, np.concatenate([is_flow[:shared], np.tile(is_flow[shared:], futures)]))
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_windows": {}}
 
     def reset(self) -> None:
-        self._lp.cap(self._holds(slice(None)), np.inf)
-        self._lp.restart()
-        self._bases.clear()
+        for window in self._windows.values():
+            window.reset()
 
     def decide(self, state: DayState, demand: Floats, released: Floats) -> Schedule:
         """`demand` is (future, day, stream) and `released` is (future, day). Day 0, today, is not read."""
-        program, day, clinic = self._program, state.day, self.terms.clinic
+        terms, day, window = self.terms, state.day, self._window(state.day)
+        clinic, program, lp = terms.clinic, window.program, window.lp
         inside = min(clinic.days - day, self.horizon)
-        patients = entering(self.terms, demand)
+        patients = entering(terms, demand)
         patients[:, 0], patients[:, inside:] = state.queue, 0
         spare = np.zeros(released.shape)
-        spare[:, :inside] = released[:, :inside] * self.terms.releases[day : day + inside]
+        spare[:, :inside] = released[:, :inside] * terms.releases[day : day + inside]
         spare[:, 0] = state.released
-        slots, calendar = np.zeros(len(program.total)), self._slots[day + 1 : day + 1 + len(program.total)]
-        slots[: len(calendar)] = calendar
+        room, reach = room_left(self._room, state), None
         if day + inside < clinic.days:
-            slots[self.horizon + self._tail :] = 0
+            reach = self.horizon + self._tail
         else:
-            self._lp.cap(self._holds(inside - 1), 0.0)
-        slots[: len(state.free_slots)] = np.minimum(slots[: len(state.free_slots)], state.free_slots)
+            lp.limit(window.copies(program.hold[inside - 1]), 0.0)
+        if terms.has_courses:  # their later parts need the days beyond
+            window.bar(program.barred(day, reach))
+        elif reach is not None:
+            room.free[reach:] = 0
+        if terms.prices.idle:
+            lp.reprice(window.costs(day))
 
-        sides = program.right_side(patients, slots, spare)
-        if day % 7 in self._bases:  # a week ago the window looked like today's
-            self._lp.restart(self._bases[day % 7])
-        self._lp.solve(np.concatenate([sides[0, : self._shared], sides[:, self._shared :].ravel()]))
+        sides = program.right_side(patients, room, spare.round(1) if program.spread else spare)
+        side = np.concatenate([sides[0, : window.shared], sides[:, window.shared :].ravel()])
+        if day % 7 in window.bases:  # a week ago the window looked like today's
+            lp.restart(window.bases[day % 7])
+        lp.solve(side)
         if clinic.weekly:
-            self._bases[day % 7] = self._lp.basis()
-        values = np.zeros(len(program.cost))
-        values[self._today] = self._lp.values(len(self._today))
-        booked, _, held = program.flows(values, 0)
-        return whole_patients(self.terms, state, booked, held)
+            window.bases[day % 7] = lp.basis()
+        if not clinic.has_visits:
+            booked, _, held = window.today()
+            return whole_patients(terms, state, booked, held)
 
-    def _holds(self, days: int | slice) -> Any:
-        """The columns that hold patients on those days of the window, in every future."""
-        holds = self._program.hold[days]
-        today, later = (np.flatnonzero(np.isin(self._today, holds)), np.flatnonzero(np.isin(self._later, holds)))
-        copies = len(self._today) + len(self._later) * np.arange(self._futures)[:, None]
-        return np.concatenate([today, (copies + later).ravel()])
+        def fix(patient_class: int, booked: Floats, held: Floats, solve: bool) -> tuple[Floats, Floats, Floats] | None:
+            for columns, values in ((program.book[0, patient_class], booked), (program.hold[0, patient_class], held)):
+                lp.limit(window.copies(columns), *[values[columns != ABSENT]] * 2)
+            if solve:
+                lp.solve(side)
+            return window.today() if solve else None
+
+        schedule = whole_visits(terms, state, window.today(), fix)
+        lp.limit(np.arange(len(window.now)), np.inf)
+        return schedule
+
+    def _window(self, day: int) -> "_Window":
+        terms = self.terms
+        firsts = terms.part_days[day + 1 : day + self.horizon + terms.shape[2]] - day
+        key = firsts.tobytes() if terms.has_courses and not terms.is_open.all() else b""
+        if key not in self._windows:
+            if len(self._windows) == KEPT_WINDOWS:
+                self._windows.clear()
+            releases = self._slots.inpatient > 0 or not terms.clinic.has_visits
+            self._windows[key] = _Window(terms, self.horizon, day, self._futures, releases)
+        return self._windows[key]
+
+
+def room_left(empty: Room, state: DayState) -> Room:
+    """The room from tomorrow on, with what `state` has booked taken from the `empty` calendar."""
+    slots, taken, regular, free = (by_day.astype(float) for by_day in empty.after(state.day))
+    shown = len(state.free_ahead)
+    booked = free[:shown] - state.free_ahead
+    taken[:shown] += booked - state.expected_absent
+    regular[:shown] -= booked
+    free[:shown] = state.free_ahead
+    return Room(slots, taken, regular, free)
+
+
+class _Window:
+    """The program once for each future, with today's decisions shared. Those are the first columns."""
+
+    def __init__(self, terms: Terms, horizon: int, day: int, futures: int, releases: bool) -> None:
+        # Without closed days, any first day gives the same matrix; on day 0 every visit can start.
+        day = day if terms.has_courses and not terms.is_open.all() else 0
+        spread = planning_spread(terms) if terms.clinic.overbooking else 0.0
+        self.program = program = Program(terms, horizon, day, releases=releases, spread=spread, tangents=TANGENTS)
+        today = np.concatenate([index[0].ravel() for index in (program.book, program.refer, program.hold)])
+        self.now, self._futures = today[today != ABSENT], futures
+        self._later = np.setdiff1d(np.arange(len(program.cost)), self.now)
+        self.shared = shared = program.flow[0].size  # rows: today's flows
+        now, later = program.matrix[:, self.now], program.matrix[shared:, self._later]
+        own_rows = [sparse.vstack([now[shared:]] * futures), sparse.block_diag([later] * futures)]
+        matrix = sparse.bmat([[now[:shared], None], own_rows], format="csc")
+        equal = np.concatenate([program.equal[:shared], np.tile(program.equal[shared:], futures)])
+        self.lp = WarmLP(self.costs(day), matrix, equal)
+        self.bases: dict[int, Any] = {}
+        self._barred = np.zeros(0, np.int64)
+        self._place = np.argsort(np.concatenate([self.now, self._later]))
+
+    def costs(self, day: int) -> Floats:
+        cost = self.program.cost_from(day)
+        return np.concatenate([cost[self.now], np.tile(cost[self._later], self._futures) / self._futures])
+
+    def copies(self, columns: Index) -> Index:
+        """Where these columns of the program stand, in every future."""
+        places = self._place[columns[columns != ABSENT]]
+        later = places[places >= len(self.now)] + len(self._later) * np.arange(self._futures)[:, None]
+        return np.concatenate([places[places < len(self.now)], later.ravel()])
+
+    def bar(self, columns: Index) -> None:
+        self.lp.limit(self.copies(np.setdiff1d(self._barred, columns)), np.inf)
+        self.lp.limit(self.copies(columns), 0.0)
+        self._barred = columns
+
+    def today(self) -> tuple[Floats, Floats, Floats]:
+        values = np.zeros(len(self.program.cost))
+        values[self.now] = self.lp.values(len(self.now))
+        return self.program.flows(values, 0)
+
+    def reset(self) -> None:
+        self.lp.limit(self.copies(self.program.hold), np.inf)
+        self.lp.restart()
+        self.bases.clear()

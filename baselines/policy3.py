@@ -1,11 +1,9 @@
 """Policy 3: decisions on arrival, knowing all future demand."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic, DayState, Schedule
+from clinic_env import Booking, Clinic, DayState, Schedule, features
 from solvers.second_stage import SecondStage
 
 
@@ -13,14 +11,12 @@ class Policy3:
     """Nobody leaves, so the second stage is a network flow: its optimum is whole, and is played as it is."""
 
     booking: Booking = "on_arrival"
+    handles = features.ONE_SLOT
     whole_day = True
 
     def __init__(self, clinic: Clinic) -> None:
-        self._clinic = clinic
-
-    @cached_property
-    def _stage(self) -> SecondStage:  # made on first use, because a HiGHS model cannot be sent to a worker
-        return SecondStage(self._clinic, self.booking)
+        features.require(clinic, self.handles, "policy3")
+        self._clinic, self._stage = clinic, SecondStage(clinic, self.booking)
 
     def foresee(self, demand: NDArray[np.int32]) -> None:
         self._stage.lp.restart()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic, InputError, RequestState, load_clinic
+from clinic_env import Booking, Clinic, InputError, RequestState, features, load_clinic
 from clinic_env.compiled import Key, checked_requests, compiled, uniform
 from clinic_env.policy import Ints
 from clinic_env.seeds import seed_for
@@ -34,12 +34,14 @@ class Policy4:
     """Refer a share at random. Book the most urgent class early, and spread the others over a few days."""
 
     booking: Booking = "on_arrival"
+    handles = features.ONE_SLOT
     batched = True
 
     def __init__(self, clinic: Clinic, rule: Rule | None = None) -> None:
+        features.require(clinic, self.handles, "policy4")
         self.slots = slots = clinic.slots_for("postponed")
         self.rule = rule or (PAPER_RULE if _model(clinic) == _model(load_clinic("paper")) else derive_rule(clinic))
-        self._clinic, self._rates = clinic, np.array(self.rule.refer_rates, float)
+        self._terms, self._rates = terms_of(clinic, self.booking), np.array(self.rule.refer_rates, float)
         known = range(1, clinic.lead_days + 1)
         if not len(self._rates) == len(self.rule.days) == len(clinic.outpatient) or not all(
             len(days) <= len(known) and all(day in known for day in days) for days in self.rule.days
@@ -51,7 +53,7 @@ class Policy4:
         self._threshold = FREE_SHARE * (clinic.capacity - slots.inpatient - slots.emergency)
 
     def act(self, state: RequestState) -> Ints:
-        requests = checked_requests(self._clinic, state)
+        requests = checked_requests(self._terms, state)
         answers, keys = np.zeros(len(requests.day), np.int64), np.asarray(state.chance, Key).reshape(len(requests.day))
         _answer(self._rates, self._days, self._threshold, requests.patient_class, requests.free, keys, answers)
         return answers.reshape(np.shape(state.day))
@@ -63,10 +65,11 @@ def derive_rule(clinic: Clinic) -> Rule:
     plan = mean_plan(clinic.model_copy(update={"days": first_days}), "postponed", SCENARIOS, seed_for("solving"))
     by_stage, requests = plan["booked"].sum(axis=(0, 3)), plan["arrived"].sum(axis=0)[2:]
     rates = np.clip((requests - by_stage.sum(axis=1)) / np.maximum(requests, 1), 0, 1)
-    most_urgent = plan.terms.refer_cost[:, 0].argmax()
+    # The 20% rule is about the prices of waiting, which are those of a day that spares no idle slot.
+    most_urgent = plan.terms.prices.refer[:, 0].argmax()
     days = tuple(
         () if index == most_urgent else preferred_days(prices[by_stage[index].argmax()])
-        for index, prices in enumerate(plan.terms.expected_book_cost)
+        for index, prices in enumerate(plan.terms.prices.book(first_days))
     )
     return Rule(tuple(rates.tolist()), days)
 

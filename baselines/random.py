@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic, DayState
+from clinic_env import Booking, Clinic, DayState, features
 from clinic_env.compiled import Key, compiled, uniform
 from clinic_env.spaces import action_size
 from clinic_env.terms import Floats
@@ -13,9 +13,11 @@ class Random:
     """Uniform actions of `ClinicDay-v0`."""
 
     booking: Booking = "postponed"
+    handles = features.ANY_VISIT
     batched = True
 
     def __init__(self, clinic: Clinic) -> None:
+        features.require(clinic, self.handles, "random")
         self._size = action_size(clinic, self.booking)
 
     def act(self, state: DayState) -> Floats:

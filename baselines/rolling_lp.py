@@ -4,7 +4,7 @@ import numpy as np
 
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
-from clinic_env import Booking, Clinic, DayState, Schedule
+from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.demand import distribution, mean_demand
 
 
@@ -12,13 +12,20 @@ class RollingLP:
     """`horizon` and `tail` shape the window, as in `Planner`.
 
     The plan expects `safety` standard deviations more than the mean of every class, and `protect` more
-    again of all but the one that is cheapest to refer, with as many fewer of that one.
+    again of all but the one that is cheapest to refer, with as many slots fewer of that one.
     """
 
     booking: Booking = "postponed"
+    handles = features.ANY_VISIT
 
     def __init__(self, clinic: Clinic, **settings: float) -> None:
-        defaults = {"horizon": 50, "tail": clinic.lead_days // 3, "safety": 0.0, "protect": 0.0}
+        features.require(clinic, self.handles, "rolling-lp")
+        defaults = {
+            "horizon": 25 if clinic.has_visits else 50,
+            "tail": clinic.lead_days // 3,
+            "safety": 0.0,
+            "protect": 0.0,
+        }
         chosen, self.untuned = lp_settings(clinic, "rolling-lp", defaults, settings)
         self.settings = chosen
         self._planner = Planner(clinic, int(chosen["horizon"]), int(chosen["tail"]), futures=1)
@@ -26,8 +33,9 @@ class RollingLP:
         spread = np.sqrt(mean * [stream.dispersion for stream in clinic.streams])
         shift = chosen["protect"] * spread
         shift[:, :2] = 0
-        cheapest = 2 + self._planner.terms.refer_cost[:, 0].argmin()
-        shift[:, cheapest] -= shift.sum(axis=1)
+        slots_each = np.append([1, 1], self._planner.terms.visit.sum(axis=1))
+        cheapest = 2 + (self._planner.terms.prices.refer[:, 0] / slots_each[2:]).argmin()
+        shift[:, cheapest] -= (shift * slots_each).sum(axis=1) / slots_each[cheapest]
         self._demand = np.maximum(mean + chosen["safety"] * spread + shift, 0)
         inpatients = (distribution(rate, clinic.inpatient.dispersion) for rate in mean[:, 1])
         slots = clinic.slots_for(self.booking).inpatient

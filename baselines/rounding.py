@@ -1,10 +1,14 @@
 """From a linear program's fractions of patients to a schedule in whole ones."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from clinic_env import DayState, Schedule
 from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import Floats, Terms
+
+Plan = tuple[Floats, Floats, Floats]  # booked, referred and held
 
 
 def whole_patients(terms: Terms, state: DayState, booked: Floats, held: Floats) -> Schedule:
@@ -19,4 +23,38 @@ def whole_patients(terms: Terms, state: DayState, booked: Floats, held: Floats) 
     remainder = np.where(room < state.open_slots, by_day - room, 0.0)
     largest = np.argsort(-remainder, kind="stable")[: max(missing, 0)]
     room[largest] += remainder[largest] > 1e-6
-    return cheapest_schedule(terms, state.queue - hold, room)
+    return cheapest_schedule(terms, state.queue - hold, room, state.day)
+
+
+def whole_visits(
+    terms: Terms, state: DayState, plan: Plan, fix: Callable[[int, Floats, Floats, bool], Plan | None]
+) -> Schedule:
+    """Round one class at a time, the longest visit first, and let the plan for the others adapt.
+
+    `fix(class, booked, held, solve)` pins a class in the program and, if asked, returns the new plan.
+    """
+    footprint, room = state.footprint, state.free_ahead.copy()
+    room[0] += state.released
+    book, refer = np.zeros(terms.shape, np.int64), np.zeros(terms.stay.shape, np.int64)
+    order = [j for j in np.argsort(-terms.visit.sum(axis=1), kind="stable").tolist() if state.queue[j].any()]
+    prices = terms.prices.book(state.day) - terms.prices.refer[..., None]
+    for j in order:
+        # A place is a lead day, then referral, then the hold.
+        shares = np.column_stack([part[j] for part in plan])
+        whole = np.floor(shares + 1e-6).astype(np.int64)
+        room -= whole[:, :-2].sum(axis=0) @ footprint[j]
+        for stage, missing in enumerate(state.queue[j] - whole.sum(axis=1)):
+            remainder = shares[stage] - whole[stage]
+            for _ in range(missing):
+                fits = (footprint[j] <= room).all(axis=1) & footprint[j].any(axis=1)
+                wanted = np.where(np.append(fits, [True, True]), remainder, 0)
+                # Where no day of the plan has room for a whole visit, the cheapest other one may.
+                others = np.append(np.where(fits, prices[j, stage], np.inf), 0.0)
+                place = int(wanted.argmax() if wanted.max() > 1e-6 else others.argmin())
+                whole[stage, place] += 1
+                remainder[place] -= 1
+                room -= footprint[j, place] if place < len(fits) else 0
+        book[j], refer[j] = whole[:, :-2], whole[:, -2]
+        if j != order[-1]:
+            plan = fix(j, whole[:, :-2], whole[:, -1], bool(abs(shares - whole).max() > 1e-6)) or plan
+    return Schedule(book, refer)

@@ -77,13 +77,12 @@ def check_names(policy: str, given: Mapping[str, Any], known: Mapping[str, Any] 
             raise InputError(f"{policy}: unknown setting '{name}'; {suggest(name, known)}")
 
 
-def slot_table(clinic: Clinic, what: str, values: Any) -> Floats:
-    """A setting with a finite number for each class and lead day."""
-    shape = (len(clinic.outpatient), clinic.lead_days)
+def number_table(what: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    """A setting that is an array of finite numbers."""
     try:
         table = np.array(values, float)
     except (TypeError, ValueError):
         table = np.zeros(0)
     if table.shape != shape or not np.isfinite(table).all():
-        raise InputError(f"{what} needs a number for each class and lead day, {shape}; found {values!r:.60}")
+        raise InputError(f"{what} needs numbers in the shape {shape}; found {values!r:.60}")
     return table

@@ -6,7 +6,7 @@ from clinic_env._version import __version__
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic_file import PRESETS, load_clinic
 from clinic_env.demand import Replay, sample_demand
-from clinic_env.errors import InfeasibleSchedule, InputError
+from clinic_env.errors import InfeasibleSchedule, InputError, Unsupported
 from clinic_env.ledger import Ledger
 from clinic_env.policy import DayState, Policy, RequestState, Schedule
 from clinic_env.runner import PolicyError, run_episodes
@@ -25,6 +25,7 @@ __all__ = [
     "RequestState",
     "Schedule",
     "Slots",
+    "Unsupported",
     "__version__",
     "load_clinic",
     "run_episodes",

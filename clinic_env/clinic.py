@@ -1,8 +1,10 @@
 """The description of a clinic: validated, immutable and laid out like its TOML file."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from clinic_env import limits
 from clinic_env.errors import InputError, suggest
@@ -11,6 +13,7 @@ Booking = Literal["postponed", "on_arrival"]
 BOOKINGS: tuple[Booking, ...] = get_args(Booking)
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+AnyCaseWeekday = Annotated[Weekday, BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day)]
 
 Price = Annotated[float, Field(ge=0, le=limits.PRICE, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
@@ -24,12 +27,25 @@ class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+def feature(default: Any, description: str, example: str, **rules: Any) -> Any:
+    """A field that is off by default. Where it is off, files and results leave it out."""
+    return Field(default=default, description=description, examples=[example], **rules)
+
+
 class Stream(Section):
     """Daily arrivals: Poisson, or negative binomial where `dispersion` is above 1."""
 
-    rate: float = Field(ge=0, le=limits.RATE, strict=True)  # patients a day
-    weekday: tuple[Annotated[float, Field(ge=0, strict=True)], ...] | None = None  # x rate, Monday first
-    dispersion: float = Field(default=1.0, ge=1, le=limits.DISPERSION, strict=True)  # variance / mean
+    rate: float = Field(ge=0, le=limits.RATE, strict=True, description="mean arrivals a day")
+    weekday: tuple[Annotated[float, Field(ge=0, strict=True)], ...] | None = feature(
+        None, "multiplies the rate, Monday first", "[1.2, 1.1, 1.0, 1.0, 1.0, 0.9, 0.8]"
+    )
+    dispersion: float = Field(
+        default=1.0,
+        ge=1,
+        le=limits.DISPERSION,
+        strict=True,
+        description="variance / mean: 1 is Poisson, more is negative binomial",
+    )
 
     @model_validator(mode="after")
     def _check_weekdays(self) -> Self:
@@ -46,37 +62,59 @@ class Stream(Section):
 
 
 class Emergency(Stream):
-    refer_cost: Price
+    refer_cost: Price = Field(description="for each emergency beyond the day's slots")
 
 
 class Inpatient(Stream):
-    overtime_cost: Price
+    overtime_cost: Price = Field(description="for each inpatient beyond tomorrow's slots")
 
 
 class OnArrival(Section):
     refer_cost: Price
-    book_cost: tuple[Price, ...] = Field(min_length=1, max_length=limits.LEAD_DAYS)  # (lead day,)
+    book_cost: tuple[Price, ...] = Field(min_length=1, max_length=limits.LEAD_DAYS, description="1, 2, ... days ahead")
 
 
 class Postponed(Section):
-    stay: tuple[Share, ...]  # (stage,)
-    leave_cost: tuple[Price, ...]  # (stage,)
+    stay: tuple[Share, ...] = Field(description="the chance of staying on entering the stage")
+    leave_cost: tuple[Price, ...] = Field(description="for each patient who gives up")
     refer_cost: tuple[Price, ...]  # (stage,)
     book_cost: tuple[tuple[Price, ...], ...]  # (stage, lead day)
 
 
 class NoShow(Section):
-    """`probability[w - 1]` holds after w days from request to appointment; the last holds from then on."""
-
-    probability: tuple[Share, ...] = Field(min_length=1)
+    probability: tuple[Share, ...] = Field(
+        min_length=1,
+        description="of missing an appointment 1, 2, ... days after the request; the last holds from then on",
+    )
     cost: Price
 
 
 class Outpatient(Stream):
     name: Name
-    on_arrival: OnArrival
-    postponed: Postponed
-    no_show: NoShow | None = None
+    on_arrival: OnArrival = Field(description="Prices when each request is answered at once.")
+    postponed: Postponed = Field(description="Prices when requests wait in the queue: one entry or row for each stage.")
+    no_show: NoShow | None = feature(
+        None, "Booked patients who do not come.", "{ probability = [0.02, 0.04, 0.06], cost = 5.0 }"
+    )
+    visit: tuple[Annotated[Count, Field(ge=1)], ...] = feature(
+        (1,),
+        "slots on the booked day and on the open days that follow it",
+        "[2, 1, 1]",
+        min_length=1,
+        max_length=limits.VISIT_DAYS,
+    )
+
+
+class Overbooking(Section):
+    slots: Count = Field(description="the most that may be booked beyond an open day's outpatient slots")
+    overtime_cost: Price = Field(description="for each slot's length of work beyond them")
+    duration_spread: float = Field(
+        default=0.0,
+        ge=0,
+        le=limits.DURATION_SPREAD,
+        strict=True,
+        description="standard deviation of the time that a booked slot takes, in slots",
+    )
 
 
 class Slots(Section):
@@ -87,7 +125,9 @@ class Slots(Section):
 
 
 class SlotsByRule(Section):
-    on_arrival: Slots | None = None
+    on_arrival: Slots | None = Field(
+        default=None, description="Slots set aside under each rule. Without them, `clinic compare` solves for the best."
+    )
     postponed: Slots | None = None
 
 
@@ -95,15 +135,39 @@ class Clinic(Section):
     """A diagnostic clinic. Read one with `load_clinic`, which also makes changed copies."""
 
     name: Name = "clinic"
-    days: int = Field(ge=1, le=limits.DAYS, strict=True)
-    capacity: Count
-    queue_days: int = Field(ge=1, le=limits.QUEUE_DAYS, strict=True)
-    book_past_last_day: bool = Field(default=True, strict=True)
-    first_day: Weekday = "mon"
-    closed_days: tuple[Weekday, ...] = ()  # weekdays on which no outpatient is seen
+    days: int = Field(ge=1, le=limits.DAYS, strict=True, description="in an episode")
+    capacity: Count = Field(description="slots a day, for all patients")
+    queue_days: int = Field(
+        ge=1,
+        le=limits.QUEUE_DAYS,
+        strict=True,
+        description="stages of the queue; 1 means that nobody is held overnight",
+    )
+    book_past_last_day: bool = Field(
+        default=True, strict=True, description="false: no appointment is later than the day after the last"
+    )
+    first_day: AnyCaseWeekday = Field(default="mon", description="the weekday on which an episode starts")
+    closed_days: tuple[AnyCaseWeekday, ...] = Field(
+        default=(), description='weekdays without outpatient slots, such as ["sat", "sun"]'
+    )
+    holidays: tuple[Annotated[Count, Field(ge=1)], ...] = feature(
+        (), "further days without outpatient slots; the first day is 1", "[12, 13]", max_length=limits.DAYS
+    )
+    booked_at_start: tuple[Count, ...] = feature(
+        (),
+        "outpatient slots already taken 1, 2, ... days after the first",
+        "[10, 9, 6]",
+        max_length=limits.LEAD_DAYS + limits.VISIT_DAYS,
+    )
+    idle_cost: Price = feature(0.0, "for each slot that is open to outpatients and stays empty", "2.0")
+    overbooking: Overbooking | None = feature(
+        None, "Booking beyond the slots, and the overtime that follows.", "{ slots = 3, overtime_cost = 3.5 }"
+    )
     emergency: Emergency
     inpatient: Inpatient
-    outpatient: tuple[Outpatient, ...] = Field(min_length=1, max_length=limits.CLASSES)
+    outpatient: tuple[Outpatient, ...] = Field(
+        min_length=1, max_length=limits.CLASSES, description="One such block for each class of outpatients."
+    )
     slots: SlotsByRule = SlotsByRule()
 
     @model_validator(mode="after")
@@ -118,6 +182,7 @@ class Clinic(Section):
             raise ValueError(
                 f"days x classes x queue_days x lead days is {cells:,}, above the limit of {limits.CELLS:,}"
             )
+        self._check_visits()
         spread = sum((mean * s.dispersion) ** 0.5 + s.dispersion for s in self.streams for mean in set(s.means))
         if spread > limits.SPREAD:
             raise ValueError("rates x dispersions are too large, over all streams and weekdays, to be sampled")
@@ -144,6 +209,41 @@ class Clinic(Section):
                     f"{place}.{key}: has {len(row)} prices, but the first on_arrival.book_cost has "
                     f"{self.lead_days}; every row needs one price for each lead day"
                 )
+
+    def _check_visits(self) -> None:
+        most = self.capacity + (self.overbooking.slots if self.overbooking else 0)
+        for patients in self.outpatient:
+            if max(patients.visit) > max(most, 1):
+                raise ValueError(
+                    f"outpatient.{patients.name}.visit: a part of {max(patients.visit)} slots fits no day, "
+                    f"as one holds {most} at most"
+                )
+        if most > limits.PATIENTS_A_DAY:
+            raise ValueError(f"capacity and overbooking.slots add up to more than {limits.PATIENTS_A_DAY:,}")
+        parts = sum(len(patients.visit) for patients in self.outpatient)
+        if (self.days + self.lead_days) * parts > limits.CELLS:
+            raise ValueError(f"(days + lead days) x the days of all visits is above the limit of {limits.CELLS:,}")
+        for day, (taken, is_open) in enumerate(
+            zip(self.booked_at_start, self.open_days(len(self.booked_at_start) + 1)[1:], strict=True), 1
+        ):
+            if taken and not is_open:
+                raise ValueError(
+                    f"booked_at_start.{day}: must be 0, as the clinic is closed {day} days after the first"
+                )
+
+    def weekdays(self, days: int) -> NDArray[np.int64]:
+        """(day,): the weekday of each of the first `days` days. Monday is 0."""
+        return (np.arange(days) + WEEKDAYS.index(self.first_day)) % 7
+
+    def open_days(self, days: int) -> NDArray[np.bool_]:
+        """(day,): which of the first `days` days have outpatient slots. This is the one source of closures."""
+        closed = np.isin(self.weekdays(days), [WEEKDAYS.index(day) for day in self.closed_days])
+        return ~(closed | np.isin(np.arange(days) + 1, self.holidays))
+
+    @property
+    def has_visits(self) -> bool:
+        """Whether a booking can be anything but one slot of a fixed length."""
+        return self.overbooking is not None or any(patients.visit != (1,) for patients in self.outpatient)
 
     @property
     def lead_days(self) -> int:

@@ -7,38 +7,46 @@ Compiled code checks no index, so check what comes from outside first.
 | `compiled`, `inlined`, `vectorised` | decorators; the function cannot allocate, so pass it scratch arrays |
 | `checked_requests` | a `RequestState` as arrays within the clinic's sizes |
 | `Rules`, `Lanes` | a `Simulation`'s `rules` and `lanes`: the clinic as arrays, and a batch of episodes |
-| `DAY`, `RELEASED`, `REQUEST`, `ANSWERED` | the fields of `lanes.status` |
+| `DAY`, `RELEASED`, `REQUEST`, `ANSWERED`; `EXPECTED`; `FREE` | in `lanes.status`; `.absent`; `rules.calendar` |
 | `open_day`, `book`, `refer`, `close_day`, `row_cost` | the steps of the transition, for one lane |
-| `answer` | the same for one request on arrival |
+| `draw_request`, `answer` | the same for one request on arrival |
+| `Visits`, `visits_of`, `most_that_fit`, `take_slots` | what a booking takes, and whether it fits |
 | `Key`, `uniform` | random numbers from `state.chance` |
 """
 
 from clinic_env.engine.chance import Key, uniform
 from clinic_env.engine.checked import checked_requests
 from clinic_env.engine.jit import compiled, inlined, vectorised
-from clinic_env.engine.requests import answer
+from clinic_env.engine.requests import answer, draw_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, row_cost
-from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Floats, Ints, Lanes, Rules
+from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, FREE, RELEASED, REQUEST, Lanes, Rules, Visits
+from clinic_env.engine.visits import most_that_fit, take_slots
+from clinic_env.rules import visits_of
 
 __all__ = [
     "ANSWERED",
     "DAY",
+    "EXPECTED",
+    "FREE",
     "RELEASED",
     "REQUEST",
-    "Floats",
-    "Ints",
     "Key",
     "Lanes",
     "Rules",
+    "Visits",
     "answer",
     "book",
     "checked_requests",
     "close_day",
     "compiled",
+    "draw_request",
     "inlined",
+    "most_that_fit",
     "open_day",
     "refer",
     "row_cost",
+    "take_slots",
     "uniform",
     "vectorised",
+    "visits_of",
 ]

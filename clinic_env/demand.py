@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env import limits
-from clinic_env.clinic import WEEKDAYS, Clinic
+from clinic_env.clinic import Clinic
 from clinic_env.clinic_file.reading import check_clinic
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
 from clinic_env.engine.chance import DEMAND, Key, branch_all
@@ -99,7 +99,7 @@ def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], dem
         return paths if in_range else _counts(paths, "replayed demand")
     paths = np.empty((len(keys), *shape), np.int32)
     if demand is None:
-        draw_paths(tables_of(clinic), WEEKDAYS.index(clinic.first_day), keys, paths)
+        draw_paths(tables_of(clinic), int(clinic.weekdays(1)[0]), keys, paths)
         return paths
     for episode, key in enumerate(episode_keys(keys, DEMAND)):
         path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")

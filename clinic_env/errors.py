@@ -12,6 +12,10 @@ class InfeasibleSchedule(InputError):
     """A decision breaks a limit of the clinic. The state is left as it was."""
 
 
+class Unsupported(InputError):
+    """A solver, policy or learner was given a clinic with a feature that it does not handle."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or all of them."""
     known = list(choices)

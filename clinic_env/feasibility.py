@@ -59,10 +59,18 @@ def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: 
             lane,
         )
     taken, room = book.sum(axis=(1, 2)), state.open_slots
-    if (taken > room).any():
-        lane, lead = np.argwhere(taken > room)[0]
+    if clinic.has_visits:
+        footprint, by_class, room = state.footprint, book.sum(axis=2), state.free_ahead.copy()
+        room[:, 0] += state.released
+        for lane, lead in np.argwhere(taken * ~footprint.any(axis=(0, 2)))[:1]:
+            raise LaneInfeasible(f"the schedule books on lead day {lead + 1}, on which no visit can start", lane)
+        taken = np.rint(by_class.reshape(len(book), -1) @ footprint.reshape(-1, room.shape[1]).astype(float)).astype(
+            np.int64
+        )
+    for lane, lead in np.argwhere(taken > room)[:1]:
         raise LaneInfeasible(
-            f"the schedule books {taken[lane, lead]} patients on lead day {lead + 1}, "
+            f"the schedule books {taken[lane, lead]} {'slots' if clinic.has_visits else 'patients'} "
+            f"on lead day {lead + 1}, "
             f"which has {room[lane, lead]} free slots",
             lane,
         )

@@ -12,7 +12,6 @@ from clinic_env.engine.types import DAY, REQUEST, Ints
 from clinic_env.ledger import enter_arrivals
 from clinic_env.seeds import seed_for
 from clinic_env.simulation import RequestSimulation, Simulation
-from clinic_env.terms import terms_of
 
 Forked = TypeVar("Forked", bound=Simulation)
 MOMENTS = 4096  # the day is cut into this many, for the time of its latest request
@@ -39,7 +38,7 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
 
 def _redraw_today(simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None) -> None:
     """On arrival, the day is not over: only the requests up to the waiting one have been seen."""
-    clinic, lanes, terms = simulation.clinic, simulation.lanes, terms_of(simulation.clinic, "on_arrival")
+    clinic, lanes, terms = simulation.clinic, simulation.lanes, simulation.terms
     day, rng = lanes.status[lane, DAY], np.random.default_rng(int(lanes.key[lane]))
     answered = lanes.demand[lane, day, 2:] - lanes.queue[lane]
     seen = answered + (np.arange(len(answered)) == lanes.status[lane, REQUEST])

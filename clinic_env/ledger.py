@@ -13,60 +13,24 @@ from clinic_env.terms import Floats, Terms
 
 Counts = NDArray[Any]  # whole patients from a simulation, fractions from a linear program
 
-# Each cause of cost, and the count that it charges.
-CAUSES = {
-    "emergency_referral": "emergency_referred",
-    "inpatient_overtime": "overtime",
-    "outpatient_referral": "referred",
-    "abandonment": "left",
-    "waiting": "booked",
-    "no_show": "no_shows",
-}
-
-
-def block(rows: Counts, terms: Terms, name: str) -> Counts:
-    """The view of `rows`, (..., column), that holds one kind of count, in its own shape."""
-    classes, stages, lead_days = terms.shape
-    shapes: dict[str, tuple[int, ...]] = {
-        "arrived": (classes + 2,),
-        "no_shows": (classes,),
-        "booked": terms.shape,
-        **dict.fromkeys(("left", "referred", "held"), (classes, stages)),
-    }
-    at, index = Columns.of(classes, stages, lead_days), Columns._fields.index(name)
-    return rows[..., at[index] : at[index + 1]].reshape(rows.shape[:-1] + shapes.get(name, ()))
-
 
 def enter_arrivals(rows: Counts, terms: Terms, slots: Slots, demand: Counts) -> None:
     """Write the counts that follow from `demand`, (..., stream), whatever is decided."""
-    block(rows, terms, "arrived")[...] = demand
-    block(rows, terms, "emergency_referred")[...] = np.maximum(demand[..., 0] - slots.emergency, 0)
-    block(rows, terms, "overtime")[...] = np.maximum(demand[..., 1] - slots.inpatient, 0)
+    terms.block(rows, "arrived")[...] = demand
+    terms.block(rows, "emergency_referred")[...] = np.maximum(demand[..., 0] - slots.emergency, 0)
+    terms.block(rows, "overtime")[...] = np.maximum(demand[..., 1] - slots.inpatient, 0)
 
 
 def ledger_cells(terms: Terms) -> int:
     """The numbers in one episode's ledger."""
-    return terms.clinic.days * Columns.of(*terms.shape).width
-
-
-def prices(terms: Terms) -> Floats:
-    """(column,): the cost of one count. A day's cost, for rewards and reports alike, is its row times this."""
-    price = np.zeros(Columns.of(*terms.shape).width)
-    for name, value in (
-        ("emergency_referred", terms.clinic.emergency.refer_cost),
-        ("overtime", terms.clinic.inpatient.overtime_cost),
-        ("left", terms.leave_cost),
-        ("referred", terms.refer_cost),
-        ("no_shows", terms.no_show_cost),
-        ("booked", terms.book_cost),
-    ):
-        block(price, terms, name)[...] = value
-    return price
+    return terms.clinic.days * terms.columns.width
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """Episodes, day by day. Everything is entered on the day it is decided, not that of the appointment.
+
+    With overbooking, no-shows and overtime are entered on the eve of the appointment, when its bookings are final.
 
     `ledger[name]` is an array (episode, day, ...) of patients or slots:
 
@@ -77,6 +41,7 @@ class Ledger:
     | booked                     | (class, stage, lead day) |
     | no_shows                   | (class,)                 |
     | emergency_referred, overtime, released, idle | none   |
+    | outpatient_overtime, unbooked | none                 |
     """
 
     terms: Terms
@@ -85,22 +50,28 @@ class Ledger:
 
     @classmethod
     def from_flows(
-        cls, terms: Terms, slots: Slots, demand: Counts, booked: Counts, referred: Counts, held: Counts
+        cls,
+        terms: Terms,
+        slots: Slots,
+        demand: Counts,
+        booked: Counts,
+        referred: Counts,
+        held: Counts,
+        overtime: Counts,
     ) -> "Ledger":
         """The ledger of a program's solutions, in which the expected share leaves or fails to come."""
         episodes, days = demand.shape[:2]
-        ledger = cls(terms, slots, np.zeros((episodes, days, Columns.of(*terms.shape).width)))
+        ledger = cls(terms, slots, np.zeros((episodes, days, terms.columns.width)))
         entering = np.zeros(held.shape)
         entering[..., 0] = demand[..., 2:]
         entering[:, 1:, :, 1:] = held[:, :-1, :, :-1]
-        by_lead, filled = booked.sum(axis=(2, 3)), np.zeros((episodes, days))
-        for lead in range(min(days, terms.shape[2])):
-            filled[:, lead:] += by_lead[:, : days - lead, lead]
-        released = terms.released(slots, demand)
+        room, released, filled = terms.room(slots), terms.released(slots, demand), terms.filled(booked)[:, 1 : days + 1]
         enter_arrivals(ledger.rows, terms, slots, demand)
         for name, value in (
             ("released", released),
-            ("idle", np.maximum(terms.outpatient_slots(slots)[1 : days + 1] + released - filled, 0)),
+            ("unbooked", np.maximum(room.free[1 : days + 1] + released - filled, 0)),
+            ("idle", np.maximum(room.regular[1 : days + 1] + released - filled, 0)),
+            ("outpatient_overtime", overtime),
             ("left", entering * (1 - terms.stay)),
             ("referred", referred),
             ("held", held),
@@ -111,13 +82,13 @@ class Ledger:
         return ledger
 
     def __getitem__(self, name: str) -> Counts:
-        return block(self.rows, self.terms, name)
+        return self.terms.block(self.rows, name)
 
     @property
     def daily_costs(self) -> Floats:
         """(episode, day)."""
         # einsum adds in one order for every batch size, where a matrix product may not.
-        return np.einsum("edc,c->ed", self.rows, prices(self.terms))
+        return np.einsum("edc,c->ed", self.rows, self.terms.prices.row)
 
     @property
     def costs(self) -> Floats:
@@ -153,7 +124,7 @@ class Totals:
         )
 
     def __getitem__(self, name: str) -> Floats:
-        return block(self.rows, self.terms, name)
+        return self.terms.block(self.rows, name)
 
     def backlog(self) -> Floats:
         """(day,): mean outpatients held or waiting for their appointment at the end of each day."""
@@ -173,16 +144,15 @@ class Totals:
             raise InputError(f"the window {first} to {last} does not lie within days 1 to {len(self.rows)}")
         terms, slots, chosen = self.terms, self.slots, slice(first - 1, last)
         row, days = self.rows[chosen].sum(axis=0), self.episodes * (last - first + 1)
-        count = {name: block(row, terms, name) for name in Columns._fields[:-1]}
-        cost = row * prices(terms)
+        count = {name: terms.block(row, name) for name in Columns._fields[:-1]}
         emergencies, inpatients, requests = count["arrived"][0], count["arrived"][1], count["arrived"][2:]
         emergencies_seen, inpatients_seen = (emergencies - count["emergency_referred"], inpatients - count["overtime"])
         refilled, spare = self.refilled[chosen].sum(), slots.inpatient * days - inpatients_seen
-        outpatient_slots = terms.outpatient_slots(slots)[first : last + 1].sum() * self.episodes
-        cheaper_to_lose = np.maximum(terms.refer_cost[:, :-1] - terms.leave_cost[:, 1:], 0)
+        outpatient_slots = terms.room(slots).slots[first : last + 1].sum() * self.episodes
+        cheaper_to_lose = np.maximum(terms.prices.refer[:, :-1] - terms.prices.leave[:, 1:], 0)
         return {
-            "cost_per_day": _ratio(cost.sum(), days),
-            "cost_by_cause": {cause: _ratio(block(cost, terms, name).sum(), days) for cause, name in CAUSES.items()},
+            "cost_per_day": _ratio((row * terms.prices.row).sum(), days),
+            "cost_by_cause": {cause: _ratio(row @ price, days) for cause, price in terms.prices.by_cause.items()},
             "emergency_acceptance": _ratio(emergencies_seen, emergencies),
             "inpatient_acceptance": _ratio(inpatients_seen, inpatients),
             "outpatient_acceptance": _ratio(count["booked"].sum(), requests.sum()),
@@ -190,6 +160,11 @@ class Totals:
             # What referring them instead would have cost more, for those who gave up after being held.
             "abandonment_saving": _ratio((count["left"][:, 1:] * cheaper_to_lose).sum(), days),
             "abandonment_after_hold": _ratio(count["left"][:, 1:].sum(), requests.sum()),
+            **(
+                {"overtime_slots_per_day": _ratio(count["outpatient_overtime"], days)}
+                if terms.clinic.overbooking
+                else {}
+            ),
             "unused_slots": {
                 "emergency": _ratio(slots.emergency * days - emergencies_seen, slots.emergency * days),
                 "inpatient_before_release": _ratio(spare, slots.inpatient * days),

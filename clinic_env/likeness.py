@@ -6,6 +6,8 @@ from typing import Any
 
 from clinic_env.clinic import BOOKINGS, Booking, Clinic
 from clinic_env.clinic_file import PRESETS, load_clinic
+from clinic_env.spaces import shows_work
+from clinic_env.terms import terms_of
 
 NEAR = 4  # a clinic that differs from a preset in at most this many fields, slots aside, borrows its settings
 
@@ -18,10 +20,13 @@ def differences(first: Clinic, second: Clinic, booking: Booking) -> list[str]:
 
 def shape_of(clinic: Clinic, booking: Booking) -> dict[str, object]:
     """What fixes the sizes of observations and actions."""
+    terms = terms_of(clinic, booking)
     return {
         "outpatient classes": len(clinic.outpatient),
         "queue stages": clinic.stages(booking),
         "lead days": clinic.lead_days,
+        "days that a visit can reach": terms.window if clinic.has_visits else "one slot",
+        "expected work": "observed" if shows_work(terms) else "unobserved",
         "weekdays": "observed" if clinic.weekly else "unobserved",
     }
 

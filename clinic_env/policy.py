@@ -1,7 +1,7 @@
 """What a policy sees, what it answers, and the protocol that joins the two."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.errors import InputError
+from clinic_env.features import require
 
 Ints = NDArray[np.int64]
 
@@ -26,9 +27,23 @@ class State:
     """What every policy knows. For a batched policy each array, and each number, gains a leading axis."""
 
     day: Any  # counted from 0
-    free_slots: Ints  # (lead day,), outpatient slots; index 0 is tomorrow
+    free_slots: Ints  # (lead day,), slots that can be booked, overbooking included; index 0 is tomorrow
     _observe: Callable[[], NDArray[np.float32]]
     _keys: Callable[[], Any]
+    _: KW_ONLY
+    _terms: Any = field(default=None, repr=False)
+    _free_ahead: Any = None
+    _absent: Any = None
+
+    @property
+    def free_ahead(self) -> Ints:
+        """(window day,): `free_slots`, and those of the days that the later parts of a visit can reach."""
+        return self.free_slots if self._free_ahead is None else self._free_ahead
+
+    @property
+    def expected_absent(self) -> NDArray[np.float64]:
+        """(window day,): the booked slots that no-shows are expected to leave empty, where that bears on overtime."""
+        return np.zeros(self.free_slots.shape) if self._absent is None else self._absent
 
     @property
     def observation(self) -> NDArray[np.float32]:
@@ -55,6 +70,11 @@ class DayState(State):
         slots[..., 0] += self.released
         return slots
 
+    @property
+    def footprint(self) -> Ints:
+        """(class, lead day, window day): the slots that one booking takes; none where it cannot be made today."""
+        return self._terms.footprint(min(np.max(self.day), self._terms.clinic.days - 1))
+
 
 @dataclass(frozen=True, eq=False)
 class RequestState(State):
@@ -62,10 +82,13 @@ class RequestState(State):
 
     patient_class: Any  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
     answered_today: Any  # requests
+    _mask: Any = None
 
     @property
     def action_mask(self) -> NDArray[np.bool_]:
         """(1 + lead day,): referral, and the days on which this request can be booked."""
+        if self._mask is not None:
+            return self._mask
         mask = np.ones((*self.free_slots.shape[:-1], self.free_slots.shape[-1] + 1), bool)
         mask[..., 1:] = self.free_slots > 0
         return mask
@@ -86,6 +109,7 @@ class Policy(Protocol):
     - `foresee(demand)`: it is handed each episode's demand, (day, stream), and is marked clairvoyant.
     - `trained_on`: a `Clinic`. On any other, it is marked as trained elsewhere, and stays out of the verdict.
     - `training_seeds`: the seeds of its training episodes. `compare` warns if it is scored on one of them.
+    - `handles`: the clinic's fields that it can deal with, from `clinic_env.features`. Any other is refused.
     - `untuned`: why its settings may not suit this clinic. It is marked so.
     """
 
@@ -120,6 +144,8 @@ def traits_of(policy: Policy) -> Traits:
 
 
 def clinic_played_by(policy: Policy, clinic: Clinic) -> Clinic:
-    """The clinic at the policy's own slots, if it has any."""
+    """The clinic at the policy's own slots, if it has any. A clinic that it does not handle is refused."""
+    if hasattr(policy, "handles"):
+        require(clinic, policy.handles, type(policy).__name__)
     slots = getattr(policy, "slots", None)
     return clinic if slots is None else clinic.with_slots(policy.booking, slots)

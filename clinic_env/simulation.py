@@ -13,42 +13,14 @@ from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.observe import observe_days, observe_requests
 from clinic_env.engine.threads import play_on_threads
-from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Columns, Lanes, Rules, Scratch
+from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, RELEASED, REQUEST, Lanes, Scratch
 from clinic_env.errors import InputError
 from clinic_env.feasibility import LaneInfeasible, check_schedule
-from clinic_env.ledger import Ledger, prices
+from clinic_env.ledger import Ledger
 from clinic_env.policy import DayState, Ints, RequestState, Schedule
-from clinic_env.spaces import action_size, day_fields, queue_scale, request_fields
+from clinic_env.rules import rules_of
+from clinic_env.spaces import action_size, day_fields, request_fields, shows_work
 from clinic_env.terms import Floats, terms_of
-
-_start_days, _play_actions = direct(daily.start_days), direct(daily.play_actions)
-_first_infeasible, _answer_requests = direct(requests.first_infeasible), direct(requests.answer_requests)
-_observe_days, _observe_requests = direct(observe_days), direct(observe_requests)
-_policy_keys = direct(requests.policy_keys)
-
-
-def rules_of(clinic: Clinic, booking: Booking) -> Rules:
-    terms, slots = terms_of(clinic, booking), clinic.slots_for(booking)
-    classes, stages, lead_days = terms.shape
-    return Rules(
-        days=clinic.days,
-        classes=classes,
-        stages=stages,
-        lead_days=lead_days,
-        emergency_slots=slots.emergency,
-        inpatient_slots=slots.inpatient,
-        outpatient_slots=clinic.capacity - slots.inpatient - slots.emergency,
-        releases=booking == "postponed",
-        has_no_shows=bool(terms.no_show.any()),
-        first_weekday=int(terms.weekday[0]) if clinic.weekly else -1,
-        columns=Columns.of(classes, stages, lead_days),
-        calendar=np.where(terms.is_open, terms.outpatient_slots(slots), -1),
-        leave=1 - terms.stay.ravel(),
-        no_show=terms.no_show.reshape(-1, lead_days).copy(),
-        extra_cost=terms.extra_cost / terms.price_unit,
-        price=prices(terms),
-        queue_scale=queue_scale(clinic),
-    )
 
 
 class Simulation:
@@ -57,15 +29,19 @@ class Simulation:
     def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
         self.clinic, self.booking, self.size, self.demand = clinic, booking, size, demand
         self.rules = rules = rules_of(clinic, booking)
-        rows, streams = clinic.days if keep_ledger else 1, len(clinic.streams)
-        check_batch(size, rows * rules.columns.width + clinic.days * streams)
+        self.terms, self.plain = terms_of(clinic, booking), rules.visits is None  # `plain` picks the machine code
+        rows, streams, window = clinic.days if keep_ledger else 1, len(clinic.streams), self.terms.window
+        waits = rules.lead_days * shows_work(self.terms)
+        check_batch(size, rows * rules.columns.width + clinic.days * streams + waits * rules.no_show.size)
         self.lanes = Lanes(
             key=np.zeros(size, Key),
             demand=np.zeros((size, clinic.days, streams), np.int32),
             status=np.zeros((size, 4), np.int64),
             queue=np.zeros((size, rules.classes * rules.stages), np.int64),
-            free=np.zeros((size, rules.lead_days), np.int64),
-            rows=np.zeros((size, rows, rules.columns.width), np.int32),
+            free=np.zeros((size, window), np.int64),
+            rows=np.zeros((size, rows, rules.columns.width), np.float32),  # exact up to 16 million
+            absent=np.zeros((size, 2, window if waits else 0)),
+            due=np.zeros((size, waits, rules.no_show.size), np.int32),
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -79,8 +55,13 @@ class Simulation:
         """The days that every lane has finished."""
         if self.lanes.rows.shape[1] < self.clinic.days:
             raise InputError("no ledger was kept; make the vector env with keep_ledger=True")
-        finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()].copy()
-        return Ledger(terms_of(self.clinic, self.booking), self.clinic.slots_for(self.booking), finished)
+        finished = self.lanes.rows[:, : self.lanes.status[:, DAY].min()]
+        return self.ledger_of(finished)
+
+    def ledger_of(self, rows: NDArray[np.float32]) -> Ledger:
+        """Only overtime comes in fractions."""
+        counts = rows.astype(float if self.clinic.overbooking else np.int32)
+        return Ledger(self.terms, self.clinic.slots_for(self.booking), counts)
 
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
         """Give the chosen lanes the demand and the luck of new episodes."""
@@ -89,8 +70,22 @@ class Simulation:
 
     def _chances(self) -> NDArray[Key]:
         keys = np.empty(self.size, Key)
-        _policy_keys(self.lanes, keys)
+        direct(requests.policy_keys)(self.lanes, keys)
         return keys
+
+    def _calendar(self, pick: Callable[[NDArray[Any]], Any]) -> dict[str, Any]:
+        """What every state says of the calendar."""
+        lanes = self.lanes
+        free = pick(lanes.free)
+        shown = {
+            "day": pick(lanes.status[:, DAY]),
+            "free_slots": free[..., : self.rules.lead_days],
+            "_terms": self.terms,
+        }
+        if not self.plain:
+            absent = lanes.absent[:, EXPECTED] if lanes.absent.size else np.zeros(lanes.free.shape)
+            shown |= {"_free_ahead": free, "_absent": pick(absent)}
+        return shown
 
 
 class DaySimulation(Simulation):
@@ -104,12 +99,12 @@ class DaySimulation(Simulation):
         self.action_size = action_size(clinic, booking)
         self.day = clinic.days
         self._shape = (size, len(self.fields.scale))
-        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days)
+        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window)
 
     def start(self, keys: NDArray[Key], numbers: Ints) -> None:
         self.load(keys, numbers, slice(None))
         self.day = 0
-        _start_days(self.rules, self.lanes)
+        direct(daily.start_days, self.plain)(self.rules, self.lanes)
 
     def act(self, actions: NDArray[np.float32], threads: int = 1) -> tuple[NDArray[np.float32], Floats]:
         """Play `actions`, (lane, entry), as `as_action` gives them."""
@@ -119,7 +114,9 @@ class DaySimulation(Simulation):
         seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
         threads = min(int(threads), self.size)
         if threads <= 1:
-            _play_actions(self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs)
+            direct(daily.play_actions, self.plain)(
+                self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs
+            )
         else:
             play_on_threads(threads, self.rules, self.lanes, actions, seen, costs)
         self.day += 1
@@ -136,7 +133,7 @@ class DaySimulation(Simulation):
 
     def observe(self) -> NDArray[np.float32]:
         seen = np.empty(self._shape, np.float32)
-        _observe_days(self.rules, self.lanes, seen)
+        direct(observe_days, self.plain)(self.rules, self.lanes, seen)
         return seen
 
     def state(self, single: bool) -> DayState:
@@ -144,8 +141,7 @@ class DaySimulation(Simulation):
         pick: Callable[[NDArray[Any]], Any] = _first if single else np.array
         seen, keys, status = self.observe(), self._chances(), self.lanes.status
         return DayState(
-            day=pick(status[:, DAY]),
-            free_slots=pick(self.lanes.free),
+            **self._calendar(pick),
             queue=pick(self.lanes.queue.reshape(self.size, self.rules.classes, self.rules.stages)),
             released=pick(status[:, RELEASED]),
             _observe=lambda: pick(seen),
@@ -180,29 +176,39 @@ class RequestSimulation(Simulation):
         if answers.dtype.kind not in "iu" or answers.size != self.size:
             raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
         answers = answers.astype(np.int64).ravel()
-        lane = _first_infeasible(self.lanes, answers, bool(strict))
+        lane = direct(requests.first_infeasible, self.plain)(self.rules, self.lanes, answers, bool(strict))
         if lane >= 0:
             known = 0 <= answers[lane] <= self.rules.lead_days
-            cause = "has no free slot" if known else f"is not from 0 (refer) to {self.rules.lead_days}"
+            cause = (
+                ("has no free slot" if self.plain else "has no room for this visit")
+                if known
+                else f"is not from 0 (refer) to {self.rules.lead_days}"
+            )
             raise LaneInfeasible(f"lead day {answers[lane]} {cause}", lane)
-        return _answer_requests(self.rules, self.lanes, answers, self.owed)
+        return direct(requests.answer_requests, self.plain)(self.rules, self.lanes, answers, self.owed)
 
     def observe(self) -> NDArray[np.float32]:
         seen = np.empty((self.size, len(self.fields.scale)), np.float32)
-        _observe_requests(self.rules, self.lanes, seen)
+        direct(observe_requests, self.plain)(self.rules, self.lanes, seen)
         return seen
+
+    def masks(self) -> NDArray[np.bool_]:
+        """(lane, 1 + lead day): referral, and the days on which the waiting request fits."""
+        masks = np.empty((self.size, self.rules.lead_days + 1), bool)
+        direct(requests.fill_masks, self.plain)(self.rules, self.lanes, masks)
+        return masks
 
     def state(self, single: bool) -> RequestState:
         """What a policy may know. A batch gets read-only views, as a copy a request would double the time."""
         pick: Callable[[NDArray[Any]], Any] = _first if single else _read_only
         status = self.lanes.status
         return RequestState(
-            day=pick(status[:, DAY]),
-            free_slots=pick(self.lanes.free),
+            **self._calendar(pick),
             patient_class=pick(status[:, REQUEST]),
             answered_today=pick(status[:, ANSWERED]),
             _observe=lambda: pick(self.observe()),
             _keys=lambda: pick(self._chances()),
+            _mask=None if self.plain else pick(self.masks()),
         )
 
 

@@ -11,6 +11,7 @@ from clinic_env import limits
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand import cut_offs
 from clinic_env.errors import InputError
+from clinic_env.terms import Terms, terms_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,16 @@ def queue_scale(clinic: Clinic) -> NDArray[np.float64]:
     return np.maximum(cut_offs(clinic)[2:], 1).astype(float)
 
 
+def shows_work(terms: Terms) -> bool:
+    """Otherwise the work to expect follows from the free slots, or does not matter."""
+    return terms.clinic.overbooking is not None and bool(terms.no_show.any())
+
+
+def work_scale(clinic: Clinic, booking: Booking) -> int:
+    room = terms_of(clinic, booking).room(clinic.slots_for(booking))
+    return max(int((room.taken + room.free).max()), 1)
+
+
 def day_fields(clinic: Clinic, booking: Booking) -> Fields:
     queue = np.repeat(queue_scale(clinic), clinic.stages(booking)).tolist()
     return _fields(clinic, booking, queue=queue, released=[clinic.slots_for(booking).inpatient])
@@ -70,7 +81,10 @@ def action_size(clinic: Clinic, booking: Booking) -> int:
 
 def _fields(clinic: Clinic, booking: Booking, **scales: list[float]) -> Fields:
     slots = clinic.slots_for(booking)
-    scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency] * clinic.lead_days
+    terms, beyond = terms_of(clinic, booking), clinic.overbooking.slots if clinic.overbooking else 0
+    scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency + beyond] * terms.window
+    if shows_work(terms):
+        scales["expected_work"] = [work_scale(clinic, booking)] * terms.window
     scales["days_left"] = [clinic.days]
     if clinic.weekly:
         scales["weekday"] = [1.0] * 7

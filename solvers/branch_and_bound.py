@@ -54,8 +54,9 @@ class Box(NamedTuple):
 def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bounds: bool = True) -> Proof:
     """The slots with the least mean bound over `paths`, (scenario, day, stream), among all whole numbers.
 
-    Boxes are taken best first. The cost falls in each tender variable, so its value at a box's top corner
-    bounds the box; that is the paper's bound, at one LP a scenario. With `dual_bounds`, the duals of every
+    Boxes are taken best first. The cost falls in each tender variable, idle slots aside, so its value at a box's
+    top corner bounds the box; that is the paper's bound, at one LP a scenario.
+    With `dual_bounds`, the duals of every
     LP solved so far bound the box at no further LP, and LPs are spent only on slots that might win.
     """
     paths = np.asarray(paths)
@@ -70,11 +71,11 @@ def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bound
         floor, box = heapq.heappop(boxes)
         nodes += 1
         best = min(tried.values())
-        cutoff, point = best - TOLERANCE * max(best, cost.stage.terms.price_unit), None
+        cutoff, point = best - TOLERANCE * max(best, cost.stage.terms.prices.unit), None
         if floor < cutoff and dual_bounds:
             floor, point = _dual_bound(cost, box, tried)
         elif floor < cutoff:
-            floor = cost(*box.high)
+            floor = cost(*box.high) - cost.offered(*box.high[::2]) + cost.offered(*box.low[::2])
             if box.low == box.high:
                 tried[box.low[0], box.low[1]] = floor
                 continue
@@ -108,16 +109,23 @@ def _dual_bound(
 ) -> tuple[float, tuple[int, int] | None]:
     """A bound on the slots in `box` not yet tried and, if the box is small, the most promising of them."""
     inpatient, emergency = (np.arange(box.low[axis], box.high[axis] + 1) for axis in (0, 1))
-    # With kO = capacity - kI - kE, each cut is a term in kI plus a term in kE. No outpatient cost is below 0.
-    slopes = np.array([0.0, *(cut.per_outpatient_slot for cut in cost.cuts)])[:, None]
+    # With kO = capacity - kI - kE, a line in kO is a term in kI plus a term in kE. So each cut's term in kO is taken
+    # as a line and what is left over. No outpatient cost is below 0, which is one more cut.
+    slots = np.arange(box.low[2], box.high[2] + 1)
+    by_slots = np.vstack([0.0 * slots, cost.by_outpatient_slots(slots)])
+    slopes = (by_slots[:, -1:] - by_slots[:, :1]) / max(len(slots) - 1, 1)
+    left_over = by_slots - slopes * slots
     levels = np.array([0.0 * inpatient, *(cut.by_inpatient_slots[inpatient] for cut in cost.cuts)])
     by_inpatient = cost.fixed + cost.overtime[inpatient] + levels + slopes * (cost.capacity - inpatient)
     by_emergency = cost.emergency[emergency] - slopes * emergency
     if len(inpatient) * len(emergency) > SMALL_BOX:
-        return float((by_inpatient.min(axis=1) + by_emergency.min(axis=1)).max()), None
+        return float((by_inpatient.min(axis=1) + by_emergency.min(axis=1) + left_over.min(axis=1)).max()), None
 
-    floors = (by_inpatient[:, :, None] + by_emergency[:, None, :]).max(axis=0)
     outpatient = cost.capacity - inpatient[:, None] - emergency
+    within = outpatient.clip(box.low[2], box.high[2])
+    by_cut = by_inpatient[:, :, None] + by_emergency[:, None, :] + left_over[:, within - box.low[2]]
+    by_cut[1:] += cost.by_both(inpatient.repeat(len(emergency)), within.ravel()).reshape(-1, *within.shape)
+    floors = by_cut.max(axis=0)
     floors[(outpatient < box.low[2]) | (outpatient > box.high[2])] = np.inf
     for tried_inpatient, tried_emergency in tried:
         floors[np.ix_(inpatient == tried_inpatient, emergency == tried_emergency)] = np.inf

@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import comb
 
-from clinic_env import Booking, Clinic, InputError
+from clinic_env import Booking, Clinic, InputError, features
+from clinic_env.clinic import check_booking
 from clinic_env.demand import cut_offs, distribution
 from clinic_env.terms import Floats, Terms, terms_of
 
 MAX_STATES = 20_000_000
+# On arrival, only Poisson classes are independent of each other given the number of requests so far.
+HANDLES = {"postponed": features.ONE_SLOT, "on_arrival": features.ONE_SLOT - {"outpatient.dispersion"}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,7 @@ class Optimum:
 
 @lru_cache(maxsize=4)
 def optimum(clinic: Clinic, booking: Booking = "postponed") -> Optimum:
+    features.require(clinic, HANDLES[check_booking(booking)], "the exact optimum")
     terms, slots = terms_of(clinic, booking), clinic.slots_for(booking)
     per_day = clinic.capacity - slots.inpatient - slots.emergency + 1
     queues = [most + 1 for most in cut_offs(clinic)[2:]]
@@ -44,7 +48,7 @@ def optimum(clinic: Clinic, booking: Booking = "postponed") -> Optimum:
     if states > MAX_STATES:
         raise InputError(f"clinic '{clinic.name}' has too many states for the exact optimum (over {MAX_STATES:,})")
 
-    calendar = terms.outpatient_slots(slots)
+    calendar = terms.room(slots).free
     values: list[Floats] = []
     before = np.zeros([1] * terms.stay.size * (booking == "postponed") + [per_day] * clinic.lead_days)
     for day in reversed(range(clinic.days)):
@@ -53,16 +57,20 @@ def optimum(clinic: Clinic, booking: Booking = "postponed") -> Optimum:
         values.append(value)
     total = before[(0,) * (before.ndim - clinic.lead_days) + tuple(calendar[1 : clinic.lead_days + 1])]
     for stream, kept, price in (
-        (0, slots.emergency, clinic.emergency.refer_cost),
-        (1, slots.inpatient, clinic.inpatient.overtime_cost),
+        (0, slots.emergency, terms.prices.emergency),
+        (1, slots.inpatient, terms.prices.inpatient),
     ):
         for day in range(clinic.days):
             counts, chances = _arrivals(terms, day, stream)
             total += price * np.maximum(counts - kept, 0) @ chances
+    for day in range(clinic.days):  # `prices.book` credits the slots that are not idle after all
+        counts, chances = _arrivals(terms, day, 1)
+        released = np.maximum(slots.inpatient - counts, 0) @ chances * terms.releases[day]
+        total += terms.prices.idle * (calendar[day + 1] + released)
     return Optimum(float(total) / clinic.days, values[::-1])
 
 
-def decision_tables(terms: Terms, after: Floats, queue: list[int], room: list[int]) -> list[Floats]:
+def decision_tables(terms: Terms, day: int, after: Floats, queue: list[int], room: list[int]) -> list[Floats]:
     """The least cost of a day's decision, one patient at a time, for all queues and rooms up to those given.
 
     Each table has an axis for every cohort and then every lead day. In table c, the first c cohorts' axes
@@ -74,7 +82,7 @@ def decision_tables(terms: Terms, after: Floats, queue: list[int], room: list[in
     table[known[:cohorts]] = np.expand_dims(after[known], cohorts)
     tables = [table]
     for cohort, (refer_cost, book_costs) in enumerate(
-        zip(terms.refer_cost.ravel(), terms.expected_book_cost.reshape(cohorts, -1), strict=True)
+        zip(terms.prices.refer.ravel(), terms.prices.book(day).reshape(cohorts, -1), strict=True)
     ):
         tables.append(tables[-1].copy())
         by_count = np.moveaxis(tables[-1], cohort, 0)
@@ -97,7 +105,7 @@ def _postponed_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple
     cohorts, inpatient_slots = classes * stages, clinic.slots_for("postponed").inpatient
     queue = np.repeat(cut_offs(clinic)[2:], stages).tolist()
     room = [per_day - 1 + inpatient_slots] + [per_day - 1] * (lead_days - 1)
-    value = decision_tables(terms, after, queue, room)[-1]
+    value = decision_tables(terms, day, after, queue, room)[-1]
 
     inpatients, chances = _arrivals(terms, day, 1)
     released = np.maximum(inpatient_slots - inpatients, 0) * terms.releases[day]
@@ -105,7 +113,7 @@ def _postponed_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple
     for free in range(per_day):
         np.add.at(widening[free], free + released, chances)
     value = _apply(widening, value, cohorts)
-    for cohort, (stay, leave_cost) in enumerate(zip(terms.stay.ravel(), terms.leave_cost.ravel(), strict=True)):
+    for cohort, (stay, leave_cost) in enumerate(zip(terms.stay.ravel(), terms.prices.leave.ravel(), strict=True)):
         entering = np.arange(queue[cohort] + 1)
         gone = np.maximum(entering[:, None] - entering, 0)
         staying = comb(entering[:, None], entering) * stay**entering * (1 - stay) ** gone
@@ -121,8 +129,6 @@ def _postponed_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple
 
 def _on_arrival_day(terms: Terms, day: int, after: Floats, per_day: int) -> tuple[Floats, Floats]:
     clinic = terms.clinic
-    if any(patients.dispersion > 1 for patients in clinic.outpatient):
-        raise InputError("the exact optimum on arrival needs Poisson requests, whose classes are independent")
     rates = np.array([patients.means[terms.weekday[day]] for patients in clinic.outpatient])
     counts, chances = distribution(float(rates.sum()), 1.0)
     at_least = np.cumsum(np.bincount(counts, chances)[::-1])[::-1]
@@ -132,7 +138,7 @@ def _on_arrival_day(terms: Terms, day: int, after: Floats, per_day: int) -> tupl
         another = at_least[answered + 1] / at_least[answered]
         values[answered] = (1 - another) * after
         for share, refer_cost, book_costs in zip(
-            rates / rates.sum(), terms.refer_cost[:, 0], terms.expected_book_cost[:, 0], strict=True
+            rates / rates.sum(), terms.prices.refer[:, 0], terms.prices.book(day)[:, 0], strict=True
         ):
             values[answered] += another * share * _answered(values[answered + 1], refer_cost, book_costs)
     return values, values[0]

@@ -11,7 +11,7 @@ from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.demand import Demand, Paths, Replay, Seed, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats
+from clinic_env.terms import Floats, terms_of
 from solvers.branch_and_bound import Proof, dbb
 from solvers.second_stage import SecondStage
 
@@ -112,7 +112,11 @@ def best_slots(clinic: Clinic, booking: Booking, demand: Demand = None) -> Slots
     """The optimum for one large sample, with no interval: for clinics that come without slots."""
     if isinstance(demand, Replay):
         return dbb(clinic, booking, demand.paths).slots
-    return dbb(clinic, booking, sample_demand(clinic, QUICK_SCENARIOS, seed_for("solving"), demand)).slots
+    scenarios = QUICK_SCENARIOS // (10 if clinic.has_visits else 1)  # such programs take ten times as long
+    paths = sample_demand(clinic, scenarios, seed_for("solving"), demand)
+    if not (paths[..., :2].any() or terms_of(clinic, booking).prices.idle):
+        return Slots(inpatient=0, emergency=0)
+    return dbb(clinic, booking, paths).slots
 
 
 def costs_at(sample: Sample, candidates: Sequence[Slots], mapper: Mapper = map) -> Floats:

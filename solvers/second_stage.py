@@ -1,5 +1,7 @@
 """The perfect-information bound: the second stage solved for known demand paths."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +9,7 @@ from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.demand import sample_demand
 from clinic_env.ledger import Ledger, Totals, ledger_cells
 from clinic_env.terms import Floats, terms_of
-from solvers.program import build_program, entering, first_leaving_cost
+from solvers.program import Program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 
 PLAN_CELLS = 20_000_000
@@ -18,31 +20,39 @@ class SecondStage:
 
     def __init__(self, clinic: Clinic, booking: Booking) -> None:
         self.terms = terms_of(clinic, booking)
-        self.program = program = build_program(self.terms, clinic.days)
-        self.lp = WarmLP(program.cost, program.matrix, np.arange(program.matrix.shape[0]) < program.flow.size)
+        self.program = Program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
+
+    @cached_property
+    def lp(self) -> WarmLP:  # made on first use, because a HiGHS model cannot be sent to a worker
+        lp = WarmLP(self.program.cost, self.program.matrix, self.program.equal)
+        if self.terms.has_courses:  # else such days have no room
+            lp.limit(self.program.barred(0), 0.0)
+        return lp
 
     def right_side(self, slots: Slots, demand: NDArray[np.number]) -> Floats:
         """(..., row), for `demand`: (..., day, stream)."""
         terms = self.terms
         return self.program.right_side(
-            entering(terms, demand), terms.outpatient_slots(slots)[1:], terms.released(slots, demand)
+            entering(terms, demand), terms.room(slots).after(0), terms.released(slots, demand)
         )
 
     def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
         """The bound for one path, (day, stream), without reading the solution out."""
-        clinic, terms = self.terms.clinic, self.terms
+        terms, prices = self.terms, self.terms.prices
         beyond = np.maximum(path[:, :2] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
-        unavoidable = beyond @ (clinic.emergency.refer_cost, clinic.inpatient.overtime_cost)
+        offered = terms.room(slots).regular[1 : len(path) + 1].sum() + terms.released(slots, path).sum()
+        unavoidable = beyond @ (prices.emergency, prices.inpatient) + prices.idle * offered
         return float(unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path)))
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
         """The optimal flows for `paths`: (episode, day, stream)."""
-        flows = []
+        flows, days = [], self.program.days
         for path in paths:
             self.lp.solve(self.right_side(slots, path))
-            flows.append(self.program.flows(self.lp.values()))
-        booked, referred, held = map(np.array, zip(*flows, strict=True))
-        return Ledger.from_flows(self.terms, slots, paths, booked, referred, held)
+            values = self.lp.values()
+            overtime = np.append(values, 0.0)[self.program.overtime]
+            flows.append((*self.program.flows(values), np.append(overtime[: days - 1], overtime[days - 1 :].sum())))
+        return Ledger.from_flows(self.terms, slots, paths, *map(np.array, zip(*flows, strict=True)))
 
 
 def bound(clinic: Clinic, booking: Booking, paths: NDArray[np.number], slots: Slots | None = None) -> Ledger:

@@ -9,7 +9,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.terms import Floats, unit_of
+from clinic_env.prices import unit_of
+from clinic_env.terms import Floats
 
 LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
 
@@ -96,10 +97,15 @@ class WarmLP:
         """(row,): `duals @ side` is the last optimum, and a lower bound at every other right side."""
         return np.array(self._highs.getSolution().row_dual) * self._unit
 
-    def cap(self, columns: NDArray[np.int64], upper: float) -> None:
-        """Set an upper limit on some variables."""
+    def limit(self, columns: NDArray[np.int64], upper: Any, lower: Any = 0.0) -> None:
+        """Set the limits of some variables."""
         size = len(columns)
-        self._highs.changeColsBounds(size, columns.astype(np.int32), np.zeros(size), np.full(size, upper))
+        self._highs.changeColsBounds(
+            size, columns.astype(np.int32), np.full(size, lower, float), np.full(size, upper, float)
+        )
+
+    def reprice(self, cost: Floats) -> None:
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._unit)
 
     def basis(self) -> Any:
         return self._highs.getBasis()

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.learned.network import ValueNetwork, patient_unit
-from agents.learned.policy import holdable, value_of
+from agents.learned.features import holdable, slot_unit
+from agents.learned.network import ValueNetwork
+from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
-from clinic_env import Clinic
+from clinic_env import Clinic, features
 from clinic_env.compiled import (
     DAY,
+    FREE,
     RELEASED,
-    Floats,
-    Ints,
     Lanes,
     Rules,
     book,
@@ -32,24 +32,55 @@ from clinic_env.compiled import (
 )
 from clinic_env.demand import episode_keys, seed_key
 from clinic_env.simulation import Simulation
-from clinic_env.terms import terms_of
+from clinic_env.terms import Floats, Ints, terms_of
 
 
-class ValueLearner:
+class DifferenceLearner:
+    """A network that is fitted to how the outcomes of a state's copies differ."""
+
+    def __init__(self, network: Any, settings: dict[str, Any]) -> None:
+        self.network, self._settings, self.steps = network, settings, 0
+        self._optimiser = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
+
+    def state(self) -> dict[str, Any]:
+        return {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict(), "steps": self.steps}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.network.load_state_dict(state["network"])
+        self._optimiser.load_state_dict(state["optimiser"])
+        self.steps = state["steps"]
+
+    def _set_rate(self, remaining: float) -> None:
+        self._optimiser.param_groups[0]["lr"] = self._settings["learning_rate"] * remaining**2
+
+    def _fit(self, inputs: tuple[torch.Tensor, ...], outcomes: Floats) -> None:
+        """`outcomes` is (lane, copy)."""
+        if not len(outcomes):
+            return
+        targets = torch.from_numpy(outcomes - outcomes.mean(axis=1, keepdims=True)).float()
+        values = self.network(*inputs)
+        errors = (values - values.mean(dim=1, keepdim=True) - targets) / self.network.cost_unit
+        self._optimiser.zero_grad()
+        errors.square().mean().backward()
+        self._optimiser.step()
+
+
+class ValueLearner(DifferenceLearner):
     """A state is the free slots from the day after tomorrow on, then the patients held, after a decision."""
 
+    handles = features.ONE_SLOT
+
     def __init__(self, clinic: Clinic, settings: dict[str, Any]) -> None:
-        self._terms, self._settings = terms_of(clinic, "postponed"), settings
+        features.require(clinic, self.handles, "the learner")
+        self._terms = terms_of(clinic, "postponed")
         self._simulation = Simulation(clinic, "postponed", settings["lanes"], None, keep_ledger=False)
         self._holdable = holdable(self._terms)
-        self.network = ValueNetwork(self._terms, settings["units"])
-        self._optimiser = torch.optim.Adam(self.network.parameters(), betas=(0.9, 0.99), fused=True)
-        self.steps = 0
+        super().__init__(ValueNetwork(self._terms, settings["units"]), settings)
 
     def advance(self, steps: int, remaining: float, seed: int) -> None:
-        simulation, settings, days = self._simulation, self._settings, self._terms.clinic.days
+        simulation, days = self._simulation, self._terms.clinic.days
         rng, key, lanes = np.random.default_rng(seed), seed_key(seed), simulation.lanes
-        self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * remaining**2
+        self._set_rate(remaining)
         # Lanes start on all days of the episode, from that day's typical state.
         day = lanes.status[:, DAY]
         day[:] = rng.integers(days, size=len(day))
@@ -62,7 +93,7 @@ class ValueLearner:
             _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, copies, outcomes)
             self.steps += outcomes.size
             chosen = rows < days  # no decision leaves the state in which an episode starts
-            self._fit(rows[chosen], copies[chosen], outcomes[chosen])
+            self._fit((torch.from_numpy(rows[chosen]), torch.from_numpy(copies[chosen]).float()), outcomes[chosen])
 
             states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
             restart = day == days
@@ -71,14 +102,6 @@ class ValueLearner:
     def export(self) -> tuple[Weights, None]:
         return self.network.tables(), None
 
-    def state(self) -> dict[str, Any]:
-        return {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict(), "steps": self.steps}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.network.load_state_dict(state["network"])
-        self._optimiser.load_state_dict(state["optimiser"])
-        self.steps = state["steps"]
-
     def _neighbours(self, states: Ints, day: Ints, rng: np.random.Generator) -> Ints:
         """(lane, copy, entry). Each copy moves some patients between two places. Play goes on from the last."""
         rules, shape = self._simulation.rules, (len(states), self._settings["copies"])
@@ -86,25 +109,15 @@ class ValueLearner:
         # The extra place stands for referral and tomorrow. Near days, which decisions use most, are drawn most.
         odds = np.concatenate([(1 + np.arange(leads) / 4) ** -1, np.ones(entries - leads), [2.0]])
         target, source = rng.choice(entries + 1, (2, *shape), p=odds / odds.sum())
-        size = np.ceil(self._settings["step"] * patient_unit(self._terms) * rng.exponential(size=shape))
+        size = np.ceil(self._settings["step"] * slot_unit(self._terms) * rng.exponential(size=shape))
         size[:, -1] *= rng.random(len(states)) < self._settings["explore"]
         place = np.arange(entries)
         moved = ((target[..., None] == place) * 1 - (source[..., None] == place)) * size[..., None].astype(np.int64)
         moved[..., :leads] *= -1
         most = np.empty(states.shape, np.int64)
-        most[:, :leads] = np.maximum(rules.calendar[day[:, None] + 1 + np.arange(leads)], 0)
+        most[:, :leads] = rules.calendar[FREE, day[:, None] + 1 + np.arange(leads)]
         most[:, leads:] = rules.queue_scale[self._holdable // rules.stages]
         return np.ascontiguousarray(np.clip(states[:, None] + moved, 0, most[:, None]))
-
-    def _fit(self, rows: Ints, copies: Ints, outcomes: Floats) -> None:
-        if not len(rows):
-            return
-        targets = torch.from_numpy(outcomes - outcomes.mean(axis=1, keepdims=True)).float()
-        values = self.network(torch.from_numpy(rows), torch.from_numpy(copies).float())
-        errors = (values - values.mean(dim=1, keepdim=True) - targets) / self.network.cost_unit
-        self._optimiser.zero_grad()
-        errors.square().mean().backward()
-        self._optimiser.step()
 
 
 @compiled
@@ -118,12 +131,12 @@ def _play_copies(
         for copy in range(copies.shape[1]):
             for lead in range(leads):
                 lanes.free[lane, lead] = copies[lane, copy, lead]
-            lanes.free[lane, leads] = max(rules.calendar[day + rules.lead_days], 0)
+            lanes.free[lane, leads] = rules.calendar[FREE, day + rules.lead_days]
             for hold in range(len(holdable)):
                 lanes.queue[lane, holdable[hold]] = copies[lane, copy, leads + hold]
             open_day(rules, lanes, lane)
             row, released = rules.days - 1 - day, lanes.status[lane, RELEASED]
-            best = decide(value, search, row, lanes.queue, lanes.free, lane, released)
+            best = decide(value, search, day, row, lanes.queue, lanes.free, lane, released)
             outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + best
         for cohort in range(lanes.queue.shape[1]):
             refer(rules, lanes, lane, cohort, search.flow[cohort, rules.lead_days])

@@ -6,13 +6,9 @@ from torch import Tensor
 from torch.nn import Parameter
 from torch.nn.functional import huber_loss, softplus
 
-from agents.learned.policy import holdable
+from agents.learned.features import slot_unit, slot_worth, time_basis, typical_plan
 from agents.saved import Weights
-from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats, Terms
-from solvers.second_stage import mean_plan
-
-SCENARIOS = 50
 
 
 class ValueNetwork(torch.nn.Module):
@@ -22,18 +18,14 @@ class ValueNetwork(torch.nn.Module):
         super().__init__()
         self._leads = leads = terms.shape[2] - 1
         self.typical = _typical_states(terms)  # (day, entry), as that day opens
-        entries, basis = self.typical.shape[1], _time_basis(terms)
-        self.cost_unit = (
-            patient_unit(terms)
-            * max(terms.refer_cost.min(), 1e-3 * terms.refer_cost.max(), 1e-9 * terms.price_unit)
-            / 8
-        )
+        entries, basis = self.typical.shape[1], time_basis(terms)
+        self.cost_unit = slot_unit(terms) * slot_worth(terms) / 8
         # Inputs are patients beyond a smooth typical state. Row r belongs to the state r days from the end.
         by_row = np.vstack([self.typical[-1:], self.typical[:0:-1]])
         centre = basis @ np.linalg.lstsq(basis, by_row, rcond=None)[0]
         self._basis, self._centre = torch.tensor(basis).float(), torch.tensor(centre).float()
         self._sign = torch.where(torch.arange(entries) < leads, -1.0, 1.0)
-        self._patient_unit = patient_unit(terms)
+        self._patient_unit = slot_unit(terms)
 
         # What matters is mostly the backlog up to some day, held patients included. Each unit starts as one
         # such sum, and the weights are learned as sums too, so that a step moves neighbouring days together.
@@ -76,37 +68,11 @@ class ValueNetwork(torch.nn.Module):
         return weight, bias, softplus(height) * self.cost_unit, slope * self.cost_unit
 
 
-def patient_unit(terms: Terms) -> float:
-    """The standard deviation of a day's requests: the scale on which the value bends."""
-    return max(float(np.sqrt(sum(patients.rate * patients.dispersion for patients in terms.clinic.outpatient))), 1.0)
-
-
 def _typical_states(terms: Terms) -> Floats:
     """The mean state in the bound's plans."""
-    clinic = terms.clinic
-    plan = mean_plan(clinic, "postponed", SCENARIOS, seed_for("training"))
-    booked, held = (
-        plan["booked"].sum(axis=(1, 2)) / plan.episodes,
-        plan["held"].reshape(clinic.days, -1) / plan.episodes,
-    )
-    free, states = terms.outpatient_slots(plan.slots).astype(float), []
+    clinic, (booked, held) = terms.clinic, typical_plan(terms)
+    free, states = terms.room(clinic.slots_for("postponed")).free.astype(float), []
     for day in range(clinic.days):
-        holding = held[day - 1, holdable(terms)] * (day > 0)
-        states.append(np.concatenate([free[day + 1 : day + clinic.lead_days].clip(0), holding]))
-        free[day + 1 : day + 1 + clinic.lead_days] -= booked[day]
+        states.append(np.concatenate([free[day + 1 : day + clinic.lead_days].clip(0), held[day - 1] * (day > 0)]))
+        free[day + 1 : day + 1 + clinic.lead_days] -= booked[day].sum(axis=(0, 1))
     return np.array(states)
-
-
-def _time_basis(terms: Terms) -> Floats:
-    """(row, feature): a constant, the weekday, and tents over the days left, which are narrowest near the end."""
-    days = terms.clinic.days
-    rows, features = np.arange(days), [np.ones(days)]
-    for first_width, growth in ((1, 1.15), (8, 1.5)):
-        knots, width = [0], float(first_width)
-        while knots[-1] < days - 1:
-            knots.append(knots[-1] + int(width))
-            width *= growth
-        features += [np.interp(rows, knots, tent) for tent in np.eye(len(knots))]
-    if terms.clinic.weekly:
-        features += [terms.weekday[days - 1 - rows] == weekday for weekday in range(7)]
-    return np.column_stack(features)

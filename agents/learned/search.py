@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.compiled import Floats, Ints, compiled, inlined, vectorised
+from clinic_env.compiled import compiled, inlined, vectorised
+from clinic_env.terms import Floats, Ints
 
 Floats32 = NDArray[np.float32]
 BARRED = 1e30  # the price of a place that a cohort cannot go to
@@ -25,7 +26,7 @@ class Value(NamedTuple):
     The input is minus the free slots at a lead day, and the patients at any other place.
     """
 
-    price: Floats  # (cohort, place)
+    prices: Floats  # (day or 1, cohort, place)
     weight: Floats32  # (place, unit); 0 for tomorrow and for referral, which leave no trace
     bias: Floats32  # (row, unit)
     height: Floats32  # (row, unit), at least 0
@@ -34,6 +35,7 @@ class Value(NamedTuple):
 
 
 class Search(NamedTuple):
+    price: Floats  # (cohort, place), today's
     flow: Ints  # (cohort, place), patients: the decision
     room: Ints  # (place,), patients
     units: Floats32  # (unit,), hidden units before the Huber function
@@ -50,8 +52,9 @@ class Search(NamedTuple):
 
     @classmethod
     def of(cls, value: Value) -> "Search":
-        (cohorts, places), units = value.price.shape, value.weight.shape[1]
+        (_, cohorts, places), units = value.prices.shape, value.weight.shape[1]
         return cls(
+            np.zeros((cohorts, places)),
             np.zeros((cohorts, places), np.int64),
             np.zeros(places, np.int64),
             np.zeros(units, np.float32),
@@ -69,19 +72,23 @@ class Search(NamedTuple):
 
 
 @compiled
-def decide_all(value: Value, search: Search, rows: Ints, queue: Ints, free: Ints, released: Ints, flows: Ints) -> None:
+def decide_all(
+    value: Value, search: Search, days: Ints, rows: Ints, queue: Ints, free: Ints, released: Ints, flows: Ints
+) -> None:
     """Fill `flows`: (lane, cohort, place)."""
     for lane in range(len(rows)):
-        decide(value, search, rows[lane], queue, free, lane, released[lane])
+        decide(value, search, days[lane], rows[lane], queue, free, lane, released[lane])
         for cohort in range(flows.shape[1]):
             for place in range(flows.shape[2]):
                 flows[lane, cohort, place] = search.flow[cohort, place]
 
 
 @compiled
-def decide(value: Value, search: Search, row: int, queue: Ints, free: Ints, lane: int, released: int) -> float:
+def decide(
+    value: Value, search: Search, day: int, row: int, queue: Ints, free: Ints, lane: int, released: int
+) -> float:
     """Fill `search.flow`, and return its cost plus value. Row 0 is the last day, on which nobody is held."""
-    (cohorts, places), refer, active = value.price.shape, free.shape[1], 0
+    (cohorts, places), refer, active = search.price.shape, free.shape[1], 0
     for unit in range(len(search.units)):
         search.units[unit] = value.bias[row, unit]
     for place in range(places):
@@ -93,6 +100,7 @@ def decide(value: Value, search: Search, row: int, queue: Ints, free: Ints, lane
         _shift(value, search, lead, refer, free[lane, lead])
     for cohort in range(cohorts):
         for place in range(places):
+            search.price[cohort, place] = value.prices[min(day, len(value.prices) - 1), cohort, place]
             search.flow[cohort, place] = queue[lane, cohort] if place == refer else 0
         if queue[lane, cohort]:
             search.active[active] = cohort
@@ -105,9 +113,9 @@ def decide(value: Value, search: Search, row: int, queue: Ints, free: Ints, lane
     for cohort in range(cohorts):
         for place in range(places):
             if search.flow[cohort, place]:
-                total += search.flow[cohort, place] * (value.price[cohort, place] + value.slope[row, place])
+                total += search.flow[cohort, place] * (search.price[cohort, place] + value.slope[row, place])
     for unit in range(len(search.units)):
-        total += value.height[row, unit] * _huber(search.units[unit])
+        total += value.height[row, unit] * huber(search.units[unit])
     return total
 
 
@@ -121,7 +129,7 @@ def _link_cohorts(value: Value, search: Search, active: int) -> None:
         for place in range(len(search.room)):
             if search.flow[cohort, place]:
                 for pusher in range(active):
-                    cost = value.price[search.active[pusher], place] - value.price[cohort, place]
+                    cost = search.price[search.active[pusher], place] - search.price[cohort, place]
                     if cost < search.chain[pusher, pushed]:
                         search.chain[pusher, pushed] = cost
                         search.via[0, pusher, pushed], search.via[1, pusher, pushed] = pushed, place
@@ -148,7 +156,7 @@ def _improve(value: Value, search: Search, row: int, active: int) -> bool:
             if search.flow[search.active[leaver], start]:
                 taken = True
                 for enterer in range(active):
-                    cost = search.chain[leaver, enterer] - value.price[search.active[leaver], start]
+                    cost = search.chain[leaver, enterer] - search.price[search.active[leaver], start]
                     if cost < search.unseat[enterer]:
                         search.unseat[enterer], search.unseated[enterer] = cost, leaver
         if not taken:
@@ -156,7 +164,7 @@ def _improve(value: Value, search: Search, row: int, active: int) -> bool:
         for end in range(places):
             cost, last = BARRED, 0
             for enterer in range(active):
-                way = search.unseat[enterer] + value.price[search.active[enterer], end]
+                way = search.unseat[enterer] + search.price[search.active[enterer], end]
                 cost, last = (way, enterer) if way < cost else (cost, last)
             # The value is convex, so no move gains more than its tangent says.
             tangent = cost + search.gradient[end] - search.gradient[start]
@@ -234,7 +242,7 @@ def _change(value: Value, search: Search, row: int, source: int, target: int, mo
     for unit in range(len(search.units)):
         step = value.weight[target, unit] - value.weight[source, unit]
         level = search.units[unit] + before * step
-        total += value.height[row, unit] * (_huber(level + step) - _huber(level))
+        total += value.height[row, unit] * (huber(level + step) - huber(level))
     return float(total)
 
 
@@ -245,6 +253,6 @@ def _shift(value: Value, search: Search, source: int, target: int, patients: int
 
 
 @vectorised
-def _huber(level: np.float32) -> np.float32:
+def huber(level: np.float32) -> np.float32:
     inner = min(abs(level), np.float32(1))
     return inner * (abs(level) - np.float32(0.5) * inner)

@@ -15,10 +15,12 @@ import torch
 
 from agents.folders import CHECKPOINT, LOG, RUN_FILES
 from agents.learned.iteration import ValueLearner
+from agents.learned.placing_iteration import PlacingLearner
 from agents.load import policy_of
 from agents.saved import BOOKING_OF, CARD, Card, Normalisation, Point, SavedAgent, Weights, read_agent
+from agents.shapes import places_singly
 from agents.training.sb3 import SB3Learner
-from clinic_env import Clinic, InputError, __version__, run_episodes
+from clinic_env import Clinic, InputError, __version__, features, run_episodes
 from clinic_env.atomic import reserved, write_atomically
 from clinic_env.demand import seed_key
 from clinic_env.errors import suggest
@@ -50,6 +52,7 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     settings: dict[str, Any] = known[algorithm]
     preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
     by_preset = settings.pop("for", {})
+    settings |= by_preset.get("visits", {}) if clinic.has_visits else {}
     settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR else {}
     return settings if steps is None else settings | {"steps": steps}
 
@@ -73,7 +76,8 @@ def train(
 
 
 def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]) -> Card:
-    """The card of a run that has not begun."""
+    """The card of a run that has not begun. Every learner takes visits, and nothing beyond them."""
+    features.require(clinic, features.ANY_VISIT, algorithm)
     versions = {"clinic-env": __version__} | {name: version(name) for name in LIBRARIES}
     run = {"algorithm": algorithm, "booking": BOOKING_OF[algorithm], "clinic": clinic, "settings": settings}
     return Card.model_validate(run | {"seed": seed, "normalisation": None, "curve": [], "versions": versions})
@@ -90,7 +94,7 @@ def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] 
 
 
 def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None]) -> SavedAgent:
-    clinic, algorithm, booking, seed, settings = card.clinic, card.algorithm, card.booking, card.seed, card.settings
+    seed, settings = card.seed, card.settings
     checkpoint = None if force else _read_checkpoint(folder, card)
     if checkpoint is None and not force and any((folder / name).exists() for name in RUN_FILES):
         finished = read_agent(folder)
@@ -98,11 +102,7 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
         return finished
 
     with _torch_seeded(seed_for("training", seed)):
-        learner: Learner = (
-            ValueLearner(clinic, settings)
-            if algorithm == "learned"
-            else SB3Learner(clinic, booking, algorithm, settings)
-        )
+        learner = _learner(card)
         if checkpoint:
             learner.restore(checkpoint["learner"])
             weights = {key: values.numpy() for key, values in checkpoint["weights"].items()}
@@ -123,6 +123,14 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
         report(best.card.curve[-1])
     (folder / CHECKPOINT).unlink()
     return best
+
+
+def _learner(card: Card) -> Learner:
+    if not card.algorithm.startswith("learned"):
+        return SB3Learner(card.clinic, card.booking, card.algorithm, card.settings)
+    if places_singly(card.clinic, card.booking):
+        return PlacingLearner(card.clinic, card.booking, card.settings)
+    return ValueLearner(card.clinic, card.settings)
 
 
 def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clinic_env import Booking, Clinic, sample_demand
-from clinic_env.ledger import block, prices
+from clinic_env import Booking, Clinic, features, sample_demand
 from clinic_env.seeds import seed_for
 from clinic_env.terms import Floats
 from solvers.second_stage import SecondStage
@@ -23,27 +22,31 @@ SCENARIOS = 50
 @dataclass(frozen=True, eq=False)
 class Shaping:
     price: Floats  # (day, column), replaces the ledger's prices
-    left_free: Floats  # (lead day,), price of each slot still free after the last day
+    left_free: Floats  # (window day,), price of each slot still free after the last day
 
 
 def shaping_of(clinic: Clinic, booking: Booking) -> Shaping:
+    features.require(clinic, features.ANY_VISIT, "the shaped reward")
     stage, slots = SecondStage(clinic, booking), clinic.slots_for(booking)
     terms, program, days = stage.terms, stage.program, clinic.days
-    duals = np.zeros(program.matrix.shape[0])
-    for path in sample_demand(clinic, SCENARIOS, seed_for("training")):
+    scenarios, duals = SCENARIOS // (5 if clinic.has_visits else 1), np.zeros(program.matrix.shape[0])
+    for path in sample_demand(clinic, scenarios, seed_for("training")):
         stage.lp.solve(stage.right_side(slots, path))
-        duals += stage.lp.duals() / SCENARIOS
-    slot = np.append(-duals[program.total] - duals[program.ahead], 0.0)  # (calendar day from tomorrow,)
+        duals += stage.lp.duals() / scenarios
+    worth = program.worth(duals)
+    slot = np.append(worth.work - worth.free - worth.regular, np.zeros(terms.window))  # (calendar day from tomorrow,)
+    slot[:days] -= terms.prices.idle  # the program has that in its prices, and the ledger charges it apart
     arrival_day = np.maximum(np.arange(days)[:, None] - np.arange(terms.shape[1]), 0)
-    patient = duals[program.flow[:, :, 0]][arrival_day].transpose(0, 2, 1)  # (day, class, stage)
+    patient = worth.patient[:, :, 0][arrival_day].transpose(0, 2, 1)  # (day, class, stage)
 
-    price = np.tile(prices(terms), (days, 1))
+    price = np.tile(terms.prices.row, (days, 1))
     for name in ("emergency_referred", "overtime"):
-        block(price, terms, name)[...] = 0
-    block(price, terms, "idle")[...] = slot[:days]
-    block(price, terms, "referred")[...] -= patient
-    block(price, terms, "left")[...] -= patient
-    block(price, terms, "left")[..., 0] = 0  # those who leave at once were never the policy's to decide on
-    ahead = sliding_window_view(slot, clinic.lead_days)[:days, None, None, :]
-    block(price, terms, "booked")[...] += ahead - patient[..., None]
-    return Shaping(price / terms.price_unit, slot[days:] / terms.price_unit)
+        terms.block(price, name)[...] = 0
+    terms.block(price, "unbooked")[...] += slot[:days]
+    terms.block(price, "referred")[...] -= patient
+    terms.block(price, "left")[...] -= patient
+    terms.block(price, "left")[..., 0] = 0  # those who leave at once were never the policy's to decide on
+    by_first_day = slot[terms.part_days[1 : days + clinic.lead_days] - 1] @ terms.visit.T  # (first day, class)
+    ahead = sliding_window_view(by_first_day, clinic.lead_days, axis=0)[:, :, None, :]
+    terms.block(price, "booked")[...] += ahead - patient[..., None]
+    return Shaping(price / terms.prices.unit, slot[days : days + terms.window] / terms.prices.unit)

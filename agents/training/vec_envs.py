@@ -92,7 +92,7 @@ class RequestVecEnv(_Batched):
         super().__init__(num_envs, self._simulation.fields.space(own_demand=True), Discrete(clinic.lead_days + 1))
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return np.column_stack([np.ones(self.num_envs, bool), self._simulation.lanes.free > 0])
+        return self._simulation.masks()
 
     def reset(self) -> NDArray[np.float32]:
         """Lanes start spread over the episode, as a rollout is far shorter than one. Random answers lead there."""

@@ -19,9 +19,11 @@ def init(
     from clinic_bench.presenting import output
     from clinic_env import load_clinic
     from clinic_env.atomic import write_atomically
-    from clinic_env.clinic_file.writing import clinic_text
+    from clinic_env.clinic_file.reading import read_changed
+    from clinic_env.clinic_file.writing import clinic_text, kept_short
 
-    clinic = load_clinic(base, {"name": file.stem} | parse_changes(changes))
+    changed = {"name": file.stem} | parse_changes(changes)
+    clinic = kept_short(load_clinic(base, changed), read_changed(base, changed)[0])
     heading = [f"A clinic for clinic-env, started from '{Path(base).name}'. Any field can be changed with --set.", ""]
     with output.claim(file.parent, [file.name], force):
         write_atomically(file, clinic_text(clinic, heading))

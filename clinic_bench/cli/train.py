@@ -14,7 +14,9 @@ def train(
     *,
     source: ClinicOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The agent's folder. An unfinished run there goes on.")],
-    algo: Annotated[str, typer.Option(metavar="ppo|sac|maskable-ppo|learned", help="The learner.")] = "ppo",
+    algo: Annotated[
+        str, typer.Option(metavar="NAME", help="ppo, sac, maskable-ppo, learned or learned-on-arrival.")
+    ] = "ppo",
     steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="The learner's own number by default.")] = None,
     seed: Seed = 0,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Train this many seeds, into DIR/seed-S.")] = 1,

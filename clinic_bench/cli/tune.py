@@ -14,11 +14,13 @@ def tune(
     source: ClinicOptions,
     parallel: WorkerOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write NAME.json into this folder.")],
-    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Validation episodes for a setting.")] = 100,
+    episodes: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Validation episodes for a setting; a quarter with visits.")
+    ] = 100,
     requests: Annotated[float, typer.Option(min=1, metavar="N", help="Simulated in the search for limits.")] = 1e9,
     force: Force = False,
 ) -> None:
-    """Tune booking-limit, rolling-lp and lookahead on validation episodes."""
+    """Tune rolling-lp, lookahead, and booking-limit or (with visits) bid-price, on validation episodes."""
     from clinic_bench.presenting import output
     from clinic_bench.studies import tuning
     from clinic_bench.studies.comparison import with_all_slots

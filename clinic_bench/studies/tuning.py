@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines import Lookahead, RollingLP
+from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
 from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
@@ -29,16 +30,23 @@ GRIDS: dict[str, Sequence[float]] = {
 def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> dict[str, Any]:
     """Each rival's chosen settings, and every setting tried with its validation cost."""
     tails = _tails(clinic)
-    start = {"horizon": min(14, clinic.days), "tail": tails[len(tails) // 2], "safety": 0.0, "protect": 0.0}
+    # A visit's program is several times as slow, and has to see the lead days through.
+    share, horizon, futures = (4, 35 if clinic.lead_days > 20 else 21, 3) if clinic.has_visits else (1, 14, 12)
+    episodes = max(episodes // share, 1)
+    start = {"horizon": min(horizon, clinic.days), "tail": tails[len(tails) // 2], "safety": 0.0, "protect": 0.0}
     rolling, names = Search(RollingLP, clinic, episodes, workers), ("tail", "horizon", "safety", "protect")
     chosen = rolling.descend(rolling.descend(start, names), names)
 
     lookahead = Search(Lookahead, clinic, max(episodes // LOOKAHEAD_SHARE, 1), workers)
-    window = {"horizon": chosen["horizon"], "tail": chosen["tail"], "futures": 12}
+    window = {"horizon": chosen["horizon"], "tail": chosen["tail"], "futures": futures}
     ahead = lookahead.descend(window, ("tail", "horizon", "futures"))
+    if clinic.has_visits:
+        on_arrival = {"bid-price": search_prices(clinic, 100, 4 * requests)}
+    else:
+        on_arrival = {"booking-limit": search_limits(clinic, 100, requests)}
     return {
         "clinic": clinic_to_dict(clinic),
-        "chosen": {"booking-limit": search_limits(clinic, 100, requests), "rolling-lp": chosen, "lookahead": ahead},
+        "chosen": {**on_arrival, "rolling-lp": chosen, "lookahead": ahead},
         "tried": {"rolling-lp": rolling.record(), "lookahead": lookahead.record()},
     }
 

@@ -5,20 +5,22 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from clinic_env import limits
-from clinic_env.clinic import Clinic, Section
+from clinic_env.clinic import BOOKINGS, Clinic, Outpatient, Section
+from clinic_env.clinic_file.short import Target, fill_in
 from clinic_env.errors import InputError, suggest
 from clinic_env.text import decode, read_bytes
 
-PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny")
+PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy")
 PRESET_FOLDER = Path(__file__).parent.parent / "presets"
 
+Kind = TypeVar("Kind", bound=Section)
 ClinicSource = str | os.PathLike[str] | Clinic | Mapping[str, Any]
 
 
@@ -31,38 +33,76 @@ def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | Non
     >>> load_clinic("paper", {"capacity": 190, "outpatient.urgent.rate": 45}).outpatient[1].rate
     45.0
     """
-    data: dict[str, Any]
+    if isinstance(source, Clinic) and not changes:
+        return source
+    data, origin = read_changed(source, changes or {})
+    _fill_in(data, origin)
+    return _validate(type(source) if isinstance(source, Clinic) else Clinic, data, origin, data)
+
+
+def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
+    """The source's own data, still short and unchecked, with `changes` applied; and its name for messages."""
     if isinstance(source, Clinic):
-        if not changes:
-            return source
         data, origin = clinic_to_dict(source), f"clinic '{source.name}'"
     elif isinstance(source, Mapping):
         data, origin = copy.deepcopy(dict(source)), "clinic"
     else:
         data, origin = _read(source), str(source)
-    for key, value in (changes or {}).items():
+    origin += f" (after changing {', '.join(changes)})" if changes else ""
+    for key, value in changes.items():
+        if _reaches_into_a_table_left_out(data, key):
+            _fill_in(data, origin)
         _change(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
-    changed = f" (after changing {', '.join(changes)})" if changes else ""
-    return _validate(type(source) if isinstance(source, Clinic) else Clinic, data, origin + changed)
+    return data, origin
 
 
 def check_clinic(clinic: Clinic) -> None:
     """pydantic's `model_copy` and `model_construct` check nothing, and compiled code trusts a clinic's sizes."""
-    _validate(type(clinic), clinic.model_dump(warnings=False), f"clinic '{clinic.name}'")
-
-
-def _validate(kind: type[Clinic], data: dict[str, Any], origin: str) -> Clinic:
-    try:
-        return kind.model_validate(data)
-    except ValidationError as invalid:
-        # A misspelt key also leaves the right one missing; the misspelling is the cause.
-        error = min(invalid.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        raise InputError(f"{origin}: {_explain(error, data)}") from None
+    data = clinic.model_dump(warnings=False)
+    _validate(type(clinic), data, f"clinic '{clinic.name}'", data)
 
 
 def clinic_to_dict(clinic: Clinic) -> dict[str, Any]:
     """The clinic as plain data for JSON or TOML, which `load_clinic` reads back."""
-    return clinic.model_dump(mode="json", exclude_none=True)
+    return dict(_plain(clinic))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Section):
+        fields = type(value).model_fields
+        kept = {k: v for k, v in value if v is not None and not (fields[k].examples and v == fields[k].default)}
+        return {key: _plain(inner) for key, inner in kept.items()}
+    return [_plain(each) for each in value] if isinstance(value, tuple | list) else value
+
+
+def _reaches_into_a_table_left_out(data: dict[str, Any], key: str) -> bool:
+    parts, classes = key.split("."), data.get("outpatient")
+    if len(parts) < 4 or parts[0] != "outpatient" or parts[2] not in BOOKINGS or not isinstance(classes, list):
+        return False
+    patients = classes[_index(classes, parts[1], key)]
+    return isinstance(patients, dict) and parts[2] not in patients
+
+
+def _fill_in(data: dict[str, Any], origin: str) -> None:
+    try:
+        fill_in(data, lambda kind, table, place: _validate(kind, table, origin, data, place))
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _validate(
+    kind: type[Kind], table: Any, origin: str, data: dict[str, Any], place: tuple[int | str, ...] = ()
+) -> Kind:
+    """`table` stands at `place` in `data`."""
+    try:
+        return kind.model_validate(table)
+    except ValidationError as invalid:
+        # A misspelt key also leaves the right one missing; the misspelling is the cause.
+        error = min(invalid.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        where, cause = _place((*place, *error["loc"]), data), _explain(error, kind)
+        raise InputError(": ".join(filter(None, [origin, where, cause]))) from None
 
 
 def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
@@ -106,28 +146,25 @@ def _index(table: Any, part: str, key: str) -> Any:
     raise InputError(f"cannot change {key}: there is no '{part}'; {hint}")
 
 
-def _explain(error: ErrorDetails, data: dict[str, Any]) -> str:
+def _explain(error: ErrorDetails, kind: type[Section]) -> str:
     if error["type"] == "extra_forbidden":
         *parents, key = error["loc"]
-        cause = f"unknown key; {suggest(str(key), _section_at(parents).model_fields)}"
-    elif error["type"] == "missing":
-        cause = "is missing"
-    elif error["type"] == "value_error":
-        cause = str(error["ctx"]["error"])
-    else:
-        rule = error["msg"].removeprefix("Input ").replace("Tuple", "list").replace("tuple", "list")
-        cause = f"{rule} (found {error['input']!r:.60})"
-    place = _place(error["loc"], data)
-    return f"{place}: {cause}" if place else cause
+        for part in parents:
+            kind = section_of(kind, part) if isinstance(part, str) else kind
+        short = {Clinic: ["lead_days"], Outpatient: ["target"]}.get(kind, [])
+        return f"unknown key; {suggest(str(key), [*kind.model_fields, *short])}"
+    if error["type"] == "missing":
+        return "is missing" + "; give it, or a target" * (error["loc"][-1] == "on_arrival")
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    rule = error["msg"].removeprefix("Input ").replace("Tuple", "list").replace("tuple", "list")
+    return f"{rule} (found {error['input']!r:.60})"
 
 
-def _section_at(location: list[int | str]) -> type[Section]:
-    section: type[Section] = Clinic
-    for part in location:
-        if isinstance(part, str):
-            kind = section.model_fields[part].annotation
-            section = next(k for k in (*get_args(kind), kind) if isinstance(k, type) and issubclass(k, Section))
-    return section
+def section_of(section: type[Section], key: str) -> type[Section]:
+    """The kind of the table, or of the list's tables, under `key`."""
+    kind = Target if key == "target" else section.model_fields[key].annotation
+    return next(k for k in (*get_args(kind), kind) if isinstance(k, type) and issubclass(k, Section))
 
 
 def _place(location: tuple[int | str, ...], data: dict[str, Any]) -> str:

@@ -9,11 +9,33 @@ day, which takes another patient in turn or leaves the slot empty.
 import numpy as np
 
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import FROM_COHORT, FROM_DAY, MARK, SUPPLY, Floats, Scratch
+from clinic_env.engine.types import FROM_COHORT, FROM_DAY, MARK, SUPPLY, Floats, Scratch, Visits
+from clinic_env.engine.visits import most_that_fit, take_slots
 
 PRICE, DISTANCE = range(2)  # rows of `Scratch.label`
 OPEN, SCANNED, DEAD_END = range(3)  # a cohort's mark in a search
 TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a rounding error
+
+
+@inlined
+def place(visits: Visits | None, extra_costs: Floats, day: int, work: Scratch) -> None:
+    """`assign` at that day's prices. Visits that differ make it a knapsack problem, which is solved greedily."""
+    extra_cost = extra_costs[min(day, len(extra_costs) - 1)]
+    if visits is None:
+        assign(extra_cost, work)
+    elif visits.uneven:
+        for cohort in range(work.flow.shape[0]):
+            for lead in range(work.flow.shape[1]):
+                work.flow[cohort, lead] = 0
+        for rank in range(len(visits.order)):
+            cohort, lead = visits.order[rank, 0], visits.order[rank, 1]
+            if work.cohort[SUPPLY, cohort] and extra_cost[lead, cohort] < TIE:
+                placed = min(work.cohort[SUPPLY, cohort], most_that_fit(visits, work.room, day, cohort, lead))
+                take_slots(visits, work.room, day, cohort, lead, placed)
+                work.cohort[SUPPLY, cohort] -= placed
+                work.flow[cohort, lead] = placed
+    else:
+        assign(extra_cost, work)
 
 
 @compiled

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from clinic_env.engine.jit import compiled, inlined
 
 # The purposes that have a stream of their own within an episode.
-DEMAND, LEAVING, ORDER, NO_SHOW, POLICY = range(5)
+DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION = range(6)
 
 Key = np.uint64
 
@@ -42,7 +42,7 @@ def branch_all(keys: NDArray[Key], counters: NDArray[np.int64], children: NDArra
 @compiled
 def binomial(trials: int, chance: float, draw: float) -> int:
     """The binomial count that the uniform number `draw` stands for."""
-    if trials == 0 or chance <= 0.0:
+    if trials <= 0 or chance <= 0.0:
         return 0
     if chance >= 1.0:
         return trials
@@ -60,3 +60,20 @@ def binomial(trials: int, chance: float, draw: float) -> int:
         mass *= odds * (trials - count) / (count + 1)
         count += 1
     return count
+
+
+@compiled
+def gamma(shape: float, key: Key) -> float:
+    """A gamma number of scale 1, by Marsaglia and Tsang's method (2000). Near shapes give near numbers."""
+    boost = uniform(key, 0) ** (1.0 / shape) if shape < 1.0 else 1.0
+    middle, counter = shape + (shape < 1.0) - 1.0 / 3.0, 1
+    while True:
+        normal = math.sqrt(-2.0 * math.log(1.0 - uniform(key, counter))) * math.cos(
+            2.0 * math.pi * uniform(key, counter + 1)
+        )
+        cube = (1.0 + normal / math.sqrt(9.0 * middle)) ** 3
+        if cube > 0.0 and math.log(1.0 - uniform(key, counter + 2)) < normal**2 / 2 + middle * (
+            1.0 - cube + math.log(cube)
+        ):
+            return boost * middle * cube
+        counter += 3

@@ -4,24 +4,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clinic_env.clinic import Clinic
 from clinic_env.engine.jit import compiled
 from clinic_env.engine.types import Ints
 from clinic_env.errors import InputError
+from clinic_env.terms import Terms
 
 
 class Requests(NamedTuple):
     day: Ints  # (lane,), within the episode wherever a request waits
     patient_class: Ints  # (lane,), below 0 where none waits
-    free: Ints  # (lane, lead day), slots
+    free: Ints  # (lane, window day), slots
 
 
-def checked_requests(clinic: Clinic, state: Any) -> Requests:
-    """A `RequestState`, single or batched, as a batch. One that is not of `clinic` is refused."""
-    day = np.asarray(state.day, np.int64).reshape(-1)
-    classes, free = np.asarray(state.patient_class, np.int64).reshape(-1), np.asarray(state.free_slots, np.int64)
+def checked_requests(terms: Terms, state: Any) -> Requests:
+    """A `RequestState`, single or batched, as a batch. One that is not of this clinic is refused."""
+    clinic, day = terms.clinic, np.asarray(state.day, np.int64).reshape(-1)
+    classes, free = np.asarray(state.patient_class, np.int64).reshape(-1), np.asarray(state.free_ahead, np.int64)
     free = free if free.ndim > 1 else free[None]
-    shaped = free.shape == (len(day), clinic.lead_days) and len(classes) == len(day)
+    shaped = free.shape == (len(day), terms.window) and len(classes) == len(day)
     if not (shaped and _in_range(day, classes, clinic.days, len(clinic.outpatient))):
         raise InputError(
             f"the policy was made for clinic '{clinic.name}', with {clinic.days} days, {len(clinic.outpatient)} "

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.engine.assignment import assign
+from clinic_env.engine.assignment import place
 from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.observe import observe_day
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode
-from clinic_env.engine.types import DAY, RELEASED, SUPPLY, Floats, Ints, Lanes, Rules, Scratch
+from clinic_env.engine.types import DAY, RELEASED, SLOTS, SUPPLY, Floats, Ints, Lanes, Rules, Scratch
 
 Floats32 = NDArray[np.float32]
 
@@ -34,7 +34,7 @@ def play_actions(
     """Play a day in lanes `first` to `stop`, and write the next observations into `seen`."""
     for lane in range(first, stop):
         _read_action(rules, lanes, lane, actions, work)
-        assign(rules.extra_cost, work)
+        place(rules.visits, rules.extra_cost, lanes.status[lane, DAY], work)
         for cohort in range(lanes.queue.shape[1]):
             refer(rules, lanes, lane, cohort, work.cohort[SUPPLY, cohort])
             for lead in range(rules.lead_days):
@@ -69,9 +69,11 @@ def _read_action(rules: Rules, lanes: Lanes, lane: int, actions: Floats32, work:
     day = lanes.status[lane, DAY]
     for lead in range(rules.lead_days):
         released = 0 if lead else lanes.status[lane, RELEASED]
-        slots = max(rules.calendar[day + 1 + lead], 0) + released
+        slots = max(rules.calendar[SLOTS, day + 1 + lead], 0) + released
         kept_free = slots - _share_of(slots, actions[lane, lead])
         work.room[lead] = max(lanes.free[lane, lead] + released - kept_free, 0)
+    for ahead in range(rules.lead_days, len(work.room)):
+        work.room[ahead] = lanes.free[lane, ahead]
     entry = rules.lead_days
     for patient_class in range(rules.classes):
         for stage in range(rules.stages):

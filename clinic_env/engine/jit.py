@@ -6,7 +6,7 @@ is narrow, and each has a test.
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -38,10 +38,11 @@ def threaded(function: Function) -> Function:
     return _compile(function, parallel=True, _nrt=True)
 
 
-def direct(function: Function) -> Function:
+@cache
+def direct(function: Function, kind: Hashable = None) -> Function:
     """A compiled function without numba's check of its arguments' types, which costs ten times a day's step.
 
-    Every call must pass the same types as the first: the same dtypes, and arrays in C order.
+    Every call must pass the same types as the first of its `kind`: the same dtypes, and arrays in C order.
     """
     entry: Any = None
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Lanes, Rules
+from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, FREE, RELEASED, REQUEST, TAKEN, Lanes, Rules
 
 
 @inlined
@@ -41,10 +41,16 @@ def observe_requests(rules: Rules, lanes: Lanes, seen: NDArray[np.float32]) -> N
 
 @inlined
 def _observe_calendar(rules: Rules, lanes: Lanes, lane: int, seen: NDArray[np.float32], first: int) -> None:
-    day = lanes.status[lane, DAY]
-    for lead in range(rules.lead_days):
-        seen[lane, first + lead] = lanes.free[lane, lead] / max(rules.outpatient_slots, 1)
-    seen[lane, first + rules.lead_days] = (rules.days - day) / rules.days
+    day, window = lanes.status[lane, DAY], lanes.free.shape[1]
+    for ahead in range(window):
+        seen[lane, first + ahead] = lanes.free[lane, ahead] / max(rules.outpatient_slots + rules.overbooking_slots, 1)
+    first += window
+    for ahead in range(lanes.absent.shape[2]):
+        date = day + 1 + ahead
+        booked = rules.calendar[TAKEN, date] + rules.calendar[FREE, date] - lanes.free[lane, ahead]
+        seen[lane, first + ahead] = max(booked - lanes.absent[lane, EXPECTED, ahead], 0.0) / rules.work_scale
+    first += lanes.absent.shape[2]
+    seen[lane, first] = (rules.days - day) / rules.days
     if rules.first_weekday >= 0:
         for weekday in range(7):
-            seen[lane, first + rules.lead_days + 1 + weekday] = weekday == (rules.first_weekday + day) % 7
+            seen[lane, first + 1 + weekday] = weekday == (rules.first_weekday + day) % 7

@@ -8,6 +8,7 @@ from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.observe import observe_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode, today
 from clinic_env.engine.types import ANSWERED, DAY, REQUEST, Floats, Ints, Lanes, Rules
+from clinic_env.engine.visits import most_that_fit
 
 
 @compiled
@@ -33,9 +34,25 @@ def answer_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats) -
 
 
 @inlined
+def fits(rules: Rules, lanes: Lanes, lane: int, lead: int) -> bool:
+    """Whether the waiting request can be booked on that lead day."""
+    day = min(lanes.status[lane, DAY], rules.days - 1)
+    return most_that_fit(rules.visits, lanes.free[lane], day, max(lanes.status[lane, REQUEST], 0), lead) > 0
+
+
+@compiled
+def fill_masks(rules: Rules, lanes: Lanes, masks: NDArray[np.bool_]) -> None:
+    """Fill `masks`: (lane, referral and the lead days)."""
+    for lane in range(len(masks)):
+        masks[lane, 0] = True
+        for lead in range(rules.lead_days):
+            masks[lane, lead + 1] = fits(rules, lanes, lane, lead)
+
+
+@inlined
 def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
     patient_class, lead = lanes.status[lane, REQUEST], lead_day - 1
-    if lead >= 0 and lanes.free[lane, lead] > 0:
+    if lead >= 0 and fits(rules, lanes, lane, lead):
         book(rules, lanes, lane, patient_class, lead, 1)
         price = rules.price[rules.columns.booked + patient_class * rules.lead_days + lead]
     else:
@@ -46,21 +63,24 @@ def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
 
 
 @compiled
-def answer_and_observe(rules: Rules, lanes: Lanes, lead_day: int, owed: Floats, seen: NDArray[np.float32]) -> bool:
-    """An answer and the next observation in one call, for a single lane. Return whether it is still playing."""
+def answer_and_observe(
+    rules: Rules, lanes: Lanes, lead_day: int, owed: Floats, seen: NDArray[np.float32], masks: NDArray[np.bool_]
+) -> bool:
+    """An answer, and the next observation and mask, for a single lane. Return whether it is still playing."""
     if lanes.status[0, REQUEST] >= 0:
         owed[0] += answer(rules, lanes, 0, lead_day)
     observe_request(rules, lanes, 0, seen)
+    fill_masks(rules, lanes, masks)
     return lanes.status[0, REQUEST] >= 0
 
 
 @compiled
-def first_infeasible(lanes: Lanes, lead_days: Ints, strict: bool) -> int:
+def first_infeasible(rules: Rules, lanes: Lanes, lead_days: Ints, strict: bool) -> int:
     """The first lane whose answer is no lead day or, if `strict`, names a full one; or -1."""
     for lane in range(len(lead_days)):
         lead = lead_days[lane] - 1
         answers = lanes.status[lane, REQUEST] >= 0 and lead != -1
-        if answers and not (0 <= lead < lanes.free.shape[1] and (lanes.free[lane, lead] > 0 or not strict)):
+        if answers and not (0 <= lead < rules.lead_days and (not strict or fits(rules, lanes, lane, lead))):
             return lane
     return -1
 
@@ -89,13 +109,19 @@ def _next_request(rules: Rules, lanes: Lanes, lane: int) -> float:
             lanes.status[lane, REQUEST] = -1
             return unpaid
         open_day(rules, lanes, lane)
+    lanes.status[lane, REQUEST] = draw_request(rules, lanes, lane, waiting)
+    return unpaid
+
+
+@inlined
+def draw_request(rules: Rules, lanes: Lanes, lane: int, waiting: int) -> int:
+    """The class of the next of today's `waiting` requests."""
     luck = branch(branch(lanes.key[lane], ORDER), lanes.status[lane, DAY])
     place, chosen = int(uniform(luck, lanes.status[lane, ANSWERED]) * waiting), 0
     for patient_class in range(rules.classes - 1):
         place -= lanes.queue[lane, patient_class]
         chosen += place >= 0
-    lanes.status[lane, REQUEST] = chosen
-    return unpaid
+    return chosen
 
 
 @inlined

@@ -5,7 +5,8 @@ These steps only count. What a count costs is the ledger's business, through `Ru
 
 from clinic_env.engine.chance import LEAVING, NO_SHOW, binomial, branch, uniform
 from clinic_env.engine.jit import inlined, vectorised
-from clinic_env.engine.types import ANSWERED, DAY, RELEASED, REQUEST, Lanes, Rules
+from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, FREE, KNOWN, RELEASED, REQUEST, SLOTS, Lanes, Rules
+from clinic_env.engine.visits import close_overbooked, expect, take_slots
 
 
 @inlined
@@ -14,8 +15,13 @@ def start_episode(rules: Rules, lanes: Lanes, lane: int) -> None:
     lanes.status[lane, REQUEST] = -1
     for cohort in range(lanes.queue.shape[1]):
         lanes.queue[lane, cohort] = 0
-    for lead in range(rules.lead_days):
-        lanes.free[lane, lead] = max(rules.calendar[lead + 1], 0)
+    for ahead in range(lanes.free.shape[1]):
+        lanes.free[lane, ahead] = rules.calendar[FREE, ahead + 1]
+    for ahead in range(lanes.absent.shape[2]):
+        lanes.absent[lane, EXPECTED, ahead] = lanes.absent[lane, KNOWN, ahead] = 0.0
+    for turn in range(lanes.due.shape[1]):
+        for cell in range(lanes.due.shape[2]):
+            lanes.due[lane, turn, cell] = 0
     open_day(rules, lanes, lane)
 
 
@@ -30,7 +36,7 @@ def open_day(rules: Rules, lanes: Lanes, lane: int) -> None:
     emergencies, inpatients = lanes.demand[lane, day, 0], lanes.demand[lane, day, 1]
     lanes.rows[lane, row, at.emergency_referred] = max(emergencies - rules.emergency_slots, 0)
     lanes.rows[lane, row, at.overtime] = max(inpatients - rules.inpatient_slots, 0)
-    releases = rules.releases and rules.calendar[day + 1] >= 0
+    releases = rules.releases and rules.calendar[SLOTS, day + 1] >= 0
     released = max(rules.inpatient_slots - inpatients, 0) if releases else 0
     lanes.rows[lane, row, at.released] = released
     lanes.status[lane, RELEASED] = released
@@ -51,7 +57,9 @@ def open_day(rules: Rules, lanes: Lanes, lane: int) -> None:
 @inlined
 def book(rules: Rules, lanes: Lanes, lane: int, cohort: int, lead: int, patients: int) -> None:
     lanes.queue[lane, cohort] -= patients
-    lanes.free[lane, lead] -= patients  # tomorrow's goes below 0 as released slots are used
+    # Tomorrow's free slots go below 0 as released ones are used.
+    take_slots(rules.visits, lanes.free[lane], lanes.status[lane, DAY], cohort, lead, patients)
+    expect(rules.visits, rules, lanes, lane, cohort, lead, patients)
     lanes.rows[lane, today(lanes, lane), rules.columns.booked + cohort * rules.lead_days + lead] += patients
 
 
@@ -68,18 +76,20 @@ def close_day(rules: Rules, lanes: Lanes, lane: int) -> float:
     lanes.rows[lane, row, at.idle] = lanes.free[lane, 0] + lanes.status[lane, RELEASED]
     for cohort in range(lanes.queue.shape[1]):
         lanes.rows[lane, row, at.held + cohort] = lanes.queue[lane, cohort]
-    if rules.has_no_shows:
+    # Without overbooking, a no-show changes nothing later, and so is drawn on the day of booking.
+    if not close_overbooked(rules.visits, rules, lanes, lane, row) and rules.has_no_shows:
         luck = branch(branch(lanes.key[lane], NO_SHOW), day)
         for cohort in range(lanes.queue.shape[1]):
             for lead in range(rules.lead_days):
                 cell = cohort * rules.lead_days + lead
-                booked = lanes.rows[lane, row, at.booked + cell]
+                booked = int(lanes.rows[lane, row, at.booked + cell])
                 missed = binomial(booked, rules.no_show[cohort, lead], uniform(luck, cell))
                 lanes.rows[lane, row, at.no_shows + cohort // rules.stages] += missed
 
-    for lead in range(rules.lead_days - 1):
-        lanes.free[lane, lead] = lanes.free[lane, lead + 1]
-    lanes.free[lane, rules.lead_days - 1] = max(rules.calendar[day + 1 + rules.lead_days], 0)
+    window = lanes.free.shape[1]
+    for ahead in range(window - 1):
+        lanes.free[lane, ahead] = lanes.free[lane, ahead + 1]
+    lanes.free[lane, window - 1] = rules.calendar[FREE, day + 1 + window]
     lanes.status[lane, RELEASED] = 0
     lanes.status[lane, ANSWERED] = 0
     lanes.status[lane, DAY] = day + 1

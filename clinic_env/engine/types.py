@@ -20,19 +20,38 @@ class Columns(NamedTuple):
     overtime: int  # inpatients
     released: int  # inpatient slots opened to outpatients for tomorrow
     idle: int  # tomorrow's slots that are open to outpatients, released ones too, and left empty
+    outpatient_overtime: int  # tomorrow's work beyond its slots, in slots; kept only with overbooking
+    unbooked: int  # like `idle`, with the overbooking left unused; kept only with overbooking
     arrived: int  # (stream,)
     left: int  # (cohort,)
     referred: int  # (cohort,)
     held: int  # (cohort,)
-    no_shows: int  # (class,), counted on the day of booking
+    no_shows: int  # (class,)
     booked: int  # (cohort, lead day)
     width: int
 
     @classmethod
-    def of(cls, classes: int, stages: int, lead_days: int) -> "Columns":
+    def of(cls, classes: int, stages: int, lead_days: int, overbooks: bool) -> "Columns":
         cohorts = classes * stages
-        sizes = [1, 1, 1, 1, classes + 2, cohorts, cohorts, cohorts, classes, cohorts * lead_days]
+        sizes = [1, 1, 1, 1, overbooks, overbooks, classes + 2, cohorts, cohorts, cohorts, classes, cohorts * lead_days]
         return cls(0, *np.cumsum(sizes).tolist())
+
+
+class Visits(NamedTuple):
+    """What a booking takes, where that is not just one slot."""
+
+    stages: int
+    overbooks: bool
+    uneven: bool  # whether any visit is other than one slot
+    spread: float  # of the time that a slot takes, in slots
+    last_day: int  # of the calendar that can hold work
+    slots: Ints  # (class, part); 0 after a visit's end
+    part_days: Ints  # (first day, part), calendar days; -1 where no visit can start
+    order: Ints  # (cohort x lead day, 2): cohorts and lead indices, by falling gain for each slot
+
+
+# Rows of `Rules.calendar`.
+SLOTS, FREE, REGULAR, TAKEN = range(4)
 
 
 class Rules(NamedTuple):
@@ -45,16 +64,19 @@ class Rules(NamedTuple):
     emergency_slots: int
     inpatient_slots: int
     outpatient_slots: int
+    overbooking_slots: int
+    work_scale: int  # slots that an observation of 1 stands for
     releases: bool
     has_no_shows: bool
     first_weekday: int  # -1 where the weekday is not observed
-    calendar: Ints  # (calendar day,), outpatient slots; -1 on a day that is closed
+    calendar: Ints  # (4, calendar day), as in `terms.Room`; SLOTS includes overbooking, and is -1 on a closed day
     leave: Floats  # (cohort,), chance of leaving on entering the stage
     no_show: Floats  # (cohort, lead day), chance
-    extra_cost: Floats  # (lead day, cohort), expected price of booking less that of referring
+    extra_cost: Floats  # (day or 1, lead day, cohort), expected price of booking less that of referring
     price: Floats  # (column,), cost of one count in a ledger row
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
-    columns: Columns  # last, because `threads.py` passes it apart
+    columns: Columns  # these two come last, because `threads.py` passes them apart
+    visits: Visits | None  # None compiles the steps for visits away
 
 
 # Fields of `Lanes.status`.
@@ -68,8 +90,14 @@ class Lanes(NamedTuple):
     demand: NDArray[np.int32]  # (lane, day, stream), patients
     status: Ints  # (lane, 4): the day, slots released, class of the waiting request, requests answered today
     queue: Ints  # (lane, cohort), patients
-    free: Ints  # (lane, lead day), outpatient slots, without the released ones
-    rows: NDArray[np.int32]  # (lane, day or 1, column): the ledger, or today's row of it alone
+    free: Ints  # (lane, window day), slots that can be booked, without the released ones
+    rows: NDArray[np.float32]  # (lane, day or 1, column): the ledger, or today's row of it alone
+    # These two are empty unless patients may miss overbooked days.
+    absent: Floats  # (lane, 2, window day), booked slots whose patients are EXPECTED, or KNOWN, not to come
+    due: NDArray[np.int32]  # (lane, first day mod lead days, cohort x lead day), patients whose luck is not yet drawn
+
+
+EXPECTED, KNOWN = range(2)
 
 
 # Rows of `Scratch.cohort`.
@@ -79,16 +107,16 @@ SUPPLY, MARK, FROM_COHORT, FROM_DAY = range(4)
 class Scratch(NamedTuple):
     """Working memory for one thread."""
 
-    room: Ints  # (lead day,), slots
+    room: Ints  # (window day,), slots
     passed: Ints  # (lead day,), flags
     flow: Ints  # (cohort, lead day), patients
     cohort: Ints  # (4, cohort)
     label: Floats  # (2, cohort): dual prices and distances
 
     @classmethod
-    def of(cls, cohorts: int, lead_days: int) -> "Scratch":
+    def of(cls, cohorts: int, lead_days: int, window: int) -> "Scratch":
         return cls(
-            np.zeros(lead_days, np.int64),
+            np.zeros(window, np.int64),
             np.zeros(lead_days, np.int64),
             np.zeros((cohorts, lead_days), np.int64),
             np.zeros((4, cohorts), np.int64),

@@ -28,7 +28,8 @@ class ClinicDayEnv(ClinicEnv):
     | one for each class and stage but the last | the share of that cohort to hold, to the nearest patient |
 
     Patients who are not held are assigned to days at the least cost within those levels, and the rest are
-    referred. Every action is feasible. `step` also takes a `Schedule` in whole patients.
+    referred. Where visits differ, that assignment is greedy, by gain for each slot.
+    Every action is feasible. `step` also takes a `Schedule` in whole patients.
 
     ## Observation Space
 
@@ -38,7 +39,8 @@ class ClinicDayEnv(ClinicEnv):
     |---|---|---|
     | queue | class x stage | the class's largest daily count |
     | released | 1 | the inpatient slots |
-    | free_slots | lead day | the outpatient slots |
+    | free_slots | lead day, and on to the end of the longest visit | the outpatient and overbooking slots |
+    | expected_work | the same days, only with overbooking and no-shows | the most that a day can hold |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
 
@@ -48,7 +50,7 @@ class ClinicDayEnv(ClinicEnv):
 
     ## Starting State
 
-    An empty calendar, and the first day's requests in the queue.
+    A calendar with `booked_at_start`, and the first day's requests in the queue.
 
     ## Episode End
 

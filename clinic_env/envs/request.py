@@ -16,8 +16,6 @@ from clinic_env.errors import InputError
 from clinic_env.policy import RequestState
 from clinic_env.simulation import RequestSimulation
 
-_answer_and_observe = direct(answer_and_observe)
-
 
 class ClinicRequestEnv(ClinicEnv):
     """Book or refer each outpatient on arrival, with no knowledge of later requests.
@@ -25,7 +23,7 @@ class ClinicRequestEnv(ClinicEnv):
     ## Action Space
 
     `Discrete(lead days + 1)`: 0 refers, and a books a days ahead. A full day means referral.
-    `action_masks()` and `info["action_mask"]` mark referral and the days with a free slot.
+    `action_masks()` and `info["action_mask"]` mark referral and the days on which the visit fits.
 
     ## Observation Space
 
@@ -35,7 +33,8 @@ class ClinicRequestEnv(ClinicEnv):
     |---|---|---|
     | patient_class | class | the class of this request |
     | answered_today | 1 | the largest number of requests in a day |
-    | free_slots | lead day | the outpatient slots |
+    | free_slots | lead day, and on to the end of the longest visit | the outpatient and overbooking slots |
+    | expected_work | the same days, only with overbooking and no-shows | the most that a day can hold |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
 
@@ -46,7 +45,7 @@ class ClinicRequestEnv(ClinicEnv):
 
     ## Starting State
 
-    An empty calendar and the first request.
+    A calendar with `booked_at_start` and the first request.
 
     ## Episode End
 
@@ -84,9 +83,7 @@ class ClinicRequestEnv(ClinicEnv):
         return self._simulation.state(single=True)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        mask = np.ones(self._lead_days + 1, bool)
-        mask[1:] = self._simulation.lanes.free[0]
-        return mask
+        return self._simulation.masks()[0]
 
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
@@ -106,6 +103,7 @@ class ClinicRequestEnv(ClinicEnv):
             raise InputError(f"an action is a whole number from 0 (refer) to {self._lead_days}, not {action!r:.60}")
         simulation = self._simulation
         seen, owed = np.empty((1, len(simulation.fields.scale)), np.float32), simulation.owed
-        playing = _answer_and_observe(simulation.rules, simulation.lanes, lead_day, owed, seen)
+        masks, step = np.empty((1, simulation.rules.lead_days + 1), bool), direct(answer_and_observe, simulation.plain)
+        playing = step(simulation.rules, simulation.lanes, lead_day, owed, seen, masks)
         self._playing, cost, owed[0] = playing, owed.item(), 0.0
-        return seen[0], -cost, not playing, False, {"action_mask": self.action_masks().view(np.int8)}
+        return seen[0], -cost, not playing, False, {"action_mask": masks[0].view(np.int8)}

@@ -18,5 +18,6 @@ def as_text(scene: Scene) -> str:
         for mark, end in (("#", scene.earlier[lead]), ("*", booked), (".", slots), ("+", slots + released)):
             bar = bar.ljust(round(BAR * end / max(scene.most_slots, 1)), mark)
         tally = f"{booked}/{slots}" + (f" +{released} released" if released else "")
-        lines.append(f"{name:<8}{bar:<{BAR}} {tally if slots + released else 'closed'}")
+        tally += " overbooked" * bool(booked > slots + released)
+        lines.append(f"{name:<8}{bar:<{BAR}} {tally if slots + released + booked else 'closed'}")
     return "\n".join([*lines, *(["", scene.waiting] if scene.waiting else [])]) + "\n"

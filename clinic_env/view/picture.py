@@ -13,6 +13,7 @@ WIDTH, MARGIN, LINE, CALENDAR = 480, 16, 20, 150
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 FATE_COLOURS = ("#0072B2", "#D55E00", "#E69F00", "#000000")
 EARLIER, FREE, RELEASED, INK = "#9FC9E4", "#EEEEEE", "#009E73", "#222222"
+OVERBOOKED = "#CC79A7"
 
 
 def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
@@ -46,9 +47,8 @@ def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
 
 
 def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
-    _legend(
-        draw, y, "Calendar", [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)]
-    )
+    kinds = [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)]
+    _legend(draw, y, "Calendar", kinds + [("beyond", OVERBOOKED)] * scene.overbooks)
     floor, scale = y + LINE + CALENDAR, (CALENDAR - 16) / max(scene.most_slots, 1)
     step = (WIDTH - 2 * MARGIN) / len(scene.lead_days)
     label_every = int(np.ceil(max(draw.textlength(name, _font(11)) + 6 for name in scene.lead_days) / step))
@@ -59,20 +59,22 @@ def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
         for patients, colour in ((top, FREE), (booked, FATE_COLOURS[0]), (scene.earlier[lead], EARLIER)):
             if patients:
                 draw.rectangle((left, floor - patients * scale, right, floor), colour)
+        if booked > top:
+            draw.rectangle((left, floor - booked * scale, right, floor - top * scale), OVERBOOKED)
         if top > slots:
             draw.rectangle((left, floor - top * scale, right, floor - slots * scale), outline=RELEASED, width=3)
         if lead % label_every == 0:
             draw.text(((left + right) / 2, floor + 3), name, INK, _font(11), anchor="ma")
         if step > 40:
-            tally = f"{booked}/{top}" if top else "closed"
-            draw.text(((left + right) / 2, floor - top * scale - 2), tally, INK, _font(11), anchor="md")
+            tally = f"{booked}/{top}" if top or booked else "closed"
+            draw.text(((left + right) / 2, floor - max(top, booked) * scale - 2), tally, INK, _font(11), anchor="md")
     return floor + LINE
 
 
 def _legend(draw: ImageDraw.ImageDraw, y: int, heading: str, entries: list[tuple[str, str]]) -> None:
     draw.text((MARGIN, y - 2), heading, INK, _font(14))
     for index, (name, colour) in enumerate(entries):
-        x = 120 + 86 * index
+        x = 120 + 344 // len(entries) * index
         draw.rectangle((x, y + 2, x + 10, y + 12), colour)
         draw.text((x + 15, y), name, INK, _font(12))
 

@@ -92,8 +92,8 @@ def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed
     shapes = {"weight": (places, 1), "bias": (1, 1), "height": (1, 1), "slope": (1, places)}
     value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()})
     best = cheapest_schedule(terms, queue, free)
-    cost = (best.book * terms.expected_book_cost).sum() + (best.refer * terms.refer_cost).sum()
-    assert decide(value, Search.of(value), 0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
+    cost = (best.book * terms.prices.book(0)).sum() + (best.refer * terms.refer_cost).sum()
+    assert decide(value, Search.of(value), 0, 0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
 
 
 def test_a_card_with_other_days_than_its_weights_is_refused(tmp_path):

@@ -56,7 +56,7 @@ def test_a_compiled_rule_refuses_a_clinic_that_it_was_not_made_for():
 
 
 def test_settings_of_the_wrong_size_are_refused():
-    with pytest.raises(InputError, match=r"each class and lead day, \(1, 2\)"):
+    with pytest.raises(InputError, match=r"numbers in the shape \(1, 2\)"):
         BookingLimit(toy(), protection=[[1]])
     with pytest.raises(InputError, match="lead days from 1 to 2"):
         Policy4(toy(), Rule((0.0,), ((9,),)))

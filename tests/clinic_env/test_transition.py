@@ -108,7 +108,7 @@ def test_the_assignment_is_the_linear_programs_optimum(clinic, booking, seed):
     assert (schedule.book.sum(axis=(0, 1)) <= room).all()
     assert min(schedule.book.min(), schedule.refer.min()) >= 0
 
-    extra = terms.expected_book_cost - terms.refer_cost[..., None]
+    extra = terms.prices.book(0) - terms.refer_cost[..., None]
     limits = np.vstack([np.kron(np.eye(patients.size), np.ones(len(room))), np.tile(np.eye(len(room)), patients.size)])
     best = linprog(extra.ravel(), limits, [*patients.ravel(), *room]).fun
     assert (schedule.book * extra).sum() == pytest.approx(best, abs=1e-6)
@@ -118,7 +118,7 @@ def test_the_assignment_is_the_linear_programs_optimum(clinic, booking, seed):
 @given(data=seeds)
 def test_any_feasible_schedule_has_an_action_that_does_as_well(cheap_booking, data):
     clinic, rng = random_clinic(data, no_shows=False, cheap_booking=cheap_booking), np.random.default_rng(data)
-    env, calendar = ClinicDayEnv(clinic), terms_of(clinic, "postponed").outpatient_slots(clinic.slots.postponed)
+    env, calendar = ClinicDayEnv(clinic), terms_of(clinic, "postponed").room(clinic.slots.postponed).slots
     env.reset(seed=data)
     for day in range(clinic.days):
         state, room = env.state, env.state.open_slots

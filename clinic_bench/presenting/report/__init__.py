@@ -12,7 +12,7 @@ from clinic_bench.presenting.report import findings, spreadsheets
 from clinic_bench.presenting.report.figures import all_figures
 from clinic_bench.presenting.report.findings import Summary
 from clinic_bench.studies.documents import RESULTS_FORMAT
-from clinic_env import InputError, load_clinic
+from clinic_env import InputError
 from clinic_env.atomic import write_together
 from clinic_env.clinic_file.writing import clinic_text
 
@@ -74,7 +74,7 @@ def _drawn(summary: Summary) -> dict[str, str | bytes]:
             colours={findings.marked(name, policy): colour[name] for name, policy in policies.items()},
             foreseeing={name for name, _ in findings.bound_rows(summary)}
             | {findings.marked(n, p) for n, p in policies.items() if p["clairvoyant"]},
-            clinic_file=clinic_text(load_clinic(summary["clinic"])),
+            clinic_file=clinic_text(summary["clinic"]),
         )
         .lstrip()
     )

@@ -1,7 +1,7 @@
 """The report's figures. Each booking rule has its own panels, and clairvoyant policies are dashed or hollow."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, cycle, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from clinic_bench.presenting.plots import colours, label
 from clinic_bench.presenting.report.findings import RULES, Summary, by_rule, differences, marked
 from clinic_bench.presenting.tables import number
-from clinic_env.ledger import CAUSES
 
 WIDTH = 7.0  # inches: a journal's page
 # Greys and hatches, so that a cause is never taken for a policy.
@@ -73,14 +72,15 @@ def cost_by_cause(summary: Summary) -> Figure:
     legend = {}
     for axes, (booking, policies) in zip(panels[:, 0], groups, strict=True):
         left = np.zeros(len(policies))
-        for cause, (face, hatch) in zip(CAUSES, CAUSE_STYLES, strict=True):
+        for cause, (face, hatch) in zip(next(iter(policies.values()))["cost_by_cause"], _cause_styles(), strict=False):
             costs = np.array([policy["cost_by_cause"][cause] for policy in policies.values()])
             if costs.any():
                 bars = axes.barh(
                     range(len(costs)), costs, 0.65, left, color=face, hatch=hatch, edgecolor="#222222", lw=0.4
                 )
                 legend[cause.replace("_", " ")], left = bars, left + costs
-        axes.axvline(summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
+        if booking in summary["bounds"]:
+            axes.axvline(summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.use_sticky_edges = False
         _name_rows(axes, policies)
         axes.set_title(RULES[booking])
@@ -148,6 +148,11 @@ def backlog(summary: Summary) -> Figure:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
     panels[-1].set(xlabel="day", ylim=(0, None))
     return figure
+
+
+def _cause_styles() -> Iterator[tuple[str, str]]:
+    further = product(("#BBBBBB", "#FFFFFF", "#888888"), ("||||", "++", "oo", "----", "**"))
+    return chain(CAUSE_STYLES, cycle((face, hatch) for face, hatch in further))
 
 
 def _classes(summary: Summary) -> list[str]:

@@ -1,0 +1,54 @@
+"""What each part of the project assumes of a clinic, and its refusal of anything else.
+
+A solver, policy or learner states the fields that it `handles`, as a union of these groups. A field that is in no
+group is refused by all of them wherever it is switched on, so a new one can never be ignored.
+"""
+
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+
+from clinic_env.clinic import BOOKINGS, Clinic, Section
+from clinic_env.errors import Unsupported
+
+STREAMS = ("emergency", "inpatient", "outpatient")
+# The paper's model, which everything handles.
+CORE = frozenset(
+    {"name", "days", "capacity", "queue_days", "book_past_last_day", "first_day", "outpatient.name"}
+    | {"emergency.refer_cost", "inpatient.overtime_cost", *(f"{stream}.rate" for stream in STREAMS)}
+    | {f"outpatient.{rule}.{key}" for rule in BOOKINGS for key in ("refer_cost", "book_cost")}
+    | {"outpatient.postponed.stay", "outpatient.postponed.leave_cost"}
+    | {f"slots.{rule}.{stream}" for rule in BOOKINGS for stream in STREAMS[:2]}
+)
+# Whoever reads `Terms.prices` handles these.
+PRICES = frozenset({"outpatient.no_show.probability", "outpatient.no_show.cost", "idle_cost"})
+# Whoever reads `Terms.room` handles these.
+CALENDAR = frozenset({"closed_days", "holidays", "booked_at_start"})
+ARRIVALS = frozenset(f"{stream}.{key}" for stream in STREAMS for key in ("weekday", "dispersion"))
+VISITS = frozenset(
+    {"outpatient.visit", "overbooking.slots", "overbooking.overtime_cost", "overbooking.duration_spread"}
+)
+
+ONE_SLOT = PRICES | CALENDAR | ARRIVALS  # all clinics in which a booking is one slot of a fixed length
+ANY_VISIT = ONE_SLOT | VISITS
+
+
+def require(clinic: Clinic, handles: Collection[str], part: str) -> None:
+    unknown = [path for path in features_of(clinic) if path not in handles]
+    if unknown:
+        raise Unsupported(f"{part} does not handle {', '.join(unknown)}, which clinic '{clinic.name}' uses")
+
+
+@lru_cache(maxsize=32)
+def features_of(clinic: Clinic) -> tuple[str, ...]:
+    """The dotted paths of the fields beyond the core that are switched on. Classes are not told apart."""
+    return tuple(path for path in dict.fromkeys(_switched_on(clinic, "")) if path not in CORE)
+
+
+def _switched_on(section: Section, path: str) -> Iterator[str]:
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        inner = [each for each in (value if isinstance(value, tuple) else [value]) if isinstance(each, Section)]
+        for each in inner:
+            yield from _switched_on(each, f"{path}{name}.")
+        if not inner and value != field.default:
+            yield path + name
