@@ -76,7 +76,7 @@ class PlacingLearner(DifferenceLearner):
 
         # Changes go where the bound's plans put patients, and to near days.
         odds = np.zeros((terms.stay.size, clinic.lead_days + 2))
-        used = np.sqrt(booked.sum(axis=0).reshape(len(odds), -1))
+        used = np.sqrt(booked.sum(axis=0).reshape(len(odds), -1).clip(0))
         near = (1 + np.arange(clinic.lead_days) / 4) ** -1
         odds[:, :-2] = used / max(used.sum(), 1e-9) + near / near.sum() / len(odds)
         odds[holdable(terms), -1] = 0.3 / max(len(holdable(terms)), 1)

@@ -22,7 +22,7 @@ def compare(
         str | None, typer.Option(metavar="A,B", help="Names, saved agents' folders or module:attribute.")
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="200 by default, or all of --demand.")
+        int | None, typer.Option(min=1, metavar="N", help="200 by default, 50 with visits, or all of --demand.")
     ] = None,
     seed: Seed = 0,
     sweep: Annotated[

@@ -24,7 +24,16 @@ POLICY_COLOURS = {
     ),
     **dict(
         zip(
-            ("policy1", "policy4", "booking-limit", "policy3", "maskable-ppo", "optimal-on-arrival"),
+            (
+                "policy1",
+                "policy4",
+                "booking-limit",
+                "policy3",
+                "maskable-ppo",
+                "optimal-on-arrival",
+                "learned-on-arrival",
+                "bid-price",
+            ),
             TOL_MUTED,
             strict=False,
         )

@@ -20,7 +20,18 @@ from clinic_env.likeness import differences
 from clinic_env.policy import Traits, clinic_played_by, traits_of
 
 NAMES = (*BASELINES, *SHIPPED)
-DEFAULT = ("policy1", "policy2", "policy3", "policy4", "random", "booking-limit", "rolling-lp", "ppo", "learned")
+DEFAULT = (
+    "policy1",
+    "policy2",
+    "policy3",
+    "policy4",
+    "random",
+    "booking-limit",
+    "rolling-lp",
+    "ppo",
+    "learned",
+    "learned-on-arrival",
+)
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
 PolicySource = Any
@@ -65,7 +76,8 @@ class Contest:
         """Those that can play, and why a user's own could not be made. The default leaves out those that refuse."""
         if isinstance(policies, str):
             policies = policies.split(",")
-        names = DEFAULT if policies is None else policies
+        rival = "bid-price" if self.clinic.has_visits else "booking-limit"
+        names = [rival if name == "booking-limit" else name for name in DEFAULT] if policies is None else policies
         sources = names if isinstance(names, Mapping) else {name.strip(): name.strip() for name in names}
         if not sources:
             raise InputError("no policy was named")

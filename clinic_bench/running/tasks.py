@@ -64,7 +64,9 @@ class Played:
 def tasks_for(clinic: Clinic, player: Entrant | Bound, episodes: int, seed: Seed, demand: Demand) -> list[Task]:
     batched = isinstance(player, Entrant) and player.traits.batched
     cells = ledger_cells(terms_of(clinic, "postponed"))
-    size = int(np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES))
+    size = int(
+        np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES // (5 if clinic.has_visits else 1))
+    )
     return [
         Task(clinic, player, range(first, min(first + size, episodes)), seed, demand)
         for first in range(0, episodes, size)

@@ -23,8 +23,12 @@ from solvers import optimum
 
 Board = dict[str, Any]
 # What paired differences are against: every policy's against the first that plays, and the agents' against all.
-RIVALS = {"postponed": ("rolling-lp", "lookahead", "optimal"), "on_arrival": ("booking-limit", "optimal-on-arrival")}
+RIVALS = {
+    "postponed": ("rolling-lp", "lookahead", "optimal"),
+    "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
+}
 SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
+SLOW_WITH_VISITS = {"rolling-lp": 5, "lookahead": 20}
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
 
 
@@ -34,7 +38,9 @@ def board(
     """A comparison's summary without its long lists, and with differences, times and training runs."""
     clinic = load_clinic(preset)
     policies, cards = _players(clinic, rules)
-    fewer = {name: max(episodes // share, 1) for name, share in SLOW.items()}
+    fewer = {
+        name: max(episodes // share, 1) for name, share in (SLOW_WITH_VISITS if clinic.has_visits else SLOW).items()
+    }
     result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
     if result.failures:
         raise RuntimeError(f"{preset}: {result.failures}")
@@ -102,6 +108,8 @@ def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], 
     """Every baseline that takes the clinic, and every seed of its shipped agents, with their cards."""
     policies: dict[str, Any] = {}
     for name, make in BASELINES.items():
+        if name == "bid-price" and not clinic.has_visits:  # there, booking limits are the tuned rule
+            continue
         try:
             if getattr(make, "booking", None) in rules and make(clinic):
                 policies[name] = name

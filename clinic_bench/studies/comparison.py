@@ -14,15 +14,16 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import Bound, Played, Task, episode_count, play_all, tasks_for
 from clinic_bench.studies import statistics
 from clinic_bench.studies.documents import document
-from clinic_env import Clinic, InputError, Replay, load_clinic
+from clinic_env import Clinic, InputError, Replay, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
 from clinic_env.demand import Demand, Seed, seed_key
 from clinic_env.envs.base import DemandSource, as_demand
 from clinic_env.policy import Traits
+from solvers.program import Program
 from solvers.sample_average import best_slots
 
-EPISODES = 200
+EPISODES = 200  # a quarter with visits, whose programs are slower
 MAX_EPISODES = 10_000_000
 
 
@@ -53,7 +54,9 @@ class Comparison:
             seed=self.seed,
             episodes=self.episodes,
             demand=self.demand,
-            bounds={booking: _statistics(self.bounds[bound]) for booking, bound in bounds.items()},
+            bounds={
+                booking: _statistics(self.bounds[bound]) for booking, bound in bounds.items() if bound in self.bounds
+            },
             policies={name: self._policy(outcome) for name, outcome in self.outcomes.items()},
             failures=self.failures,
             notes=list(self.notes),
@@ -61,13 +64,13 @@ class Comparison:
 
     def _policy(self, outcome: Outcome) -> dict[str, Any]:
         costs = outcome.played.per_day
-        bounds = self.bounds[outcome.bound].per_day[: len(costs)]
-        gap, gap_ci95 = statistics.gap(costs, bounds)
+        bounds = self.bounds[outcome.bound].per_day[: len(costs)] if self.bounds else None
+        gap, gap_ci95 = (None, None) if bounds is None else statistics.gap(costs, bounds)
         return {
             "booking": outcome.traits.booking,
             "clairvoyant": outcome.traits.clairvoyant,
             **outcome.marks,
-            "bound_cost_per_day": float(bounds.mean()),
+            "bound_cost_per_day": None if bounds is None else float(bounds.mean()),
             "gap": gap,
             "gap_ci95": gap_ci95,
             **_statistics(outcome.played),
@@ -104,7 +107,7 @@ def compare(
     seed_key(seed)
     loaded = load_clinic(clinic)
     source = as_demand(demand, loaded)
-    count = episode_count(episodes, source, EPISODES)
+    count = episode_count(episodes, source, EPISODES // (4 if loaded.has_visits else 1))
     if not 1 <= count <= MAX_EPISODES:
         raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
     if isinstance(source, Replay):
@@ -125,8 +128,14 @@ def compare(
         tasks[name] = [replace(t, warm_up=warm_up) for t in tasks_for(loaded, entrant, own_count, seed, source)]
     own_bounds = {name: Bound(entrant.traits.booking, entrant.slots) for name, entrant in entrants.items()}
     needed = [Bound(booking, loaded.slots_for(booking)) for booking in BOOKINGS]
-    for bound in dict.fromkeys([*needed, *own_bounds.values()]):
-        tasks[bound] = tasks_for(loaded, bound, count, seed, source)
+    try:
+        features.require(loaded, Program.handles, "the linear program")
+        for bound in dict.fromkeys([*needed, *own_bounds.values()]):
+            tasks[bound] = tasks_for(loaded, bound, count, seed, source)
+    except Unsupported as reason:
+        if not tasks:
+            raise
+        note(f"the bound is left out: {reason}")
 
     played = play_all(tasks, workers or Workers(), f"playing {loaded.name}", failures)
     return Comparison(

@@ -47,19 +47,19 @@ def test_plain_sb3_trains_with_no_wrapper_and_plays_the_same_in_a_comparison(alg
     assert run_episodes("tiny", Predictor(model), 1, seed=3).costs[0] == pytest.approx(cost)
 
 
-def test_shaping_moves_every_policys_return_by_the_same_amount():
+def test_the_day_adapter_pays_the_shaped_ledger():
     clinic = load_clinic("weekly", {"days": 9, "book_past_last_day": True, "outpatient.routine.rate": 90})
-    shaping, shifts = shaping_of(clinic, "postponed"), []
-    for level in (-0.5, 0.3, 0.9):
-        returns = []
-        for reward in (None, shaping):
-            envs = DayVecEnv(ClinicDayVectorEnv(4, clinic, keep_ledger=True), reward)
-            envs.seed(0)
-            envs.reset()
-            returns.append(sum(envs.step(np.full((4, 9), level))[1].astype(float) for _ in range(9)))
-        shifts.append(returns[1] - returns[0])
-    np.testing.assert_allclose(shifts[1:], shifts[:-1], atol=0.02)
-    assert abs(shifts[0]).min() > 1
+    shaping, actions = shaping_of(clinic, "postponed"), np.full((4, 9), 0.3)
+    envs, plain = (
+        DayVecEnv(ClinicDayVectorEnv(4, clinic, keep_ledger=True), shaping),
+        ClinicDayVectorEnv(4, clinic, keep_ledger=True),
+    )
+    envs.seed(0)
+    envs.reset()
+    plain.reset(seed=0)
+    returns = sum(envs.step(actions)[1].astype(float) + 0 * plain.step(actions)[1] for _ in range(9))
+    expected = (plain.ledger.rows * shaping.price).sum(axis=(1, 2)) + plain.state.free_slots @ shaping.left_free
+    np.testing.assert_allclose(-returns, expected, atol=0.02)
 
 
 def test_the_request_adapter_charges_each_episode_its_shaped_ledger():

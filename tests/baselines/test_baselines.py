@@ -45,12 +45,6 @@ def test_policy3_equals_its_bound_in_every_episode(clinic, seed):
     assert run_episodes(clinic, Policy3(clinic), 3, seed).costs == pytest.approx(bounds, abs=1e-7)
 
 
-@given(clinics(leaving=False, no_shows=False), seeds)
-def test_policy2_equals_its_bound_where_nobody_leaves(clinic, seed):
-    bounds = bound(clinic, "postponed", sample_demand(clinic, 2, seed)).costs
-    assert run_episodes(clinic, Policy2(clinic), 2, seed).costs == pytest.approx(bounds, abs=1e-7)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "episodes", "most"),

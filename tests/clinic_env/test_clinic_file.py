@@ -1,10 +1,12 @@
+import json
+
 import pytest
 from pydantic import ValidationError
 
 from clinic_env import PRESETS, InputError, load_clinic
 from clinic_env.clinic_file import clinic_to_dict
 
-from cases import GOLDEN
+from cases import GOLDEN, ROOT
 
 PAPER = (GOLDEN / "paper" / "clinic.toml").read_text()
 
@@ -81,3 +83,55 @@ def test_changes_reach_classes_by_name_and_list_entries_by_number():
 def test_a_misspelt_preset_gets_the_nearest():
     with pytest.raises(InputError, match="did you mean 'balanced'"):
         load_clinic("balnced")
+
+
+SHORT = {"days": 5, "capacity": 4, "lead_days": 3, "closed_days": ["SAT", "Sun"], "first_day": "Tue"}
+SHORT |= {
+    "outpatient": [{"name": "a", "rate": 2, "target": {"days": 2, "wait_cost": 1, "late_cost": 10, "refer_cost": 30}}]
+}
+
+
+def test_a_target_stands_for_both_tables_and_the_rest_may_be_left_out():
+    clinic = load_clinic(SHORT, {"queue_days": 2})
+    (patients,) = clinic.outpatient
+    assert (patients.on_arrival.book_cost, patients.postponed.book_cost) == ((0, 1, 12), ((0, 1, 12), (1, 12, 23)))
+    assert (patients.postponed.stay, patients.postponed.refer_cost) == ((1, 1), (30, 30))
+    assert (clinic.emergency.rate, clinic.closed_days, clinic.first_day) == (0, ("sat", "sun"), "tue")
+
+
+def test_the_postponed_tables_follow_from_the_prices_on_arrival():
+    data = {"name": "a", "rate": 2, "on_arrival": {"refer_cost": 9, "book_cost": [0, 1, 3]}}
+    assert load_clinic(SHORT | {"queue_days": 2, "outpatient": [data]}).outpatient[0].postponed.book_cost[1] == (
+        1,
+        3,
+        5,
+    )
+
+
+def test_the_short_targets_preset_is_the_one_that_its_agents_were_trained_on():
+    card = json.loads((ROOT / "agents/shipped/targets/ppo/seed-0/agent.json").read_text())
+    assert clinic_to_dict(load_clinic("targets")) == card["clinic"]
+
+
+def test_a_change_reaches_a_target_or_the_tables_that_it_stands_for():
+    clinic = load_clinic("targets", {"outpatient.urgent.target.days": 1, "outpatient.urgent.on_arrival.book_cost.1": 5})
+    assert clinic.outpatient[0].on_arrival.book_cost[:2] == (5, 8.3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lead_days": None}, r"outpatient\.a\.target: needs lead_days"),
+        (
+            {"outpatient.a.target.late_cots": 1},
+            r"outpatient\.a\.target\.late_cots: unknown key; did you mean 'late_cost'",
+        ),
+        ({"outpatient.a.target": None}, "on_arrival: is missing; give it, or a target"),
+        ({"lead_days": 0}, "lead_days: should be greater"),
+        ({"outpatient.a.on_arrival": {"refer_cost": 1, "book_cost": [0]}}, "lead_days: is 3, but"),
+        ({"outpatient.a.on_arrival.refer_cost": 1, "outpatient.a.target.days": 1}, "lead_days|both its tables"),
+    ],
+)
+def test_a_mistake_in_a_short_file_is_named(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_clinic(SHORT, changes)

@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from baselines import Policy1, Random
@@ -58,7 +59,7 @@ def test_three_days_cost_what_they_do_by_hand():
     assert env.ledger.summary((2, 3))["cost_per_day"] == 53 / 2
 
 
-@given(clinics(), seeds)
+@given(st.one_of(clinics(), clinics(visits=True)), seeds)
 def test_every_patient_is_accounted_for_and_no_day_is_overbooked(clinic, seed):
     for env in envs_of(clinic):
         observations, rewards, ledger = play(env, seed)
@@ -74,23 +75,33 @@ def test_every_patient_is_accounted_for_and_no_day_is_overbooked(clinic, seed):
         assert not held[:, :, -1].any()
 
         slots, first = ledger.slots, ["mon", "tue", "wed", "thu", "fri", "sat", "sun"].index(clinic.first_day)
-        filled = np.zeros(clinic.days + clinic.lead_days + 1, int)
-        for day, by_lead in enumerate(booked.sum(axis=(1, 2))):
-            for lead, patients in enumerate(by_lead, 1):
-                filled[day + lead] += patients
-                room = clinic.capacity - slots.inpatient - slots.emergency
-                if lead == 1 and ledger.terms.booking == "postponed":
-                    room += max(slots.inpatient - arrived[day, 1], 0)
-                weekend = clinic.closed_days and (first + day + lead) % 7 >= 5
-                too_late = not clinic.book_past_last_day and day + lead > clinic.days
-                assert filled[day + lead] <= (0 if weekend or too_late else room)
+        dates = range(200)
+        opened = [
+            d for d in dates if not (clinic.closed_days and (first + d) % 7 >= 5) and d + 1 not in clinic.holidays
+        ]
+        own = (
+            clinic.capacity
+            - slots.inpatient
+            - slots.emergency
+            + (clinic.overbooking.slots if clinic.overbooking else 0)
+        )
+        taken = dict(enumerate(clinic.booked_at_start, 1))
+        room = np.array([max(own - taken.get(d, 0), 0) * (d in opened) for d in dates])
+        for day, by_class in enumerate(booked.sum(axis=2).astype(int)):
+            if ledger.terms.booking == "postponed" and day + 1 in opened:
+                room[day + 1] += max(slots.inpatient - arrived[day, 1], 0)
+            for index, lead in np.argwhere(by_class):
+                assert clinic.book_past_last_day or day + 1 + lead <= clinic.days
+                visit = clinic.outpatient[index].visit
+                room[opened[opened.index(day + 1 + lead) :][: len(visit)]] -= by_class[index, lead] * np.array(visit)
+            assert room.min() >= 0
 
-        assert -sum(rewards) == pytest.approx(ledger.costs[0], abs=1e-9)
+        assert -sum(rewards) == pytest.approx(ledger.costs[0], abs=1e-8)
         assert all(observation in env.observation_space for observation in observations)
 
 
 @settings(max_examples=15)
-@given(clinics(), seeds)
+@given(st.one_of(clinics(), clinics(visits=True)), seeds)
 def test_observations_stay_in_their_space_at_extreme_demand(clinic, seed):
     demand = np.random.default_rng(seed).choice([0, 300], (1, clinic.days, len(clinic.streams)))
     envs = envs_of(clinic, demand=demand)

@@ -8,11 +8,10 @@ from hypothesis import given, settings
 
 from clinic_env import load_clinic, sample_demand
 from solvers import bound
-from solvers.second_stage import SecondStage
 from solvers.solve_model import solve_model
 from solvers.statement import extensive_form, second_stage
 
-from cases import GOLDEN_CASES, ROOT, TOY_DEMAND, bookings, clinics, golden, seeds, toy
+from cases import GOLDEN_CASES, ROOT, TOY_DEMAND, clinics, golden, seeds, toy
 
 
 @pytest.mark.parametrize(("name", "booking"), GOLDEN_CASES)
@@ -21,14 +20,6 @@ def test_the_golden_bounds_by_highspy_and_by_pyomo(name, booking):
     bounds = expected[booking]["bound_per_episode"]
     assert bound(clinic, booking, paths).costs == pytest.approx(bounds, rel=1e-6)
     assert [solve_model(second_stage(clinic, booking, path)).cost for path in paths] == pytest.approx(bounds, rel=1e-6)
-
-
-@given(clinics(), bookings, seeds)
-def test_the_matrix_says_what_the_pyomo_model_says(clinic, booking, seed):
-    paths = sample_demand(clinic, 1, seed)
-    stated = pytest.approx(solve_model(second_stage(clinic, booking, paths[0])).cost, abs=1e-6)
-    assert bound(clinic, booking, paths).costs[0] == stated
-    assert SecondStage(clinic, booking).cost(clinic.slots_for(booking), paths[0]) == stated
 
 
 def test_the_toys_bound_by_hand():

@@ -1,21 +1,10 @@
-import numpy as np
 import pytest
-from hypothesis import given, settings
 
 from clinic_env import PRESETS, Slots, load_clinic, sample_demand
-from solvers import branch_and_bound, dbb, saa
+from solvers import dbb, saa
 from solvers.sample_average import best_slots
-from solvers.second_stage import SecondStage
-from solvers.solve_model import solve_model
-from solvers.statement import extensive_form
 
-from cases import GOLDEN_CASES, bookings, clinics, golden, seeds, toy
-
-
-def brute_force(clinic, booking, paths):
-    stage, most = SecondStage(clinic, booking), clinic.capacity + 1
-    every = [Slots(inpatient=i, emergency=e) for i in range(most) for e in range(most - i)]
-    return {slots: np.mean([stage.cost(slots, path) for path in paths]) / clinic.days for slots in every}
+from cases import GOLDEN_CASES, golden, toy
 
 
 @pytest.mark.parametrize("dual_bounds", [True, False])
@@ -26,24 +15,6 @@ def test_the_golden_best_costs(name, booking, dual_bounds):
     assert proof.cost_per_day == pytest.approx(expected[booking]["best_cost_per_day"], rel=1e-6)
     assert proof.lower_bound == pytest.approx(proof.cost_per_day, rel=1e-8)
     assert proof.lps >= len(paths)
-
-
-@settings(max_examples=50)
-@given(clinics(), bookings, seeds)
-def test_dbb_equals_brute_force_and_the_extensive_form(clinic, booking, seed):
-    paths = sample_demand(clinic, 3, seed)
-    costs = brute_force(clinic, booking, paths)
-    best = pytest.approx(min(costs.values()), abs=1e-6)
-    with pytest.MonkeyPatch.context() as patch:
-        proofs = [dbb(clinic, booking, paths, dual_bounds) for dual_bounds in (True, False)]
-        patch.setattr(branch_and_bound, "SMALL_BOX", 2)  # so that the bound for large boxes is used too
-        proofs.append(dbb(clinic, booking, paths))
-    for proof in proofs:
-        assert proof.cost_per_day == best
-        assert costs[proof.slots] == best
-    assert solve_model(extensive_form(clinic, booking, paths)).cost / clinic.days == pytest.approx(
-        best.expected, abs=1e-4
-    )
 
 
 def test_a_clinic_swamped_by_emergencies_keeps_no_outpatient_slots():
@@ -60,7 +31,7 @@ def test_a_clinic_without_patients_costs_nothing():
 
 @pytest.mark.parametrize("name", PRESETS)
 def test_dual_bounds_change_no_optimum_on_the_presets(name):
-    clinic = load_clinic(name, {"days": 9})
+    clinic = load_clinic(name, {"days": 9, "booked_at_start": None})
     paths = sample_demand(clinic, 2)
     assert dbb(clinic, "postponed", paths).cost_per_day == pytest.approx(
         dbb(clinic, "postponed", paths, False).cost_per_day

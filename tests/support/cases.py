@@ -14,7 +14,7 @@ from clinic_env.clinic import BOOKINGS, WEEKDAYS
 
 ROOT = Path(__file__).parents[2]
 GOLDEN = ROOT / "tests" / "golden"
-GOLDEN_CASES = [(name, booking) for name in ("paper", "small", "closed") for booking in BOOKINGS]
+GOLDEN_CASES = [(name, booking) for name in ("paper", "small", "closed", "courses") for booking in BOOKINGS]
 bookings, seeds = st.sampled_from(BOOKINGS), st.integers(0, 2**32)
 posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs fork or POSIX signals")
 
@@ -32,16 +32,21 @@ def golden(name):
     return clinic, rows[:, 1:].reshape(-1, clinic.days, len(clinic.streams)), expected
 
 
-def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False):
-    """Prices are in no order and often tie; rates and slots are often 0."""
+def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=False, small=False):
+    """Prices are in no order and often tie; rates and slots are often 0. A `small` one has an exact optimum."""
     rng = np.random.default_rng(seed)
     stages, lead_days, capacity = int(rng.integers(1, 4)), int(rng.integers(1, 5)), int(rng.integers(0, 11))
+
+    if small:
+        stages, lead_days, capacity = min(stages, 2), min(lead_days, 3), capacity // 2
 
     def prices(most, *shape):
         return (rng.integers(0, 4 * most, shape) / 4).tolist()
 
     def stream(most):
         arrivals = {"rate": float(rng.integers(0, most + 1)), "dispersion": float(rng.choice([1, 1, 2.5]))}
+        if small:
+            arrivals = {"rate": arrivals["rate"] / 3, "dispersion": min(arrivals["dispersion"], 1.1)}
         return arrivals | ({"weekday": prices(2, 7)} if rng.random() < 0.15 else {})
 
     def slots():
@@ -69,10 +74,11 @@ def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False):
             },
         }
         | ({"no_show": {"probability": [0.1, 0.3], "cost": 2.5}} if no_shows and rng.random() < 0.3 else {})
-        for index in range(rng.integers(1, 4))
+        for index in range(rng.integers(1, 3 if small else 4))
     ]
-    return load_clinic(
+    clinic = load_clinic(
         {
+            "name": "random",
             "days": int(rng.integers(1, 9)),
             "capacity": capacity,
             "queue_days": stages,
@@ -85,6 +91,19 @@ def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False):
             "slots": {booking: slots() for booking in BOOKINGS},
         }
     )
+    changes = {"idle_cost": prices(6)} if rng.random() < 0.35 else {}
+    changes |= {"holidays": rng.integers(1, 12, 2).tolist()} if rng.random() < 0.3 else {}
+    if rng.random() < 0.3:
+        is_open = load_clinic(clinic, changes).open_days(8)[1:]
+        changes["booked_at_start"] = (rng.integers(0, capacity + 2, 7) * is_open)[: rng.integers(1, 8)].tolist()
+    if visits and rng.random() < 0.7:
+        spread = float(rng.choice([0, 0.5]))
+        changes["overbooking"] = {"slots": int(rng.integers(4)), "overtime_cost": prices(5), "duration_spread": spread}
+    for patients in clinic.outpatient if visits and rng.random() < 0.8 else ():
+        changes[f"outpatient.{patients.name}.visit"] = rng.integers(
+            1, min(max(capacity, 1), 3) + 1, rng.integers(1, 4)
+        ).tolist()
+    return load_clinic(clinic, changes)
 
 
 def clinics(**options):
