@@ -31,7 +31,12 @@ def value_shapes(clinic: Clinic, booking: Booking, found: Shapes) -> Shapes:
         terms, units = terms_of(clinic, booking), _last(found, "weight")
         inputs, features = terms.window + terms.stay.size, moment_basis(terms).shape[2]
         sizes = {"table": terms.window * SEGMENTS, "bias": units, "height": units, "hold": terms.stay.size}
-        others = {"weight": (inputs, units), "centre": (clinic.days, inputs), "edges": (SEGMENTS + 1,)}
+        others = {
+            "weight": (inputs, units),
+            "centre": (clinic.days, inputs),
+            "edges": (SEGMENTS + 1,),
+            "height_unit": (1,),
+        }
         return {name: (features, size) for name, size in sizes.items()} | others
     units, rows, places = _last(found, "weight"), clinic.days, action_size(clinic, booking) + 1
     return {"weight": (places, units), "bias": (rows, units), "height": (rows, units), "slope": (rows, places)}

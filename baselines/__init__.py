@@ -12,6 +12,7 @@ from baselines.policy3 import Policy3
 from baselines.policy4 import Policy4
 from baselines.random import Random
 from baselines.rolling_lp import RollingLP
+from baselines.sddp import Sddp
 from clinic_env import Clinic, Policy
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Policy4",
     "Random",
     "RollingLP",
+    "Sddp",
 ]
 
 BASELINES: dict[str, Callable[[Clinic], Policy]] = {
@@ -39,6 +41,7 @@ BASELINES: dict[str, Callable[[Clinic], Policy]] = {
     "bid-price": BidPrice,
     "rolling-lp": RollingLP,
     "lookahead": Lookahead,
+    "sddp": Sddp,
     "optimal": Optimal,
     "optimal-on-arrival": OptimalOnArrival,
 }

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from baselines.rounding import whole_patients, whole_visits
+from baselines.rounding import whole_schedule
 from clinic_env import Clinic, DayState, Schedule
-from clinic_env.terms import Floats, Room, Terms, terms_of
+from clinic_env.terms import Floats, Terms, terms_of
 from solvers.overtime import planning_spread
 from solvers.program import ABSENT, Index, Program, entering
 from solvers.warm import WarmLP
@@ -46,7 +46,7 @@ class Planner:
         spare = np.zeros(released.shape)
         spare[:, :inside] = released[:, :inside] * terms.releases[day : day + inside]
         spare[:, 0] = state.released
-        room, reach = room_left(self._room, state), None
+        room, reach = self._room.left(day, state.free_ahead, state.expected_absent), None
         if day + inside < clinic.days:
             reach = self.horizon + self._tail
         else:
@@ -65,19 +65,9 @@ class Planner:
         lp.solve(side)
         if clinic.weekly:
             window.bases[day % 7] = lp.basis()
-        if not clinic.has_visits:
-            booked, _, held = window.today()
-            return whole_patients(terms, state, booked, held)
-
-        def fix(patient_class: int, booked: Floats, held: Floats, solve: bool) -> tuple[Floats, Floats, Floats] | None:
-            for columns, values in ((program.book[0, patient_class], booked), (program.hold[0, patient_class], held)):
-                lp.limit(window.copies(columns), *[values[columns != ABSENT]] * 2)
-            if solve:
-                lp.solve(side)
-            return window.today() if solve else None
-
-        schedule = whole_visits(terms, state, window.today(), fix)
-        lp.limit(np.arange(len(window.now)), np.inf)
+        schedule = whole_schedule(program, state, lp, side, window.copies, window.values)
+        if clinic.has_visits:
+            lp.limit(np.arange(len(window.now)), np.inf)
         return schedule
 
     def _window(self, day: int) -> "_Window":
@@ -90,17 +80,6 @@ class Planner:
             releases = self._slots.inpatient > 0 or not terms.clinic.has_visits
             self._windows[key] = _Window(terms, self.horizon, day, self._futures, releases)
         return self._windows[key]
-
-
-def room_left(empty: Room, state: DayState) -> Room:
-    """The room from tomorrow on, with what `state` has booked taken from the `empty` calendar."""
-    slots, taken, regular, free = (by_day.astype(float) for by_day in empty.after(state.day))
-    shown = len(state.free_ahead)
-    booked = free[:shown] - state.free_ahead
-    taken[:shown] += booked - state.expected_absent
-    regular[:shown] -= booked
-    free[:shown] = state.free_ahead
-    return Room(slots, taken, regular, free)
 
 
 class _Window:
@@ -139,10 +118,11 @@ class _Window:
         self.lp.limit(self.copies(columns), 0.0)
         self._barred = columns
 
-    def today(self) -> tuple[Floats, Floats, Floats]:
+    def values(self) -> Floats:
+        """Today's, in the program's order."""
         values = np.zeros(len(self.program.cost))
         values[self.now] = self.lp.values(len(self.now))
-        return self.program.flows(values, 0)
+        return values
 
     def reset(self) -> None:
         self.lp.limit(self.copies(self.program.hold), np.inf)

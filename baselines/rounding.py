@@ -7,8 +7,36 @@ import numpy as np
 from clinic_env import DayState, Schedule
 from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import Floats, Terms
+from solvers.program import ABSENT, Index, Program
+from solvers.warm import WarmLP
 
 Plan = tuple[Floats, Floats, Floats]  # booked, referred and held
+
+
+def whole_schedule(
+    program: Program,
+    state: DayState,
+    lp: WarmLP,
+    side: Floats,
+    place: Callable[[Index], Index],
+    values: Callable[[], Floats],
+) -> Schedule:
+    """Today's part of `lp`, just solved at `side`. With visits, that leaves some of today's variables pinned.
+
+    `place` finds the program's columns in `lp`, and `values` reads the solution in the program's order.
+    """
+    terms, plan = program.terms, program.flows(values(), 0)
+    if not terms.clinic.has_visits:
+        return whole_patients(terms, state, plan[0], plan[2])
+
+    def fix(patient_class: int, booked: Floats, held: Floats, solve: bool) -> Plan | None:
+        for columns, pinned in ((program.book[0, patient_class], booked), (program.hold[0, patient_class], held)):
+            lp.limit(place(columns), *[pinned[columns != ABSENT]] * 2)
+        if solve:
+            lp.solve(side)
+        return program.flows(values(), 0) if solve else None
+
+    return _whole_visits(terms, state, plan, fix)
 
 
 def whole_patients(terms: Terms, state: DayState, booked: Floats, held: Floats) -> Schedule:
@@ -26,7 +54,7 @@ def whole_patients(terms: Terms, state: DayState, booked: Floats, held: Floats) 
     return cheapest_schedule(terms, state.queue - hold, room, state.day)
 
 
-def whole_visits(
+def _whole_visits(
     terms: Terms, state: DayState, plan: Plan, fix: Callable[[int, Floats, Floats, bool], Plan | None]
 ) -> Schedule:
     """Round one class at a time, the longest visit first, and let the plan for the others adapt.

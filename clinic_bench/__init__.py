@@ -1,4 +1,4 @@
-"""The `clinic` command, and its comparison for use from Python."""
+"""The `clinic` command, and its comparison and certificate for use from Python."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,11 +6,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from clinic_bench.presenting.report import write_report
     from clinic_bench.running.parallel import Workers
+    from clinic_bench.studies.certificate import certify
     from clinic_bench.studies.comparison import compare
 
-__all__ = ["Workers", "compare", "write_report"]
+__all__ = ["Workers", "certify", "compare", "write_report"]
 
-_HOMES = {"Workers": "running.parallel", "compare": "studies.comparison", "write_report": "presenting.report"}
+_HOMES = {
+    "Workers": "running.parallel",
+    "certify": "studies.certificate",
+    "compare": "studies.comparison",
+    "write_report": "presenting.report",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -26,6 +26,15 @@ class Room(NamedTuple):
     def after(self, day: int) -> "Room":
         return Room(*(by_day[day + 1 :] for by_day in self))
 
+    def left(self, day: int, free: Any, absent: Any) -> "Room":
+        """The room after `day`, if bookings leave `free` slots at first. `taken` is then the work to expect."""
+        room, shown = Room(*(by_day.astype(float) for by_day in self.after(day))), slice(len(free))
+        booked = room.free[shown] - free
+        room.taken[shown] += booked - absent
+        room.regular[shown] -= booked
+        room.free[shown] = free
+        return room
+
 
 @dataclass(frozen=True, eq=False)
 class Terms:

@@ -30,10 +30,10 @@ class WarmLP:
     process, the user's included; and it counts `time_limit` over all solves of a model, not for each.
     """
 
-    def __init__(self, cost: Floats, matrix: Any, equal: NDArray[np.bool_]) -> None:
+    def __init__(self, cost: Floats, matrix: Any, equal: NDArray[np.bool_], unit: float | None = None) -> None:
         rows, columns = matrix.shape
         self._equal, self._side = equal, np.zeros(rows)
-        self._unit, self._large = unit_of(cost), matrix.nnz > LARGE  # HiGHS's tolerances are absolute
+        self._unit, self._large = unit or unit_of(cost), matrix.nnz > LARGE  # HiGHS's tolerances are absolute
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = rows, columns
         lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost / self._unit, np.zeros(columns), np.full(columns, np.inf)
@@ -103,6 +103,13 @@ class WarmLP:
         self._highs.changeColsBounds(
             size, columns.astype(np.int32), np.full(size, lower, float), np.full(size, upper, float)
         )
+
+    def add_rows(self, columns: NDArray[np.int64], values: Floats, side: Floats) -> None:
+        """Add rows `values @ x[columns] <= side`, whose right side then stays as it is."""
+        count, kept = len(side), values != 0
+        starts = np.append(0, np.cumsum(kept.sum(axis=1))[:-1]).astype(np.int32)
+        indices = np.broadcast_to(columns, values.shape)[kept].astype(np.int32)
+        self._highs.addRows(count, np.full(count, -np.inf), side, len(indices), starts, indices, values[kept])
 
     def reprice(self, cost: Floats) -> None:
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._unit)

@@ -20,13 +20,14 @@ from baselines import (
     Policy2,
     Random,
     RollingLP,
+    Sddp,
 )
-from clinic_bench import compare, write_report
+from clinic_bench import certify, compare, write_report
 from clinic_env import Clinic, Replay, Slots, Unsupported, features, load_clinic, prices, run_episodes, sample_demand
 from clinic_env.clinic_file import clinic_to_dict
 from clinic_env.clinic_file.reading import section_of
 from clinic_env.envs.vector import ClinicDayVectorEnv
-from solvers import bound, branch_and_bound, dbb, optimum, saa
+from solvers import bound, branch_and_bound, dbb, optimum, saa, sddp
 from solvers.second_stage import SecondStage
 from solvers.solve_model import solve_model
 from solvers.statement import extensive_form, second_stage
@@ -39,6 +40,7 @@ QUICK = {
         clinic, protection=np.ones((len(clinic.outpatient), clinic.lead_days))
     ),
     "bid-price": lambda clinic: BidPrice(clinic, price=[0.2] * 6, reserve=[1] * 6, reserve_price=1),
+    "sddp": lambda clinic: Sddp(clinic, sddp(clinic, iterations=2)),
     "rolling-lp": lambda clinic: RollingLP(clinic, horizon=4, tail=1),
     "lookahead": lambda clinic: Lookahead(clinic, horizon=3, futures=2),
 }
@@ -101,7 +103,7 @@ def check_above_the_bound(clinic, policy, episodes, seed):
 @given(every_clinic, seeds)
 def test_every_baseline_plays_above_the_bound_or_names_what_it_refuses(clinic, seed):
     for name, make in (BASELINES | QUICK).items():
-        if name.startswith("optimal") or name == "sddp":
+        if name.startswith("optimal"):
             continue
         unknown = set(features.features_of(clinic)) - BASELINES[name].handles
         if unknown:
@@ -190,7 +192,14 @@ def extended(monkeypatch):
 
 def test_every_part_refuses_a_field_that_it_has_never_heard_of(extended, tmp_path):
     paths = sample_demand(extended, 1)
-    parts = [*BASELINES.values(), saa, optimum, lambda clinic: shaping_of(clinic, "postponed")]
+    parts = [
+        *BASELINES.values(),
+        saa,
+        optimum,
+        certify,
+        lambda clinic: sddp(clinic, iterations=1),
+        lambda clinic: shaping_of(clinic, "postponed"),
+    ]
     parts += [
         lambda clinic, solver=solver: solver(clinic, "postponed", paths) for solver in (bound, dbb, extensive_form)
     ]

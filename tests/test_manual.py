@@ -42,6 +42,16 @@ def test_the_hand_written_loop_learns():
     assert last < 0.2 * first
 
 
+def test_the_rules_of_patrick_et_al_meet_their_table():
+    output = subprocess.check_output([sys.executable, ROOT / "examples" / "patrick_rules.py"], text=True)
+    figures = re.findall(r": ([\d.]+) \+- ([\d.]+)", output)
+    page = (ROOT / "docs" / "replication.md").read_text(encoding="utf-8")
+    for (ours, error), theirs in zip(figures, (0.11, 0.78, 99.05, 9.69, 4.20, 95.73), strict=True):
+        # Their figures have a sampling error too, which is taken to be like ours. Both are rounded.
+        assert float(ours) == pytest.approx(theirs, abs=3 * 2**0.5 * float(error) + 0.01)
+        assert f"{ours} ± {error}" in page
+
+
 def test_the_synthetic_history_replays():
     episodes, policy1, learned = run_example("own_data.py")
     assert episodes == 2

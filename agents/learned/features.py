@@ -66,7 +66,8 @@ def moment_basis(terms: Terms) -> Floats:
     kinds = [rows >= 0, rows == 0, rows == 1]  # the days whose course may differ
     kinds += [terms.weekday[len(rows) - 1 - rows] == weekday for weekday in range(7 * terms.clinic.weekly)]
     by_knot = np.einsum("kr,qp->rqkp", np.array(kinds, float), np.eye(KNOTS)).reshape(len(rows), KNOTS, -1)
-    return np.concatenate([by_row.repeat(KNOTS, axis=1), by_knot], axis=2)
+    ramp = np.broadcast_to(np.linspace(1, -1, KNOTS)[:, None], (len(rows), KNOTS, 1))
+    return np.concatenate([by_row.repeat(KNOTS, axis=1), ramp, by_knot], axis=2)
 
 
 def rows_by_days_left(trained: Terms, played: Terms) -> Ints:

@@ -53,15 +53,16 @@ class DifferenceLearner:
     def _set_rate(self, remaining: float) -> None:
         self._optimiser.param_groups[0]["lr"] = self._settings["learning_rate"] * remaining**2
 
-    def _fit(self, inputs: tuple[torch.Tensor, ...], outcomes: Floats) -> None:
-        """`outcomes` is (lane, copy)."""
+    def _fit(self, inputs: tuple[torch.Tensor, ...], outcomes: Floats, weights: Floats | None = None) -> None:
+        """`outcomes` is (lane, copy), and `weights` is (lane,)."""
         if not len(outcomes):
             return
         targets = torch.from_numpy(outcomes - outcomes.mean(axis=1, keepdims=True)).float()
         values = self.network(*inputs)
         errors = (values - values.mean(dim=1, keepdim=True) - targets) / self.network.cost_unit
         self._optimiser.zero_grad()
-        errors.square().mean().backward()
+        squares = errors.square() if weights is None else errors.square() * torch.from_numpy(weights).float()[:, None]
+        squares.mean().backward()
         self._optimiser.step()
 
 

@@ -1,7 +1,7 @@
 """Decisions by a learned value, one patient at a time: for every clinic on arrival, and for visits under both rules.
 
 The value of a state has three parts: a price for each slot by its day and by how full that day is, as in
-`baselines.slot_prices`; Huber functions of hidden units, which see all days at once; and a price for each patient held.
+`baselines.slot_prices`; smooth hinges of hidden units, which see all days at once; and a price for each patient held.
 A place is a lead day, then referral, then the hold.
 """
 
@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.learned.search import huber
 from baselines.slot_prices import Floats32, Tariff, between, read_excess, slots_cost
 from clinic_env.compiled import compiled, inlined, most_that_fit, take_slots, vectorised
 from clinic_env.terms import Floats, Ints
@@ -218,7 +217,7 @@ def worth(value: Value, desk: Desk) -> float:
     for cohort in range(len(desk.hold)):
         total += desk.hold[cohort] * desk.flow[cohort, -1]
     for unit in range(len(desk.units)):
-        total += desk.height[unit] * huber(desk.units[unit] + desk.bias[unit])
+        total += desk.height[unit] * _hinge(desk.units[unit] + desk.bias[unit])
     return total
 
 
@@ -227,7 +226,7 @@ def _rise(desk: Desk, shift: Floats32) -> float:
     total = np.float32(0)
     for unit in range(len(shift)):
         level = desk.units[unit] + desk.bias[unit]
-        total += desk.height[unit] * (huber(level + shift[unit]) - huber(level))
+        total += desk.height[unit] * (_hinge(level + shift[unit]) - _hinge(level))
     return float(total)
 
 
@@ -241,3 +240,9 @@ def _add(total: Floats32, each: Floats32, times: float) -> None:
 def _blend(blend: Floats32, first: Floats32, second: Floats32, share: np.float32) -> None:
     for index in range(len(blend)):
         blend[index] = first[index] + share * (second[index] - first[index])
+
+
+@vectorised
+def _hinge(level: np.float32) -> np.float32:
+    bend = min(max(level + np.float32(1), np.float32(0)), np.float32(2))
+    return np.float32(0.25) * bend * bend + max(level - np.float32(1), np.float32(0))

@@ -4,6 +4,7 @@ As in `agents.learned.iteration`, each state met in play is copied with a few vi
 meet the same luck. Postponed, they play tomorrow. On arrival, they start after a random request and finish its day.
 """
 
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,8 @@ from clinic_env.demand import episode_keys, mean_demand, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
 
+FOLLOW = 0.1  # play uses a running mean of the network, which moves this share of the way in each update
+
 
 class Copies(NamedTuple):
     changes: Ints  # (lane, copy, change, 3): cohort, place and patients
@@ -70,9 +73,9 @@ class PlacingLearner(DifferenceLearner):
         )
         self._held[:, holdable(terms)] = held
         excess = np.array([self._valuer.tariff.when_full[days] for days in shown]) - self._free - self._absent
-        super().__init__(
-            PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], settings["units"]), settings
-        )
+        super().__init__(PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], settings), settings)
+
+        self._mean = deepcopy(self.network)
 
         # Changes go where the bound's plans put patients, and to near days.
         odds = np.zeros((terms.stay.size, clinic.lead_days + 2))
@@ -82,7 +85,7 @@ class PlacingLearner(DifferenceLearner):
         odds[holdable(terms), -1] = 0.3 / max(len(holdable(terms)), 1)
         odds[:, 0] *= booking == "on_arrival"
         odds[0, -2] = 1e-9  # a referral changes nothing, and is all there may be
-        self._odds = odds.ravel() / odds.sum()
+        self._odds = odds / odds.sum()
 
     def advance(self, steps: int, remaining: float, seed: int) -> None:
         simulation, terms, settings = self._simulation, self._terms, self._settings
@@ -114,26 +117,42 @@ class PlacingLearner(DifferenceLearner):
             inputs = (
                 torch.from_numpy(rows[met]),
                 torch.from_numpy(moments[met]).float(),
-                torch.from_numpy(states[met]),
+                torch.from_numpy(states[met, :-1]),
             )
-            self._fit(inputs, copies.outcomes[met])
+            # The last copy only leads play on. A lane counts the less, the further its copies lie apart.
+            weights = 1 / (1 + states[met, :-1].std(axis=1).sum(axis=1))
+            self._fit(inputs, copies.outcomes[met, :-1], weights)
+            with torch.no_grad():
+                for mean, latest in zip(self._mean.parameters(), self.network.parameters(), strict=True):
+                    mean.lerp_(latest, FOLLOW)
             restart = day == days - postponed
             day[restart] = 0
 
     def export(self) -> tuple[Weights, None]:
-        return self.network.weights(), None
+        return self._mean.weights(), None
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"mean": self._mean.state_dict()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._mean.load_state_dict(state["mean"])
 
     def _changes(self, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
-        """Most copies gain some patients, and many lose some. Play goes on from the last, which is mostly unchanged."""
-        terms, shape = self._terms, (*shape, 2)  # type: ignore[assignment]
-        cohort, place = np.divmod(rng.choice(len(self._odds), shape, p=self._odds), terms.shape[2] + 2)
-        slots = self._settings["step"] * slot_unit(terms) * rng.exponential(size=shape)
-        patients = (
-            np.ceil(slots / terms.visit.sum(axis=1)[cohort // terms.shape[1]])
-            * (rng.random(shape) < (0.6, 0.8))
-            * (-1, 1)
-        )
-        patients[:, -1] *= rng.random((shape[0], 1)) < self._settings["explore"]
+        """In most lanes, the copies try the same patients at different places, which is the choice to be made.
+
+        In the others, each copy loses some patients and gains others. The last copy is unchanged, and play goes on from it.
+        """
+        terms, (lanes, copies), places = self._terms, shape, self._odds.shape[1]
+        drawn = rng.choice(self._odds.size, (lanes, copies, 2), p=self._odds.ravel())
+        (cohort, place), alike = np.divmod(drawn, places), rng.random(lanes) < self._settings["alike"]
+        slots = self._settings["step"] * slot_unit(terms) * rng.exponential(size=drawn.shape)
+        signs = (rng.random(drawn.shape) < (0.6, 0.8)) * (-1, 1)
+        cohort[alike], slots[alike], signs[alike] = cohort[alike, :1, :1], slots[alike, :1, :1], (0, 1)
+        below = np.cumsum(self._odds[cohort[alike]], axis=-1)
+        place[alike] = (below < rng.random(below.shape[:-1])[..., None] * below[..., -1:]).sum(axis=-1)
+        patients = np.ceil(slots / terms.visit.sum(axis=1)[cohort // terms.shape[1]]) * signs
+        patients[:, -1] = 0
         return np.stack([cohort, place, patients.astype(np.int64)], axis=-1)
 
 

@@ -102,6 +102,7 @@ class Valuer:
             name: np.tensordot(self.basis, weights[name].astype(np.float32), 1)
             for name in ("table", "bias", "height", "hold")
         }
+        by_moment["height"] = np.logaddexp(0, by_moment["height"]) * np.float32(weights["height_unit"][0])
         by_moment["bias"] -= (weights["centre"] @ weight)[:, None].astype(np.float32)
         if self.terms.booking == "postponed":  # nothing follows the last day
             for name in ("table", "height", "hold"):

@@ -115,7 +115,7 @@ def decide(
             if search.flow[cohort, place]:
                 total += search.flow[cohort, place] * (search.price[cohort, place] + value.slope[row, place])
     for unit in range(len(search.units)):
-        total += value.height[row, unit] * huber(search.units[unit])
+        total += value.height[row, unit] * _huber(search.units[unit])
     return total
 
 
@@ -242,7 +242,7 @@ def _change(value: Value, search: Search, row: int, source: int, target: int, mo
     for unit in range(len(search.units)):
         step = value.weight[target, unit] - value.weight[source, unit]
         level = search.units[unit] + before * step
-        total += value.height[row, unit] * (huber(level + step) - huber(level))
+        total += value.height[row, unit] * (_huber(level + step) - _huber(level))
     return float(total)
 
 
@@ -253,6 +253,6 @@ def _shift(value: Value, search: Search, source: int, target: int, patients: int
 
 
 @vectorised
-def huber(level: np.float32) -> np.float32:
+def _huber(level: np.float32) -> np.float32:
     inner = min(abs(level), np.float32(1))
     return inner * (abs(level) - np.float32(0.5) * inner)

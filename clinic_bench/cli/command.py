@@ -56,6 +56,14 @@ def _how_to_go_on(command: str, arguments: dict[str, Any]) -> str:
     return "; the same command goes on from the finished parts" if "parallel" in arguments else ""
 
 
+def fail_for(failures: dict[str, str]) -> None:
+    """Exit with 2 if any policy failed."""
+    for name, cause in failures.items():
+        say(f"error: policy '{name}' failed: {cause}")
+    if failures:
+        raise typer.Exit(2)
+
+
 def say(message: str) -> None:
     """A note or an error, on standard error."""
     show(message, sys.stderr)

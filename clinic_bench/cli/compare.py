@@ -7,9 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from clinic_bench.cli.command import say, show
+from clinic_bench.cli.command import fail_for, say, show
 from clinic_bench.cli.demand_options import DemandOptions
-from clinic_bench.cli.options import ClinicOptions, Force, Json, Out, Seed, Tuned, WorkerOptions
+from clinic_bench.cli.options import (
+    ClinicOptions,
+    Force,
+    Json,
+    Out,
+    Policies,
+    Seed,
+    Tuned,
+    WorkerOptions,
+    parse_policies,
+)
 
 if TYPE_CHECKING:
     from clinic_env import Clinic
@@ -18,9 +28,7 @@ if TYPE_CHECKING:
 def compare(
     *,
     source: ClinicOptions,
-    policies: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Names, saved agents' folders or module:attribute.")
-    ] = None,
+    policies: Policies = None,
     episodes: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="200 by default, 50 with visits, or all of --demand.")
     ] = None,
@@ -44,7 +52,7 @@ def compare(
     from clinic_env.atomic import write_together
 
     clinic, swept = source.load(), sweeping.parse_sweep(sweep) if sweep else None
-    names = None if policies is None else [name for name in policies.split(",") if name.strip()]
+    names = parse_policies(policies)
     with output.claim(out, sweep_pages.FILES if swept else report.FILES, force), parallel.open() as workers:
 
         def summarise(each: "Clinic", changes: dict[str, Any]) -> dict[str, Any]:
@@ -73,7 +81,4 @@ def compare(
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
     failures = {name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()}
-    for name, cause in failures.items():
-        say(f"error: policy '{name}' failed: {cause}")
-    if failures:
-        raise typer.Exit(2)
+    fail_for(failures)

@@ -25,6 +25,7 @@ Seed = Annotated[
     Any,
     typer.Option(parser=_seed, metavar="S|test", help="Fixes the patients and every random choice. Publish on 'test'."),
 ]
+Policies = Annotated[str | None, typer.Option(metavar="A,B", help="Names, saved agents' folders or module:attribute.")]
 Tuned = Annotated[Path | None, typer.Option(metavar="PATH", help="The rivals' settings, as `clinic tune` wrote them.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Write the results into this folder.")]
@@ -67,6 +68,10 @@ class WorkerOptions:
         from clinic_bench.running.parallel import Workers
 
         return Workers(self.jobs, self.scheduler, resume=True, progress=True)
+
+
+def parse_policies(policies: str | None) -> list[str] | None:
+    return None if policies is None else [name for name in policies.split(",") if name.strip()]
 
 
 def parse_changes(changes: list[str] | None) -> dict[str, Any]:

@@ -27,7 +27,6 @@ def watch(
     from rich.console import Console
     from rich.live import Live
 
-    from baselines.tuned import read_tuning
     from clinic_bench.presenting import output
     from clinic_bench.presenting import watch as pictures
     from clinic_bench.running.entrants import Contest
@@ -38,8 +37,7 @@ def watch(
     clinic = source.load()
     demand = history.load(clinic)
     with output.claim(gif and gif.parent, [gif.name] if gif else [], force):
-        clinic, tuning = with_all_slots(clinic, demand, say), read_tuning(tuned, clinic.name) if tuned else None
-        contest = Contest(clinic, seed, say, source.named(), tuning)
+        contest = Contest.of(clinic, with_all_slots(clinic, demand, say), seed, say, source.named(), tuned)
         ledgers = pictures.titled(watching.play_side_by_side(contest, policies, episode - 1, demand))
         if gif:
             write_atomically(gif, pictures.gif(ledgers, clinic.days, delay))

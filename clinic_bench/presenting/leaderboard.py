@@ -11,6 +11,7 @@ from clinic_bench.presenting.report.findings import (
     RULES,
     TERMS,
     abandonment_warning,
+    at_most,
     bound_rows,
     by_rule,
     marked,
@@ -25,6 +26,9 @@ LEARNED = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
 PREFACE = """# Leaderboard
 
 Written by `clinic leaderboard`. {terms}
+
+Above the optimum is the most that a policy can exceed the best one without foresight: the top of a 95% interval,
+against the higher of that bound and the [multistage bound](../../docs/certify.md).
 
 Costs are a day's. Differences are paired, with 95% intervals: "wins" and "loses" mean that the interval excludes 0.
 Slow policies play fewer episodes, and then only their paired differences compare with the other rows. An agent without
@@ -69,14 +73,18 @@ def headline(result: dict[str, Any], booking: str) -> Table:
                 [
                     number(own["cost_per_day"]),
                     percent(own["gap"]),
+                    at_most(own),
                     rival,
                     f"{min(own['episodes'], policies[rival]['episodes']):,}",
                     _verdict(difference),
                 ]
                 for rival, difference in own["against"].items()
             ]
-            sections += [[preset, *row] if not index else ["", "", "", *row[2:]] for index, row in enumerate(rows)]
-    return Table([f"{agent} on", "cost", "gap", "rival", "episodes", "its cost less the rival's"], [("", sections)])
+            sections += [[preset, *row] if not index else ["", "", "", "", *row[3:]] for index, row in enumerate(rows)]
+    return Table(
+        [f"{agent} on", "cost", "gap", "above the optimum", "rival", "episodes", "its cost less the rival's"],
+        [("", sections)],
+    )
 
 
 def _played_with(board: dict[str, Any]) -> str:
@@ -114,15 +122,33 @@ def _costs(board: dict[str, Any]) -> Table:
             gap = percent(entry["gap"]) + " at its slots" * (entry["slots"] != board["bounds"][booking]["slots"])
             times = [entry.get("microseconds_a_day_singly"), entry["microseconds_a_day"]]
             singly, batch = times if times[0] is not None else times[::-1]
-            costs = number(entry["cost_per_day"]), span(entry["ci95"]), gap, _verdict(entry["against"].get(rival))
+            costs = (
+                number(entry["cost_per_day"]),
+                span(entry["ci95"]),
+                gap,
+                at_most(entry),
+                _verdict(entry["against"].get(rival)),
+            )
             rows.append([marked(name, entry) + fewer, *costs, number(singly, 0), number(batch, 1), training])
         for name, bound in bound_rows(board, booking):
             rows.append(
-                [f"{name} ({slots_of(bound)})", number(bound["cost_per_day"]), span(bound.get("ci95")), *"-----"]
+                [f"{name} ({slots_of(bound)})", number(bound["cost_per_day"]), span(bound.get("ci95")), *"------"]
             )
+        if multistage := board.get("lower_bound_per_day", {}).get(booking):
+            rows.append(["multistage bound, in expectation", number(multistage), *"-------"])
         sections.append((f"{RULES[booking]} (rival: {rival})", rows))
     return Table(
-        ["policy", "cost", "95% interval", "gap", "less the rival", "µs a day, singly", "in a batch", "training"],
+        [
+            "policy",
+            "cost",
+            "95% interval",
+            "gap",
+            "above the optimum",
+            "less the rival",
+            "µs a day, singly",
+            "in a batch",
+            "training",
+        ],
         sections,
     )
 

@@ -17,6 +17,7 @@ from clinic_env.text import printable
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
 POLICY_COLOURS = {
+    "sddp": "#882255",
     **dict(
         zip(
             ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random"), OKABE_ITO, strict=True

@@ -10,10 +10,11 @@ from typing import Any
 
 from agents.load import SHIPPED, load_agent
 from agents.saved import CARD
-from baselines import BASELINES
-from baselines.tuned import Tuning
+from baselines import BASELINES, Sddp
+from baselines.tuned import Tuning, read_tuning
 from clinic_bench.running.user_code import Imported, user_code
 from clinic_env import Clinic, InputError, Policy, Slots
+from clinic_env.clinic_file import ClinicSource
 from clinic_env.demand import Seed, seed_number
 from clinic_env.errors import some, suggest
 from clinic_env.likeness import differences
@@ -72,15 +73,36 @@ class Contest:
     named: str = "CLINIC.toml"  # the clinic on a command line, for advice
     tuning: Tuning | None = None
 
+    @classmethod
+    def of(
+        cls,
+        source: ClinicSource,
+        clinic: Clinic,
+        seed: Seed,
+        note: Callable[[str], None],
+        named: str | None,
+        tuned: str | os.PathLike[str] | None,
+    ) -> "Contest":
+        """`clinic` was loaded from `source`, and `tuned` is what `clinic tune` wrote."""
+        tuning = None if tuned is None else read_tuning(tuned, clinic.name)
+        if tuning and not tuning.clinic:
+            note(f"{tuned} does not say which clinic it was tuned on, and is taken to suit this one")
+        by_source = shlex.quote(os.fspath(source)) if isinstance(source, str | os.PathLike) else cls.named
+        return cls(clinic, seed, note, named or by_source, tuning)
+
     def entrants(self, policies: Policies) -> tuple[dict[str, Entrant], dict[str, str]]:
         """Those that can play, and why a user's own could not be made. The default leaves out those that refuse."""
-        if isinstance(policies, str):
-            policies = policies.split(",")
+        return self.made(self.sources(policies, DEFAULT), strict=policies is not None)
+
+    def sources(self, policies: Policies, default: Sequence[str]) -> Mapping[str, PolicySource]:
         rival = "bid-price" if self.clinic.has_visits else "booking-limit"
-        names = [rival if name == "booking-limit" else name for name in DEFAULT] if policies is None else policies
-        sources = names if isinstance(names, Mapping) else {name.strip(): name.strip() for name in names}
-        if not sources:
+        names = [rival if name == "booking-limit" else name for name in default] if policies is None else policies
+        names = names.split(",") if isinstance(names, str) else names
+        if not names:
             raise InputError("no policy was named")
+        return names if isinstance(names, Mapping) else {name.strip(): name.strip() for name in names}
+
+    def made(self, sources: Mapping[str, PolicySource], strict: bool) -> tuple[dict[str, Entrant], dict[str, str]]:
         found, failures = {}, {}
         for name, source in sources.items():
             try:
@@ -88,7 +110,7 @@ class Contest:
             except _Stillborn as failure:
                 failures[name] = str(failure)
             except InputError as reason:
-                if policies is not None:
+                if strict:
                     raise
                 self.note(f"{name} is left out: {reason}")
         return found, failures
@@ -142,9 +164,9 @@ class Contest:
                 f"{name} was trained on clinic '{home.name}', which differs from this one in {some(other, 3)}; {advice}"
             )
         if untuned:
-            self.note(
-                f"{name} plays untuned: {untuned}; run `clinic tune {self.named} --out tuned`, and pass --tuned tuned"
-            )
+            advice = f"run `clinic tune {self.named} --out tuned`, and pass --tuned tuned"
+            advice = f"`clinic certify {self.named}` plays better ones" if isinstance(policy, Sddp) else advice
+            self.note(f"{name} plays untuned: {untuned}; {advice}")
         if seed_number(self.seed) in getattr(policy, "training_seeds", ()):
             self.note(
                 f"{name} was trained on episodes of seed {self.seed}, which it is now scored on; use the seed 'test'"

@@ -78,6 +78,15 @@ class Workers:
                 yield early.pop(index)
         yield from early.values()
 
+    def quietly(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        """`map` for short rounds of a study that saves itself: with no progress bar, and no parts."""
+        results = dict(self._run(function, tasks, list(range(len(tasks)))))
+        return [results[index] for index in range(len(tasks))]
+
+    def keep_parts(self) -> None:
+        """For a study that ends early without an error."""
+        self._parts = None
+
     def _run(self, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
         if self._client:
             return _run_on_dask(self._client, function, tasks, todo)

@@ -12,8 +12,8 @@ LOG_SECONDS = 20
 
 
 @contextmanager
-def progress_bar(label: str, total: int, done: int = 0, shown: bool = True) -> Iterator[Callable[[int], None]]:
-    """Yields a function that adds to `done`."""
+def progress_bar(label: str, total: int, done: int = 0, shown: bool = True) -> Iterator[Callable[..., None]]:
+    """Yields a function that adds to `done`, and may give a new label."""
     console = Console(stderr=True)
     if shown and done:
         print(f"{label}: going on from {done:,} of {total:,}", file=sys.stderr)
@@ -21,15 +21,15 @@ def progress_bar(label: str, total: int, done: int = 0, shown: bool = True) -> I
         columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
         with Progress(*columns, TimeRemainingColumn(), console=console, transient=True) as bar:
             task = bar.add_task(label, total=total, completed=done)
-            yield lambda steps: bar.advance(task, steps)
+            yield lambda steps, text=label: bar.update(task, advance=steps, description=text)
         return
     logged = time.monotonic()
 
-    def advance(steps: int) -> None:
+    def advance(steps: int, text: str = label) -> None:
         nonlocal done, logged
         done += steps
         if shown and time.monotonic() - logged > LOG_SECONDS:
             logged = time.monotonic()
-            print(f"{label}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            print(f"{text}: {done:,} of {total:,}", file=sys.stderr, flush=True)
 
     yield advance

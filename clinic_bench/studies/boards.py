@@ -24,11 +24,11 @@ from solvers import optimum
 Board = dict[str, Any]
 # What paired differences are against: every policy's against the first that plays, and the agents' against all.
 RIVALS = {
-    "postponed": ("rolling-lp", "lookahead", "optimal"),
+    "postponed": ("rolling-lp", "lookahead", "sddp", "optimal"),
     "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
 }
 SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
-SLOW_WITH_VISITS = {"rolling-lp": 5, "lookahead": 20}
+SLOW_WITH_VISITS = {"rolling-lp": 5, "sddp": 5, "lookahead": 10}
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
 
 
@@ -73,6 +73,7 @@ def board(
     return {
         "clinic": summary["clinic"],
         "bounds": {rule: summary["bounds"][rule] for rule in rules},
+        "lower_bound_per_day": {rule: cost for rule, cost in summary["lower_bound_per_day"].items() if rule in rules},
         "policies": summary["policies"],
         "exact_optimum": {rule: optimum(clinic, rule).cost_per_day for rule in rules if RIVALS[rule][-1] in policies},
         "runs": dict.fromkeys(rules, run),
@@ -99,7 +100,9 @@ def merged(earlier: dict[str, Board], played: dict[str, Board]) -> dict[str, Boa
         boards[preset] = new
         if old and old["clinic"] == new["clinic"]:
             kept = {name: entry for name, entry in old["policies"].items() if entry["booking"] not in new["runs"]}
-            boards[preset] = new | {key: old[key] | new[key] for key in ("bounds", "exact_optimum", "runs")}
+            boards[preset] = new | {
+                key: old.get(key, {}) | new[key] for key in ("bounds", "lower_bound_per_day", "exact_optimum", "runs")
+            }
             boards[preset]["policies"] = kept | new["policies"]
     return {preset: boards[preset] for preset in dict.fromkeys([*PRESETS, *boards]) if preset in boards}
 

@@ -1,25 +1,25 @@
 """Policies and bounds on the same patients."""
 
 import os
-import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from baselines.tuned import read_tuning
 from clinic_bench.running.entrants import Contest, Policies
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import Bound, Played, Task, episode_count, play_all, tasks_for
 from clinic_bench.studies import statistics
+from clinic_bench.studies.certified import by_shipped
 from clinic_bench.studies.documents import document
-from clinic_env import Clinic, InputError, Replay, Unsupported, features, load_clinic
+from clinic_env import Booking, Clinic, InputError, Replay, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
 from clinic_env.demand import Demand, Seed, seed_key
 from clinic_env.envs.base import DemandSource, as_demand
 from clinic_env.policy import Traits
+from solvers.multistage.shipped import shipped_certificate
 from solvers.program import Program
 from solvers.sample_average import best_slots
 
@@ -57,6 +57,7 @@ class Comparison:
             bounds={
                 booking: _statistics(self.bounds[bound]) for booking, bound in bounds.items() if bound in self.bounds
             },
+            lower_bound_per_day={rule: c["lower_bound_per_day"] for rule in BOOKINGS if (c := self._certificate(rule))},
             policies={name: self._policy(outcome) for name, outcome in self.outcomes.items()},
             failures=self.failures,
             notes=list(self.notes),
@@ -74,7 +75,19 @@ class Comparison:
             "gap": gap,
             "gap_ci95": gap_ci95,
             **_statistics(outcome.played),
+            **self._certified(outcome),
         }
+
+    def _certificate(self, booking: Booking) -> dict[str, Any] | None:
+        return shipped_certificate(self.clinic, booking) if self.demand == "sampled" else None
+
+    def _certified(self, outcome: Outcome) -> dict[str, Any]:
+        booking = outcome.traits.booking
+        if outcome.traits.clairvoyant or not (certificate := self._certificate(booking)):
+            return {}
+        return by_shipped(
+            certificate, outcome.played.per_day, self.bounds[Bound(booking, self.clinic.slots_for(booking))].per_day
+        )
 
 
 def compare(
@@ -108,19 +121,14 @@ def compare(
     loaded = load_clinic(clinic)
     source = as_demand(demand, loaded)
     count = episode_count(episodes, source, EPISODES // (4 if loaded.has_visits else 1))
-    if not 1 <= count <= MAX_EPISODES:
-        raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
+    check_episodes(count)
     if isinstance(source, Replay):
         notes += source.notes
         if episodes is not None and episodes != len(source.paths):
             note(f"the demand holds {len(source.paths)} episodes, of which {count} are played")
     loaded = with_all_slots(loaded, source, note)
 
-    tuning = None if tuned is None else read_tuning(tuned, loaded.name)
-    if tuning and not tuning.clinic:
-        note(f"{tuned} does not say which clinic it was tuned on, and is taken to suit this one")
-    named = named or (shlex.quote(os.fspath(clinic)) if isinstance(clinic, str | os.PathLike) else Contest.named)
-    entrants, failed = Contest(loaded, seed, note, named, tuning).entrants(policies)
+    entrants, failed = Contest.of(clinic, loaded, seed, note, named, tuned).entrants(policies)
     failures: dict[Any, str] = dict(failed)
     tasks: dict[Any, list[Task]] = {}
     for name, entrant in entrants.items():
@@ -152,6 +160,11 @@ def compare(
         failures=failures,
         notes=tuple(notes),
     )
+
+
+def check_episodes(count: int) -> None:
+    if not 1 <= count <= MAX_EPISODES:
+        raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
 
 
 def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) -> Clinic:

@@ -111,6 +111,14 @@ def abandonment_warning(summary: Summary) -> str | None:
     )
 
 
+def at_most(policy: dict[str, Any]) -> str:
+    """The top of the certified gap's interval, rounded up, so that it claims no more than the episodes allow."""
+    if not (interval := policy.get("certified_gap_ci95")):
+        return "-"
+    digits = 0 if interval[1] - interval[0] > 0.02 else 1
+    return f"at most {np.ceil(max(interval[1], 0) * 10 ** (digits + 2)) / 10**digits:.{digits}f}%"
+
+
 def slots_of(entry: dict[str, Any]) -> str:
     return "{inpatient}, {emergency}".format(**entry["slots"])
 
@@ -129,9 +137,20 @@ def bound_rows(summary: Summary, booking: str | None = None) -> Iterator[tuple[s
 
 
 def main_table(summary: Summary) -> Table:
+    certified = any("certified_gap" in policy for policy in summary["policies"].values())
+
     def row(name: str, entry: dict[str, Any]) -> list[str]:
         shares = (percent(entry.get(key)) for key in ("gap", "outpatient_acceptance", "abandonment"))
-        return [name, number(entry["cost_per_day"]), span(entry.get("ci95")), *shares, slots_of(entry)]
+        gap, *others = shares
+        return [
+            name,
+            number(entry["cost_per_day"]),
+            span(entry.get("ci95")),
+            gap,
+            *[at_most(entry)] * certified,
+            *others,
+            slots_of(entry),
+        ]
 
     policies = dict(by_rule(summary))
     sections = [
@@ -144,7 +163,19 @@ def main_table(summary: Summary) -> Table:
         )
         for booking, heading in RULES.items()
     ]
-    return Table(["policy", "cost a day", "95% interval", "gap", "booked", "gave up", "slots"], sections)
+    return Table(
+        [
+            "policy",
+            "cost a day",
+            "95% interval",
+            "gap",
+            *["above the optimum"] * certified,
+            "booked",
+            "gave up",
+            "slots",
+        ],
+        sections,
+    )
 
 
 def differences(summary: Summary) -> Iterator[tuple[str, str, dict[str, dict[str, Any]]]]:

@@ -1,0 +1,61 @@
+"""The multistage bound's own policy."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from baselines.rounding import whole_schedule
+from clinic_env import Booking, Clinic, DayState, Schedule, features
+from clinic_env.terms import terms_of
+from solvers.multistage import shipped
+from solvers.multistage.cuts import Cuts, read_cuts
+from solvers.multistage.sddp import HANDLES, sddp
+from solvers.multistage.stage import stages_of, unit_of
+from solvers.warm import WarmLP
+
+ITERATIONS = 100  # for a clinic that comes without cuts
+
+
+class Sddp:
+    """Each day, the decision with the least cost plus the cuts' cost to go, rounded to whole patients.
+
+    `cuts` come from `solvers.sddp`, or from a file or folder of `clinic certify`. The presets' are shipped.
+    """
+
+    booking: Booking = "postponed"
+    handles = HANDLES
+
+    def __init__(self, clinic: Clinic, cuts: Cuts | str | os.PathLike[str] | None = None) -> None:
+        features.require(clinic, self.handles, "sddp")
+        source, self.untuned = cuts or shipped.shipped_file(clinic, self.booking, shipped.CUTS), None
+        if source is None:
+            source = sddp(clinic, iterations=ITERATIONS)
+            if source.interrupted:
+                raise KeyboardInterrupt
+            self.untuned = f"its cuts are of {ITERATIONS} iterations alone"
+        elif not isinstance(source, Cuts):
+            source = read_cuts(Path(source, shipped.CUTS) if Path(source).is_dir() else Path(source))
+        self._terms = terms_of(clinic, self.booking)
+        self._cuts = [rows / unit_of(self._terms) for rows in source.checked(clinic, self.booking).by_day]
+        self._lps: dict[int, tuple[WarmLP, Any]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lps": {}}  # a HiGHS model cannot be sent to a worker
+
+    def act(self, state: DayState) -> Schedule:
+        stage = stages_of(terms_of(self._terms.clinic, self.booking))[state.day]
+        if state.day not in self._lps:
+            lp = stage.lp(self._cuts[state.day])
+            lp.solve(stage.base + stage.by_state @ stage.start + sum(sides[len(sides) // 2] for sides in stage.by_band))
+            self._lps[state.day] = lp, lp.basis()
+        lp, basis = self._lps[state.day]
+        lp.restart(basis)  # so that ties do not depend on earlier episodes
+        side = stage.side(state.queue.astype(float), state.free_ahead, state.expected_absent, state.released)
+        lp.solve(side)
+        schedule = whole_schedule(stage.program, state, lp, side, lambda columns: columns[columns >= 0], lp.values)
+        if self._terms.clinic.has_visits:
+            lp.limit(np.arange(len(stage.program.cost)), np.inf)
+            lp.limit(stage.program.barred(state.day), 0.0)
+        return schedule

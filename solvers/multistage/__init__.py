@@ -1,0 +1,1 @@
+"""The multistage bound: a lower bound on the expected cost of every policy without foresight, by SDDP."""
