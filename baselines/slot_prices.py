@@ -32,7 +32,7 @@ class Tariff(NamedTuple):
 def tariff_of(terms: Terms, edges: Floats32 | None = None) -> Tariff:
     slots, prices, lead_days = terms.clinic.slots_for(terms.booking), terms.prices, terms.shape[2]
     room, own = terms.room(slots), terms.clinic.capacity - slots.inpatient - slots.emergency
-    edges = _edges(terms, own, slots.inpatient * terms.releases.any()) if edges is None else edges
+    edges = _edges(terms, own, slots.inpatient * bool(terms.releases.any())) if edges is None else edges
     widths = np.diff(edges.astype(float))
     overtime = prices.overtime * np.diff(expected_overtime(np.maximum(own + edges, 0.0), own, planning_spread(terms)))
     return Tariff(
@@ -55,7 +55,7 @@ def _edges(terms: Terms, own: int, released: int) -> Floats32:
 
     def side(reach: float, count: int) -> Floats:
         if reach <= narrowest * count:
-            return narrowest * np.arange(1, count + 1)
+            return narrowest * np.arange(1, count + 1, dtype=float)
         growth = brentq(lambda factor: narrowest * (factor ** np.arange(count)).sum() - reach, 1, reach)
         return np.cumsum(narrowest * growth ** np.arange(count))
 

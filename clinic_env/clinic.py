@@ -103,6 +103,12 @@ class Outpatient(Stream):
         min_length=1,
         max_length=limits.VISIT_DAYS,
     )
+    observed_wait: float | None = Field(
+        default=None,
+        ge=0,
+        strict=True,
+        description="mean days from request to appointment in the real clinic; for reports alone",
+    )
 
 
 class Overbooking(Section):
@@ -115,6 +121,19 @@ class Overbooking(Section):
         strict=True,
         description="standard deviation of the time that a booked slot takes, in slots",
     )
+
+
+class Drift(Section):
+    spread: float = Field(
+        ge=0, le=limits.DRIFT_SPREAD, strict=True, description="standard deviation of the level's logarithm"
+    )
+    persistence: Share = Field(description="the correlation of that logarithm from one day to the next")
+
+
+class Origin(Section):
+    file: Name
+    base: Name = Field(description="the clinic that all else was taken from")
+    fitted: tuple[Name, ...] = Field(description="the keys whose values come from the file")
 
 
 class Slots(Section):
@@ -163,6 +182,14 @@ class Clinic(Section):
     overbooking: Overbooking | None = feature(
         None, "Booking beyond the slots, and the overtime that follows.", "{ slots = 3, overtime_cost = 3.5 }"
     )
+    drift: Drift | None = feature(
+        None,
+        "A hidden level of mean 1 that multiplies all rates, and wanders.",
+        "{ spread = 0.05, persistence = 0.97 }",
+    )
+    origin: Origin | None = Field(
+        default=None, description="What `clinic fit` read. Reports show it, and it changes nothing."
+    )
     emergency: Emergency
     inpatient: Inpatient
     outpatient: tuple[Outpatient, ...] = Field(
@@ -183,6 +210,8 @@ class Clinic(Section):
                 f"days x classes x queue_days x lead days is {cells:,}, above the limit of {limits.CELLS:,}"
             )
         self._check_visits()
+        if max(max(stream.means) for stream in self.streams) * self.highest_level > limits.RATE:
+            raise ValueError(f"drift.spread: it can take a rate above the limit of {limits.RATE:,} patients a day")
         spread = sum((mean * s.dispersion) ** 0.5 + s.dispersion for s in self.streams for mean in set(s.means))
         if spread > limits.SPREAD:
             raise ValueError("rates x dispersions are too large, over all streams and weekdays, to be sampled")
@@ -239,6 +268,11 @@ class Clinic(Section):
         """(day,): which of the first `days` days have outpatient slots. This is the one source of closures."""
         closed = np.isin(self.weekdays(days), [WEEKDAYS.index(day) for day in self.closed_days])
         return ~(closed | np.isin(np.arange(days) + 1, self.holidays))
+
+    @property
+    def highest_level(self) -> float:
+        """The most by which drift multiplies the rates. It is cut off where the tail falls to 1e-9."""
+        return float(np.exp(6 * self.drift.spread - self.drift.spread**2 / 2)) if self.drift else 1.0
 
     @property
     def has_visits(self) -> bool:

@@ -14,6 +14,7 @@ STREAMS = ("emergency", "inpatient", "outpatient")
 # The paper's model, which everything handles.
 CORE = frozenset(
     {"name", "days", "capacity", "queue_days", "book_past_last_day", "first_day", "outpatient.name"}
+    | {"origin.file", "origin.base", "origin.fitted", "outpatient.observed_wait"}  # remarks
     | {"emergency.refer_cost", "inpatient.overtime_cost", *(f"{stream}.rate" for stream in STREAMS)}
     | {f"outpatient.{rule}.{key}" for rule in BOOKINGS for key in ("refer_cost", "book_cost")}
     | {"outpatient.postponed.stay", "outpatient.postponed.leave_cost"}
@@ -28,7 +29,9 @@ VISITS = frozenset(
     {"outpatient.visit", "overbooking.slots", "overbooking.overtime_cost", "overbooking.duration_spread"}
 )
 
-ONE_SLOT = PRICES | CALENDAR | ARRIVALS  # all clinics in which a booking is one slot of a fixed length
+DRIFT = frozenset({"drift.spread", "drift.persistence"})
+
+ONE_SLOT = PRICES | CALENDAR | ARRIVALS | DRIFT  # all clinics in which a booking is one slot of a fixed length
 ANY_VISIT = ONE_SLOT | VISITS
 
 

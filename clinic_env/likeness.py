@@ -27,6 +27,7 @@ def shape_of(clinic: Clinic, booking: Booking) -> dict[str, object]:
         "lead days": clinic.lead_days,
         "days that a visit can reach": terms.window if clinic.has_visits else "one slot",
         "expected work": "observed" if shows_work(terms) else "unobserved",
+        "recent demand": "observed" if clinic.drift else "unobserved",
         "weekdays": "observed" if clinic.weekly else "unobserved",
     }
 
@@ -47,7 +48,7 @@ def _preset(name: str) -> Clinic:
 
 
 def _fields(clinic: Clinic, booking: Booking) -> Iterator[tuple[str, Any]]:
-    passed_over = {"name", *BOOKINGS} - {booking}
+    passed_over = {"name", "origin", "observed_wait", *BOOKINGS} - {booking}
     passed_over |= {"queue_days"} if booking == "on_arrival" else set()
     passed_over |= set() if clinic.weekly else {"first_day"}
 

@@ -6,6 +6,7 @@ QUEUE_DAYS = 100
 LEAD_DAYS = 1_000
 VISIT_DAYS = 1_000  # the parts of one visit
 DURATION_SPREAD = 10
+DRIFT_SPREAD = 0.5
 PATIENTS_A_DAY = 10_000_000  # one stream's count on one day, and the capacity
 RATE = 1_000_000  # one stream's mean, on its busiest weekday
 DISPERSION = 10_000

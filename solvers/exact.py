@@ -18,7 +18,10 @@ from clinic_env.terms import Floats, Terms, terms_of
 
 MAX_STATES = 20_000_000
 # On arrival, only Poisson classes are independent of each other given the number of requests so far.
-HANDLES = {"postponed": features.ONE_SLOT, "on_arrival": features.ONE_SLOT - {"outpatient.dispersion"}}
+HANDLES = {
+    "postponed": features.ONE_SLOT - features.DRIFT,
+    "on_arrival": features.ONE_SLOT - features.DRIFT - {"outpatient.dispersion"},
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,7 +92,7 @@ class PlacingLearner(DifferenceLearner):
         rng, key, lanes, days = np.random.default_rng(seed), seed_key(seed), simulation.lanes, terms.clinic.days
         self._set_rate(remaining)
         postponed, goal, shape = terms.booking == "postponed", self.steps + steps, (simulation.size, settings["copies"])
-        day, saved = lanes.status[:, DAY], Lanes(*(array[:1].copy() for array in lanes))
+        day, saved = lanes.status[:, DAY], Lanes._make(array[:1].copy() for array in lanes)
         if postponed and days == 1:  # nothing follows its one decision
             self.steps = goal
             return
@@ -141,7 +141,7 @@ class PlacingLearner(DifferenceLearner):
     def _changes(self, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
         """In most lanes, the copies try the same patients at different places, which is the choice to be made.
 
-        In the others, each copy loses some patients and gains others. The last copy is unchanged, and play goes on from it.
+        In the others, each copy loses some patients and gains others. Play goes on from the last, which is unchanged.
         """
         terms, (lanes, copies), places = self._terms, shape, self._odds.shape[1]
         drawn = rng.choice(self._odds.size, (lanes, copies, 2), p=self._odds.ravel())

@@ -5,7 +5,7 @@ A stage's optimum is convex in its right side, so by Jensen's inequality the gri
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Stream(NamedTuple):
 
     @property
     def band_chances(self) -> Floats:
-        return np.bincount(self.band, self.chances)
+        return np.bincount(self.band, self.chances).astype(float)
 
 
 def streams_of(terms: Terms, day: int) -> list[Stream]:
@@ -41,7 +41,7 @@ def _streams(terms: Terms, weekday: int, releases: bool) -> list[Stream]:
     inpatients, chances = distribution(clinic.inpatient.means[weekday], clinic.inpatient.dispersion)
     released = np.maximum(clinic.slots_for(terms.booking).inpatient - inpatients, 0) * releases
     values, index = np.unique(released, return_inverse=True)
-    found = [(values, np.bincount(index, chances))]
+    found: list[tuple[Ints, Any]] = [(values, np.bincount(index, chances))]
     for patients, stay in zip(clinic.outpatient, terms.stay[:, 0], strict=True):
         # Those who stay are Poisson or negative binomial again.
         found.append(distribution(patients.means[weekday] * stay, 1 + (patients.dispersion - 1) * stay))

@@ -16,7 +16,7 @@ from solvers.multistage.passes import Kept, Knowledge, Passes, run_passes
 from solvers.multistage.stage import state_size, unit_of
 from solvers.sample_average import Mapper
 
-HANDLES = features.ANY_VISIT
+HANDLES = features.ANY_VISIT - features.DRIFT  # it needs days that are independent
 TASKS = 2  # side by side in a round. It is fixed, so that the cuts do not depend on the workers.
 ROUND = 8  # iterations of a task, at most
 CUTS, DUALS = 160, 120  # kept for each day, by last use

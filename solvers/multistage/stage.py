@@ -42,7 +42,7 @@ class Stage:
         self.matrix, self.equal = sparse.hstack([program.matrix, free], format="csc"), program.equal.copy()
         self.equal[rows] = True
         self.cost = np.concatenate([program.cost / unit_of(terms), np.zeros(len(rows)), [1.0]])
-        work = program.work[later] if shows_work(terms) else []
+        work = program.work[later if shows_work(terms) else slice(0)]
         self.state_columns = np.concatenate(
             [width + np.arange(len(rows)), work, program.hold[0, :, :-1].ravel()]
         ).astype(np.int64)
@@ -66,7 +66,7 @@ class Stage:
     def start(self) -> Floats:
         """The state of a calendar with no bookings beyond those at the start."""
         room, shown = self.room.after(self.day), slice(self.terms.window - 1)
-        work = room.taken[shown] if shows_work(self.terms) else []
+        work = room.taken[shown if shows_work(self.terms) else slice(0)]
         return np.concatenate([room.free[shown], work, np.zeros(self.terms.stay[:, 1:].size)])
 
     def _side_at(self, state: Floats, released: float = 0.0) -> Floats:
@@ -98,7 +98,7 @@ class Stage:
             released.mean_by_band(np.array([self._side_at(nothing, slots) - self.base for slots in released.values]))
         ]
         for stream, row in zip(classes, self.program.flow[0, :, 0], strict=True):
-            sides.append(stream.mean_by_band(stream.values[:, None] * 1.0) * (np.arange(len(self.base)) == row))
+            sides.append(stream.mean_by_band(stream.values[:, None].astype(float)) * (np.arange(len(self.base)) == row))
         return sides
 
     @cached_property
@@ -117,7 +117,7 @@ class Stage:
             terms.clinic.streams, (slots.emergency, slots.inpatient), (prices.emergency, prices.inpatient), strict=False
         ):
             counts, chances = distribution(stream.means[weekday], stream.dispersion)
-            cost += price * np.maximum(counts - kept, 0) @ chances
+            cost += price * float(np.maximum(counts - kept, 0) @ chances)
         requests = np.array([patients.means[weekday] for patients in terms.clinic.outpatient])
         return float(cost + requests @ ((1 - terms.stay[:, 0]) * prices.leave[:, 0])) / unit_of(terms)
 
