@@ -37,9 +37,11 @@ def value_shapes(clinic: Clinic, booking: Booking, found: Shapes) -> Shapes:
             "edges": (SEGMENTS + 1,),
             "height_unit": (1,),
         }
+        others |= {"drift": (units,)} if clinic.drift else {}
         return {name: (features, size) for name, size in sizes.items()} | others
     units, rows, places = _last(found, "weight"), clinic.days, action_size(clinic, booking) + 1
-    return {"weight": (places, units), "bias": (rows, units), "height": (rows, units), "slope": (rows, places)}
+    drift: Shapes = {"drift": (rows, units)} if clinic.drift else {}
+    return drift | {"weight": (places, units), "bias": (rows, units), "height": (rows, units), "slope": (rows, places)}
 
 
 def _last(found: Shapes, name: str) -> int:

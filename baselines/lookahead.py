@@ -1,11 +1,14 @@
 """Lookahead: the rolling LP over sampled futures that share today's decision."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.demand import distribution, mean_demand
+from clinic_env.drift import forecast, process_of
+from clinic_env.terms import Floats
 
 
 class Lookahead:
@@ -13,6 +16,7 @@ class Lookahead:
 
     They are a Latin hypercube: on each day they take the same evenly spaced quantiles of a stream, in a
     random order. They move with the window, so that each day's solve starts near its optimum.
+    With drift, each future also has a level of its own, which wanders about the forecast.
     """
 
     booking: Booking = "postponed"
@@ -40,8 +44,22 @@ class Lookahead:
 
     def act(self, state: DayState) -> Schedule:
         horizon, (_, streams, futures) = self._planner.horizon, self._levels.shape
-        if state.day == 0:
-            self._ranks = np.random.default_rng(state.chance).random((futures, horizon, streams)).argsort(axis=0)
+        if state.day == 0 or not hasattr(self, "_ranks"):
+            rng = np.random.default_rng(state.chance)
+            self._ranks = rng.random((futures, horizon, streams)).argsort(axis=0)
+            self._shocks = ndtri((rng.random((futures, horizon)).argsort(axis=0) + 0.5) / futures)
         weekdays = (self._planner.terms.weekday[state.day] + np.arange(horizon)) % 7
         demand = self._levels[weekdays[:, None], np.arange(streams), self._ranks]
+        if self._planner.terms.clinic.drift:
+            demand = demand * self._drift(state)[..., None]
         return self._planner.decide(state, demand, np.maximum(self._inpatient_slots - demand[..., 1], 0))
+
+    def _drift(self, state: DayState) -> Floats:
+        """(future, day): levels. Today's is as uncertain as the estimate, and each later day adds a shock."""
+        clinic = self._planner.terms.clinic
+        process, errors = process_of(clinic), self._shocks.copy()
+        errors[:, 0] *= np.sqrt(process.doubt[state.day] * (1 - process.gain[state.day]))
+        errors[:, 1:] *= np.sqrt(process.doubt[0] * (1 - process.persistence**2))
+        for day in range(1, errors.shape[1]):
+            errors[:, day] += process.persistence * errors[:, day - 1]
+        return np.maximum(forecast(clinic, state.recent_demand, errors.shape[1]) + errors, 0)

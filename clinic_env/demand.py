@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from clinic_env import limits
 from clinic_env.clinic import Clinic
 from clinic_env.clinic_file.reading import check_clinic
+from clinic_env.drift import draw_drifting, process_of
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
 from clinic_env.engine.chance import DEMAND, Key, branch_all
 from clinic_env.errors import InputError
@@ -98,12 +99,26 @@ def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], dem
         in_range = paths.size and paths.min() >= 0 and paths.max() <= limits.PATIENTS_A_DAY  # the array can be edited
         return paths if in_range else _counts(paths, "replayed demand")
     paths = np.empty((len(keys), *shape), np.int32)
+    if demand is None and clinic.drift:
+        return drifting_paths(clinic, keys, 0, 0.0, clinic.drift.spread)
     if demand is None:
         draw_paths(tables_of(clinic), int(clinic.weekdays(1)[0]), keys, paths)
         return paths
     for episode, key in enumerate(episode_keys(keys, DEMAND)):
         path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")
         paths[episode] = _check_shape(path, clinic, "the demand model's episode")
+    return paths
+
+
+def drifting_paths(clinic: Clinic, keys: NDArray[Key], first: ArrayLike, middle: ArrayLike, width: ArrayLike) -> Paths:
+    """As `drift.draw_drifting`. The days before `first` are empty."""
+    paths = np.zeros((len(keys), clinic.days, len(clinic.streams)), np.int32)
+    start = (
+        np.full(len(keys), first, np.int64).clip(0),
+        np.full(len(keys), middle, float),
+        np.full(len(keys), width, float),
+    )
+    draw_drifting(process_of(clinic), np.array(cut_offs(clinic)), keys, *start, paths)
     return paths
 
 
@@ -115,7 +130,7 @@ def mean_demand(clinic: Clinic) -> NDArray[np.float64]:
 @lru_cache(maxsize=32)
 def cut_offs(clinic: Clinic) -> tuple[int, ...]:
     """(stream,): the largest count that the clinic's own rates can give on a day."""
-    return tuple(int(distribution(max(s.means), s.dispersion)[0][-1]) for s in clinic.streams)
+    return tuple(int(distribution(max(s.means) * clinic.highest_level, s.dispersion)[0][-1]) for s in clinic.streams)
 
 
 @lru_cache(maxsize=8)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Clinic
-from clinic_env.demand import DemandModel, Replay, Seed, cut_offs, episode_keys, paths_of, seed_key
-from clinic_env.engine.types import DAY, REQUEST, Ints
+from clinic_env.demand import DemandModel, Replay, Seed, cut_offs, drifting_paths, episode_keys, paths_of, seed_key
+from clinic_env.drift import process_of
+from clinic_env.engine.types import DAY, REQUEST, Floats, Ints
 from clinic_env.ledger import enter_arrivals
 from clinic_env.seeds import seed_for
 from clinic_env.simulation import RequestSimulation, Simulation
@@ -27,16 +28,33 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
     recorded = isinstance(getattr(twin.demand, "__self__", twin.demand), Replay)
     model = twin.demand if callable(twin.demand) and not recorded else None
     keys = episode_keys(seed_key(seed_for("forking", seed)), numbers)
-    lanes, paths = twin.lanes, paths_of(clinic, keys, numbers, model)
+    lanes, levels = twin.lanes, np.ones(twin.size)
+    if clinic.drift and not model:
+        levels = _likely_levels(twin, np.random.default_rng(keys))
+        paths = drifting_paths(clinic, keys, lanes.status[:, DAY], np.log(levels) + clinic.drift.spread**2 / 2, 0.0)
+    else:
+        paths = paths_of(clinic, keys, numbers, model)
     later = np.arange(clinic.days) > lanes.status[:, DAY, None]
     lanes.key[:], lanes.demand[later] = keys, paths[later]
     if isinstance(twin, RequestSimulation):
         for lane in np.flatnonzero(~twin.ended).tolist():
-            _redraw_today(twin, lane, paths[lane], model)
+            _redraw_today(twin, lane, paths[lane], model, levels[lane])
+    twin.set_demand(lanes.demand, slice(None))
     return twin
 
 
-def _redraw_today(simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None) -> None:
+def _likely_levels(simulation: Simulation, rng: np.random.Generator) -> Floats:
+    """(lane,): a draw of today's hidden level, around its estimate from recent demand."""
+    process, day = process_of(simulation.clinic), simulation.lanes.status[:, DAY]
+    day_seen = not isinstance(simulation, RequestSimulation)
+    estimate = np.maximum(simulation.lanes.recent[np.arange(len(day)), int(day_seen), day], 1) / 1000
+    variance = np.log1p(process.doubt[day] * (1 - day_seen * np.append(process.gain, 0)[day]) / estimate**2)
+    return estimate * rng.lognormal(-variance / 2, np.sqrt(variance))
+
+
+def _redraw_today(
+    simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None, level: float
+) -> None:
     """On arrival, the day is not over: only the requests up to the waiting one have been seen."""
     clinic, lanes, terms = simulation.clinic, simulation.lanes, simulation.terms
     day, rng = lanes.status[lane, DAY], np.random.default_rng(int(lanes.key[lane]))
@@ -48,20 +66,20 @@ def _redraw_today(simulation: RequestSimulation, lane: int, path: NDArray[np.int
         today[2:] = _likely_day(others[:, day, 2:], seen, rng)
     else:
         today[2:] = np.maximum(
-            np.minimum(seen + _still_to_come(clinic, terms.weekday[day], seen, rng), cut_offs(clinic)[2:]), seen
+            np.minimum(seen + _still_to_come(clinic, terms.weekday[day], level, seen, rng), cut_offs(clinic)[2:]), seen
         )
     lanes.demand[lane, day], lanes.queue[lane] = today, today[2:] - answered
     row = lanes.rows[lane, min(day, lanes.rows.shape[1] - 1)]
     enter_arrivals(row, terms, clinic.slots_for("on_arrival"), today)
 
 
-def _still_to_come(clinic: Clinic, weekday: int, seen: Ints, rng: np.random.Generator) -> Ints:
+def _still_to_come(clinic: Clinic, weekday: int, level: float, seen: Ints, rng: np.random.Generator) -> Ints:
     """(class,): today's further requests, given those seen.
 
     Each class is a Poisson process over the day, whose rate is gamma where it is dispersed. So this draws the time
     of the latest request, then the rates given that time, and then the counts in the rest of the day.
     """
-    means = np.array([patients.means[weekday] for patients in clinic.outpatient])
+    means = level * np.array([patients.means[weekday] for patients in clinic.outpatient])
     scale = np.maximum([patients.dispersion - 1 for patients in clinic.outpatient], 1e-9)
     shape, times = means / scale + seen, (np.arange(MOMENTS) + 0.5) / MOMENTS
     time = times[_draw((seen.sum() - 1) * np.log(times) - np.log1p(times[:, None] * scale) @ shape, rng)]

@@ -31,6 +31,7 @@ class State:
     _observe: Callable[[], NDArray[np.float32]]
     _keys: Callable[[], Any]
     _: KW_ONLY
+    recent_demand: Any = 1.0  # over expected. With drift it estimates today's level, and without it is plain 1.
     _terms: Any = field(default=None, repr=False)
     _free_ahead: Any = None
     _absent: Any = None

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.demand import Demand, check_batch, paths_of
+from clinic_env.demand import Demand, Paths, check_batch, paths_of
+from clinic_env.drift import fill_recent, process_of
 from clinic_env.engine import daily, requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
@@ -40,6 +41,7 @@ class Simulation:
             queue=np.zeros((size, rules.classes * rules.stages), np.int64),
             free=np.zeros((size, window), np.int64),
             rows=np.zeros((size, rows, rules.columns.width), np.float32),  # exact up to 16 million
+            recent=np.zeros((size, 2, (clinic.days + 1) * bool(clinic.drift)), np.int32),
             absent=np.zeros((size, 2, window if waits else 0)),
             due=np.zeros((size, waits, rules.no_show.size), np.int32),
         )
@@ -65,8 +67,15 @@ class Simulation:
 
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
         """Give the chosen lanes the demand and the luck of new episodes."""
-        self.lanes.demand[chosen] = paths_of(self.clinic, keys, numbers, self.demand)
         self.lanes.key[chosen] = keys
+        self.set_demand(paths_of(self.clinic, keys, numbers, self.demand), chosen)
+
+    def set_demand(self, paths: Paths, chosen: Ints | slice) -> None:
+        self.lanes.demand[chosen] = paths
+        if self.clinic.drift:
+            recent = np.empty_like(self.lanes.recent[chosen])
+            fill_recent(process_of(self.clinic), self.lanes.demand[chosen], recent)
+            self.lanes.recent[chosen] = recent
 
     def _chances(self) -> NDArray[Key]:
         keys = np.empty(self.size, Key)
@@ -74,7 +83,7 @@ class Simulation:
         return keys
 
     def _calendar(self, pick: Callable[[NDArray[Any]], Any]) -> dict[str, Any]:
-        """What every state says of the calendar."""
+        """What every state says of the calendar and of demand."""
         lanes = self.lanes
         free = pick(lanes.free)
         shown = {
@@ -85,6 +94,9 @@ class Simulation:
         if not self.plain:
             absent = lanes.absent[:, EXPECTED] if lanes.absent.size else np.zeros(lanes.free.shape)
             shown |= {"_free_ahead": free, "_absent": pick(absent)}
+        if self.clinic.drift:
+            day_seen = int(isinstance(self, DaySimulation))
+            shown["recent_demand"] = pick(lanes.recent[np.arange(self.size), day_seen, lanes.status[:, DAY]] / 1000)
         return shown
 
 

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from clinic_env import limits
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand import cut_offs
+from clinic_env.engine.types import MOST_RECENT
 from clinic_env.errors import InputError
 from clinic_env.terms import Terms, terms_of
 
 
 @dataclass(frozen=True, eq=False)
 class Fields:
-    """The layout of a flat observation. An entry times its `scale` is a number of patients, slots or days."""
+    """The layout of a flat observation. An entry times its `scale` counts patients, slots, days or thousandths."""
 
     slices: dict[str, slice]
     scale: NDArray[np.float64]  # (entry,)
@@ -85,6 +86,8 @@ def _fields(clinic: Clinic, booking: Booking, **scales: list[float]) -> Fields:
     scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency + beyond] * terms.window
     if shows_work(terms):
         scales["expected_work"] = [work_scale(clinic, booking)] * terms.window
+    if clinic.drift:
+        scales["recent_demand"] = [MOST_RECENT]
     scales["days_left"] = [clinic.days]
     if clinic.weekly:
         scales["weekday"] = [1.0] * 7

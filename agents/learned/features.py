@@ -79,3 +79,13 @@ def rows_by_days_left(trained: Terms, played: Terms) -> Ints:
             other_day = played.clinic.weekly * (weekdays != played.weekday[len(rows) - 1 - after])
             rows[after] = learned[(abs(learned - after) + 7 * other_day).argmin()]
     return rows
+
+
+def recent_of(seen: dict[str, Ints]) -> Floats:
+    """(lane,): recent demand over expected, from the fields of a batch of observations."""
+    return seen["recent_demand"][:, 0] / 1000 if "recent_demand" in seen else np.ones(len(seen["days_left"]))
+
+
+def level_unit(terms: Terms) -> float:
+    """The scale of recent demand over expected, less 1."""
+    return max(terms.clinic.drift.spread, 1e-3) if terms.clinic.drift else 1.0

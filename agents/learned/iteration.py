@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from agents.learned.features import holdable, slot_unit
 from agents.learned.network import ValueNetwork
@@ -21,6 +22,7 @@ from clinic_env.compiled import (
     DAY,
     FREE,
     RELEASED,
+    Key,
     Lanes,
     Rules,
     book,
@@ -30,13 +32,17 @@ from clinic_env.compiled import (
     refer,
     row_cost,
 )
-from clinic_env.demand import episode_keys, seed_key
+from clinic_env.demand import drifting_paths, episode_keys, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
+
+WIDER = 2.5
 
 
 class DifferenceLearner:
     """A network that is fitted to how the outcomes of a state's copies differ."""
+
+    _simulation: Simulation
 
     def __init__(self, network: Any, settings: dict[str, Any]) -> None:
         self.network, self._settings, self.steps = network, settings, 0
@@ -49,6 +55,22 @@ class DifferenceLearner:
         self.network.load_state_dict(state["network"])
         self._optimiser.load_state_dict(state["optimiser"])
         self.steps = state["steps"]
+
+    def _load(self, simulation: Simulation, keys: NDArray[Key], lanes: Ints) -> None:
+        """With drift, episodes start at levels that are further out than its own, as real years are."""
+        simulation.load(keys, lanes, lanes)
+        if drift := simulation.clinic.drift:
+            simulation.set_demand(drifting_paths(simulation.clinic, keys, 0, 0.0, WIDER * drift.spread), lanes)
+
+    def _strayed(self, free: Ints, day: Ints, rng: np.random.Generator) -> Ints:
+        """`free`, (lane, day ahead), with some calendars filled to a random day, as good play seldom leaves them."""
+        room = self._simulation.rules.calendar[FREE, day[:, None] + 1 + np.arange(free.shape[1])]
+        left = (np.arange(free.shape[1]) - rng.uniform(-1, free.shape[1] + 1, (len(day), 1))) * rng.uniform(
+            0.1, 1, (len(day), 1)
+        )
+        return np.where(
+            rng.random((len(day), 1)) < self._settings["stray"], np.rint(room * left.clip(0, 1)), free
+        ).astype(np.int64)
 
     def _set_rate(self, remaining: float) -> None:
         self._optimiser.param_groups[0]["lr"] = self._settings["learning_rate"] * remaining**2
@@ -88,13 +110,25 @@ class ValueLearner(DifferenceLearner):
         states, restart, goal = (np.rint(self.network.typical[day]).astype(np.int64), day >= 0, self.steps + steps)
         while self.steps < goal:
             fresh = np.flatnonzero(restart)
-            simulation.load(episode_keys(key, self.steps + fresh), fresh, fresh)
+            self._load(simulation, episode_keys(key, self.steps + fresh), fresh)
+            if self._settings.get("stray"):
+                states[fresh, : simulation.rules.lead_days - 1] = self._strayed(
+                    states[fresh, : simulation.rules.lead_days - 1], day[fresh], rng
+                )
+            recent = recent_in(lanes, 1, day - 1)
             copies, rows = self._neighbours(states, day, rng), days - day
             outcomes, value = np.empty(copies.shape[:2]), value_of(self._terms, self.export()[0])
             _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, copies, outcomes)
             self.steps += outcomes.size
             chosen = rows < days  # no decision leaves the state in which an episode starts
-            self._fit((torch.from_numpy(rows[chosen]), torch.from_numpy(copies[chosen]).float()), outcomes[chosen])
+            self._fit(
+                (
+                    torch.from_numpy(rows[chosen]),
+                    torch.from_numpy(copies[chosen]).float(),
+                    torch.from_numpy(recent[chosen]).float(),
+                ),
+                outcomes[chosen],
+            )
 
             states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
             restart = day == days
@@ -121,6 +155,10 @@ class ValueLearner(DifferenceLearner):
         return np.ascontiguousarray(np.clip(states[:, None] + moved, 0, most[:, None]))
 
 
+def recent_in(lanes: Lanes, day_seen: int, days: Ints) -> Floats:
+    return lanes.recent[np.arange(len(days)), day_seen, days] / 1000 if lanes.recent.size else np.ones(len(days))
+
+
 @compiled
 def _play_copies(
     rules: Rules, lanes: Lanes, value: Value, search: Search, holdable: Ints, copies: Ints, outcomes: Floats
@@ -137,7 +175,17 @@ def _play_copies(
                 lanes.queue[lane, holdable[hold]] = copies[lane, copy, leads + hold]
             open_day(rules, lanes, lane)
             row, released = rules.days - 1 - day, lanes.status[lane, RELEASED]
-            best = decide(value, search, day, row, lanes.queue, lanes.free, lane, released)
+            best = decide(
+                value,
+                search,
+                day,
+                row,
+                lanes.recent[lane, 1, day] / 1000 if lanes.recent.shape[2] else 1.0,
+                lanes.queue,
+                lanes.free,
+                lane,
+                released,
+            )
             outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + best
         for cohort in range(lanes.queue.shape[1]):
             refer(rules, lanes, lane, cohort, search.flow[cohort, rules.lead_days])

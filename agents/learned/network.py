@@ -6,7 +6,7 @@ from torch import Tensor
 from torch.nn import Parameter
 from torch.nn.functional import huber_loss, softplus
 
-from agents.learned.features import slot_unit, slot_worth, time_basis, typical_plan
+from agents.learned.features import level_unit, slot_unit, slot_worth, time_basis, typical_plan
 from agents.saved import Weights
 from clinic_env.terms import Floats, Terms
 
@@ -37,12 +37,16 @@ class ValueNetwork(torch.nn.Module):
         self.weight = Parameter(0.03 * torch.randn(self._features.shape[1], units))
         self.level = Parameter(torch.cat([1.5 * torch.randn(units), torch.full((units,), -3.0)]))
         self.by_time = Parameter(torch.zeros(basis.shape[1], 2 * units + self._features.shape[1]))
+        self.drift = Parameter(torch.zeros(basis.shape[1], units)) if terms.clinic.drift else None
+        self._level_unit = level_unit(terms)
 
-    def forward(self, rows: Tensor, states: Tensor) -> Tensor:
+    def forward(self, rows: Tensor, states: Tensor, recent: Tensor | None = None) -> Tensor:
         """(lane, copy), in the clinic's money, up to a constant for each row."""
         weight, bias, height, slope = self._parts()
         inputs = self._sign * (states - self._centre[rows, None])
         units = inputs @ weight + bias[rows, None]
+        if self.drift is not None and recent is not None:
+            units = units + ((recent - 1)[:, None] * self._drift()[rows])[:, None]
         curved = huber_loss(units, torch.zeros_like(units), reduction="none") @ height[rows, :, None]
         return (curved + inputs @ slope[rows, :, None]).squeeze(-1)
 
@@ -53,12 +57,17 @@ class ValueNetwork(torch.nn.Module):
         bias = bias - (self._sign * self._centre) @ weight
         height[0], slope[0] = 0, 0  # nothing follows the last day
         traceless = [0, self._leads]  # tomorrow and referral
-        return {
+        return ({} if self.drift is None else {"drift": self._drift().numpy()}) | {
             "weight": np.insert(weight.numpy(), traceless, 0, axis=0),
             "bias": bias.numpy(),
             "height": height.numpy(),
             "slope": np.insert(slope.numpy(), traceless, 0, axis=1),
         }
+
+    def _drift(self) -> Tensor:
+        """High demand to come acts like a backlog, so that is how it starts."""
+        assert self.drift is not None
+        return (self._start.amax(dim=0) + self._basis @ self.drift) / self._level_unit
 
     def _parts(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         units, by_row = self.weight.shape[1], self._basis @ self.by_time

@@ -25,6 +25,7 @@ class Value(NamedTuple):
     height: Floats32  # (row, knot, unit)
     hold: Floats32  # (row, knot, cohort)
     weight: Floats32  # (window day + cohort, unit)
+    drift: Floats32  # (unit,), what recent demand over expected, less 1, adds to the units
     shift: Floats32  # (pattern, cohort, place, unit): what a patient there adds to the units
     pattern: Ints  # (day,); days differ where courses pass closed days
     row: Ints  # (day,)
@@ -54,12 +55,20 @@ class Desk(NamedTuple):
 
 @compiled
 def answer_all(
-    value: Value, desk: Desk, days: Ints, classes: Ints, answered: Ints, free: Ints, absent: Floats, answers: Ints
+    value: Value,
+    desk: Desk,
+    days: Ints,
+    classes: Ints,
+    answered: Ints,
+    free: Ints,
+    absent: Floats,
+    recent: Floats,
+    answers: Ints,
 ) -> None:
     """Fill `answers` with lead days, or 0 to refer."""
     for lane in range(len(answers)):
         if classes[lane] >= 0:
-            read_state(value, desk, days[lane], free[lane], absent[lane], 0)
+            read_state(value, desk, days[lane], free[lane], absent[lane], 0, recent[lane])
             set_moment(value, desk, days[lane], answered[lane] + 1)
             place, _ = best_place(value, desk, days[lane], classes[lane], False)
             answers[lane] = place + 1 if place < desk.flow.shape[1] - 2 else 0
@@ -67,11 +76,19 @@ def answer_all(
 
 @compiled
 def schedule_all(
-    value: Value, desk: Desk, days: Ints, queue: Ints, free: Ints, absent: Floats, released: Ints, flows: Ints
+    value: Value,
+    desk: Desk,
+    days: Ints,
+    queue: Ints,
+    free: Ints,
+    absent: Floats,
+    recent: Floats,
+    released: Ints,
+    flows: Ints,
 ) -> None:
     """Fill `flows`: (lane, cohort, place)."""
     for lane in range(len(flows)):
-        read_state(value, desk, days[lane], free[lane], absent[lane], released[lane])
+        read_state(value, desk, days[lane], free[lane], absent[lane], released[lane], recent[lane])
         schedule(value, desk, days[lane], queue[lane], True)
         for cohort in range(flows.shape[1]):
             for place in range(flows.shape[2]):
@@ -183,12 +200,12 @@ def move(value: Value, desk: Desk, day: int, cohort: int, place: int, patients: 
 
 
 @compiled
-def read_state(value: Value, desk: Desk, day: int, free: Ints, absent: Floats, released: int) -> None:
+def read_state(value: Value, desk: Desk, day: int, free: Ints, absent: Floats, released: int, recent: float) -> None:
     for ahead in range(len(free)):
         desk.room[ahead] = free[ahead] + (0 if ahead else released)
     read_excess(value.tariff, day, desk.room, absent, desk.excess)
     for unit in range(len(desk.units)):
-        desk.units[unit] = 0
+        desk.units[unit] = (recent - 1) * value.drift[unit]
     for ahead in range(len(free)):
         _add(desk.units, value.weight[ahead], desk.excess[ahead])
     for cohort in range(desk.flow.shape[0]):

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from agents.learned.features import holdable, slot_unit, typical_plan
-from agents.learned.iteration import DifferenceLearner
+from agents.learned.iteration import DifferenceLearner, recent_in
 from agents.learned.placing import Desk, Value, best_place, move, price, read_state, schedule, set_moment, worth
 from agents.learned.placing_network import PlacingNetwork
 from agents.learned.placing_policy import Valuer
@@ -99,8 +99,9 @@ class PlacingLearner(DifferenceLearner):
         day[:], restart = rng.integers(days - postponed, size=len(day)), day >= 0
         while self.steps < goal:
             fresh = np.flatnonzero(restart)
-            simulation.load(episode_keys(key, self.steps + fresh), fresh, fresh)
+            self._load(simulation, episode_keys(key, self.steps + fresh), fresh)
             lanes.free[fresh], lanes.queue[fresh] = self._free[day[fresh]], np.rint(self._held[day[fresh]])
+            recent = recent_in(lanes, int(postponed), day)
             lanes.absent[fresh, EXPECTED] = self._absent[day[fresh], : lanes.absent.shape[2]]
             # The moment is drawn without a look at the day, which would tell how many requests are still to come.
             most = 1.3 * mean_demand(terms.clinic)[terms.weekday[day], 2:].sum(axis=1) + 2
@@ -118,6 +119,7 @@ class PlacingLearner(DifferenceLearner):
                 torch.from_numpy(rows[met]),
                 torch.from_numpy(moments[met]).float(),
                 torch.from_numpy(states[met, :-1]),
+                torch.from_numpy(recent[met]).float(),
             )
             # The last copy only leads play on. A lane counts the less, the further its copies lie apart.
             weights = 1 / (1 + states[met, :-1].std(axis=1).sum(axis=1))
@@ -166,7 +168,7 @@ def _play_tomorrow(rules: Rules, lanes: Lanes, value: Value, desk: Desk, copies:
             _start_copy(rules, lanes, lane, value, desk, copies, copy)
             close_day(rules, lanes, lane)
             open_day(rules, lanes, lane)
-            read_state(value, desk, day, lanes.free[lane], lanes.absent[lane, EXPECTED], lanes.status[lane, RELEASED])
+            _read_lane(rules, lanes, lane, value, desk)
             schedule(value, desk, day, lanes.queue[lane], False)
             copies.outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + _paid(value, desk, day) + worth(value, desk)
         for cohort in range(desk.flow.shape[0]):
@@ -181,7 +183,7 @@ def _play_today(rules: Rules, lanes: Lanes, value: Value, desk: Desk, copies: Co
     for lane in range(len(copies.outcomes)):
         day = lanes.status[lane, DAY]
         open_day(rules, lanes, lane)
-        read_state(value, desk, day, lanes.free[lane], lanes.absent[lane, EXPECTED], 0)
+        _read_lane(rules, lanes, lane, value, desk)
         _answer_until(rules, lanes, lane, value, desk, copies.answered[lane])
         if lanes.status[lane, ANSWERED] < copies.answered[lane]:
             copies.answered[lane] = -1
@@ -199,7 +201,7 @@ def _play_today(rules: Rules, lanes: Lanes, value: Value, desk: Desk, copies: Co
                 outcome += between(value.tariff.edges, desk.table, ahead, 0.0, desk.excess[ahead])
             close_day(rules, lanes, lane)
             if day < rules.days - 1:
-                read_state(value, desk, day + 1, lanes.free[lane], lanes.absent[lane, EXPECTED], 0)
+                _read_lane(rules, lanes, lane, value, desk)
                 set_moment(value, desk, day + 1, 0)
                 outcome += worth(value, desk)
             copies.outcomes[lane, copy] = outcome
@@ -240,11 +242,18 @@ def _start_copy(rules: Rules, lanes: Lanes, lane: int, value: Value, desk: Desk,
             )
             lanes.queue[lane, cohort] += patients
             book(rules, lanes, lane, cohort, place, patients)
-    read_state(value, desk, day, lanes.free[lane], lanes.absent[lane, EXPECTED], 0)
+    _read_lane(rules, lanes, lane, value, desk)
     for ahead in range(window):
         copies.states[lane, copy, ahead] = desk.excess[ahead]
     for cohort in range(lanes.queue.shape[1] if rules.releases else 0):
         copies.states[lane, copy, window + cohort] = lanes.queue[lane, cohort]
+
+
+@inlined
+def _read_lane(rules: Rules, lanes: Lanes, lane: int, value: Value, desk: Desk) -> None:
+    day = lanes.status[lane, DAY]
+    recent = lanes.recent[lane, int(rules.releases), day] / 1000 if lanes.recent.shape[2] else 1.0
+    read_state(value, desk, day, lanes.free[lane], lanes.absent[lane, EXPECTED], lanes.status[lane, RELEASED], recent)
 
 
 @inlined

@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import Parameter
 from torch.nn.functional import softplus
 
-from agents.learned.features import holdable, slot_unit, slot_worth, tents, time_basis
+from agents.learned.features import holdable, level_unit, slot_unit, slot_worth, tents, time_basis
 from agents.learned.placing_policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import SEGMENTS
@@ -58,6 +58,10 @@ class PlacingNetwork(torch.nn.Module):
         reach = (torch.rand(units) ** 1.5 * window).floor()
         self._start = (place[:, None] <= reach) * torch.exp(-2 * torch.rand(units))
         self.weight = Parameter(0.03 * torch.randn(self._features.shape[1], units))
+        self.drift, self._level_unit = (
+            Parameter(self._start.amax(dim=0)) if terms.clinic.drift else None,
+            level_unit(terms),
+        )
 
         self._sizes = [self._days.shape[1] * self._segments.shape[1], units, units, cohorts]
         self._pace = torch.full((self._basis.shape[2], 1), MOMENT_PACE)
@@ -66,7 +70,7 @@ class PlacingNetwork(torch.nn.Module):
         _, bias, height, _ = self.by_moment.data[0].split(self._sizes)
         bias[:], height[:] = 1.5 * torch.randn(units), -4.0
 
-    def forward(self, rows: Tensor, moments: Tensor, states: Tensor) -> Tensor:
+    def forward(self, rows: Tensor, moments: Tensor, states: Tensor, recent: Tensor) -> Tensor:
         """(lane, copy), in the clinic's money, up to a constant for each lane."""
         near, by_moment = (
             (1 - (moments[:, None] - torch.arange(self._basis.shape[1])).abs()).clamp(min=0)[..., None],
@@ -80,6 +84,8 @@ class PlacingNetwork(torch.nn.Module):
         within = excess[..., None].clamp(self._edges[:-1], self._edges[1:])
         within = (within - within[:, :1]).flatten(2)
         units = (states - self._centre[rows, None]) @ self._weight() + bias[:, None]
+        if self.drift is not None:
+            units = units + (recent - 1)[:, None, None] * self.drift / self._level_unit
         curved = ((units + 1).clamp(0, 2).square() / 4 + (units - 1).relu()) @ height[..., None]
         return (within @ (table + self._overtime).flatten(1)[..., None] + held @ hold[..., None] + curved).squeeze(-1)
 
@@ -92,6 +98,7 @@ class PlacingNetwork(torch.nn.Module):
             "edges": self._edges,
             "height_unit": torch.tensor([self._height_unit]).float(),
         }
+        arrays |= {} if self.drift is None else {"drift": self.drift / self._level_unit}
         return {name: values.detach().numpy().copy() for name, values in arrays.items()}
 
     def _weight(self) -> Tensor:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learned.features import holdable, moment_basis, rows_by_days_left, slot_worth
+from agents.learned.features import holdable, moment_basis, recent_of, rows_by_days_left, slot_worth
 from agents.learned.placing import Desk, Value, answer_all, schedule_all
 from agents.saved import SavedAgent, Weights
 from baselines.slot_prices import SEGMENTS, tariff_of
@@ -43,7 +43,9 @@ class PlacingPolicy:
             np.maximum(state.answered_today, 0, dtype=np.int64).reshape(day.shape),
             np.array(state.expected_absent, float).reshape(free.shape),
         )
-        return self._answers(day, classes, answered, free, absent).reshape(np.shape(state.day))
+        return self._answers(
+            day, classes, answered, free, absent, np.full(day.shape, state.recent_demand, float)
+        ).reshape(np.shape(state.day))
 
     def predict(self, observation: NDArray[np.float32]) -> Any:
         """What to hand to the env's `step`, for an observation or a batch of them."""
@@ -56,17 +58,27 @@ class PlacingPolicy:
             absent = self._room.taken[dates] + self._room.free[dates] - free - work
         if self.booking == "on_arrival":
             waiting = np.where(seen["patient_class"].any(axis=1), seen["patient_class"].argmax(axis=1), -1)
-            return self._answers(days, waiting, seen["answered_today"].ravel(), free, absent).reshape(lanes)[()]
+            return self._answers(days, waiting, seen["answered_today"].ravel(), free, absent, recent_of(seen)).reshape(
+                lanes
+            )[()]
         flows = np.empty((len(days), classes * stages, lead_days + 2), np.int64)
         schedule_all(
-            self._value, Desk.of(self._value), days, seen["queue"], free, absent, seen["released"].ravel(), flows
+            self._value,
+            Desk.of(self._value),
+            days,
+            seen["queue"],
+            free,
+            absent,
+            recent_of(seen),
+            seen["released"].ravel(),
+            flows,
         )
         flows = flows.reshape(*lanes, classes, stages, -1)
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days])
 
-    def _answers(self, days: Ints, classes: Ints, answered: Ints, free: Ints, absent: Floats) -> Ints:
+    def _answers(self, days: Ints, classes: Ints, answered: Ints, free: Ints, absent: Floats, recent: Floats) -> Ints:
         answers = np.zeros(len(days), np.int64)
-        answer_all(self._value, Desk.of(self._value), days, classes, answered, free, absent, answers)
+        answer_all(self._value, Desk.of(self._value), days, classes, answered, free, absent, recent, answers)
         return answers
 
 
@@ -111,6 +123,7 @@ class Valuer:
         return Value(
             tariff=self.tariff,
             weight=weight,
+            drift=np.array(weights.get("drift", 0 * weight[0]), np.float32),
             shift=self._adds @ weight,
             pattern=self._pattern.ravel(),
             row=self._row,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.learned.features import holdable, rows_by_days_left
+from agents.learned.features import holdable, recent_of, rows_by_days_left
 from agents.learned.search import BARRED, Search, Value, decide_all
 from agents.saved import SavedAgent, Weights
 from clinic_env import Booking, Clinic, DayState, Schedule, features
@@ -37,7 +37,17 @@ class ValuePolicy:
         flows = np.empty((len(rows), *self._value.prices.shape[1:]), np.int64)
         search = Search.of(self._value)
         days = self._terms.clinic.days - seen["days_left"][:, 0]
-        decide_all(self._value, search, days, rows, seen["queue"], seen["free_slots"], seen["released"].ravel(), flows)
+        decide_all(
+            self._value,
+            search,
+            days,
+            rows,
+            recent_of(seen),
+            seen["queue"],
+            seen["free_slots"],
+            seen["released"].ravel(),
+            flows,
+        )
         flows = flows.reshape(*np.shape(observation)[:-1], classes, stages, -1)
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days])
 
@@ -50,6 +60,7 @@ def value_of(terms: Terms, weights: Weights) -> Value:
         [np.column_stack([book.reshape(cohorts, -1), terms.prices.refer.ravel(), holds]) for book in by_day]
     )
     tables = {name: np.array(weights[name], np.float32, order="C") for name in ("weight", "bias", "height", "slope")}
+    tables["drift"] = np.array(weights.get("drift", 0 * tables["bias"]), np.float32, order="C")
     return Value(
         np.ascontiguousarray(price),
         tolerance=TOLERANCE * terms.prices.refer.mean() + 1e-9 * terms.prices.unit,

@@ -31,6 +31,7 @@ class Value(NamedTuple):
     bias: Floats32  # (row, unit)
     height: Floats32  # (row, unit), at least 0
     slope: Floats32  # (row, place)
+    drift: Floats32  # (row, unit), what recent demand over expected, less 1, adds to the bias
     tolerance: float  # the least gain worth a move
 
 
@@ -73,11 +74,19 @@ class Search(NamedTuple):
 
 @compiled
 def decide_all(
-    value: Value, search: Search, days: Ints, rows: Ints, queue: Ints, free: Ints, released: Ints, flows: Ints
+    value: Value,
+    search: Search,
+    days: Ints,
+    rows: Ints,
+    recent: Floats,
+    queue: Ints,
+    free: Ints,
+    released: Ints,
+    flows: Ints,
 ) -> None:
     """Fill `flows`: (lane, cohort, place)."""
     for lane in range(len(rows)):
-        decide(value, search, days[lane], rows[lane], queue, free, lane, released[lane])
+        decide(value, search, days[lane], rows[lane], recent[lane], queue, free, lane, released[lane])
         for cohort in range(flows.shape[1]):
             for place in range(flows.shape[2]):
                 flows[lane, cohort, place] = search.flow[cohort, place]
@@ -85,12 +94,12 @@ def decide_all(
 
 @compiled
 def decide(
-    value: Value, search: Search, day: int, row: int, queue: Ints, free: Ints, lane: int, released: int
+    value: Value, search: Search, day: int, row: int, recent: float, queue: Ints, free: Ints, lane: int, released: int
 ) -> float:
     """Fill `search.flow`, and return its cost plus value. Row 0 is the last day, on which nobody is held."""
     (cohorts, places), refer, active = search.price.shape, free.shape[1], 0
     for unit in range(len(search.units)):
-        search.units[unit] = value.bias[row, unit]
+        search.units[unit] = value.bias[row, unit] + np.float32(recent - 1) * value.drift[row, unit]
     for place in range(places):
         search.room[place] = UNLIMITED if row or place == refer else 0
     total = 0.0

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from clinic_env.engine.jit import compiled, inlined
 
 # The purposes that have a stream of their own within an episode.
-DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION = range(6)
+DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION, LEVEL = range(7)
 
 Key = np.uint64
 
@@ -63,14 +63,32 @@ def binomial(trials: int, chance: float, draw: float) -> int:
 
 
 @compiled
+def poisson(mean: float, draw: float) -> int:
+    """The Poisson count that the uniform number `draw` stands for, counted up as in `binomial`."""
+    if mean <= 0.0:
+        return 0
+    count = max(0, int(mean - 8.0 * math.sqrt(mean)))
+    mass = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1.0))
+    while draw >= mass and (mass > 1e-18 or count < mean):
+        draw -= mass
+        count += 1
+        mass *= mean / count
+    return count
+
+
+@inlined
+def standard_normal(key: Key, counter: int) -> float:
+    """From a stream's numbers `counter` and `counter + 1`."""
+    return math.sqrt(-2.0 * math.log(1.0 - uniform(key, counter))) * math.cos(2.0 * math.pi * uniform(key, counter + 1))
+
+
+@compiled
 def gamma(shape: float, key: Key) -> float:
     """A gamma number of scale 1, by Marsaglia and Tsang's method (2000). Near shapes give near numbers."""
     boost = uniform(key, 0) ** (1.0 / shape) if shape < 1.0 else 1.0
     middle, counter = shape + (shape < 1.0) - 1.0 / 3.0, 1
     while True:
-        normal = math.sqrt(-2.0 * math.log(1.0 - uniform(key, counter))) * math.cos(
-            2.0 * math.pi * uniform(key, counter + 1)
-        )
+        normal = standard_normal(key, counter)
         cube = (1.0 + normal / math.sqrt(9.0 * middle)) ** 3
         if cube > 0.0 and math.log(1.0 - uniform(key, counter + 2)) < normal**2 / 2 + middle * (
             1.0 - cube + math.log(cube)

@@ -92,12 +92,16 @@ class Lanes(NamedTuple):
     queue: Ints  # (lane, cohort), patients
     free: Ints  # (lane, window day), slots that can be booked, without the released ones
     rows: NDArray[np.float32]  # (lane, day or 1, column): the ledger, or today's row of it alone
+    recent: NDArray[
+        np.int32
+    ]  # (lane, before or after a day is seen, day + 1), as `drift.fill_recent`; empty without drift
     # These two are empty unless patients may miss overbooked days.
     absent: Floats  # (lane, 2, window day), booked slots whose patients are EXPECTED, or KNOWN, not to come
     due: NDArray[np.int32]  # (lane, first day mod lead days, cohort x lead day), patients whose luck is not yet drawn
 
 
 EXPECTED, KNOWN = range(2)
+MOST_RECENT = 4000  # recent demand over expected is kept in thousandths, up to this
 
 
 # Rows of `Scratch.cohort`.

@@ -35,6 +35,7 @@ class ClinicRequestEnv(ClinicEnv):
     | answered_today | 1 | the largest number of requests in a day |
     | free_slots | lead day, and on to the end of the longest visit | the outpatient and overbooking slots |
     | expected_work | the same days, only with overbooking and no-shows | the most that a day can hold |
+    | recent_demand | 1, with drift only | 4 times the expected demand; up to yesterday |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
 

@@ -93,7 +93,7 @@ def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed
     value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()})
     best = cheapest_schedule(terms, queue, free)
     cost = (best.book * terms.prices.book(0)).sum() + (best.refer * terms.refer_cost).sum()
-    assert decide(value, Search.of(value), 0, 0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
+    assert decide(value, Search.of(value), 0, 0, 1.0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
 
 
 def test_a_card_with_other_days_than_its_weights_is_refused(tmp_path):

@@ -25,7 +25,7 @@ TINY = load_clinic("tiny")
 
 @pytest.mark.parametrize("seed", range(4))
 def test_every_control_has_the_expectation_zero(seed):
-    luck = luck_of(random_clinic(seed, visits=True), "postponed", 40_000, 0)
+    luck = luck_of(random_clinic(seed, visits=True, drift=False), "postponed", 40_000, 0)
     assert (abs(luck.mean(axis=0)) <= 4.5 * stats.sem(luck) + 1e-6).all()
 
 

@@ -43,7 +43,9 @@ def test_on_tiny_it_comes_within_three_thousandths_of_the_optimum():
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("booking", ["postponed", "on_arrival"])
 def test_with_visits_it_lies_between_perfect_information_and_the_policies(seed, booking):
-    clinic = load_clinic(random_clinic(seed, visits=True), {"emergency.rate": 0, "inpatient.overtime_cost": 0})
+    clinic = load_clinic(
+        random_clinic(seed, visits=True, drift=False), {"emergency.rate": 0, "inpatient.overtime_cost": 0}
+    )
     cuts = sddp(clinic, booking, iterations=60)
     policies = [Sddp(clinic, cuts), RollingLP(clinic)] if booking == "postponed" else [BidPrice(clinic, fade_days=0)]
     for policy in policies:

@@ -32,7 +32,7 @@ def golden(name):
     return clinic, rows[:, 1:].reshape(-1, clinic.days, len(clinic.streams)), expected
 
 
-def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=False, small=False):
+def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=False, small=False, drift=True):
     """Prices are in no order and often tie; rates and slots are often 0. A `small` one has an exact optimum."""
     rng = np.random.default_rng(seed)
     stages, lead_days, capacity = int(rng.integers(1, 4)), int(rng.integers(1, 5)), int(rng.integers(0, 11))
@@ -96,6 +96,13 @@ def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits
     if rng.random() < 0.3:
         is_open = load_clinic(clinic, changes).open_days(8)[1:]
         changes["booked_at_start"] = (rng.integers(0, capacity + 2, 7) * is_open)[: rng.integers(1, 8)].tolist()
+    if not small and rng.random() < 0.2 and drift:
+        changes["drift"] = {"spread": 0.3, "persistence": 0.8}
+    if rng.random() < 0.1:
+        changes |= {
+            "origin": {"file": "a.csv", "base": "paper", "fitted": ["outpatient.rate"]},
+            "outpatient.1.observed_wait": 2.5,
+        }
     if visits and rng.random() < 0.7:
         spread = float(rng.choice([0, 0.5]))
         changes["overbooking"] = {"slots": int(rng.integers(4)), "overtime_cost": prices(5), "duration_spread": spread}
