@@ -36,7 +36,7 @@ from clinic_env.demand import drifting_paths, episode_keys, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
 
-WIDER = 2.5
+WIDER = 1.5  # chosen on real days, of other years than those in the manual's table
 
 
 class DifferenceLearner:

@@ -17,7 +17,7 @@ from clinic_env.clinic_file.short import Target, fill_in
 from clinic_env.errors import InputError, suggest
 from clinic_env.text import decode, read_bytes
 
-PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy")
+PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting")
 PRESET_FOLDER = Path(__file__).parent.parent / "presets"
 
 Kind = TypeVar("Kind", bound=Section)
