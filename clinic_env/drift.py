@@ -78,10 +78,10 @@ def draw_drifting(
 
 
 @compiled
-def fill_recent(process: Process, paths: NDArray[np.int32], recent: NDArray[np.int32]) -> None:
+def fill_recent(process: Process, paths: NDArray[np.int32], prior: Floats, recent: NDArray[np.int32]) -> None:
     """Fill `recent`, (episode, 2, day + 1): each day's level in thousandths, as estimated before and after it."""
     for episode in range(len(paths)):
-        estimate = 0.0
+        estimate = prior[episode] - 1
         for day in range(paths.shape[1] + 1):
             recent[episode, 0, day] = min(max(round(1000 * (1 + estimate)), 0), MOST_RECENT)
             if day < paths.shape[1] and process.gain[day]:

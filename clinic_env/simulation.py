@@ -70,11 +70,12 @@ class Simulation:
         self.lanes.key[chosen] = keys
         self.set_demand(paths_of(self.clinic, keys, numbers, self.demand), chosen)
 
-    def set_demand(self, paths: Paths, chosen: Ints | slice) -> None:
+    def set_demand(self, paths: Paths, chosen: Ints | slice, prior: Any = 1.0) -> None:
+        """With drift, `prior` is the level that is expected before the first day."""
         self.lanes.demand[chosen] = paths
         if self.clinic.drift:
             recent = np.empty_like(self.lanes.recent[chosen])
-            fill_recent(process_of(self.clinic), self.lanes.demand[chosen], recent)
+            fill_recent(process_of(self.clinic), self.lanes.demand[chosen], np.full(len(recent), prior, float), recent)
             self.lanes.recent[chosen] = recent
 
     def _chances(self) -> NDArray[Key]:

@@ -36,7 +36,7 @@ from clinic_env.demand import drifting_paths, episode_keys, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
 
-WIDER = 1.5  # chosen on real days, of other years than those in the manual's table
+WIDER = 2.0  # in spreads of the drift
 
 
 class DifferenceLearner:
@@ -56,11 +56,15 @@ class DifferenceLearner:
         self._optimiser.load_state_dict(state["optimiser"])
         self.steps = state["steps"]
 
-    def _load(self, simulation: Simulation, keys: NDArray[Key], lanes: Ints) -> None:
-        """With drift, episodes start at levels that are further out than its own, as real years are."""
+    def _load(self, keys: NDArray[Key], lanes: Ints, rng: np.random.Generator) -> None:
+        """With drift, many episodes start far from the usual level, as real years do, and recent demand says so."""
+        simulation = self._simulation
         simulation.load(keys, lanes, lanes)
         if drift := simulation.clinic.drift:
-            simulation.set_demand(drifting_paths(simulation.clinic, keys, 0, 0.0, WIDER * drift.spread), lanes)
+            middle = WIDER * drift.spread * rng.standard_normal(len(keys)) * (rng.random(len(keys)) < 0.5)
+            simulation.set_demand(
+                drifting_paths(simulation.clinic, keys, 0, middle, drift.spread), lanes, np.exp(middle)
+            )
 
     def _strayed(self, free: Ints, day: Ints, rng: np.random.Generator) -> Ints:
         """`free`, (lane, day ahead), with some calendars filled to a random day, as good play seldom leaves them."""
@@ -110,7 +114,7 @@ class ValueLearner(DifferenceLearner):
         states, restart, goal = (np.rint(self.network.typical[day]).astype(np.int64), day >= 0, self.steps + steps)
         while self.steps < goal:
             fresh = np.flatnonzero(restart)
-            self._load(simulation, episode_keys(key, self.steps + fresh), fresh)
+            self._load(episode_keys(key, self.steps + fresh), fresh, rng)
             if self._settings.get("stray"):
                 states[fresh, : simulation.rules.lead_days - 1] = self._strayed(
                     states[fresh, : simulation.rules.lead_days - 1], day[fresh], rng

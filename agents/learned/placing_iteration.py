@@ -99,7 +99,7 @@ class PlacingLearner(DifferenceLearner):
         day[:], restart = rng.integers(days - postponed, size=len(day)), day >= 0
         while self.steps < goal:
             fresh = np.flatnonzero(restart)
-            self._load(simulation, episode_keys(key, self.steps + fresh), fresh)
+            self._load(episode_keys(key, self.steps + fresh), fresh, rng)
             lanes.free[fresh], lanes.queue[fresh] = self._free[day[fresh]], np.rint(self._held[day[fresh]])
             recent = recent_in(lanes, int(postponed), day)
             lanes.absent[fresh, EXPECTED] = self._absent[day[fresh], : lanes.absent.shape[2]]

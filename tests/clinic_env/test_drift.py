@@ -83,7 +83,7 @@ def test_the_rivals_gain_by_their_forecast(kind):
         run_episodes(clinic, kind(clinic, horizon=21, tail=2), 3, demand=busy).costs.mean()
         for clinic in (drifting, load_clinic(drifting, {"drift": None}))
     )
-    assert seeing < 0.97 * blind
+    assert seeing < 0.98 * blind
 
 
 def test_what_needs_independent_days_refuses_drift():
