@@ -2,10 +2,12 @@
 
 import sys
 
-from benchmarks import envs, scaling, solver
+from benchmarks import decisions, envs, multistage, scaling, solver, visits
 from clinic_bench.presenting.tables import Table
 
-PARTS = {"envs": envs.measure, "scaling": scaling.measure, "solver": solver.measure}
+PARTS = {
+    part.__name__.rpartition(".")[2]: part.measure for part in (envs, decisions, scaling, visits, solver, multistage)
+}
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part '{unknown.pop()}'; choose from {', '.join(PARTS)}")

@@ -47,6 +47,19 @@ def _preset(name: str) -> Clinic:
     return load_clinic(name)
 
 
+def values_by_key(clinic: dict[str, Any]) -> dict[str, list[Any]]:
+    """A clinic's plain data by dotted keys without class names, each with the values of all classes."""
+    found: dict[str, list[Any]] = {}
+    for key, value in clinic.items():
+        for each in value if key == "outpatient" else [value]:
+            inner = (
+                {f"{key}.{k}": v for k, v in values_by_key(each).items()} if isinstance(each, dict) else {key: [each]}
+            )
+            for path, values in inner.items():
+                found.setdefault(path, []).extend(values)
+    return found
+
+
 def _fields(clinic: Clinic, booking: Booking) -> Iterator[tuple[str, Any]]:
     passed_over = {"name", "origin", "observed_wait", *BOOKINGS} - {booking}
     passed_over |= {"queue_days"} if booking == "on_arrival" else set()

@@ -77,6 +77,9 @@ def compare(
         show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}")
         show(textwrap.fill(findings.TERMS, 100) + "\n")
         findings.main_table(result).show()
+        if findings.observed_waits(result):
+            show("")
+            findings.wait_table(result).show()
         show("\n" + "\n".join([*findings.verdicts(result), *findings.cautions(result)]))
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")

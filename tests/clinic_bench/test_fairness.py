@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from itertools import islice
 from pathlib import Path
 
@@ -141,3 +142,25 @@ def test_each_gap_can_be_worked_out_from_a_bound_in_the_table():
 def test_a_far_off_policy_does_not_flatten_the_plot_of_differences():
     summary = compare("paper", ["learned", "ppo", "sac", "random"], 10).summary()
     assert figures.paired_differences(summary).axes[0].get_xlim()[1] < 15
+
+
+def test_a_fitted_clinic_says_which_figures_are_borrowed_and_shows_todays_waits(clinic_command):
+    origin = 'origin={file="log.csv", base="tiny", fitted=["outpatient.rate", "outpatient.observed_wait"]}'
+    changes = [origin, "outpatient.urgent.observed_wait=12.5", "capacity=7"]
+    run = clinic_command(
+        "compare",
+        "tiny",
+        *(f"--set={each}" for each in changes),
+        "--policies",
+        "policy1",
+        "--episodes",
+        2,
+        "--jobs",
+        1,
+        "--out",
+        ".",
+    )
+    for text in (run.stdout, Path("report.html").read_text("utf-8").replace("&#39;", "'")):
+        assert "From your file log.csv: rates, today's waits. Still those of 'tiny', and not yours:" in text
+        assert "Neither fitted nor borrowed: the capacity." in text
+        assert re.search(r"today, in your file.*12\.50", text)

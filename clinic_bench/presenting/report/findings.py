@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clinic_bench.presenting.report.origin import origin_sentence
 from clinic_bench.presenting.tables import Table, number, percent, span
 from clinic_bench.studies.documents import Summary
 from clinic_bench.studies.statistics import difference
@@ -16,6 +17,7 @@ TERMS = (
     "On arrival: each is answered at once. The bound is the cost of the best plan that knows all demand in advance. "
     "A policy's gap is how far it lies above that."
 )
+TODAY = "today, in your file"
 NOTABLE_SAVING = 0.01  # of a policy's cost
 
 
@@ -90,7 +92,7 @@ def cautions(summary: Summary) -> list[str]:
             found.append(f"{name} was trained on another clinic, so it is not ranked.{advice}")
     if untuned := [name for name, policy in summary["policies"].items() if policy.get("untuned")]:
         found.append(f"Not tuned for this clinic: {', '.join(untuned)}. `clinic tune` may lower the cost by much.")
-    return [*found, *filter(None, [abandonment_warning(summary)])]
+    return [*found, *filter(None, [origin_sentence(summary["clinic"]), abandonment_warning(summary)])]
 
 
 def abandonment_warning(summary: Summary) -> str | None:
@@ -200,6 +202,21 @@ def difference_table(summary: Summary) -> Table:
     return Table(["policy", "extra cost a day", "95% interval"], sections)
 
 
+def observed_waits(summary: Summary) -> dict[str, float]:
+    return {each["name"]: each["observed_wait"] for each in summary["clinic"]["outpatient"] if "observed_wait" in each}
+
+
+def wait_table(summary: Summary) -> Table:
+    """Today's mean waits, if the clinic has them, above each policy's."""
+    observed = observed_waits(summary)
+    rows = [
+        [marked(name, policy), *(number(policy["classes"][each]["days_waited"]) for each in observed)]
+        for _, policies in by_rule(summary)
+        for name, policy in policies.items()
+    ]
+    return Table(["days waited", *observed], [("", [[TODAY, *map(number, observed.values())], *rows])])
+
+
 def class_table(summary: Summary) -> Table:
     shares = {"booked": "acceptance", "referred": "referral", "gave up": "abandonment"}
     if any("no_show" in patients for patients in summary["clinic"]["outpatient"]):
@@ -220,4 +237,6 @@ def class_table(summary: Summary) -> Table:
         )
         for booking, policies in by_rule(summary)
     ]
+    today = [[TODAY, name, *"-" * len(shares), number(days)] for name, days in observed_waits(summary).items()]
+    sections += [("The real clinic", today)] if today else []
     return Table(["policy", "class", *shares, "days waited"], sections)

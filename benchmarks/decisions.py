@@ -1,0 +1,29 @@
+"""How long `learned` takes to decide, beside `rolling-lp`: like for like, and in a batch."""
+
+from collections.abc import Iterator
+
+from agents import load_agent
+from baselines import RollingLP
+from benchmarks.timing import Row
+from clinic_env import PRESETS, Clinic, Policy, load_clinic, run_episodes
+from clinic_env.runner import Stopwatch
+
+
+def seconds_an_episode(clinic: Clinic, policy: Policy, batches: int, size: int) -> float:
+    """The policy's own processor time, after an episode to warm up."""
+    run_episodes(clinic, policy)
+    watch = Stopwatch()
+    for batch in range(batches):
+        run_episodes(clinic, policy, range(batch * size, (batch + 1) * size), stopwatch=watch)
+    return watch.seconds / (batches * size)
+
+
+def measure() -> Iterator[Row]:
+    for clinic in map(load_clinic, PRESETS):
+        rival, agent = seconds_an_episode(clinic, RollingLP(clinic), 2, 1), load_agent("learned", clinic)
+        singly, batched = seconds_an_episode(clinic, agent, 10, 1), seconds_an_episode(clinic, agent, 1, 200)
+        yield (
+            f"{clinic.name}: learned over rolling-lp, singly; in a batch of 200",
+            "-",
+            f"{rival / singly:.0f}; {rival / batched:.0f}",
+        )

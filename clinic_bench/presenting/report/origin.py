@@ -1,0 +1,46 @@
+"""Which of a fitted clinic's figures are the user's, and which are still borrowed."""
+
+from typing import Any
+
+from clinic_env import PRESETS, load_clinic
+from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.likeness import values_by_key
+
+# The figures that a reader would mistake for measurements, by the last word of their keys.
+FIGURES = {
+    "capacity": "the capacity",
+    "rate": "rates",
+    "weekday": "weekday patterns",
+    "dispersion": "dispersions",
+    "closed_days": "closed days",
+    "spread": "the drift",
+    "visit": "the lengths of visits",
+    "probability": "no-shows",
+    "observed_wait": "today's waits",
+    "stay": "the chances of staying",
+    "book_cost": "the prices of waiting",
+    "refer_cost": "the prices of referrals",
+    "leave_cost": "the prices of giving up",
+}
+
+
+def origin_sentence(clinic: dict[str, Any]) -> str | None:
+    """A figure that differs from a base preset's counts as set by the user. Another base cannot be looked up."""
+    if not (origin := clinic.get("origin")):
+        return None
+    base = values_by_key(clinic_to_dict(load_clinic(origin["base"]))) if origin["base"] in PRESETS else None
+    groups: dict[str, dict[str, None]] = {"fitted": {}, "borrowed": {}, "set": {}}
+    for key, values in values_by_key(clinic).items():
+        if figure := FIGURES.get(key.rpartition(".")[2]):
+            if any(f"{key}.".startswith(f"{fitted}.") for fitted in origin["fitted"]):
+                groups["fitted"][figure] = None
+            elif any(values) and not key.startswith(("emergency", "inpatient")):
+                groups["borrowed" if base is None or any(value in base.get(key, []) for value in values) else "set"][
+                    figure
+                ] = None
+    headings = {
+        "fitted": f"From your file {origin['file']}",
+        "borrowed": f"Still those of '{origin['base']}', and not yours",
+        "set": "Neither fitted nor borrowed",
+    }
+    return " ".join(f"{headings[group]}: {', '.join(figures)}." for group, figures in groups.items() if figures)
