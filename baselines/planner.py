@@ -13,6 +13,7 @@ from solvers.program import ABSENT, Index, Program, entering
 from solvers.warm import WarmLP
 
 TANGENTS = 8  # of a day's expected overtime; half the bound's, as a plan is only a guess
+EARLIER = 1e-5  # of a referral's price, for each lead day; it only breaks ties
 KEPT_WINDOWS = 8  # courses give each pattern of closed days a matrix of its own
 
 
@@ -104,7 +105,10 @@ class _Window:
         self._place = np.argsort(np.concatenate([self.now, self._later]))
 
     def costs(self, day: int) -> Floats:
-        cost = self.program.cost_from(day)
+        cost, terms = self.program.cost_from(day), self.program.terms
+        if terms.clinic.drift:  # a forecast errs, so of days at one price the earlier is the safer
+            book = self.program.book
+            cost[book[book != ABSENT]] += EARLIER * terms.prices.refer.mean() * np.nonzero(book != ABSENT)[-1]
         return np.concatenate([cost[self.now], np.tile(cost[self._later], self._futures) / self._futures])
 
     def copies(self, columns: Index) -> Index:
