@@ -6,6 +6,7 @@ All copies meet the same tomorrow and get the best decision for it, and the netw
 differences between their outcomes. The luck cancels.
 """
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,20 @@ class DifferenceLearner:
 
     def __init__(self, network: Any, settings: dict[str, Any]) -> None:
         self.network, self._settings, self.steps = network, settings, 0
+        self._played = deepcopy(network) if "follow" in settings else network  # a running mean is less noisy
         self._optimiser = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
 
     def state(self) -> dict[str, Any]:
-        return {"network": self.network.state_dict(), "optimiser": self._optimiser.state_dict(), "steps": self.steps}
+        return {
+            "network": self.network.state_dict(),
+            "played": self._played.state_dict(),
+            "optimiser": self._optimiser.state_dict(),
+            "steps": self.steps,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         self.network.load_state_dict(state["network"])
+        self._played.load_state_dict(state.get("played", state["network"]))
         self._optimiser.load_state_dict(state["optimiser"])
         self.steps = state["steps"]
 
@@ -90,6 +98,10 @@ class DifferenceLearner:
         squares = errors.square() if weights is None else errors.square() * torch.from_numpy(weights).float()[:, None]
         squares.mean().backward()
         self._optimiser.step()
+        if self._played is not self.network:
+            with torch.no_grad():
+                for mean, latest in zip(self._played.parameters(), self.network.parameters(), strict=True):
+                    mean.lerp_(latest, self._settings["follow"])
 
 
 class ValueLearner(DifferenceLearner):
@@ -139,7 +151,7 @@ class ValueLearner(DifferenceLearner):
             day[restart], states[restart] = 0, np.rint(self.network.typical[0])
 
     def export(self) -> tuple[Weights, None]:
-        return self.network.tables(), None
+        return self._played.tables(), None
 
     def _neighbours(self, states: Ints, day: Ints, rng: np.random.Generator) -> Ints:
         """(lane, copy, entry). Each copy moves some patients between two places. Play goes on from the last."""

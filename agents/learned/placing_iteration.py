@@ -4,7 +4,6 @@ As in `agents.learned.iteration`, each state met in play is copied with a few vi
 meet the same luck. Postponed, they play tomorrow. On arrival, they start after a random request and finish its day.
 """
 
-from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,8 +39,6 @@ from clinic_env.demand import episode_keys, mean_demand, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
 
-FOLLOW = 0.1  # play uses a running mean of the network, which moves this share of the way in each update
-
 
 class Copies(NamedTuple):
     changes: Ints  # (lane, copy, change, 3): cohort, place and patients
@@ -74,8 +71,6 @@ class PlacingLearner(DifferenceLearner):
         self._held[:, holdable(terms)] = held
         excess = np.array([self._valuer.tariff.when_full[days] for days in shown]) - self._free - self._absent
         super().__init__(PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], settings), settings)
-
-        self._mean = deepcopy(self.network)
 
         # Changes go where the bound's plans put patients, and to near days.
         odds = np.zeros((terms.stay.size, clinic.lead_days + 2))
@@ -124,21 +119,11 @@ class PlacingLearner(DifferenceLearner):
             # The last copy only leads play on. A lane counts the less, the further its copies lie apart.
             weights = 1 / (1 + states[met, :-1].std(axis=1).sum(axis=1))
             self._fit(inputs, copies.outcomes[met, :-1], weights)
-            with torch.no_grad():
-                for mean, latest in zip(self._mean.parameters(), self.network.parameters(), strict=True):
-                    mean.lerp_(latest, FOLLOW)
             restart = day == days - postponed
             day[restart] = 0
 
     def export(self) -> tuple[Weights, None]:
-        return self._mean.weights(), None
-
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"mean": self._mean.state_dict()}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        self._mean.load_state_dict(state["mean"])
+        return self._played.weights(), None
 
     def _changes(self, shape: tuple[int, int], rng: np.random.Generator) -> Ints:
         """In most lanes, the copies try the same patients at different places, which is the choice to be made.

@@ -52,6 +52,7 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     settings: dict[str, Any] = known[algorithm]
     preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
     by_preset = settings.pop("for", {})
+    settings |= by_preset.get("drift", {}) if clinic.drift else {}
     settings |= by_preset.get("visits", {}) if clinic.has_visits else {}
     settings |= by_preset.get("courses", {}) if any(len(patients.visit) > 1 for patients in clinic.outpatient) else {}
     settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR else {}
