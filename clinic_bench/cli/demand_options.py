@@ -26,18 +26,22 @@ class LayoutOptions:
     )
     ignore: Annotated[list[str] | None, _option("NAME", "Leave a column or label out.")] = None
     date_column: Annotated[str | None, _option("NAME", "The column of dates.")] = None
-    stream_column: Annotated[str | None, _option("NAME", "The column of labels.")] = None
+    stream_column: Annotated[str | None, _option("NAME", "The column of labels; none for one class.")] = None
     count_column: Annotated[str | None, _option("NAME", "The column of counts; none for one row a request.")] = None
     sheet: Annotated[str | None, _option("NAME", "The workbook's sheet.")] = None
     start: Annotated[str | None, _option("YYYY-MM-DD", "The first date to use.")] = None
     end: Annotated[str | None, _option("YYYY-MM-DD", "The last date to use.")] = None
-    date_order: Annotated[str, _option("dmy|mdy|ymd", "The order in dates like 01/02/03.")] = "auto"
+    date_order: Annotated[str, _option("dmy|mdy|ymd|mixed", "The order in dates like 01/02/03.")] = "auto"
     decimal: Annotated[str, _option(".|,", "The decimal mark.")] = "auto"
     unknown_counts: Annotated[str | None, _option("N|skip", "What to do with blank or suppressed counts.")] = None
     missing_dates: Annotated[str, _option("skip|zero", "What to do with dates that have no row.")] = "auto"
     repeated_dates: Annotated[str, _option("sum|first|last", "What to do with repeated dates.")] = "refuse"
+    where: Annotated[list[str] | None, _option("COLUMN=A,B", "Keep only these rows; with != the others.")] = None
+    period: Annotated[str, _option("day|week|month|quarter|year", "What one row's count covers.")] = "auto"
+    id_column: Annotated[str | None, _option("NAME", "The column of request ids; none if there is none.")] = None
+    repeated_ids: Annotated[str, _option("first|keep", "What to do with requests that are listed twice.")] = "refuse"
 
-    def layout(self) -> "Layout":
+    def layout(self, **further: Any) -> "Layout":
         from clinic_env import InputError
         from clinic_env.history import Layout
 
@@ -56,7 +60,8 @@ class LayoutOptions:
         if self.unknown_counts and self.unknown_counts.isdecimal():
             fields["unknown_counts"] = int(self.unknown_counts)
         fields |= {"map": {name: stream for name, _, stream in pairs}, "ignore": self.ignore or ()}
-        return Layout(**fields)
+        fields["where"] = self.where or ()
+        return Layout(**fields, **further)
 
 
 @dataclass(frozen=True)

@@ -1,82 +1,102 @@
-"""Placing a file's entries on consecutive days, with its missing and repeated dates."""
+"""Consecutive days, or longer periods, and what a date without a row means."""
 
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import limits
+from clinic_env.clinic import WEEKDAYS
 from clinic_env.errors import InputError, some
-from clinic_env.history.counts import UNKNOWN
+from clinic_env.history.dates import Stamps
 from clinic_env.history.layout import Layout
-from clinic_env.history.table import Table
+from clinic_env.history.periods import Period
+from clinic_env.history.table import Ints, Mask, Table
 
-Ints = NDArray[np.int64]
+BREAK_DAYS, BREAK_REQUESTS = 21, 30  # a log that is silent this long, where so many were due, was not being kept
 
 
+@dataclass(frozen=True, eq=False)
 class Calendar:
-    """Puts entries of (day, label, count) on the days from the first to the last."""
+    """Every period from the first to the last."""
 
-    def __init__(self, table: Table, days: Ints, dated: bool, labels: int) -> None:
-        self._table, self._dated, self._labels, self.first = table, dated, labels, int(days.min())
-        self._day, self._span = days - self.first, int(np.ptp(days)) + 1
-        most = min(limits.HISTORY_DAYS if dated else limits.ROWS, limits.FILE_CELLS // labels)
-        if self._span > most:
-            raise InputError(
-                f"{table.path}: runs from {self._name(0)} to {self._name(self._span - 1)}, beyond the limit of "
-                f"{most:,} days; mend the stray date, or pass --start and --end"
-            )
+    starts: Ints  # (period,), as `Stamps.days`
+    lengths: NDArray[np.float64]  # (period,), days
+    dated: bool
 
-    def tally(
-        self, rows: NDArray[np.intc], label: Ints, values: Ints, layout: Layout, notes: list[str]
-    ) -> tuple[Ints, NDArray[np.bool_]]:
-        """(day, label) patients, and which days are in the history."""
-        table, cell, shape = self._table, self._day * self._labels + label, (self._span, self._labels)
-        entries = np.bincount(cell, minlength=self._span * self._labels)
-        if not table.counts:
-            if entries.max() == 1 and table.spare and len(cell) >= 10 and layout.count_column is None:
-                raise InputError(
-                    f"{table.path}: no date has a label twice, so a row looks like a day's count, not a request; "
-                    f"pass --count-column with one of {some(table.spare)}, or with none"
-                )
-            notes.append("each row is read as one request")
-        elif entries.max() > 1:
-            chosen = self._settle_repeats(rows, cell, entries, layout, notes)
-            cell, values = cell[chosen], values[chosen]
-        patients = np.bincount(cell, np.maximum(values, 0), len(entries)).astype(np.int64).reshape(shape)
+    @property
+    def daily(self) -> bool:
+        return self.dated and bool(self.lengths[0] == 1)
 
-        present = entries.reshape(shape).sum(axis=1) > 0
-        gaps = (entries.reshape(shape)[present] == 0).sum()
-        if table.counts and gaps:
-            notes.append(f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there")
-        missing = np.flatnonzero(~present)
-        if len(missing):
-            zero = layout.missing_dates == "zero" or (layout.missing_dates == "auto" and not table.counts)
-            fate = "read as days without patients" if zero else "left out"
-            notes.append(
-                f"{len(missing):,} {'dates' if self._dated else 'days'} are missing "
-                f"({some([self._name(day) for day in missing[:6]], 5)}), and are {fate}; "
-                f"the other choice is --missing-dates {'skip' if zero else 'zero'}"
-            )
-            present |= zero
-        present[cell[values == UNKNOWN] // self._labels] = False
-        return patients, present
+    @property
+    def weekdays(self) -> Ints:
+        return (self.starts - 1) % 7
 
-    def _settle_repeats(
-        self, rows: NDArray[np.intc], cell: Ints, entries: Ints, layout: Layout, notes: list[str]
-    ) -> Ints:
-        repeated, rule = np.flatnonzero(entries > 1), layout.repeated_dates
-        days = np.unique(repeated // self._labels)
-        if rule == "refuse":
-            first, second = rows[cell == repeated[0]][:2]
-            raise InputError(
-                f"{self._table.path}: row {second} repeats {self._name(days[0])} from row {first} "
-                f"({len(days):,} repeated in all); pass --repeated-dates sum, first or last"
-            )
-        fate = "their rows are added up" if rule == "sum" else f"the {rule} row of each is taken"
-        notes.append(f"{len(days):,} dates are repeated ({some([self._name(d) for d in days[:6]], 5)}); {fate}")
-        order = np.arange(len(cell))[:: -1 if rule == "last" else 1]
-        return order if rule == "sum" else order[np.unique(cell[order], return_index=True)[1]]
+    def name(self, step: int) -> str:
+        unit = "day" if self.lengths[0] == 1 else "period"
+        return str(date.fromordinal(self.starts[step])) if self.dated else f"{unit} {self.starts[step]}"
 
-    def _name(self, day: int) -> str:
-        return str(date.fromordinal(self.first + int(day))) if self._dated else f"day {self.first + day}"
+
+def make_calendar(table: Table, stamps: Stamps, period: Period, labels: int) -> Calendar:
+    most = min(limits.HISTORY_DAYS if stamps.dated else limits.ROWS, limits.FILE_CELLS // labels)
+    if np.ptp(stamps.days) >= most:
+        first, last = table.numbers[[stamps.days.argmin(), stamps.days.argmax()]]
+        raise InputError(
+            f"{table.path}: from the date in row {first} to that in row {last} is beyond the limit of "
+            f"{most:,} days; mend the stray date, or pass --start and --end"
+        )
+    return Calendar(*period.calendar(stamps, int(period.steps(stamps).max()) + 1), stamps.dated)
+
+
+def idle_weekdays(calendar: Calendar, seen: Mask) -> list[int]:
+    """The weekdays that mostly have no row, where the others mostly have one."""
+    if not calendar.daily or len(seen) < 12:
+        return []
+    weeks = np.bincount(calendar.weekdays, minlength=7)
+    share = np.bincount(calendar.weekdays, seen, 7) / weeks
+    idle = (share < 0.4) & ((weeks > 1) | (share[5:] == 0).all())
+    return np.flatnonzero(idle).tolist() if not idle.all() and share[~idle].mean() >= 0.75 else []
+
+
+def days_present(
+    table: Table, calendar: Calendar, seen: Mask, patients: Ints, layout: Layout, notes: list[str]
+) -> Mask:
+    """(period,): which belong to the history. `seen` marks those with a row, and `patients` are their totals."""
+    present, auto = seen.copy(), layout.missing_dates == "auto"
+    if auto and table.counts and (idle := idle_weekdays(calendar, seen)):
+        present |= np.isin(calendar.weekdays, idle)
+        notes.append(
+            f"rows are for working days, so a {' or '.join(WEEKDAYS[day].title() for day in idle)} without one "
+            "is read as a day without patients; the other choice is --missing-dates skip"
+        )
+    missing = ~present
+    if auto and not table.counts and calendar.daily:
+        missing &= ~_breaks(calendar, seen, patients, notes)
+    if auto and table.counts and missing.sum() > max(5, 0.15 * len(seen)) and patients[seen].min() == 1:
+        raise InputError(
+            f"{table.path}: {missing.sum():,} dates have no row, and counts go down to 1 but never to 0; pass "
+            "--missing-dates zero if nobody came then, or --missing-dates skip if it is unknown"
+        )
+    if missing.any():
+        zero = layout.missing_dates == "zero" or (auto and not table.counts)
+        fate = "read as days without patients" if zero else "left out"
+        notes.append(
+            f"{missing.sum():,} {'dates' if calendar.dated else 'days'} are missing "
+            f"({some([calendar.name(day) for day in np.flatnonzero(missing)[:6]], 5)}), and are {fate}; "
+            f"the other choice is --missing-dates {'skip' if zero else 'zero'}"
+        )
+        present |= missing & zero
+    return present
+
+
+def _breaks(calendar: Calendar, seen: Mask, patients: Ints, notes: list[str]) -> Mask:
+    found, days = np.zeros(len(seen), bool), np.flatnonzero(seen)
+    silent = np.diff(days) - 1
+    for at in np.flatnonzero((silent >= BREAK_DAYS) & (silent * patients.mean() >= BREAK_REQUESTS)):
+        found[days[at] + 1 : days[at + 1]] = True
+        notes.append(
+            f"no request from {calendar.name(days[at] + 1)} to {calendar.name(days[at + 1] - 1)}: taken for a break "
+            "in the log, and left out; the other choice is --missing-dates zero"
+        )
+    return found

@@ -1,110 +1,115 @@
-"""Dates in their usual spellings. The order of day and month is settled for a whole column at once."""
+"""A column of dates. The order of day and month is settled for all of it at once."""
 
 import re
-from datetime import date
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.errors import InputError
 from clinic_env.history.layout import clean
-from clinic_env.history.table import Column, Table
+from clinic_env.history.spellings import ORDERS, SERIALS, minute, month_number, number, ordinal, split
+from clinic_env.history.table import Column, Ints, Table
 
-MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-EXCEL_EPOCH = date(1899, 12, 30).toordinal()
-SERIALS = range(20_000, 80_000)  # Excel's numbers for 1954 to 2119; smaller ones number the days
-
-_TIME = re.compile(r"(?:T|,?\s+(?:at )?|:)\d{1,2}(?::\d\d|\.\d\d\.\d\d).*|T\d{4,6}Z?$")
-_NUMBER = re.compile(r"\d{1,9}(?:[.,]\d+)?|\d{1,3}[, ]\d{3}")
-_FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|of)\b|(?<=\d)(?:st|nd|rd|th)\b")
+Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 
-def parse_days(table: Table, column: Column, order: str) -> tuple[NDArray[np.int64], bool]:
-    """(row,): day numbers, and whether they are the ordinals of calendar dates."""
-    first_code: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
-    stems = [_stem(cell) for cell in column.cells]
-    for code, stem in enumerate(stems):
-        first_code.setdefault(stem, code)
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    days: Ints  # (row,): ordinals of dates if `dated`, else the file's own numbers
+    minutes: Ints  # (row,), after midnight, or NO_TIME
+    dated: bool
 
-    numbers = [_number(stem) for stem in first_code]
-    counted = [number for number in numbers if number is not None]
-    dated = 2 * len(counted) < len(numbers) or min(counted) >= SERIALS.start
-    if dated:
-        found = _calendar_days(table, column, first_code, order)
-    else:
-        for number, code in zip(numbers, first_code.values(), strict=True):
-            if number is None:
-                raise table.fault(column, code, "is not a day's number like the others")
-        found = counted
-    day_of = dict(zip(first_code, found, strict=True))
-    return np.array([day_of[stem] for stem in stems], np.int64)[column.codes], dated
+    def rows(self, chosen: NDArray[np.bool_]) -> "Stamps":
+        return Stamps(self.days[chosen], self.minutes[chosen], self.dated)
 
 
-def _calendar_days(table: Table, column: Column, first_code: dict[Any, int], order: str) -> list[int]:
-    orders = ("dmy", "mdy", "ymd") if order == "auto" else (order,)
-    readings = {each: [_ordinal(stem, each) for stem in first_code] for each in orders}
-    whole = {each: [day for day in days if day] for each, days in readings.items() if all(days)}
-    codes = list(first_code.values())
-    if not whole:
-        nearest = min(readings.values(), key=lambda days: days.count(None))
-        cause = "is not a date like the others; write it as 2024-01-31, or see --date-order and --date-column"
-        raise table.fault(column, codes[nearest.index(None)], cause)
+def parse_stamps(table: Table, column: Column, order: str) -> Stamps:
+    stems: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
+    pairs = np.array(
+        [(stems.setdefault(stem, len(stems)), minute(clock)) for stem, clock in map(split, column.cells)], np.int64
+    )
+    codes, minutes = pairs[column.codes].T
+    dates = Column(column.name, _years_as_dates(list(stems)), codes)
+    numbers = list(map(_position, dates.cells))
+    counted = [each for each in numbers if each is not None]
+    if 2 * len(counted) < len(numbers) or min(counted) >= SERIALS.start:
+        return Stamps(_calendar_days(table, dates, order), minutes, True)
+    if None in numbers:
+        raise table.fault(dates, numbers.index(None), "is not a day's number like the others")
+    return Stamps(np.array(counted, np.int64)[codes], minutes, False)
+
+
+def _position(stem: Any) -> int | None:
+    """7, Week 7 or July."""
+    text = str(stem).lower()
+    return month_number(text) or number(re.sub(r"^(day|week|wk|w|month|quarter|q) ?", "", text))
+
+
+def _years_as_dates(stems: list[Any]) -> list[Any]:
+    """Financial years, as 2023/24. Their first month is unknown, and makes no difference to a rate."""
+    years = [re.fullmatch(r"(\d{4})[-/](?:\d\d)?(\d\d)", str(stem)) for stem in stems]
+    if all(year and (int(year[1]) + 1) % 100 == int(year[2]) for year in years):
+        return [f"{stem[:4]}-01-01" for stem in stems]
+    return stems
+
+
+def _calendar_days(table: Table, column: Column, order: str) -> Ints:
+    _refuse_dates_without_a_year(table, column)
+    readings = {each: [ordinal(stem, each) for stem in column.cells] for each in ORDERS}
+    allowed = {order: readings[order]} if order in ORDERS else readings
+    whole = {each: np.array(days, np.int64) for each, days in allowed.items() if all(days)}
     # 13/07/01 can always be read year first, but is taken so only if that brings the dates closer together.
-    if (
-        len(whole) > 1
-        and "ymd" in whole
-        and np.ptp(whole["ymd"]) >= min(np.ptp(d) for o, d in whole.items() if o != "ymd")
-    ):
+    rivals = [np.ptp([day for day in readings[each] if day] or [0]) for each in whole if each != "ymd"]
+    if "ymd" in whole and rivals and np.ptp(whole["ymd"]) >= min(rivals):
         del whole["ymd"]
+    if not whole:
+        if None in readings["dmy"] and None in readings["mdy"] and all(map(any, zip(*readings.values(), strict=True))):
+            return _mixed(table, column, readings, order)
+        nearest = min(allowed.values(), key=lambda days: days.count(None))
+        cause = "is not a date like the others; write it as 2024-01-31, or see --date-order and --date-column"
+        raise table.fault(column, nearest.index(None), cause)
     days, *others = whole.values()
     for other in others:
-        if other != days:
-            code = next(code for code, one, two in zip(codes, days, other, strict=True) if one != two)
+        if (other != days).any():
             options = " or ".join(f"--date-order {each}" for each in whole)
-            raise table.fault(column, code, f"can be read as more than one date; pass {options}")
-    return days
+            raise table.fault(
+                column, int(np.argmax(other != days)), f"can be read as more than one date; pass {options}"
+            )
+    return days[column.codes]
 
 
-def _stem(cell: Any) -> Any:
-    if isinstance(cell, date):
-        return date(cell.year, cell.month, cell.day)
-    if isinstance(cell, float):
-        return f"{cell:.0f}" if cell.is_integer() else f"{cell:f}"
-    return _TIME.sub("", clean(cell))
+def _refuse_dates_without_a_year(table: Table, column: Column) -> None:
+    """Jan-23, Feb-23 are months, but Jan-23, Jan-24 are days."""
+    if all(re.fullmatch(r"[A-Za-z]+\W\d\d|\d\d\W[A-Za-z]+", str(stem)) for stem in column.cells):
+        months = [re.sub(r"[\W\d]", "", stem) for stem in column.cells]
+        if 2 * sum(one == other for one, other in pairwise(months)) >= len(months):
+            raise table.fault(column, 0, "is a date without a year; write it as 2024-01-31")
 
 
-def _number(stem: Any) -> int | None:
-    if not isinstance(stem, str) or not _NUMBER.fullmatch(stem):
-        return None
-    return (
-        int(re.sub(r"[, ]", "", stem)) if re.fullmatch(r"\d{1,3}[, ]\d{3}", stem) else int(re.split(r"[.,]", stem)[0])
+def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints:
+    """Day first in some rows and month first in others. Only the order of the rows can tell which is which."""
+    choices = [{day for day in pair if day} for pair in zip(readings["dmy"], readings["mdy"], strict=True)]
+    if set() in choices:
+        raise table.fault(column, choices.index(set()), "is not a date like the others; write it as 2024-01-31")
+    starts = np.flatnonzero(np.diff(column.codes, prepend=-1))
+    runs = [choices[code] for code in column.codes[starts]]
+    sure = next(index for index, run in enumerate(runs) if len(run) == 1)
+    days = np.full(len(runs), min(runs[sure]))
+    for index in (*range(sure - 1, -1, -1), *range(sure + 1, len(runs))):
+        neighbour = days[index + 1 if index < sure else index - 1]
+        days[index] = min((abs(day - neighbour), day) for day in runs[index])[1]
+    in_order = (np.diff(days) >= 0).all() or (np.diff(days) <= 0).all()
+    if order == "mixed" and in_order:
+        return np.repeat(days, np.diff(starts, append=len(column.codes)))
+    month_first, day_first = (
+        f"row {table.first_row(column, code)} ('{clean(column.cells[code])}')"
+        for code in (readings["dmy"].index(None), readings["mdy"].index(None))
     )
-
-
-def _ordinal(stem: Any, order: str) -> int | None:
-    if isinstance(stem, date):
-        return stem.toordinal()
-    number = _number(stem)
-    if number is not None and number in SERIALS:
-        return EXCEL_EPOCH + number
-    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?:\d{6})?$", r"\1-\2-\3", str(number or stem).lower())
-    parts = re.findall(r"\d+|[a-z]+", _FILLER.sub(" ", text))
-    if len(parts) != 3 or max(map(len, parts)) > 9:
-        return None
-    words = [part for part in parts if part.isalpha()]
-    if words:
-        months = [index for index, name in enumerate(MONTHS, 1) if len(words[0]) > 2 and name.startswith(words[0])]
-        if len(words) > 1 or not months:
-            return None
-        order = "mdy" if parts[0] in words else "dmy"
-        parts[parts.index(words[0])] = str(months[0])
-    if len(parts[0]) == 4:
-        order = "ymd"
-    fields = {letter: int(part) for letter, part in zip(order, parts, strict=True)}
-    digits = len(parts[order.index("y")])
-    if digits == 2:
-        fields["y"] += 2000 if fields["y"] < 69 else 1900
-    try:
-        return date(fields["y"], fields["m"], fields["d"]).toordinal() if digits in (2, 4) else None
-    except ValueError:
-        return None
+    advice = "pass --date-order mixed to read each by its neighbours, or " if in_order else ""
+    raise InputError(
+        f"{table.path}: column '{column.name}' has the month first in {month_first} and the day first in {day_first}; "
+        f"{advice}write them all as 2024-01-31"
+    )

@@ -14,19 +14,28 @@ class Layout:
     map: Mapping[str, str] = field(default_factory=dict)  # a column or label, and the stream it counts for
     ignore: Sequence[str] = ()  # columns or labels to leave out
     date_column: str | None = None
-    stream_column: str | None = None
+    stream_column: str | None = None  # "none" means one class
     count_column: str | None = None  # "none" means one row a request
     sheet: str | None = None
     start: date | None = None
     end: date | None = None
-    date_order: Literal["auto", "dmy", "mdy", "ymd"] = "auto"
+    date_order: Literal["auto", "dmy", "mdy", "ymd", "mixed"] = "auto"
     decimal: Literal["auto", ".", ","] = "auto"
     unknown_counts: int | Literal["skip"] | None = None  # for blank, negative and suppressed counts
     missing_dates: Literal["auto", "skip", "zero"] = "auto"  # auto: zero in a log of requests, else skip
     repeated_dates: Literal["refuse", "sum", "first", "last"] = "refuse"
+    where: Sequence[str] = ()  # rows to keep, as "site=A,B" or "status!=Rejected"
+    period: Literal["auto", "day", "week", "month", "quarter", "year"] = "auto"  # what one row's count covers
+    id_column: str | None = None
+    repeated_ids: Literal["refuse", "first", "keep"] = "refuse"
+    # The rest matter to a fit alone.
+    all_labels: bool = False  # whatever counts for no stream becomes a class
+    appointment_column: str | None = None
+    outcome_column: str | None = None
+    no_show: Sequence[str] = ()  # the outcomes that mean a missed appointment
 
     def __post_init__(self) -> None:
-        for name in ("date_order", "decimal", "missing_dates", "repeated_dates"):
+        for name in ("date_order", "decimal", "missing_dates", "repeated_dates", "period", "repeated_ids"):
             value, choices = getattr(self, name), get_args(get_type_hints(Layout)[name])
             if value not in choices:
                 raise InputError(f"--{name.replace('_', '-')} {value}: {suggest(str(value), choices)}")
@@ -37,7 +46,7 @@ class Layout:
 
 def clean(cell: object) -> str:
     """A cell's text without stray spaces, invisible marks, or the wrappers that keep it text in Excel."""
-    text = str(cell)
+    text = str(int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell)
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
     text = " ".join(text.split())
@@ -46,6 +55,4 @@ def clean(cell: object) -> str:
 
 def fold(cell: object) -> str:
     """The form in which names and labels are compared."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
     return " ".join(clean(cell).casefold().replace("_", " ").replace("-", " ").split())

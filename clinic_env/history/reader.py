@@ -4,19 +4,25 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import limits
-from clinic_env.errors import InputError, some, suggest
-from clinic_env.history.calendar import Calendar, Ints
-from clinic_env.history.counts import parse_counts
-from clinic_env.history.dates import parse_days
-from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.table import TOTAL, Table, read_table
+from clinic_env.errors import InputError
+from clinic_env.history import filters, labels, names, roles
+from clinic_env.history.calendar import Calendar, days_present, idle_weekdays, make_calendar
+from clinic_env.history.counts import UNKNOWN, parse_counts
+from clinic_env.history.date_role import find_date
+from clinic_env.history.dates import Stamps, parse_stamps
+from clinic_env.history.details import Details, read_details
+from clinic_env.history.ends import refuse_strays, whole_days
+from clinic_env.history.layout import Layout, fold
+from clinic_env.history.periods import DAY, FINER, Period, find_period
+from clinic_env.history.repeats import settle_repeats
+from clinic_env.history.spellings import NO_TIME, minute
+from clinic_env.history.table import Ints, Mask, Table, combined, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,11 @@ class History:
     counts: Ints  # (day, stream), patients
     absent: tuple[str, ...]  # streams that the file does not hold; their counts are 0
     notes: tuple[str, ...]  # everything that was left out, filled in or guessed
+    streams: tuple[str, ...] = ()  # those asked for, then any classes of the file's own
+    period: str = DAY.name  # what a row of the file covers, in words
+    lengths: NDArray[np.float64] | None = None  # (day,), days, if each "day" here is a week's total or longer
+    reading: str = ""  # what was taken for the date, the class, the count and the period
+    details: Details | None = None  # of a log that is read for a fit
 
     @property
     def weekdays(self) -> Ints:
@@ -33,81 +44,121 @@ class History:
         return (self.days - 1) % 7
 
 
-def read_history(path: str | os.PathLike[str], streams: Sequence[str], layout: Layout | None = None) -> History:
-    """Read a column for each stream; or date, stream and count; or one row a request."""
+def read_history(
+    path: str | os.PathLike[str], streams: Sequence[str], layout: Layout | None = None, *, to_fit: bool = False
+) -> History:
+    """Read a column for each stream; or date, stream and count; or one row a request.
+
+    With `to_fit`, the file's own labels become further streams, and a log's `details` are read.
+    """
     layout, path = layout or Layout(), Path(path)
     notes: list[str] = []
-    stream_of = _stream_of(streams, layout)
-    table = read_table(path, layout, stream_of, notes)
-    days, dated = _days(table, layout)
-    inside = _in_range(path, days, dated, layout)
-    if table.stream and table.counts:
-        _refuse_double_counting(table.rows(inside), days[inside], stream_of, layout)
-    if table.stream:
-        inside &= _labelled(table, inside, stream_of, layout, notes)
-    else:
-        _note_spare_columns(table, stream_of, layout, notes)
-    if not inside.all():
-        table, days = table.rows(inside), days[inside]
+    table, stamps, stream_of = _rows_that_count(path, streams, layout, to_fit, notes)
+    found = [
+        stream_of[fold(label)] for label in (table.stream.cells if table.stream else (c.name for c in table.counts))
+    ]
+    streams = tuple(dict.fromkeys([*streams, *(name for name in stream_of.values() if name in found)]))
+    stream = np.array([streams.index(name) for name in found])  # (label,)
 
-    if table.stream:
-        folded = [fold(cell) for cell in table.stream.cells]
-        shown = dict(zip(folded, map(clean, table.stream.cells), strict=True))
-        position = {label: index for index, label in enumerate(shown)}
-        labels, label = (list(shown.values()), np.array([position[name] for name in folded])[table.stream.codes])
-        values = parse_counts(table, table.counts[0], layout, notes) if table.counts else np.ones_like(days)
-        rows = table.numbers
-    else:
-        labels = [column.name for column in table.counts]
-        values = np.concatenate([parse_counts(table, column, layout, notes) for column in table.counts])
-        label = np.repeat(np.arange(len(labels)), len(days))
-        days, rows = np.tile(days, len(labels)), np.tile(table.numbers, len(labels))
-    unmet = [name for name in layout.map if fold(name) not in map(fold, labels)]
-    if unmet:
-        raise InputError(f"{path}: --map: found no '{unmet[0]}'; {suggest(unmet[0], labels + table.spare)}")
-
-    calendar = Calendar(table, days, dated, len(labels))
-    by_label, present = calendar.tally(rows, label, values, layout, notes)
-    if not table.stream:
-        _refuse_totals(path, labels, by_label[present], stream_of, layout)
-    counts = np.zeros((len(present), len(streams)), np.int64)
-    for name, patients in zip(labels, by_label.T, strict=True):
-        counts[:, stream_of[fold(name)]] += patients
-    if counts.max() > limits.PATIENTS_A_DAY:
-        raise InputError(f"{path}: a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream")
+    refuse_strays(table, stamps, layout)
+    period = find_period(table, stamps, layout)
+    calendar, steps = make_calendar(table, stamps, period, len(found)), period.steps(stamps)
+    by_label, seen, unknown = _tally(table, stamps, steps, period, calendar, layout, notes)
+    patients = by_label.sum(axis=1)
+    present = days_present(table, calendar, seen, patients, layout, notes) & ~unknown
+    present, cut = whole_days(table, calendar, steps, stamps.minutes, patients, present, layout)
+    notes += cut
     if not present.any():
         raise InputError(f"{path}: no day is left with all its counts")
-    found = {stream_of[fold(name)] for name in labels}
-    absent = tuple(name for index, name in enumerate(streams) if index not in found)
-    kept = calendar.first + np.flatnonzero(present)
-    return History(kept, dated, counts[present], absent, tuple(f"{path.name}: {note}" for note in notes))
+    counts = np.zeros((present.sum(), len(streams)), np.int64)
+    np.add.at(counts.T, stream, by_label[present].T)
+    if counts.max() > limits.PATIENTS_A_DAY:
+        raise InputError(f"{path}: a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream")
+
+    details, further = None, ""
+    if to_fit and table.stream and not table.counts and calendar.daily:
+        used = present[steps]
+        details, further = read_details(
+            table.rows(used), stream[table.stream.codes[used]], stamps.days[used], layout, notes
+        )
+    elif layout.appointment_column or layout.outcome_column or layout.no_show:
+        raise InputError(
+            f"{path}: appointments and outcomes are read only from a log with a dated row for each request"
+        )
+    covers = "working days" if period is DAY and idle_weekdays(calendar, seen) else period.name
+    return History(
+        days=calendar.starts[present],
+        dated=stamps.dated,
+        counts=counts,
+        absent=tuple(name for name in streams if name not in found),
+        notes=tuple(f"{path.name}: {note}" for note in notes),
+        streams=streams,
+        period=covers,
+        lengths=calendar.lengths[present] if period.days > 1 else None,
+        reading=f"{path.name}: {roles.describe(table)}; period: {covers}{further}",
+        details=details,
+    )
 
 
-def _stream_of(streams: Sequence[str], layout: Layout) -> dict[str, int]:
-    """The folded names that count for a stream, and its index."""
-    own = {fold(name): index for index, name in enumerate(streams)}
-    for label, stream in layout.map.items():
-        if fold(stream) not in own:
-            raise InputError(f"--map {label}={stream}: the clinic has no such stream; {suggest(stream, streams)}")
-    mapped = own | {fold(label): own[fold(stream)] for label, stream in layout.map.items()}
-    return {label: index for label, index in mapped.items() if label not in map(fold, layout.ignore)}
+def _rows_that_count(
+    path: Path, streams: Sequence[str], layout: Layout, to_fit: bool, notes: list[str]
+) -> tuple[Table, Stamps, labels.Streams]:
+    """The table with its roles, and without the rows that are filtered, out of range, unlabelled or listed twice."""
+    known = labels.known_labels(streams, layout, to_fit)
+    table = filters.apply_where(read_table(path, layout, known, notes), layout, notes)
+    table = roles.without(table, *(c for c in table.spare if fold(c.name) in map(fold, layout.ignore)))
+    table = roles.stream_columns(table, layout, known)
+    dates = find_date(table, layout, notes)
+    table, stamps = _with_stamps(replace(roles.without(table, dates), date=dates), layout)
+    table = roles.assign(table, stamps, layout, known, to_fit, notes)
+    labels.check_options(table, layout)
+
+    inside = _in_range(path, stamps, layout)
+    table, stamps = table.rows(inside), stamps.rows(inside)
+    stream_of = labels.with_new_classes(table, known, streams, layout, to_fit)
+    if table.counts:
+        labels.refuse_double_counting(table, stamps.days, stream_of, streams, layout)
+        if layout.id_column or layout.repeated_ids != "refuse":
+            raise InputError(f"{path}: its rows are counts, not requests with ids; see --repeated-dates")
+    if not table.stream:
+        for column in table.counts:
+            if fold(column.name) not in stream_of:
+                raise InputError(f"{path}: column '{column.name}' counts for no stream; pass --map or --ignore")
+        labels.note_spare_columns(table, stream_of, to_fit, notes)
+        return table, stamps, stream_of
+    kept = labels.labelled_rows(table, stream_of, layout, notes)
+    table, stamps = table.rows(kept), stamps.rows(kept)
+    if not table.counts:
+        kept = filters.first_mentions(table, layout, notes)
+        table, stamps = table.rows(kept), stamps.rows(kept)
+        filters.note_mixed_rows(table, layout, notes)
+    return table, stamps, stream_of
 
 
-def _days(table: Table, layout: Layout) -> tuple[Ints, bool]:
+def _with_stamps(table: Table, layout: Layout) -> tuple[Table, Stamps]:
+    """Each row's day and time. The time may have a column of its own."""
     in_order = np.arange(1, len(table.numbers) + 1)
     if table.date is None:
-        return in_order, False
-    days, dated = parse_days(table, table.date, layout.date_order)
-    period = int(np.ptp(days)) + 1
-    if not dated and not table.stream and len(days) % period == 0 and (days == days[0] + (in_order - 1) % period).all():
-        return in_order, False  # the days are numbered afresh in each episode
-    return days, dated
+        return table, Stamps(in_order, np.full(len(in_order), NO_TIME), False)
+    stamps = parse_stamps(table, table.date, layout.date_order)
+    days, cycle = stamps.days, int(np.ptp(stamps.days)) + 1
+    cyclic = not stamps.dated and len(days) % cycle == 0 and (days == days[0] + (in_order - 1) % cycle).all()
+    if cyclic and table.counts and not any(names.says(column.name, names.PLACE) for column in table.spare):
+        return table, replace(stamps, days=in_order)  # the days are numbered afresh in each episode
+    for column in table.spare if not np.ptp(stamps.minutes) else ():
+        hours = column.kind == "number" and names.says(column.name, ("hour", "hr")) and len(column.cells) <= 24
+        if (hours and not names.rank(column.name, names.COUNT)) or (
+            column.kind == "clock" and not names.says(column.name, (*names.MEASURE, *names.APPOINTMENT))
+        ):
+            minutes = np.array([minute(cell) for cell in column.cells])[column.codes]
+            return roles.without(table, column), replace(stamps, minutes=minutes)
+    return table, stamps
 
 
-def _in_range(path: Path, days: Ints, dated: bool, layout: Layout) -> NDArray[np.bool_]:
-    if (layout.start or layout.end) and not dated:
+def _in_range(path: Path, stamps: Stamps, layout: Layout) -> Mask:
+    if (layout.start or layout.end) and not stamps.dated:
         raise InputError(f"{path}: has no dates, so --start and --end cannot apply")
-    inside = np.ones(len(days), bool)
+    days, inside = stamps.days, np.ones(len(stamps.days), bool)
     if layout.start:
         inside &= days >= layout.start.toordinal()
     if layout.end:
@@ -118,63 +169,24 @@ def _in_range(path: Path, days: Ints, dated: bool, layout: Layout) -> NDArray[np
     return inside
 
 
-def _labelled(
-    table: Table, inside: NDArray[np.bool_], stream_of: dict[str, int], layout: Layout, notes: list[str]
-) -> NDArray[np.bool_]:
-    """The rows whose label counts for a stream. Once the user maps labels, the rest are left out, not refused."""
-    column = table.stream
-    assert column is not None
-    labels = [fold(cell) for cell in column.cells]
-    known, rows = np.array([label in stream_of for label in labels]), np.bincount(column.codes[inside])
-    ignored, left_out = set(map(fold, layout.ignore)), []
-    for code in np.flatnonzero(rows).tolist():
-        if not known[code] and labels[code] not in ignored:
-            if not layout.map and not TOTAL.fullmatch(labels[code]):
-                advice = "pass --map LABEL=STREAM or --ignore LABEL"
-                raise table.fault(column, code, f"is no stream ({suggest(labels[code], stream_of)}); {advice}")
-            left_out.append(f"'{clean(column.cells[code]):.40}' ({rows[code]:,} rows)")
-    if left_out:
-        notes.append(f"these labels count for no stream, and are left out: {some(left_out)}")
-    if not known[column.codes[inside]].any():
-        raise InputError(f"{table.path}: no label in column '{column.name}' counts for a stream: {some(left_out)}")
-    return known[column.codes]
-
-
-def _note_spare_columns(table: Table, stream_of: dict[str, int], layout: Layout, notes: list[str]) -> None:
-    spare = [name for name in table.spare if fold(name) not in map(fold, layout.ignore)]
-    lacking = set(stream_of) - {fold(column.name) for column in table.counts}
-    for name in spare:
-        for near in get_close_matches(fold(name), lacking, n=1, cutoff=0.8):
-            raise InputError(
-                f"{table.path}: column '{name}': did you mean '{near}'? Rename it, or pass --map or --ignore"
-            )
-    if spare:
-        notes.append(f"these columns count for no stream, and are left out: {some(spare)}")
-
-
-def _refuse_double_counting(table: Table, days: Ints, stream_of: dict[str, int], layout: Layout) -> None:
-    """A total shows only beside all its parts, so this looks at the unmapped labels too, forgivingly."""
-    assert table.stream is not None
-    labels, (dates, day) = table.stream.cells, np.unique(days, return_inverse=True)
-    try:
-        values = parse_counts(table, table.counts[0], replace(layout, unknown_counts=0), [])
-    except InputError:  # it is reported later, if it lies in a row that counts
-        return
-    if layout.map and len(dates) * len(labels) <= limits.FILE_CELLS:
-        by_label = np.zeros((len(dates), len(labels)), np.int64)
-        np.add.at(by_label, (day, table.stream.codes), values)
-        _refuse_totals(table.path, list(map(clean, labels)), by_label, stream_of, layout)
-
-
-def _refuse_totals(path: Path, labels: list[str], by_label: Ints, stream_of: dict[str, int], layout: Layout) -> None:
-    """A mapped label that is, day after day, about as large as all the others together is their total."""
-    busy = by_label[by_label.sum(axis=1) >= 10]
-    if len(labels) < 3 or len(busy) < 10 or sum(fold(label) in stream_of for label in labels) < 2:
-        return
-    whole, mapped = busy.sum(axis=1), set(map(fold, layout.map))
-    for name, patients in zip(labels, busy.T, strict=True):
-        if fold(name) in mapped and (abs(2 * patients - whole) <= 0.005 * whole).mean() > 0.9:
-            raise InputError(
-                f"{path}: '{name}' is the total of the other counts, so its patients would be counted twice; "
-                "map either it or its parts"
-            )
+def _tally(
+    table: Table, stamps: Stamps, steps: Ints, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
+) -> tuple[Ints, Mask, Mask]:
+    """(period, label) patients; which periods have a row; and which have a count that is unknown."""
+    span, label = len(calendar.starts), table.stream.codes if table.stream else np.zeros_like(steps)
+    values, kept = np.ones((1, len(steps)), np.int64), np.ones(len(steps), bool)  # values: (column, row)
+    if table.counts:
+        values = np.array([parse_counts(table, column, layout, notes) for column in table.counts])
+        key = combined(steps, label, *([stamps.minutes] if period is FINER else []))
+        kept = settle_repeats(table, key, steps, values.clip(0).sum(axis=0), calendar.name, layout, notes)
+    steps, label, values = steps[kept], label[kept], values[:, kept]
+    width = len(table.stream.cells) if table.stream else 1
+    sums = [np.bincount(steps * width + label, column.clip(0), span * width).reshape(span, width) for column in values]
+    entries = np.bincount(steps * width + label, minlength=span * width).reshape(span, width)
+    seen, unknown = entries.sum(axis=1) > 0, np.zeros(span, bool)
+    unknown[steps[(values == UNKNOWN).any(axis=0)]] = True
+    if table.counts and (gaps := (entries[seen] == 0).sum()):
+        notes.append(f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there")
+    if period is FINER and len(rows := entries[seen].sum(axis=1)[1:-1]) and (short := (rows < np.median(rows)).sum()):
+        notes.append(f"{short:,} days have fewer rows than most; the times that they lack are read as 0")
+    return np.hstack(sums).astype(np.int64), seen, unknown

@@ -7,15 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from clinic_env.clinic import WEEKDAYS, Clinic
-from clinic_env.demand import Replay
-from clinic_env.errors import InputError
+from clinic_env.demand import Paths, Replay, mean_demand
+from clinic_env.errors import InputError, some
 from clinic_env.history.layout import Layout
 from clinic_env.history.reader import History, read_history
 
+FAR_STREAM, FAR_TOTAL = 1.5, 1.2  # factors between a replay's means and the clinic's that are worth a note
+
 
 def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | None = None) -> Replay:
-    """The file's days, in episodes of `clinic.days`. The replay's `notes` say what was left out."""
+    """The file's days, in episodes of `clinic.days`. The replay's `notes` say what was read and what was left out."""
     history = read_history(path, clinic.stream_names, layout)
+    if history.lengths is not None:
+        raise InputError(
+            f"{path}: each row covers {history.period}, and totals cannot be replayed as days; `clinic fit` takes "
+            "rates from them. If a row does cover one day, pass --period day"
+        )
     for name, stream in zip(clinic.stream_names, clinic.streams, strict=True):
         if name in history.absent and stream.rate > 0:
             raise InputError(
@@ -38,15 +45,35 @@ def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | N
         notes += (
             f"{Path(path).name}: has no dates, so each episode is taken to start on a {clinic.first_day.title()}",
         )
-    return Replay(history.counts[np.add.outer(starts, np.arange(clinic.days))].astype(np.int32), notes)
+    paths = history.counts[np.add.outer(starts, np.arange(clinic.days))].astype(np.int32)
+    if far := _far_from_the_rates(paths, clinic):
+        notes += (
+            f"{Path(path).name}: its patients a day are far from the clinic's rates ({far}); the slots and the "
+            "policies are made for those rates, so run `clinic fit` on the file first",
+        )
+    return Replay(paths, (*notes, history.reading))
 
 
 def replay_with_warnings(path: str | os.PathLike[str], clinic: Clinic) -> Replay:
     """`read_demand` for callers that have no other way to show its notes."""
     replay = read_demand(path, clinic)
-    for note in replay.notes:
+    for note in replay.notes[:-1]:  # the last only says how the file was read
         warnings.warn(note, stacklevel=2)
     return replay
+
+
+def _far_from_the_rates(paths: Paths, clinic: Clinic) -> str:
+    """The streams that differ by much, and by more than chance would give, in words."""
+    days, found = paths.shape[0] * paths.shape[1], []
+    means, rates = paths.mean(axis=(0, 1)), mean_demand(clinic)[clinic.weekdays(clinic.days)].mean(axis=0)
+    variances = rates * [stream.dispersion for stream in clinic.streams]
+    for name, mean, rate, variance, factor in (
+        *zip(clinic.stream_names, means, rates, variances, [FAR_STREAM] * len(rates), strict=True),
+        ("in all", means.sum(), rates.sum(), variances.sum(), FAR_TOTAL),
+    ):
+        if not rate / factor <= mean <= rate * factor and abs(mean - rate) > 4 * np.sqrt(variance / days):
+            found.append(f"{name} {mean:,.1f} against {rate:,.1f}")
+    return some(found)
 
 
 def _unbroken_weeks(history: History, clinic: Clinic) -> list[int]:

@@ -1,6 +1,7 @@
-"""A file's rows of cells: CSV with any usual separator, or a workbook."""
+"""A file's rows of cells: CSV with any usual separator, a workbook or Parquet, packed or not."""
 
 import csv
+import gzip
 import io
 import re
 import zipfile
@@ -12,22 +13,26 @@ from pathlib import Path
 from typing import Any
 
 from clinic_env import limits
-from clinic_env.errors import InputError, suggest
+from clinic_env.errors import InputError, some, suggest
 from clinic_env.text import decode, read_bytes
 
 Row = Sequence[Any]
 Rows = Iterator[tuple[int, Row]]  # with the row's number, as an editor or a spreadsheet shows it
 TOP_ROWS = 100  # the header is looked for among these
+ZIP, GZIP, XLS, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"  # how such files begin
+TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 
 
 def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
     """The rows, their separator if any, and notes. `merit` ranks readings by their top rows."""
     _count_rows_first(path)
-    data = read_bytes(path, limits.DEMAND_FILE_BYTES)
-    if data.startswith(b"PK\x03\x04"):
+    data = _unpacked(read_bytes(path, limits.DEMAND_FILE_BYTES), path)
+    if data.startswith((ZIP, XLS)):
         return _workbook_rows(data, path, sheet, merit)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or password-protected Excel file; save it as xlsx or CSV")
+    if sheet is not None:
+        raise InputError(f"{path}: --sheet {sheet}: the file is no workbook, and has no sheets")
+    if data.startswith(PARQUET) and data.endswith(PARQUET):
+        return _parquet_rows(data, path), "", []
     text = decode(data, str(path))
     del data
     _check_size(path, text.count("\n"), 1)
@@ -44,6 +49,57 @@ def _count_rows_first(path: Path) -> None:
         if path.is_file() and path.stat().st_size <= limits.DEMAND_FILE_BYTES:
             with path.open("rb") as file:
                 _check_size(path, sum(piece.count(b"\n") for piece in iter(lambda: file.read(2**20), b"")), 1)
+
+
+def _unpacked(data: bytes, path: Path) -> bytes:
+    """What a gzip file holds, or a zip archive of one table. Anything else is returned as it is."""
+    most = limits.DEMAND_FILE_BYTES
+    try:
+        if data.startswith(GZIP):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+        elif data.startswith(ZIP):
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                if "xl/workbook.xml" not in archive.namelist():
+                    data = archive.open(_only_table(archive.namelist(), path)).read(most + 1)
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: not a readable xlsx workbook, zip or gzip file: {error}") from None
+    if len(data) > most:
+        raise InputError(f"{path}: unpacks to more than the limit of {most / 1e6:g} MB")
+    return data
+
+
+def _only_table(members: list[str], path: Path) -> str:
+    tables = [name for name in members if name.lower().endswith(TABLES) and not Path(name).name.startswith(".")]
+    tables = [name for name in tables if not name.lower().endswith(".txt")] or tables  # beside a table, it is a readme
+    if len(tables) != 1:
+        raise InputError(
+            f"{path}: a zip archive of {len(tables)} tables ({some(tables or members)}); give one table, as CSV or xlsx"
+        )
+    return tables[0]
+
+
+def _parquet_rows(data: bytes, path: Path) -> Rows:
+    """As text, so that it reads like the same table in CSV. The names are row 1."""
+    try:
+        import pyarrow as arrow
+        from pyarrow.parquet import ParquetFile
+    except ImportError:
+        raise InputError(f"{path}: reading Parquet needs an extra: pip install 'clinic-env[parquet]'") from None
+    try:
+        file = ParquetFile(io.BytesIO(data))
+        names = [field.name for field in file.schema_arrow if not arrow.types.is_nested(field.type)]
+        _check_size(path, file.metadata.num_rows, len(names))
+        yield 1, names
+        number, size = 2, 0
+        for batch in file.iter_batches(10_000, columns=names):
+            texts = [column.cast(arrow.string()).fill_null("") for column in batch.columns]
+            size += sum(column.nbytes for column in texts)
+            if size > limits.DEMAND_FILE_BYTES:
+                raise InputError(f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB")
+            yield from enumerate(zip(*(column.to_pylist() for column in texts), strict=True), number)
+            number += len(batch)
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"{path}: not a readable Parquet file: {error}") from None
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -76,7 +132,8 @@ def _workbook_rows(
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        _check_workbook(data, path)
+        if data.startswith(ZIP):  # an xls sheet cannot exceed 65,536 rows of 256 cells
+            _check_workbook(data, path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if sheet is not None and sheet not in names:
@@ -88,7 +145,7 @@ def _workbook_rows(
         chosen = sheet or (max(names, key=top_merit) if len(names) > 1 else names[0])
         rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, NotImplementedError) as error:
-        raise InputError(f"{path}: not a readable xlsx workbook: {error}") from None
+        raise InputError(f"{path}: not a readable xlsx or xls workbook, or one with a password: {error}") from None
     except BaseException as error:  # the reader's Rust code panics with a class that cannot be imported
         if not isinstance(error, OverflowError) and type(error).__name__ != "PanicException":
             raise

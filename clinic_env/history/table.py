@@ -1,29 +1,31 @@
-"""Finding the header, the shape and the rows of data, and keeping the columns that matter."""
+"""A file's rows of data, as columns."""
 
 import re
 from array import array
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import limits
-from clinic_env.errors import InputError, suggest
+from clinic_env.errors import InputError, some, suggest
+from clinic_env.history import names
+from clinic_env.history.header import column_names, find_header, is_data
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.sheets import TOP_ROWS, Row, Rows, open_rows
+from clinic_env.history.spellings import NUMERIC, is_date
 
-# A column whose name holds one of these words has that role, unless an option gives it to another.
-ROLE_WORDS = {
-    "date": ("date", "dt", "datetime", "timestamp", "datum", "day", "time", "requested"),
-    "stream": ("stream", "class", "priority", "type", "category", "label"),
-    "count": ("count", "value", "n", "patients", "requests", "arrivals", "demand"),
-}
-TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt)\b.*|all|overall|average|mean")
-_DATA = re.compile(r"[-+\d\s.,:/TZ]*\d[-+\d\s.,:/TZ]*")
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Kind = Literal["date", "clock", "number", "text", "blank"]
+SAMPLE = 200  # rows that show what a column holds
+FREE_TEXT = 100_000  # a column with more distinct cells is let go to save memory, unless it holds dates or ids
+BLANK = re.compile(r"|n/?a|null|none|nan|nat|[-*.?]+|[<>]=? ?\d+", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,161 +34,169 @@ class Column:
 
     name: str
     cells: list[Any]
-    codes: NDArray[np.intc]  # (row,), index into `cells`
+    codes: NDArray[Any]  # (row,), index into `cells`
 
-    def rows(self, chosen: NDArray[np.bool_]) -> "Column":
-        used, codes = np.unique(self.codes[chosen], return_inverse=True)
-        return Column(self.name, [self.cells[code] for code in used], codes.astype(np.intc))
+    def rows(self, chosen: Mask) -> "Column":
+        codes = self.codes[chosen]
+        used = np.bincount(codes, minlength=len(self.cells)) > 0
+        return Column(self.name, [self.cells[code] for code in np.flatnonzero(used)], (np.cumsum(used) - 1)[codes])
+
+    def tidied(self) -> "Column":
+        """With one text for all cells that differ only in case and spacing."""
+        first: dict[str, tuple[int, str]] = {}
+        codes = np.array([first.setdefault(fold(cell), (len(first), clean(cell)))[0] for cell in self.cells])
+        return Column(self.name, [text for _, text in first.values()], codes[self.codes])
+
+    @cached_property
+    def sample(self) -> list[Any]:
+        """Cells that are not blank, from top to bottom."""
+        rows = np.unique(np.linspace(0, len(self.codes) - 1, SAMPLE).astype(int))
+        return [cell for code in self.codes[rows] if not BLANK.fullmatch(clean(cell := self.cells[code]))]
+
+    @cached_property
+    def kind(self) -> Kind:
+        kinds = {cell: _kind(cell) for cell in set(self.sample)}
+        found = [kinds[cell] for cell in self.sample]
+        return max(sorted(set(found)), key=found.count, default="blank")
+
+    def listed(self) -> str:
+        return f"'{self.name}' ({some([f'{clean(cell):.40}' for cell in self.cells[:7]], 6)})"
+
+
+def _kind(cell: Any) -> Kind:
+    text = clean(cell)
+    if re.match(r"\d\d?(:\d\d|\s?[ap]m\b)", text, re.IGNORECASE):
+        return "clock"
+    return "date" if is_date(cell) else "number" if NUMERIC.fullmatch(text) else "text"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`stream` is None with a column for each stream. `counts` is empty with one row a request."""
+    """All columns are `spare` until they are given roles.
+
+    Then `stream` is None with a column for each stream, and `counts` is empty with one row a request.
+    """
 
     path: Path
     separator: str
     numbers: NDArray[np.intc]  # (row,), as the user's editor counts them
-    date: Column | None
-    stream: Column | None
-    counts: list[Column]
-    spare: list[str]  # names of the columns not read
+    header: Sequence[str]
+    halves: Mapping[str, tuple[str, str]]  # of the names that are joined from two header rows
+    spare: Sequence[Column]
+    date: Column | None = None
+    stream: Column | None = None
+    counts: Sequence[Column] = ()
 
-    def rows(self, chosen: NDArray[np.bool_]) -> "Table":
+    def rows(self, chosen: Mask) -> "Table":
+        if chosen.all():
+            return self
         date, stream = (column.rows(chosen) if column else None for column in (self.date, self.stream))
-        counts = [column.rows(chosen) for column in self.counts]
-        return Table(self.path, self.separator, self.numbers[chosen], date, stream, counts, self.spare)
+        counts, spare = ([column.rows(chosen) for column in group] for group in (self.counts, self.spare))
+        return replace(self, numbers=self.numbers[chosen], date=date, stream=stream, counts=counts, spare=spare)
+
+    def named(self, name: str, option: str) -> Column | None:
+        """The spare column that an option names. 'none' names none."""
+        found = next((column for column in self.spare if fold(column.name) == fold(name)), None)
+        if found or (fold(name) == "none" and option.endswith("-column")):
+            return found
+        if fold(name) in map(fold, self.header):
+            raise InputError(f"{self.path}: {option}: column '{name}' has another role already, or is ignored")
+        raise InputError(f"{self.path}: {option}: there is no column '{name}'; {suggest(name, self.header)}")
+
+    def first_row(self, column: Column, code: int) -> int:
+        return int(self.numbers[np.argmax(column.codes == code)])
 
     def fault(self, column: Column, code: int, cause: str) -> InputError:
         """An error at the first row that holds the cell `code`."""
-        row, cell = self.numbers[np.argmax(column.codes == code)], clean(column.cells[code])
+        cell = clean(column.cells[code])
         shown = f"'{cell:.40}'" if cell else "a blank"
-        return InputError(f"{self.path}: row {row}, column '{column.name}': {shown} {cause}")
+        return InputError(f"{self.path}: row {self.first_row(column, code)}, column '{column.name}': {shown} {cause}")
+
+
+def combined(*keys: NDArray[Any]) -> Ints:
+    """(row,): a number from 0 up for each distinct combination of the keys."""
+    joint = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        joint = np.unique(joint * (int(np.ptp(key)) + 1) + (key - key.min()), return_inverse=True)[1]
+    return joint
 
 
 def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[str]) -> Table:
     """`labels` are the folded names that stand for a stream."""
-    given = {fold(getattr(layout, f"{role}_column") or "") for role in ROLE_WORDS} - {""}
-    known = {*labels, *given}
-    rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: _find_header(top, known)[0])
+    given = [value for option, value in vars(layout).items() if option.endswith("_column") and value]
+    known = {*labels, *map(fold, [*given, *(re.split("!?=", condition)[0] for condition in layout.where)])}
+    rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: find_header(top, known)[0])
     notes += sheet_notes
     top = list(islice(rows, TOP_ROWS))
-    merit, at = _find_header([row for _, row in top], known)
-    if merit[1] < 1:
+    merit, at = find_header([row for _, row in top], known)
+    if merit[-1] < 1:
         raise InputError(f"{path}: found no header row; the columns need names, such as date,emergency,inpatient")
-    header = [clean(cell) for cell in top[at][1]]
-    if len(header) > limits.COLUMNS:
-        raise InputError(f"{path}: has {len(header):,} columns, above the limit of {limits.COLUMNS:,}")
-    date, stream, counts = _roles(path, header, layout, labels)
-    wanted = [index for index in (date, stream, *counts) if index is not None]
-    numbers, columns = _collect(path, chain(top[at + 1 :], rows), top[at][1], wanted, notes)
-    return Table(
-        path=path,
-        separator=separator,
-        numbers=numbers,
-        date=None if date is None else columns[date],
-        stream=None if stream is None else columns[stream],
-        counts=[columns[index] for index in counts],
-        spare=[name for index, name in enumerate(header) if name and index not in wanted],
-    )
+    if len(top[at][1]) > limits.COLUMNS:
+        raise InputError(f"{path}: has {len(top[at][1]):,} columns, above the limit of {limits.COLUMNS:,}")
+    header, halves, at = column_names([row for _, row in top], at)
+    header = header[: max(index for index, name in enumerate(header) if name) + 1]
+    first = [row for _, row in top[at + 1 : at + 21] if len(row) >= len(header)]
+    dates = [index for index in range(len(header)) if any(is_date(row[index]) for row in first)]
+    key = dates[0] if dates else next(index for index, name in enumerate(header) if name)
+    needed = {index for index, name in enumerate(header) if fold(name) in known or names.is_id(name)} | {key, *dates}
+    data = _data_rows(path, chain(top[at + 1 :], rows), top[at][1], len(header), key, notes)
+    header = [name or (f"column {index + 1}" if index in dates else "") for index, name in enumerate(header)]
+    numbers, columns = _collect(data, header, needed)
+    if not len(numbers):
+        raise InputError(f"{path}: has no rows of data below its header")
+    return Table(path, separator, numbers, [name for name in header if name], halves, columns)
 
 
-def _find_header(top: list[Row], known: Collection[str]) -> tuple[tuple[int, int], int]:
-    """The row with the most names that we know, then the most names; and those two counts."""
-    best = ((0, 0), 0)
-    for index, row in enumerate(top):
-        cells = [cell for cell in row[: limits.COLUMNS] if clean(cell)]
-        if any(fold(cell) not in known and _DATA.fullmatch(clean(cell)) for cell in cells):
-            continue
-        names = [fold(cell) for cell in cells]
-        familiar = sum(name in known or any(_rank(name, role) for role in ROLE_WORDS) for name in names)
-        if (familiar, len(names)) > best[0]:
-            best = ((familiar, len(names)), index)
-    return best
+def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[np.intc], list[Column]]:
+    numbers = array("i")
+    columns: dict[int, tuple[dict[Any, int], array[int]]] = {i: ({}, array("i")) for i, n in enumerate(header) if n}
+    while piece := list(islice(rows, 500)):
+        numbers.extend([number for number, _ in piece])
+        for index, (cells, codes) in list(columns.items()):
+            codes.extend([cells.setdefault(row[index], len(cells)) for _, row in piece])
+            if len(cells) > FREE_TEXT and index not in needed:
+                del columns[index]
+    kept = [Column(header[i], list(cells), np.frombuffer(codes, np.intc)) for i, (cells, codes) in columns.items()]
+    return np.frombuffer(numbers, np.intc), kept
 
 
-def _rank(name: str, role: str) -> int:
-    """Above 0 if the name suggests the role; the higher, the more surely."""
-    words, parts = ROLE_WORDS[role], re.findall(r"[^\W\d]+", name)
-    loose = [word for word in words if word in parts and (word not in ("day", "n") or len(parts) == 1)]
-    return len(words) - words.index(loose[0]) if loose else 0
-
-
-def _roles(
-    path: Path, header: list[str], layout: Layout, labels: Collection[str]
-) -> tuple[int | None, int | None, list[int]]:
-    names = [fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)) for name in header]
-    folded = [fold(name) for name in header]
-    streams = [index for index, name in enumerate(folded) if name in labels]
-
-    def find(role: str, taken: Collection[int | None]) -> int | None:
-        given = getattr(layout, f"{role}_column")
-        if given is not None:
-            if fold(given) in folded:
-                return folded.index(fold(given))
-            if fold(given) == "none":
-                return None
-            raise InputError(f"{path}: --{role}-column: there is no column '{given}'; {suggest(given, header)}")
-        ranks = [0 if index in taken else _rank(name, role) for index, name in enumerate(names)]
-        best = [index for index, rank in enumerate(ranks) if rank and rank == max(ranks)]
-        if len(best) > 1:
-            either = " or ".join(f"'{header[index]}'" for index in best)
-            raise InputError(f"{path}: the {role} could be in column {either}; choose with --{role}-column")
-        return best[0] if best else None
-
-    if streams and layout.stream_column is None:
-        twice = [header[index] for index in streams if folded.count(folded[index]) > 1]
-        if twice:
-            raise InputError(f"{path}: two columns are named '{twice[0]}'; rename or remove one")
-        return find("date", streams), None, streams
-    date = find("date", ())
-    stream = find("stream", [date])
-    if stream is None or date is None:
-        advice = (
-            "say which stream a column counts for with --map COLUMN=STREAM, "
-            "or name the column of labels with --stream-column"
-            if stream is None
-            else "name the column of dates with --date-column"
-        )
-        raise InputError(f"{path}: has the columns {', '.join(filter(None, header)):.300}; {advice}")
-    count = find("count", [date, stream])
-    return date, stream, [] if count is None else [count]
-
-
-def _collect(
-    path: Path, rows: Rows, header: Row, wanted: list[int], notes: list[str]
-) -> tuple[NDArray[np.intc], dict[int, Column]]:
-    width = max(index for index, cell in enumerate(header) if clean(cell)) + 1
-    numbers, key = array("i"), wanted[0]
-    columns: list[tuple[int, dict[Any, int], array[int]]] = [(index, {}, array("i")) for index in wanted]
-    remarks: list[int] = []  # lone texts, which are a footnote unless data follows
+def _data_rows(
+    path: Path, rows: Rows, header: Row, width: int, key: int, notes: list[str]
+) -> Iterator[tuple[int, Row]]:
+    """Without empty rows, totals, repeated headers and footnotes. Only a row with an odd cell at `key` can be one."""
+    named, last = [text for cell in header if (text := fold(cell))], None
+    lone: list[int] = []  # lone texts, which are a footnote unless data follows
+    remarks: list[str] = []
     for number, row in rows:
         if len(row) != width:
-            if any(clean(cell) for cell in row[width:]):
-                raise InputError(
-                    f"{path}: row {number}: has more cells than the header's {width}; "
-                    "a value that holds the separator needs quotation marks"
-                )
+            if extra := [cell for cell in row[width:] if clean(cell)]:
+                # A stray separator pushes cells to the right. A remark leaves them where they were.
+                in_place = last and not any(map(is_data, extra)) and is_data(row[width - 1]) == is_data(last[width - 1])
+                if len(row) > len(header) and not in_place:
+                    raise InputError(
+                        f"{path}: row {number}: has more cells than the header's {width}; "
+                        "a value that holds the separator needs quotation marks"
+                    )
+                remarks.append(str(number))
             row = [*row, *[""] * width][:width]
         first = row[key]
-        if isinstance(first, str) and not (first[:1].isdigit() and row[wanted[-1]] != ""):
-            filled = [text for cell in row if (text := fold(cell))]
-            if not filled or filled == [text for cell in header if (text := fold(cell))]:
+        if isinstance(first, str) and not (first[:1].isdigit() and row.count("") < max(width - 1, 1)):
+            filled = [cell for cell in row if cell != "" and clean(cell)]
+            if not filled or (fold(filled[0]) == named[0] and list(map(fold, filled)) == named):
                 continue
-            if TOTAL.fullmatch(filled[0]) or TOTAL.fullmatch(fold(first)):
+            if (names.TOTAL.fullmatch(fold(filled[0])) or names.TOTAL.fullmatch(fold(first))) and not is_date(first):
                 notes.append(f"row {number} is a total, and is left out")
                 continue
-            if len(filled) == 1 and re.search(r"[^\W\d]{4}", filled[0]) and width > 1:
-                remarks.append(number)
+            if len(filled) == 1 and re.search(r"[^\W\d]{4}", fold(filled[0])) and width > 1:
+                lone.append(number)
                 continue
-        if remarks and numbers:
-            raise InputError(f"{path}: row {remarks[0]}: a lone text stands among the data; mend or remove the row")
-        remarks.clear()
-        numbers.append(number)
-        for index, cells, codes in columns:
-            codes.append(cells.setdefault(row[index], len(cells)))
-    if not numbers:
-        raise InputError(f"{path}: has no rows of data below its header")
+        if lone:
+            if last:
+                raise InputError(f"{path}: row {lone[0]}: a lone text stands among the data; mend or remove the row")
+            lone.clear()
+        last = row
+        yield number, row
+    if lone:
+        notes.append(f"the text from row {lone[0]} on is taken for a footnote, and is left out")
     if remarks:
-        notes.append(f"the text from row {remarks[0]} on is taken for a footnote, and is left out")
-    kept = {i: Column(clean(header[i]), list(cells), np.frombuffer(codes, np.intc)) for i, cells, codes in columns}
-    return np.frombuffer(numbers, np.intc), kept
+        notes.append(f"what stands under no column's name is left out: row {some(remarks, 5)}")

@@ -1,0 +1,109 @@
+"""Rows that are not wanted: those that fail --where, and requests that are listed twice."""
+
+import re
+
+import numpy as np
+
+from clinic_env.errors import InputError, suggest
+from clinic_env.history import names
+from clinic_env.history.layout import Layout, clean, fold
+from clinic_env.history.table import BLANK, Column, Ints, Mask, Table, combined
+
+VOID = re.compile(r"reject|declin|duplicat|in error|\bvoid|withdrawn|deleted|^test$")
+
+
+def apply_where(table: Table, layout: Layout, notes: list[str]) -> Table:
+    """Conditions on one column are alternatives, and all columns must agree."""
+    wanted: dict[tuple[Column, bool], Mask] = {}
+    for condition in layout.where:
+        found = re.fullmatch(r"(.+?)(!?)=(.*)", condition, re.DOTALL)
+        if not found:
+            raise InputError(f"--where {condition}: write COLUMN=VALUE, COLUMN=A,B or COLUMN!=VALUE")
+        column = table.named(found[1], "--where")
+        assert column is not None
+        cells = np.array([fold(cell) for cell in column.cells], object)
+        for value in [found[3]] if fold(found[3]) in cells else found[3].split(","):
+            if fold(value) not in cells:
+                hint = suggest(value, map(clean, column.cells[:30]))
+                raise InputError(f"{table.path}: --where: column '{column.name}' never holds '{value}'; {hint}")
+            key = (column, not found[2])
+            wanted[key] = wanted.get(key, False) | (cells == fold(value))
+    kept = np.ones(len(table.numbers), bool)
+    for (column, keep), matches in wanted.items():
+        kept &= matches[column.codes] == keep
+    if not kept.any():
+        raise InputError(f"{table.path}: no row meets all of --where {' and '.join(layout.where)}")
+    if wanted:
+        notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows")
+    return table.rows(kept)
+
+
+def filtered_columns(layout: Layout) -> set[str]:
+    return {fold(re.split("!?=", condition)[0]) for condition in layout.where}
+
+
+def note_mixed_rows(table: Table, layout: Layout, notes: list[str]) -> None:
+    """A log counts every row, which may be more than the user means."""
+    for column in table.spare:
+        if 1 < len(column.cells) <= 50 and fold(column.name) not in filtered_columns(layout):
+            void = [clean(cell) for cell in column.cells if VOID.search(fold(cell))]
+            if void:
+                notes.append(f"rows that say '{void[0]}' count too; --where '{column.name}!={void[0]}' leaves them out")
+            elif names.says(column.name, ("site", "hospital", "location", "provider")):
+                notes.append(f"rows of every {column.listed()} count; --where picks some")
+
+
+def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Mask:
+    """(row,): the rows of a log that count."""
+    kept = np.ones(len(table.numbers), bool)
+    what, key = _identity(table, layout)
+    if key is None:
+        if layout.repeated_ids == "first":
+            raise InputError(f"{table.path}: --repeated-ids: found no column of ids; name it with --id-column")
+        return kept
+    _, firsts, which = np.unique(key, return_index=True, return_inverse=True)
+    again = np.flatnonzero(firsts[which] != np.arange(len(key)))
+    if len(again) and layout.repeated_ids == "refuse":
+        first, second = table.numbers[key == key[again[0]]][:2]
+        raise InputError(
+            f"{table.path}: row {second} repeats {what} of row {first} "
+            f"({len(again):,} rows do so); pass --repeated-ids first to count each once, or keep to count every row"
+        )
+    if len(again):
+        kept[again] = layout.repeated_ids == "keep"
+        notes.append(f"{len(again):,} rows repeat {what} of another, and are {'kept' if kept.all() else 'left out'}")
+    return kept
+
+
+def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
+    """What tells one request from another, in words and for each row."""
+    rows = len(table.numbers)
+    if layout.id_column is not None:
+        column = table.named(layout.id_column, "--id-column")
+        return (f"the '{column.name}'", _ids(column)) if column else ("", None)
+    varied = [
+        column
+        for column in table.spare
+        if 4 * len(column.cells) > rows and column.kind in ("text", "number")
+        if names.is_id(column.name) or all(re.fullmatch(r"[A-Za-z]+[-/]?\d{3,}", clean(c)) for c in column.sample)
+    ]
+    own = [column for column in varied if set(names.parts(column.name)) <= set(names.REQUEST_ID) - {"mrn"}]
+    if own:
+        column = max(own, key=lambda column: len(column.cells))
+        return f"the '{column.name}'", _ids(column)
+    # A patient may well come twice, so without an id of the request it takes whole rows, and many of them.
+    columns = [column.codes for column in (table.date, table.stream, *table.spare) if column]
+    half = rows // 2
+    if rows >= 20 and all(np.array_equal(c[:half], c[half:]) for c in columns) and np.ptp(columns[0]) > 1:
+        return "every cell", np.tile(np.arange(half), 2)
+    if varied and (whole := combined(*columns)).max() < 0.9 * rows:
+        return "every cell", whole
+    return "", None
+
+
+def _ids(column: Column) -> Ints:
+    """A blank is nobody's id."""
+    blank = np.zeros(len(column.cells), bool)
+    for code in np.flatnonzero(np.bincount(column.codes) > 1):
+        blank[code] = bool(BLANK.fullmatch(clean(column.cells[code])))
+    return np.where(blank[column.codes], -1 - np.arange(len(column.codes)), column.codes)

@@ -1,0 +1,81 @@
+"""Finding the row of names among a file's top rows."""
+
+import re
+from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
+
+from clinic_env import limits
+from clinic_env.history import names
+from clinic_env.history.layout import clean, fold
+from clinic_env.history.sheets import Row
+from clinic_env.history.spellings import is_date
+
+_DATA = re.compile(r"[-+\d\s.,:/TZ]*\d[-+\d\s.,:/TZ]*")
+Merit = tuple[bool, int, int]  # as wide as a table; names that we know; names
+
+
+@lru_cache(maxsize=4096)
+def is_data(cell: Any) -> bool:
+    return bool(_DATA.fullmatch(clean(cell))) or is_date(cell)
+
+
+def find_header(top: list[Row], known: Collection[str]) -> tuple[Merit, int]:
+    """The best row's merit, and its index."""
+    best: tuple[Merit, int] = ((False, 0, 0), 0)
+    filled = [[cell for cell in row[: limits.COLUMNS] if clean(cell)] for row in top]
+    for index, cells in enumerate(filled):
+        below = [at for at in range(index + 1, min(index + 6, len(top))) if filled[at]]
+        if not cells or (
+            any(fold(cell) not in known and is_data(cell) for cell in cells)
+            and not (below and not is_data(cells[0]) and _heads_dates(top[index], top[below[0]]))
+        ):
+            continue
+        wide = len(cells) > 1 or all(len(filled[at]) == 1 for at in below)
+        familiar = sum(fold(cell) in known or _has_role(clean(cell)) for cell in cells)
+        if (wide, familiar, len(cells)) > best[0]:
+            best = ((wide, familiar, len(cells)), index)
+        if wide and len(below) > 1 and all(any(map(is_date, filled[at])) for at in below) and len(cells) > 2:
+            break  # the data has begun, and may hold words that we know
+    return best
+
+
+def _has_role(name: str) -> bool:
+    return any(names.rank(name, words) for words in (names.DATE, names.CLASS, names.COUNT))
+
+
+def _heads_dates(row: Row, below: Row) -> bool:
+    """A row with numbers in it is a header all the same, if it names the dates beneath it."""
+    return any(
+        not is_data(name) and (is_date(cell) or (is_data(cell) and names.rank(clean(name), names.DATE)))
+        for name, cell in zip(row, below, strict=False)
+        if clean(name)
+    )
+
+
+def column_names(top: list[Row], at: int) -> tuple[list[str], dict[str, tuple[str, str]], int]:
+    """The names; the two halves of those that are joined from two rows; and the index of the header's last row."""
+    if (
+        at + 2 < len(top)
+        and _repeats(top[at + 1])
+        and not any(map(is_data, top[at + 1]))
+        and any(map(is_data, top[at + 2]))
+    ):
+        at += 1
+    lower = [clean(cell) for cell in top[at]]
+    upper = [clean(cell) for cell in top[at - 1]] if at else []
+    if not (_repeats(lower) and len(set(upper) - {""}) > 1):
+        return lower, {}, at
+    joined, halves, group = [], {}, ""
+    for above, name in zip([*upper, *[""] * len(lower)], lower, strict=False):
+        group = above or group  # a merged cell has its text in the first of its columns
+        if name and group and list(map(fold, lower)).count(fold(name)) > 1:
+            halves[f"{group} {name}"] = (group, name)
+            name = f"{group} {name}"
+        joined.append(name or above)
+    return joined, halves, at
+
+
+def _repeats(row: Row) -> bool:
+    filled = [name for cell in row if (name := fold(cell))]
+    return len(set(filled)) < len(filled)

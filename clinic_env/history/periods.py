@@ -1,0 +1,120 @@
+"""How much time one row's count covers."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.errors import InputError
+from clinic_env.history import names
+from clinic_env.history.dates import Stamps
+from clinic_env.history.layout import Layout, fold
+from clinic_env.history.spellings import month_number
+from clinic_env.history.table import Ints, Table, combined
+
+YEAR = 365.25
+EPOCH = date(1970, 1, 1).toordinal()  # numpy's
+
+
+@dataclass(frozen=True)
+class Period:
+    """A step of so many days, or of so many calendar months."""
+
+    name: str
+    days: float = 1
+    months: int = 0
+
+    def steps(self, stamps: Stamps) -> Ints:
+        """(row,): the number of each row's period, from 0."""
+        if stamps.dated and self.months:
+            return (_months(stamps.days) - _months(stamps.days).min()) // self.months
+        return np.rint((stamps.days - stamps.days.min()) / (self.days if stamps.dated else 1)).astype(np.int64)
+
+    def calendar(self, stamps: Stamps, count: int) -> tuple[Ints, NDArray[np.float64]]:
+        """(period,): the first day of each, and its length in days."""
+        first = stamps.days.min()
+        if stamps.dated and self.months:
+            months = _months(first) + self.months * np.arange(count + 1)
+            starts = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + EPOCH
+            return starts[:-1], np.diff(starts).astype(float)
+        return first + np.arange(count) * int(self.days if stamps.dated else 1), np.full(count, float(self.days))
+
+
+DAY, FINER = Period("a day"), Period("finer than a day, added up by day")
+NAMED = {
+    "day": DAY,
+    "week": Period("a week", 7),
+    "month": Period("a month", YEAR / 12, 1),
+    "quarter": Period("a quarter", YEAR / 4, 3),
+    "year": Period("a year", YEAR, 12),
+}
+
+
+def find_period(table: Table, stamps: Stamps, layout: Layout) -> Period:
+    days = np.unique(stamps.days)
+    if layout.period not in ("auto", "day"):
+        period = NAMED[layout.period]
+        if stamps.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
+            raise InputError(f"{table.path}: --period {layout.period}: its dates lie closer together than that")
+        return period
+    if table.counts and combined(stamps.days, stamps.minutes).max() + 1 >= 1.5 * len(days):
+        return FINER
+    if layout.period == "day":
+        return DAY
+    if not stamps.dated:
+        return _by_name(table)
+    gaps = np.diff(days)
+    # A log of rare requests has gaps by chance, so there it takes more to show that dates were rounded.
+    if len(gaps) < (1 if table.counts else 2) or np.median(gaps) < 5:
+        return DAY
+    regular = _regular(days, 0.75 if table.counts else 1)
+    if regular or not table.counts or layout.missing_dates != "auto":
+        return regular or DAY
+    raise InputError(
+        f"{table.path}: its dates lie {gaps.min()} to {gaps.max()} days apart, so a count could cover a day or "
+        "longer; pass --period day, week or month"
+    )
+
+
+def _months(days: Ints) -> Ints:
+    return (days - EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def _regular(days: Ints, share: float) -> Period | None:
+    """The step that at least `share` of the gaps are a multiple of."""
+    gaps, months = np.diff(days), np.diff(_months(days))
+    if months.min() > 0 and (abs(gaps - months * YEAR / 12) <= 4).mean() >= share and not (gaps == 28).all():
+        step = int(np.gcd.reduce(months))
+        known = [period for period in NAMED.values() if period.months == step]
+        return known[0] if known else Period(f"{step} months", step * YEAR / 12, step)
+    step = int(np.sort(gaps)[(len(gaps) - 1) // 2])
+    if step % 7 == 0 and (gaps % step == 0).mean() >= share:
+        return NAMED["week"] if step == 7 else Period(f"{step // 7} weeks", step)
+    return NAMED["week"] if share < 1 and step == 7 and gaps.min() >= 4 else None
+
+
+def _by_name(table: Table) -> Period:
+    """Without dates, only a column's name can show that rows are not days."""
+    if table.date:
+        if all(month_number(fold(cell)) for cell in table.date.cells):
+            return NAMED["month"]
+        for word, period in NAMED.items():
+            if names.says(table.date.name, (word, f"{word}s")):
+                return period
+        doubtful = [table.date] if names.says(table.date.name, ("period", "hour", "hr")) else []
+    else:
+        doubtful = [
+            column
+            for column in table.spare
+            if column.kind == "clock"
+            or names.says(column.name, ("hour", "hr", "wk", "yr", "fy"))
+            or (column.kind == "text" and len(column.cells) == len(table.numbers) > 7)
+            or (column.kind == "text" and all(month_number(fold(cell)) for cell in column.cells))
+        ]
+    if doubtful:
+        raise InputError(
+            f"{table.path}: column {doubtful[0].listed()} holds no dates, so what a row covers is unknown; "
+            "write dates as 2024-01-31, or pass --period day, week, month, quarter or year"
+        )
+    return DAY
