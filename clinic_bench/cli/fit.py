@@ -12,7 +12,9 @@ from clinic_bench.cli.options import Base, Changes, Json, Replace, parse_changes
 
 def fit(
     *,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A demand history: CSV, TSV or xlsx.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A demand history: CSV, TSV, Excel or Parquet, also packed.")
+    ],
     base: Base = "paper",
     changes: Changes = None,
     out: Annotated[
@@ -20,6 +22,20 @@ def fit(
     ] = None,
     force: Replace = False,
     json: Json = False,
+    drift: Annotated[bool, typer.Option("--drift", help="Fit a level of demand that wanders.")] = False,
+    target: Annotated[list[str] | None, typer.Option(metavar="CLASS=DAYS", help="A class's waiting target.")] = None,
+    all_labels: Annotated[
+        bool, typer.Option("--all-labels", help="Make a class of each label or column that counts for no stream.")
+    ] = False,
+    drop_unused: Annotated[bool, typer.Option("--drop-unused", help="Drop classes without patients.")] = False,
+    appointment_column: Annotated[str | None, typer.Option(metavar="NAME", help="A log's appointment dates.")] = None,
+    outcome_column: Annotated[str | None, typer.Option(metavar="NAME", help="A log's outcomes.")] = None,
+    no_show: Annotated[
+        list[str] | None, typer.Option(metavar="VALUE", help="An outcome that means a missed appointment.")
+    ] = None,
+    slot_minutes: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Fit visits to a log's minutes and sessions, in such slots.")
+    ] = None,
     history: LayoutOptions,
 ) -> None:
     """Turn a demand history into a clinic file, which is printed unless --out is given."""
@@ -29,17 +45,21 @@ def fit(
     from clinic_bench.studies.documents import document
     from clinic_env.atomic import write_together
     from clinic_env.clinic_file import clinic_to_dict
-    from clinic_env.history import read_history
 
-    changed = parse_changes(changes)
-    start = fitting.base_clinic(base, changed, file.stem)
+    wishes = fitting.Wishes(base, parse_changes(changes), _parse_targets(target), drop_unused, slot_minutes, drift)
+    layout = history.layout(
+        all_labels=all_labels,
+        appointment_column=appointment_column,
+        outcome_column=outcome_column,
+        no_show=no_show or (),
+    )
     out = out if out is None or out.suffix == ".toml" else out / "clinic.toml"
     names = [out.name, f"{out.stem}.png", f"{out.stem}.pdf"] if out else []
     with output.claim(out and out.parent, names, force):
-        fitted = fitting.fit_clinic(read_history(file, start.stream_names, history.layout()), start, changed)
+        fitted = fitting.fit_file(file, layout, wishes)
         for note in fitted.notes:
             say(note)
-        text = fitted.text(file.name, Path(base).name)
+        text = fitted.text()
         if out:
             with plots.styled():
                 write_together(out.parent, {out.name: text, **plots.figure_files(out.stem, fit_figure(fitted))})
@@ -49,3 +69,14 @@ def fit(
         print(output.to_json(document(**result)), end="")
     elif not out:
         typer.echo(text.encode(errors="backslashreplace"), nl=False)  # TOML is UTF-8, whatever the console
+
+
+def _parse_targets(targets: list[str] | None) -> dict[str, int]:
+    from clinic_env import InputError
+
+    parsed = {}
+    for name, equals, days in (each.rpartition("=") for each in targets or ()):
+        if not (name and days.strip().isdecimal()):
+            raise InputError(f"--target {name}{equals}{days}: write CLASS=DAYS, as in urgent=14")
+        parsed[name] = int(days)
+    return parsed

@@ -1,87 +1,124 @@
-"""A clinic's demand fitted to a history: rates, weekday patterns and dispersion."""
+"""A clinic fitted to a history, with a record of where each figure came from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from scipy import stats
+from clinic_bench.studies import class_fit
+from clinic_bench.studies.class_fit import Data
+from clinic_bench.studies.demand_fit import add_drift, fit_demand
+from clinic_bench.studies.fit_notes import doubts, whose_figures
+from clinic_bench.studies.log_fit import fit_log
+from clinic_env import Clinic, InputError, limits, load_clinic
+from clinic_env.clinic_file.reading import read_changed
+from clinic_env.clinic_file.writing import clinic_text, kept_short
+from clinic_env.history import History, Layout, read_history
+from clinic_env.history.layout import fold
 
-from clinic_env import Clinic, InputError, load_clinic
-from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.clinic_file.writing import clinic_text
-from clinic_env.history import History
 
-FITTED = ("rate", "weekday", "dispersion")
-SIGNIFICANCE = 0.001  # a weekday pattern or extra variance is kept only if chance is this unlikely to give it
+@dataclass(frozen=True)
+class Wishes:
+    base: str = "paper"
+    changes: Mapping[str, Any] = field(default_factory=dict)  # for `load_clinic`; they overrule the fit
+    targets: Mapping[str, int] = field(default_factory=dict)  # days, by class
+    drop_unused: bool = False
+    slot_minutes: float | None = None  # fit visits, in slots of this length
+    drift: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     clinic: Clinic
-    history: History
+    history: History  # with the clinic's streams
     notes: tuple[str, ...]
+    data: Data  # the clinic, with its targets in place of their tables
 
-    def text(self, source: str, base: str) -> str:
-        days = self.history.days
+    def text(self) -> str:
+        days, origin = self.history.days, self.clinic.origin
+        assert origin is not None
         span = f", {date.fromordinal(days[0])} to {date.fromordinal(days[-1])}" if self.history.dated else ""
-        heading = [
-            f"Demand fitted to {source}: {len(days):,} days{span}.",
-            f"NOT FITTED: the capacity, every price, the chances of staying and all else come from clinic '{base}'.",
-            *self.notes,
-            "",
-        ]
-        marks = dict.fromkeys(FITTED, "fitted")
-        unfitted = ("capacity", "refer_cost", "overtime_cost", "book_cost", "leave_cost", "stay")
-        return clinic_text(self.clinic, heading, marks | dict.fromkeys(unfitted, "not fitted"))
+        unit = "days" if self.history.lengths is None else f"periods of {self.history.period}"
+        heading = [f"Fitted to {origin.file}: {len(days):,} {unit}{span}.", *self.notes, ""]
+        unfitted = ("capacity", "refer_cost", "overtime_cost", "book_cost", "leave_cost", "stay", "cost")
+        marks = dict.fromkeys((*unfitted, "wait_cost", "late_cost"), "not fitted")
+        for key in origin.fitted:
+            last = key.split(".")[-1]
+            marks[{"no_show": "probability", "drift": "spread"}.get(last, last)] = "fitted"
+        return clinic_text(kept_short(self.clinic, self.data), heading, marks)
 
 
-def base_clinic(source: str, changes: dict[str, Any], name: str) -> Clinic:
-    """Without the source's slots, which were for other demand."""
-    return load_clinic(source, {"name": name, "slots": None} | changes)
-
-
-def fit_clinic(history: History, base: Clinic, changes: dict[str, Any]) -> Fit:
-    """`base` with the history's demand. Those of the user's `changes` that concern demand overrule the fit."""
+def fit_file(path: Path, layout: Layout, wishes: Wishes) -> Fit:
+    data, base = _base(path.stem[:200], wishes)
+    history = read_history(path, base.stream_names, layout, to_fit=True)
     if len(history.days) < 2:
-        raise InputError("a fit needs at least 2 days")
-    notes = [*history.notes, *(f"the file has no '{stream}' counts, so that rate is 0" for stream in history.absent)]
-    seen = np.bincount(history.weekdays, minlength=7)
-    by_weekday = history.dated and bool(seen.min() >= 2)
-    if not by_weekday:
-        notes.append("no weekday pattern is fitted: that needs dates, and each weekday twice (see --missing-dates)")
-    data = clinic_to_dict(base)
-    for stream, counts in zip(
-        (data["emergency"], data["inpatient"], *data["outpatient"]), history.counts.T, strict=True
-    ):
-        stream.pop("weekday", None)
-        stream |= _fit_stream(pd.Series(counts), history.weekdays if by_weekday else None)
-    overruled = {key: value for key, value in changes.items() if key.split(".")[-1] in FITTED}
-    notes += [f"{key} is set by hand, not fitted" for key in overruled]
-    clinic = load_clinic(data, overruled)
-    load = sum(stream.rate for stream in clinic.streams)
-    if not 0.67 * clinic.capacity <= load <= 1.5 * clinic.capacity:
+        raise InputError(f"{path}: a fit needs at least 2 days")
+    notes = [history.reading, *history.notes]
+    class_fit.choose_classes(data, history, wishes.drop_unused, notes)
+    logged = class_fit.logged_targets(history)
+    _set_targets(data, base, {**logged, **wishes.targets}, wishes, notes)
+    streams = ("emergency", "inpatient", *(patients["name"] for patients in data["outpatient"]))
+    daily = replace(history, streams=streams, counts=history.counts[:, list(map(history.streams.index, streams))])
+
+    fitted = fit_demand(data, daily, notes)
+    fitted += ["outpatient.target"] * bool(logged)
+    fitted += fit_log(data, load_clinic(data), history, wishes.slot_minutes, notes)
+    fitted += add_drift(data, daily, wishes.drift, notes)
+    late = {k: v for k, v in wishes.changes.items() if not _shapes_classes(k) and k != "lead_days"}
+    data["origin"] = {
+        "file": path.name[:200],
+        "base": Path(wishes.base).name[:200],
+        "fitted": [key for key in dict.fromkeys(fitted) if not _overruled(key, late, streams[2:])],
+    }
+    clinic = load_clinic(data, late)
+    given = [*wishes.changes, *(f"the target of {name}" for name in wishes.targets)]
+    notes += [*doubts(clinic), *whose_figures(clinic, given)]
+    return Fit(clinic, daily, tuple(notes), read_changed(data, late)[0])
+
+
+def _shapes_classes(key: str) -> bool:
+    """Whether a change renames, removes or replaces classes of the base. It is made before the file is read."""
+    depth = key.count(".")
+    return key.startswith("outpatient") and (depth < 2 or (depth == 2 and key.endswith(".name")))
+
+
+def _base(name: str, wishes: Wishes) -> tuple[Data, Clinic]:
+    """Without its slots, which were for other demand, and without what an earlier fit has left in it."""
+    early = {key: value for key, value in wishes.changes.items() if _shapes_classes(key) or key == "queue_days"}
+    source = read_changed(wishes.base, {"name": name, "slots": None, "origin": None} | early)[0]
+    base = load_clinic(wishes.base, {"name": name, "slots": None, "origin": None} | early)
+    data = kept_short(base, source)
+    for patients in data["outpatient"]:
+        patients.pop("observed_wait", None)
+    return data, base
+
+
+def _set_targets(data: Data, base: Clinic, targets: dict[str, int], wishes: Wishes, notes: list[str]) -> None:
+    class_fit.set_targets(data, targets)
+    lead_days = wishes.changes.get("lead_days", max(base.lead_days, class_fit.reach_of(targets)))
+    if type(lead_days) is not int or not 1 <= lead_days <= limits.LEAD_DAYS:
+        raise InputError(f"--set lead_days={lead_days}: give a whole number from 1 to {limits.LEAD_DAYS:,}")
+    class_fit.set_lead_days(data, lead_days)
+    if targets:
+        days = ", ".join(f"{p['name']} {p['target']['days']}" for p in data["outpatient"] if "target" in p)
+        notes.append(f"waiting targets in days: {days}; their prices are stand-ins that rise as a target shortens")
+    aimed = set(map(fold, targets))
+    alike = [
+        p["name"] for p in data["outpatient"] if p["name"] not in base.class_names and fold(p["name"]) not in aimed
+    ]
+    if alike:
         notes.append(
-            f"demand is {load:,.0f} patients a day, but the capacity is {clinic.capacity:,}; "
-            "give your own with --set capacity=N"
+            f"the prices of '{base.class_names[0]}' stand in for {', '.join(alike)}; "
+            "--target CLASS=DAYS sets a class apart"
         )
-    return Fit(clinic, history, tuple(notes))
 
 
-def _fit_stream(counts: Any, weekdays: Any) -> dict[str, Any]:
-    """Moments. The dispersion is Pearson's, so trends and seasons in the history count as spread."""
-    if not counts.any():
-        return {"rate": 0.0, "dispersion": 1.0}
-    fitted: dict[str, Any] = {"rate": counts.mean()}
-    expected, means = pd.Series(counts.mean(), counts.index), 1
-    if weekdays is not None:
-        by_day = counts.groupby(weekdays).transform("mean")
-        between, within = (((by_day - expected) ** 2).sum() / 6, ((counts - by_day) ** 2).sum() / (len(counts) - 7))
-        if between > within * stats.f.isf(SIGNIFICANCE, 6, len(counts) - 7):
-            profile = counts.groupby(weekdays).mean()
-            fitted = {"rate": profile.mean(), "weekday": (profile / profile.mean()).round(4).tolist()}
-            expected, means = by_day, int((profile > 0).sum())
-    pearson, freedom = ((counts - expected) ** 2 / expected)[expected > 0].sum(), (expected > 0).sum() - means
-    dispersion = pearson / freedom if stats.chi2.sf(pearson, freedom) < SIGNIFICANCE else 1.0
-    return fitted | {"rate": float(f"{fitted['rate']:.6g}"), "dispersion": round(float(dispersion), 3)}
+def _overruled(key: str, changes: Mapping[str, Any], classes: tuple[str, ...]) -> bool:
+    """Whether nothing is left of a fitted key. For a class's key, every class must have been changed."""
+    if not key.startswith("outpatient."):
+        return key in changes
+    last = key.removeprefix("outpatient.")
+    return all(
+        {f"outpatient.{name}.{last}", f"outpatient.{n}.{last}"} & set(changes) for n, name in enumerate(classes, 1)
+    )
