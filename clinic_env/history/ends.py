@@ -45,7 +45,7 @@ def whole_days(
     """`present` without thin or cut-short ends, and notes. An end that the user has chosen stays."""
     kept, notes = present.copy(), []
     for option, given, sign in (("--start", layout.start, 1), ("--end", layout.end, -1)):
-        inwards = np.flatnonzero(present)[::sign]
+        inwards = np.flatnonzero(kept)[::sign]
         if given or not calendar.dated or len(inwards) < 3:
             continue
         alike = calendar.weekdays[inwards] if calendar.daily else np.zeros(len(inwards), np.int64)

@@ -36,6 +36,10 @@ def _misspelt(label: str, known: Iterable[str]) -> str | None:
     return next(iter(get_close_matches(label, others, n=1, cutoff=0.8)), None)
 
 
+def _garbled(label: str, others: list[str]) -> bool:
+    return bool(_misspelt(label, others)) or any(len(other) > 3 and other in label.replace(" ", "") for other in others)
+
+
 def check_options(table: Table, layout: Layout) -> None:
     """A name that matches nothing is a slip, and would leave a wrong result unnoticed."""
     labels = list(table.stream.cells) if table.stream else [column.name for column in table.counts]
@@ -69,6 +73,11 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
             f"{table.path}: has {len(new):,} labels ({some(new, 5)}), above the limit of {limits.CLASSES} classes; "
             "see --stream-column and --map"
         )
+    if table.stream and not layout.all_labels:
+        # One row that nearly says what others do is a slip, and is refused later as no stream.
+        rows = dict(zip(labels, np.bincount(table.stream.codes), strict=True))
+        common = [fold(label) for label in labels if rows[label] > 1]
+        new = [label for label in new if rows[label] > 1 or not _garbled(fold(label), common)]
     if table.stream:
         new.sort(key=lambda label: re.sub(r"\d+", lambda digits: digits[0].zfill(9), fold(label)))
     return known | {fold(label): label[:200] for label in new}

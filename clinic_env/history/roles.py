@@ -12,6 +12,7 @@ from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
 from clinic_env.history.dates import Stamps
 from clinic_env.history.filters import filtered_columns
+from clinic_env.history.header import is_data
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.table import Column, Table, combined
 
@@ -163,12 +164,18 @@ def _find_count(table: Table, stamps: Stamps, layout: Layout, notes: list[str]) 
     numbers = _numbers(table)
     plain = [column for column in numbers if not names.says(column.name, names.MEASURE)]
     # A count under its own name is taken even if most of its cells are suppressed, so that they are reported.
-    named = [c for c in table.spare if (c in plain or (c.kind == "blank" and fold(c.name) in names.COUNT))]
+    named = [
+        column
+        for column in table.spare
+        if column in plain
+        or (fold(column.name) in names.COUNT and (not column.sample or any(map(is_data, column.sample))))
+    ]
     ranks = [names.rank(column.name, names.COUNT) for column in named]
     best = [column for column, rank in zip(named, ranks, strict=True) if rank and rank == max(ranks)]
     if len(best) == 1 and (names.says(best[0].name, names.SURE_COUNT) or layout.repeated_dates != "refuse"):
         return best[0]
-    if not numbers:
+    codes = [column for column in table.spare if column.kind == "number" and _is_place(column)]
+    if not (numbers or codes or best):
         return None
     assert table.stream is not None
     once = combined(stamps.days, table.stream.codes).max() + 1 == len(table.numbers)
@@ -177,8 +184,10 @@ def _find_count(table: Table, stamps: Stamps, layout: Layout, notes: list[str]) 
         return best[0]
     if grid and len(plain) == 1 and not table.stream.name and (once or _is_regular(stamps)):
         return plain[0]  # dates and one column of numbers can be nothing else
-    once &= len(table.numbers) >= 10
-    doubtful = best or (plain if grid or once else []) or (numbers if grid and once else [])
+    enough = len(table.numbers) >= 10  # fewer requests can look like a table by chance
+    doubtful = best or (plain if grid or (once and enough) else [])
+    if not doubtful and grid and enough:  # the rows look like counts, whatever the names say
+        doubtful = [*numbers, *codes] if once else numbers
     if doubtful:
         raise InputError(
             f"{table.path}: a row could be one request, or a count in column "
@@ -202,14 +211,12 @@ def _is_grid(table: Table, stamps: Stamps) -> bool:
     odd_times = not regular and np.ptp(stamps.minutes) > 0  # they speak for requests, unless nearly no day is missed
     keys = [stamps.days, *([stamps.minutes] if regular else [])]
     keys += [table.stream.codes] if table.stream else []
-    rows, days = (
-        len(table.numbers),
-        0.8 * (np.ptp(stamps.days) + 1) if odd_times else 0.15 * len(np.unique(stamps.days)),
-    )
+    rows = len(table.numbers)
+    fewest_days = 0.8 * (np.ptp(stamps.days) + 1) if odd_times else 0.15 * len(np.unique(stamps.days))
     for group in (None, *sorted(groupings(table), key=lambda column: len(column.cells))):
         keys += [group.codes] if group else []
         if combined(*keys).max() + 1 >= 0.95 * rows:
-            return bool(rows >= days * math.prod(len(np.unique(key)) for key in keys[1:]))
+            return bool(rows >= fewest_days * math.prod(len(np.unique(key)) for key in keys[1:]))
     return False
 
 

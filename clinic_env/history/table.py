@@ -134,13 +134,16 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     if len(top[at][1]) > limits.COLUMNS:
         raise InputError(f"{path}: has {len(top[at][1]):,} columns, above the limit of {limits.COLUMNS:,}")
     header, halves, at = column_names([row for _, row in top], at)
-    header = header[: max(index for index, name in enumerate(header) if name) + 1]
-    first = [row for _, row in top[at + 1 : at + 21] if len(row) >= len(header)]
+    first = [[*row, *[""] * len(header)] for _, row in top[at + 1 : at + 21] if any(map(is_data, row))]
     dates = [index for index in range(len(header)) if any(is_date(row[index]) for row in first)]
+    for index, name in enumerate(header):  # a full column is kept without a name, unless it only numbers the rows
+        if not name and first and all(clean(row[index]) for row in first[:5]) and (index or index in dates):
+            header[index] = f"column {index + 1}"
+    header = header[: max(index for index, name in enumerate(header) if name) + 1]
+    dates = [index for index in dates if index < len(header) and header[index]]
     key = dates[0] if dates else next(index for index, name in enumerate(header) if name)
     needed = {index for index, name in enumerate(header) if fold(name) in known or names.is_id(name)} | {key, *dates}
     data = _data_rows(path, chain(top[at + 1 :], rows), top[at][1], len(header), key, notes)
-    header = [name or (f"column {index + 1}" if index in dates else "") for index, name in enumerate(header)]
     numbers, columns = _collect(data, header, needed)
     if not len(numbers):
         raise InputError(f"{path}: has no rows of data below its header")

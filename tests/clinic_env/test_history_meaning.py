@@ -133,6 +133,7 @@ ROLES = {
     "attendances": table("date,priority,Attendances", (f"{d},{c},{n}" for d in DAYS for c, n in CLASSES)),
     "number of": table("date,priority,No. of patients,cost", (f"{d},{c},{n},90" for d in DAYS for c, n in CLASSES)),
     "a date in the header": table("date,routine,urgent,Updated,2024-03-01", (f"{d},2,1,," for d in DAYS)),
+    "numbered rows": log(",date,priority", lambda n, d, c: f"{n},{d},{c}"),
     "a dated title": "Date:,2024-03-01\n" + table("When,routine,urgent", (f"{d},2,1" for d in DAYS)),
     "a remark after the last cell": PLAIN.replace("05,urgent", "05,urgent,phoned"),
 }
@@ -159,6 +160,16 @@ DOUBTS = {  # the file, the question, and the answer
         log("at,priority,visits", lambda n, d, c: f"{d} 09:{n % 59:02},{c},{n % 7}"),
         "one request, or a count in column 'visits'",
         {"count_column": "none"},
+    ),
+    "counts without a name": (
+        table("date,priority,", (f"{d},{c},{n}" for d in DAYS for c, n in CLASSES)),
+        "a count in column 'column 3'",
+        {"count_column": "column 3"},
+    ),
+    "counts named like a measure": (
+        by_site("date,site,priority,Patients waiting", {"A": 1, "B": 3}),
+        "a count in column 'Patients waiting'",
+        {"count_column": "Patients waiting", "where": ["site=A"]},
     ),
     "counts under an odd name": (
         by_site("date,site,priority,Zuweisungen", {"A": 1, "B": 3}),
@@ -311,6 +322,8 @@ def test_a_files_own_labels_become_streams_only_in_a_fit(read):
         read(text)
     with pytest.raises(InputError, match="did you mean 'urgent'"):
         read(PLAIN.replace("05,urgent", "05,urgnet"), to_fit=True)
+    with pytest.raises(InputError, match=r"row 16.*'<b>urgent</b>' is no stream"):
+        read(PLAIN.replace("05,urgent", "05,<b>urgent</b>"), to_fit=True)
 
 
 def test_columns_of_unlike_things_are_not_taken_for_classes(read):
