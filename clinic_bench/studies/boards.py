@@ -28,7 +28,7 @@ RIVALS = {
     "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
 }
 SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
-SLOW_WITH_VISITS = {"rolling-lp": 5, "sddp": 5, "lookahead": 10}
+SLOW_WITH_VISITS = {"rolling-lp": 10, "sddp": 5, "lookahead": 20}
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
 
 

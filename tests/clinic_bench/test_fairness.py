@@ -162,5 +162,5 @@ def test_a_fitted_clinic_says_which_figures_are_borrowed_and_shows_todays_waits(
     )
     for text in (run.stdout, Path("report.html").read_text("utf-8").replace("&#39;", "'")):
         assert "From your file log.csv: rates, today's waits. Still those of 'tiny', and not yours:" in text
-        assert "Neither fitted nor borrowed: the capacity." in text
+        assert "Set by you, or stand-ins: capacity." in text
         assert re.search(r"today, in your file.*12\.50", text)

@@ -2,21 +2,13 @@
 
 from typing import Any
 
+from clinic_bench.studies import fit_notes
 from clinic_env import PRESETS, load_clinic
 from clinic_env.clinic_file import clinic_to_dict
 from clinic_env.likeness import values_by_key
 
-# The figures that a reader would mistake for measurements, by the last word of their keys.
-FIGURES = {
-    "capacity": "the capacity",
-    "rate": "rates",
-    "weekday": "weekday patterns",
-    "dispersion": "dispersions",
-    "closed_days": "closed days",
-    "spread": "the drift",
-    "visit": "the lengths of visits",
-    "probability": "no-shows",
-    "observed_wait": "today's waits",
+# The figures that a reader would mistake for measurements, by a word of their keys.
+FIGURES = fit_notes.FIGURES | {
     "stay": "the chances of staying",
     "book_cost": "the prices of waiting",
     "refer_cost": "the prices of referrals",
@@ -30,8 +22,10 @@ def origin_sentence(clinic: dict[str, Any]) -> str | None:
         return None
     base = values_by_key(clinic_to_dict(load_clinic(origin["base"]))) if origin["base"] in PRESETS else None
     groups: dict[str, dict[str, None]] = {"fitted": {}, "borrowed": {}, "set": {}}
+    if "outpatient.target" in origin["fitted"]:  # it lives on in the prices alone
+        groups["fitted"][FIGURES["target"]] = None
     for key, values in values_by_key(clinic).items():
-        if figure := FIGURES.get(key.rpartition(".")[2]):
+        if figure := next((FIGURES[word] for word in key.split(".") if word in FIGURES), None):
             if any(f"{key}.".startswith(f"{fitted}.") for fitted in origin["fitted"]):
                 groups["fitted"][figure] = None
             elif any(values) and not key.startswith(("emergency", "inpatient")):
@@ -41,6 +35,6 @@ def origin_sentence(clinic: dict[str, Any]) -> str | None:
     headings = {
         "fitted": f"From your file {origin['file']}",
         "borrowed": f"Still those of '{origin['base']}', and not yours",
-        "set": "Neither fitted nor borrowed",
+        "set": "Set by you, or stand-ins",
     }
     return " ".join(f"{headings[group]}: {', '.join(figures)}." for group, figures in groups.items() if figures)
