@@ -10,6 +10,8 @@ from functools import lru_cache
 from clinic_env.clinic import BOOKINGS, Clinic, Section
 from clinic_env.errors import Unsupported
 
+__all__ = ["ANY_VISIT", "ARRIVALS", "CALENDAR", "DRIFT", "ONE_SLOT", "PRICES", "VISITS", "require"]
+
 STREAMS = ("emergency", "inpatient", "outpatient")
 # The paper's model, which everything handles.
 CORE = frozenset(

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic_file.reading import check_clinic
-from clinic_env.engine.types import Columns, Floats, Ints
+from clinic_env.engine.types import Columns
+from clinic_env.engine.types import Floats as Floats
+from clinic_env.engine.types import Ints as Ints
 from clinic_env.prices import Prices
-
-__all__ = ["Floats", "Ints", "Room", "Terms", "terms_of"]
 
 
 class Room(NamedTuple):
