@@ -22,6 +22,7 @@ from baselines import (
     RollingLP,
     Sddp,
 )
+from baselines.bid_price import search_prices
 from clinic_bench import certify, compare, write_report
 from clinic_env import Clinic, Replay, Slots, Unsupported, features, load_clinic, prices, run_episodes, sample_demand
 from clinic_env.clinic_file import clinic_to_dict
@@ -232,7 +233,8 @@ def test_a_new_cause_of_cost_reaches_the_ledger_and_the_report(extended, tmp_pat
     assert "cost_by_cause.holding" in (tmp_path / "table.csv").read_text()
 
 
-def test_the_default_comparison_leaves_out_what_refuses_and_says_why():
+def test_the_default_comparison_leaves_out_what_refuses_and_says_why(monkeypatch):
+    monkeypatch.setattr("baselines.bid_price.search_prices", lambda clinic: search_prices(clinic, 3, 1e5))
     summary = compare(toy(**{"outpatient.1.visit": [2]}), episodes=2).summary()
     assert list(summary["policies"]) == ["policy1", "random", "bid-price", "rolling-lp"]
     assert "policy4 is left out: policy4 does not handle outpatient.visit" in " ".join(summary["notes"])

@@ -37,8 +37,6 @@ from clinic_env.demand import drifting_paths, episode_keys, seed_key
 from clinic_env.simulation import Simulation
 from clinic_env.terms import Floats, Ints, terms_of
 
-WIDER = 2.0  # in spreads of the drift
-
 
 class DifferenceLearner:
     """A network that is fitted to how the outcomes of a state's copies differ."""
@@ -69,7 +67,9 @@ class DifferenceLearner:
         simulation = self._simulation
         simulation.load(keys, lanes, lanes)
         if drift := simulation.clinic.drift:
-            middle = WIDER * drift.spread * rng.standard_normal(len(keys)) * (rng.random(len(keys)) < 0.5)
+            middle = (
+                self._settings["wider"] * drift.spread * rng.standard_normal(len(keys)) * (rng.random(len(keys)) < 0.5)
+            )
             simulation.set_demand(
                 drifting_paths(simulation.clinic, keys, 0, middle, drift.spread), lanes, np.exp(middle)
             )

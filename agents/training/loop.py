@@ -55,7 +55,7 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     settings |= by_preset.get("drift", {}) if clinic.drift else {}
     settings |= by_preset.get("visits", {}) if clinic.has_visits else {}
     settings |= by_preset.get("courses", {}) if any(len(patients.visit) > 1 for patients in clinic.outpatient) else {}
-    settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR else {}
+    settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR and not (other and clinic.drift) else {}
     if "stray" in settings and not (other or clinic.drift):  # no real days will be replayed there
         del settings["stray"]
     return settings if steps is None else settings | {"steps": steps}

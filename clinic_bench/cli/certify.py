@@ -44,11 +44,8 @@ def certify(
 
     clinic, cuts = source.load(), out / CUTS if out else None
     rule: Any = booking and booking.replace("-", "_")
-    total = (
-        iterations
-        if seconds is None and iterations is not None
-        else round(certificate.SECONDS if seconds is None else seconds)
-    )
+    counted = seconds is None and iterations is not None
+    total = round((iterations if counted else certificate.SECONDS if seconds is None else seconds) or 0)
     # A run that adds to its cuts replaces its own certificate by a better one.
     with (
         output.claim(out, pages.FILES, force or bool(cuts and cuts.exists())),
@@ -60,7 +57,7 @@ def certify(
         def on_round(found: "Cuts") -> None:
             nonlocal done
             before, now = found.progress[-2:]
-            step = now.iterations - before.iterations if total is iterations else now.seconds - before.seconds
+            step = now.iterations - before.iterations if counted else now.seconds - before.seconds
             advance(round(done + step) - round(done), f"bound {now.lower_bound_per_day:,.3f} a day")
             done += step
             if done >= total or now.iterations == before.iterations:

@@ -28,7 +28,7 @@ RIVALS = {
     "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
 }
 SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
-SLOW_WITH_VISITS = {"rolling-lp": 10, "sddp": 5, "lookahead": 20}
+SLOWER = {"rolling-lp": 10, "sddp": 5, "lookahead": 20}  # with visits
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
 
 
@@ -38,9 +38,10 @@ def board(
     """A comparison's summary without its long lists, and with differences, times and training runs."""
     clinic = load_clinic(preset)
     policies, cards = _players(clinic, rules)
-    fewer = {
-        name: max(episodes // share, 1) for name, share in (SLOW_WITH_VISITS if clinic.has_visits else SLOW).items()
-    }
+    fewer = {name: max(episodes // share, 1) for name, share in (SLOW | (SLOWER if clinic.has_visits else {})).items()}
+    fewer |= (
+        {"lookahead": max(episodes // SLOWER["lookahead"], 1)} if clinic.drift else {}
+    )  # it takes more futures there
     result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
     if result.failures:
         raise RuntimeError(f"{preset}: {result.failures}")

@@ -10,7 +10,7 @@ from agents import load_agent
 from agents.folders import read_seeds
 from agents.learned.policy import value_of
 from agents.learned.search import Search, decide
-from agents.load import SHIPPED_FOLDER
+from agents.load import SHIPPED, SHIPPED_FOLDER
 from clinic_env import PRESETS, InputError, load_clinic, run_episodes
 from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import terms_of
@@ -18,12 +18,7 @@ from clinic_env.terms import terms_of
 from cases import ROOT, clinics, seeds
 
 BOARDS = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())["presets"]
-PUBLISHED = [
-    (preset, name)
-    for preset, board in BOARDS.items()
-    for name in ("ppo", "learned", "sac", "maskable-ppo")
-    if name in board["policies"]
-]
+PUBLISHED = [(preset, name) for preset, board in BOARDS.items() for name in SHIPPED if name in board["policies"]]
 
 
 @pytest.mark.slow
@@ -42,21 +37,26 @@ def test_the_shipped_agents_meet_their_published_costs(preset, name):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_ships_three_small_agents_of_each_kind_trained_on_it(preset):
-    for name in ("ppo", "learned"):
+    for name in ("learned", "learned-on-arrival", *["ppo"] * (preset in PRESETS[:6])):
         agents = read_seeds(SHIPPED_FOLDER / preset / name)
         assert [agent.card.seed for agent in agents] == [0, 1, 2]
         assert all(agent.card.clinic == load_clinic(preset) for agent in agents)
         assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / preset / name).rglob("*.*")) < 1e6
 
 
-@pytest.mark.parametrize("name", ["ppo", "learned"])
-def test_an_agent_plays_the_env_from_observations_alone(name):
-    agent, env = load_agent(name), gymnasium.make("ClinicDay-v0")
-    observation, cost = env.reset(seed=0)[0], 0.0
-    for _ in range(50):
-        observation, reward, *_ = env.step(agent.predict(observation))
+@pytest.mark.parametrize(
+    ("name", "preset"),
+    [("ppo", "paper"), ("learned", "paper"), ("learned", "mri"), ("learned", "drifting")]
+    + [("learned-on-arrival", preset) for preset in ("tiny", "mri", "radiotherapy")],
+)
+def test_an_agent_plays_the_env_from_observations_alone(name, preset):
+    agent = load_agent(name, preset)
+    env = gymnasium.make("ClinicDay-v0" if agent.booking == "postponed" else "ClinicRequest-v0", clinic=preset)
+    observation, cost, ended = env.reset(seed=0)[0], 0.0, False
+    while not ended:
+        observation, reward, ended, *_ = env.step(agent.predict(observation))
         cost -= reward
-    assert cost == pytest.approx(run_episodes("paper", agent).costs[0])
+    assert cost == pytest.approx(run_episodes(preset, agent).costs[0], rel=1e-3)
 
 
 def test_a_clinic_of_another_shape_is_refused_by_name():

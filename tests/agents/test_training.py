@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from agents import load_agent
+from agents.learned import placing
 from agents.saved import read_agent
 from agents.training import loop
 from agents.training.loop import settings_for, train
@@ -71,7 +72,7 @@ def check_tables_against_the_network(network):
         assert np.ptp(played - trained) < 1e-3 < np.ptp(trained)
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "learned", "sac", "maskable-ppo"])
+@pytest.mark.parametrize("algorithm", ["ppo", "learned", "sac", "maskable-ppo", "learned-on-arrival"])
 def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algorithm):
     def interrupt(point):
         raise KeyboardInterrupt
@@ -87,6 +88,34 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algorithm):
         assert [point.cost_per_day for point in resumed.card.curve] == [
             point.cost_per_day for point in whole.card.curve
         ]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "changes"),
+    [
+        ("learned-on-arrival", {}),
+        ("learned", {"outpatient.1.visit": [1, 1], "drift": {"spread": 0.2, "persistence": 0.9}}),
+    ],
+)
+def test_placing_one_patient_at_a_time_improves_and_plays_the_value_that_was_trained(tmp_path, algorithm, changes):
+    clinic = load_clinic(TINY, changes)
+    settings = settings_for(algorithm, clinic, 150_000) | {"stages": 3, "validation_episodes": 500}
+    curve = train(clinic, algorithm, tmp_path, settings=settings).card.curve
+    assert curve[-1].cost_per_day < 0.97 * curve[0].cost_per_day
+
+    learner = loop._learner(loop.card_for(clinic, algorithm, 0, settings))
+    learner.advance(5000, 1.0, 0)
+    value, rng = learner._valuer.value(learner.export()[0]), np.random.default_rng(0)
+    desk, states, played = placing.Desk.of(value), [], []
+    for free in rng.integers(0, 3, (20, learner._terms.window)):
+        free[0] *= algorithm != "learned"  # postponed, the network leaves tomorrow out
+        placing.read_state(value, desk, 4, free, np.zeros(0), 0, 1.1)
+        placing.set_moment(value, desk, 4, 2 * (algorithm != "learned"))
+        states.append([*desk.excess, *np.zeros(len(desk.hold))])
+        played.append(placing.worth(value, desk))
+    inputs = [[value.moment[4, 2] * (algorithm != "learned")], [states], [1.1]]
+    trained = learner._played(torch.tensor([7]), *(torch.tensor(each).float() for each in inputs)).detach().numpy()[0]
+    assert np.ptp(played - trained) < 1e-3 < np.ptp(trained)
 
 
 def test_another_run_is_replaced_only_by_force(tmp_path):

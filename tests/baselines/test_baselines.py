@@ -3,7 +3,18 @@ import pytest
 from hypothesis import given, settings
 
 from agents import load_agent
-from baselines import BASELINES, BookingLimit, Lookahead, Policy1, Policy2, Policy3, Policy4, Random, RollingLP
+from baselines import (
+    BASELINES,
+    BidPrice,
+    BookingLimit,
+    Lookahead,
+    Policy1,
+    Policy2,
+    Policy3,
+    Policy4,
+    Random,
+    RollingLP,
+)
 from baselines.booking_limit import search_limits
 from baselines.policy4 import PAPER_RULE, derive_rule, preferred_days
 from clinic_env import Replay, Slots, load_clinic, run_episodes, sample_demand
@@ -56,7 +67,8 @@ def test_the_planners_come_near_the_bound_on_the_papers_clinic(kind, episodes, m
 
 def test_only_policies_2_and_3_are_clairvoyant():
     clinic = load_clinic("tiny")
-    assert [name for name, make in BASELINES.items() if traits_of(make(clinic)).clairvoyant] == ["policy2", "policy3"]
+    makers = BASELINES | {"bid-price": lambda clinic: BidPrice(clinic, fade_days=0)}
+    assert [name for name, make in makers.items() if traits_of(make(clinic)).clairvoyant] == ["policy2", "policy3"]
 
 
 def decisions_before(day, clinic, policy, paths):
@@ -74,13 +86,14 @@ def test_later_demand_changes_no_earlier_decision(clinic, seed):
         Policy4(clinic),
         Random(clinic),
         limits,
+        BidPrice(clinic, price=[0.1] * 6),
         RollingLP(clinic, horizon=3),
         Lookahead(clinic, futures=3),
     ):
         np.testing.assert_array_equal(*(decisions_before(day, clinic, policy, path[None]) for path in paths))
 
 
-@pytest.mark.parametrize("name", ["ppo", "learned", "maskable-ppo", "policy2", "policy3"])
+@pytest.mark.parametrize("name", ["ppo", "learned", "maskable-ppo", "learned-on-arrival", "policy2", "policy3"])
 def test_later_demand_moves_the_clairvoyant_and_not_the_agents(name):
     paths = sample_demand(PAPER, 2)
     paths[1, :25] = paths[0, :25]

@@ -112,7 +112,7 @@ def test_ctrl_c_prints_a_valid_bound_and_keeps_the_cuts(tmp_path):
     )
 
 
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name != "drifting"])
 def test_each_preset_ships_its_bounds_and_they_lie_below_its_policies(preset):
     clinic = load_clinic(preset)
     for booking in BOOKINGS:

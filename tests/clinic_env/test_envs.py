@@ -26,7 +26,7 @@ def test_gymnasiums_checker_has_nothing_to_say(env_id, clinic):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize("clinic", ["tiny", "weekly"])
+@pytest.mark.parametrize("clinic", ["tiny", "weekly", "drifting"])
 def test_the_native_vector_env_matches_the_synchronous_one_across_episode_ends(clinic, threads):
     native = gymnasium.make_vec(IDS[0], 7, clinic=clinic, threads=threads)
     looped = gymnasium.make_vec(IDS[0], 7, "sync", clinic=clinic)
