@@ -70,7 +70,9 @@ class PlacingLearner(DifferenceLearner):
         )
         self._held[:, holdable(terms)] = held
         excess = np.array([self._valuer.tariff.when_full[days] for days in shown]) - self._free - self._absent
-        super().__init__(PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], settings), settings)
+        daily = np.einsum("cl,clw->w", booked.mean(axis=0).sum(axis=1), terms.footprint(0)) * (booking == "on_arrival")
+        daily = np.append(daily, np.zeros(terms.stay.size))
+        super().__init__(PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], daily, settings), settings)
 
         # Changes go where the bound's plans put patients, and to near days.
         odds = np.zeros((terms.stay.size, clinic.lead_days + 2))

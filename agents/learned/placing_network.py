@@ -21,8 +21,8 @@ FINE_PACE, DAY_PACE, MOMENT_PACE = 0.3, 0.6, 0.2
 class PlacingNetwork(torch.nn.Module):
     """Prices are learned on tents over the days ahead and over the segments, so that neighbours move together."""
 
-    def __init__(self, valuer: Valuer, typical: Floats, settings: dict[str, Any]) -> None:
-        """`typical` is (row, input)."""
+    def __init__(self, valuer: Valuer, typical: Floats, daily: Floats, settings: dict[str, Any]) -> None:
+        """`typical` is (row, input), and `daily` is what a mean day's bookings add to the inputs."""
         super().__init__()
         terms, window, cohorts, units = valuer.terms, valuer.terms.window, valuer.terms.stay.size, settings["units"]
         self._basis, self._edges = torch.tensor(valuer.basis), torch.tensor(valuer.tariff.edges)
@@ -63,9 +63,11 @@ class PlacingNetwork(torch.nn.Module):
             level_unit(terms),
         )
 
+        # The units may count the requests still to come, which keeps them in their bend through a long day.
+        self._daily, self._ramp = torch.tensor(daily).float() * settings.get("to_come", 0), time_basis(terms).shape[1]
         self._sizes = [self._days.shape[1] * self._segments.shape[1], units, units, cohorts]
         self._pace = torch.full((self._basis.shape[2], 1), MOMENT_PACE)
-        self._pace[: time_basis(terms).shape[1] + 1], self._pace[0] = DAY_PACE, 1.0
+        self._pace[: self._ramp + 1], self._pace[0] = DAY_PACE, 1.0
         self.by_moment = Parameter(torch.zeros(len(self._pace), sum(self._sizes)))
         _, bias, height, _ = self.by_moment.data[0].split(self._sizes)
         bias[:], height[:] = 1.5 * torch.randn(units), -4.0
@@ -74,7 +76,7 @@ class PlacingNetwork(torch.nn.Module):
         """(lane, copy), in the clinic's money, up to a constant for each lane."""
         near, by_moment = (
             (1 - (moments[:, None] - torch.arange(self._basis.shape[1])).abs()).clamp(min=0)[..., None],
-            self._pace * self.by_moment,
+            self._by_moment(),
         )
         table, bias, _, hold = self._parts((near * self._basis[rows]).sum(dim=1) @ by_moment)
         height = (near * softplus(self._basis[rows] @ by_moment.split(self._sizes, dim=1)[2])).sum(
@@ -91,7 +93,7 @@ class PlacingNetwork(torch.nn.Module):
 
     @torch.no_grad()
     def weights(self) -> Weights:
-        table, bias, height, hold = self._parts(self._pace * self.by_moment)
+        table, bias, height, hold = self._parts(self._by_moment())
         arrays = {"table": table.flatten(1), "bias": bias, "height": height, "hold": hold, "weight": self._weight()}
         arrays |= {
             "centre": self._centre,
@@ -100,6 +102,15 @@ class PlacingNetwork(torch.nn.Module):
         }
         arrays |= {} if self.drift is None else {"drift": self.drift / self._level_unit}
         return {name: values.detach().numpy().copy() for name, values in arrays.items()}
+
+    def _by_moment(self) -> Tensor:
+        coefficients = self._pace * self.by_moment
+        if not self._daily.any():
+            return coefficients
+        shift = torch.zeros_like(coefficients)
+        shift[self._ramp, self._sizes[0] : sum(self._sizes[:2])] = half = self._daily @ self._weight() / 2
+        shift[0, self._sizes[0] : sum(self._sizes[:2])] = -half
+        return coefficients + shift
 
     def _weight(self) -> Tensor:
         return self._scale[:, None] * (self._start + 0.3 * self._features @ self.weight) / self._slot_unit
