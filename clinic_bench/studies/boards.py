@@ -20,6 +20,7 @@ from clinic_env.demand import Seed
 from clinic_env.seeds import seed_for
 from clinic_env.text import read_document
 from solvers import optimum
+from solvers.multistage.shipped import CUTS, shipped_file
 
 Board = dict[str, Any]
 # What paired differences are against: every policy's against the first that plays, and the agents' against all.
@@ -27,8 +28,8 @@ RIVALS = {
     "postponed": ("rolling-lp", "lookahead", "sddp", "optimal"),
     "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
 }
-SLOW = {"lookahead": 5, "policy2": 5}  # these play one episode in so many
-SLOWER = {"rolling-lp": 10, "sddp": 5, "lookahead": 20}  # with visits
+SLOW = {"lookahead": 5, "policy2": 5, "sddp": 5}  # these play one episode in so many
+SLOWER = {"rolling-lp": 10, "lookahead": 20}  # with visits
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
 
 
@@ -113,6 +114,10 @@ def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], 
     policies: dict[str, Any] = {}
     for name, make in BASELINES.items():
         if name == "bid-price" and not clinic.has_visits:  # there, booking limits are the tuned rule
+            continue
+        if name == "sddp" and not shipped_file(
+            clinic, "postponed", CUTS
+        ):  # it has no cuts there that are worth playing
             continue
         try:
             if getattr(make, "booking", None) in rules and make(clinic):

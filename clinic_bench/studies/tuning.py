@@ -54,7 +54,12 @@ def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> di
 def onward(clinic: Clinic, name: str, value: Any) -> tuple[Iterable[Any], Iterable[Any]]:
     """A setting's values above `value`, and below it. They end only where the setting loses its meaning."""
     if name == "futures":
-        return (value << step for step in count(1)), takewhile(bool, (value >> step for step in count(1)))
+        courses = any(
+            len(patients.visit) > 1 for patients in clinic.outpatient
+        )  # six futures then take minutes an episode
+        return () if courses else (value << step for step in count(1)), takewhile(
+            bool, (value >> step for step in count(1))
+        )
     grid = _tails(clinic) if name == "tail" else GRIDS[name]
     above, below = _widened(grid, value), (-each for each in _widened([-each for each in grid[::-1]], -value))
     if name == "tail":

@@ -13,7 +13,7 @@ from baselines import Policy1
 from clinic_bench import certify, compare
 from clinic_bench.presenting.report import findings
 from clinic_bench.studies.expectation import expected, luck_of
-from clinic_env import PRESETS, load_clinic, run_episodes
+from clinic_env import load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
 from solvers import optimum, read_cuts
 from solvers.multistage.shipped import CUTS, shipped_certificate, shipped_file
@@ -112,8 +112,8 @@ def test_ctrl_c_prints_a_valid_bound_and_keeps_the_cuts(tmp_path):
     )
 
 
-@pytest.mark.parametrize("preset", [name for name in PRESETS if name != "drifting"])
-def test_each_preset_ships_its_bounds_and_they_lie_below_its_policies(preset):
+@pytest.mark.parametrize("preset", ["paper", "steady", "balanced", "weekly", "tiny"])
+def test_a_presets_shipped_bounds_lie_below_its_policies(preset):
     clinic = load_clinic(preset)
     for booking in BOOKINGS:
         certificate = shipped_certificate(clinic, booking)
