@@ -19,8 +19,10 @@ def certified_gap(
     return {"certified_gap": paired, "certified_gap_ci95": interval, "certified_by": "perfect_information"}
 
 
-def by_shipped(certificate: dict[str, Any], costs: Floats, bounds: Floats) -> dict[str, Any]:
+def by_shipped(certificate: dict[str, Any] | None, costs: Floats, bounds: Floats) -> dict[str, Any]:
     """A preset's expected bound is known closely, so a few paired episodes give a policy's expected cost."""
+    if certificate is None:  # perfect information gives the higher bound there
+        return certified_gap(expected(costs), 0.0, expected(bounds), costs, bounds)
     known = certificate["perfect_information"]
     foresight = Estimate(known["cost_per_day"], known["standard_error"], known["episodes"] - 1)
     cost = expected(costs, anchor=(bounds, foresight))

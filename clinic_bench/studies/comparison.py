@@ -18,6 +18,7 @@ from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
 from clinic_env.demand import Demand, Seed, seed_key
 from clinic_env.envs.base import DemandSource, as_demand
+from clinic_env.likeness import nearest_presets
 from clinic_env.policy import Traits
 from solvers.multistage.shipped import shipped_certificate
 from solvers.program import Program
@@ -83,11 +84,10 @@ class Comparison:
 
     def _certified(self, outcome: Outcome) -> dict[str, Any]:
         booking = outcome.traits.booking
-        if outcome.traits.clairvoyant or not (certificate := self._certificate(booking)):
+        if outcome.traits.clairvoyant or self.demand != "sampled" or nearest_presets(self.clinic, booking)[0][1]:
             return {}
-        return by_shipped(
-            certificate, outcome.played.per_day, self.bounds[Bound(booking, self.clinic.slots_for(booking))].per_day
-        )
+        bounds = self.bounds[Bound(booking, self.clinic.slots_for(booking))].per_day
+        return by_shipped(self._certificate(booking), outcome.played.per_day, bounds)
 
 
 def compare(

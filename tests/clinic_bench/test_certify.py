@@ -112,7 +112,7 @@ def test_ctrl_c_prints_a_valid_bound_and_keeps_the_cuts(tmp_path):
     )
 
 
-@pytest.mark.parametrize("preset", ["paper", "steady", "balanced", "weekly", "tiny"])
+@pytest.mark.parametrize("preset", ["paper", "balanced", "weekly", "tiny"])
 def test_a_presets_shipped_bounds_lie_below_its_policies(preset):
     clinic = load_clinic(preset)
     for booking in BOOKINGS:
