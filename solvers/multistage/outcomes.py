@@ -23,7 +23,7 @@ class Stream(NamedTuple):
     def mean_by_band(self, by_count: Floats) -> Floats:
         """(band, ...), from (count, ...)."""
         shares = (self.band == np.arange(self.band.max() + 1)[:, None]) * self.chances
-        return shares @ by_count / shares.sum(axis=1, keepdims=True)
+        return shares / shares.sum(axis=1, keepdims=True) @ by_count
 
     @property
     def band_chances(self) -> Floats:
