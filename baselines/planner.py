@@ -56,6 +56,8 @@ class Planner:
             window.bar(program.barred(day, reach))
         elif reach is not None:
             room.free[reach:] = 0
+        if not clinic.has_visits:  # nobody can book these days, but their slots steer the choice among equal plans
+            room.free[clinic.days + clinic.lead_days - day :] = 0
         if terms.prices.idle:
             lp.reprice(window.costs(day))
 

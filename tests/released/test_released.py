@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from baselines import RollingLP
 from clinic_bench import compare, write_report
+from clinic_env import load_clinic, run_episodes
 
 import released
 
@@ -29,6 +31,12 @@ def test_seeded_episodes_repeat(name):
 @pytest.mark.parametrize("name", CLINICS)
 def test_policies_cost_what_they_did(name):
     assert released.policy_costs(CLINICS[name]) == {k: exactly(v) for k, v in EXPECTED["policies"][name].items()}
+
+
+def test_a_window_that_reaches_past_the_calendar_breaks_ties_as_it_did():
+    paper = load_clinic("paper")
+    policy = RollingLP(paper, horizon=35, tail=3, safety=0.0, protect=0.5)
+    assert run_episodes(paper, policy, 3).costs.tolist() == exactly([6243.25, 6174.75, 5266.0])
 
 
 @pytest.mark.parametrize("name", CLINICS)
