@@ -109,7 +109,7 @@ def test_every_baseline_plays_above_the_bound_or_names_what_it_refuses(clinic, s
         unknown = set(features.features_of(clinic)) - BASELINES[name].handles
         if unknown:
             with pytest.raises(Unsupported, match=f"{name} does not handle .*{min(unknown)}"):
-                make(clinic)
+                BASELINES[name](clinic)
         else:
             policy = make(clinic)
             check_above_the_bound(clinic, policy, 200 if getattr(policy, "batched", False) else 12, seed)

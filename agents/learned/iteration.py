@@ -68,7 +68,10 @@ class DifferenceLearner:
         simulation.load(keys, lanes, lanes)
         if drift := simulation.clinic.drift:
             middle = (
-                self._settings["wider"] * drift.spread * rng.standard_normal(len(keys)) * (rng.random(len(keys)) < 0.5)
+                self._settings.get("wider", 0)
+                * drift.spread
+                * rng.standard_normal(len(keys))
+                * (rng.random(len(keys)) < 0.5)
             )
             simulation.set_demand(
                 drifting_paths(simulation.clinic, keys, 0, middle, drift.spread), lanes, np.exp(middle)

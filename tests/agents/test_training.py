@@ -21,8 +21,8 @@ TINY = load_clinic("tiny")
 STEPS = {"ppo": 30_000, "sac": 16_000, "maskable-ppo": 60_000, "learned": 150_000}
 
 
-def quick(algorithm, steps=None):
-    return settings_for(algorithm, TINY, steps or STEPS[algorithm]) | {"stages": 3, "validation_episodes": 100}
+def quick(algorithm, steps=None, clinic=TINY):
+    return settings_for(algorithm, clinic, steps or STEPS[algorithm]) | {"stages": 3, "validation_episodes": 100}
 
 
 @pytest.mark.parametrize("algorithm", STEPS)
@@ -130,7 +130,7 @@ def test_another_run_is_replaced_only_by_force(tmp_path):
 @pytest.mark.parametrize("seed", range(12))
 def test_learned_trains_and_plays_on_any_clinic(tmp_path, seed):
     clinic = random_clinic(seed)
-    agent = train(clinic, "learned", tmp_path, settings=quick("learned", 6000))
+    agent = train(clinic, "learned", tmp_path, settings=quick("learned", 6000, clinic))
     assert all(np.isfinite(weights).all() for weights in agent.weights.values())
     longer = load_clinic(clinic, {"days": clinic.days + 9})
     assert run_episodes(longer, load_agent(tmp_path, longer), 20).rows.min() == 0  # the runner checks each schedule
