@@ -40,9 +40,8 @@ def board(
     clinic = load_clinic(preset)
     policies, cards = _players(clinic, rules)
     fewer = {name: max(episodes // share, 1) for name, share in (SLOW | (SLOWER if clinic.has_visits else {})).items()}
-    fewer |= (
-        {"lookahead": max(episodes // SLOWER["lookahead"], 1)} if clinic.drift else {}
-    )  # it takes more futures there
+    if clinic.drift:  # lookahead takes more futures there
+        fewer["lookahead"] = max(episodes // SLOWER["lookahead"], 1)
     result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
     if result.failures:
         raise RuntimeError(f"{preset}: {result.failures}")
@@ -115,9 +114,7 @@ def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], 
     for name, make in BASELINES.items():
         if name == "bid-price" and not clinic.has_visits:  # there, booking limits are the tuned rule
             continue
-        if name == "sddp" and not shipped_file(
-            clinic, "postponed", CUTS
-        ):  # it has no cuts there that are worth playing
+        if name == "sddp" and not shipped_file(clinic, "postponed", CUTS):  # no cuts are worth playing
             continue
         try:
             if getattr(make, "booking", None) in rules and make(clinic):
