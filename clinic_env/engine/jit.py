@@ -1,9 +1,10 @@
 """The decorators that compile a function with numba.
 
-`_nrt`, `Dispatcher.compile` and the names of cache files are not numba's public interface. So its range of versions
-is narrow, and each has a test.
+`_nrt`, `Dispatcher.compile`, a code library's methods and the names of cache files are not numba's public interface. So
+its range of versions is narrow, and each has a test.
 """
 
+import gc
 import hashlib
 import re
 from collections.abc import Callable, Hashable, Iterator
@@ -12,10 +13,53 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 _IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+class _LoopCompiler(Compiler):
+    """numba's, with the garbage collector paused. It would take a tenth of the time."""
+
+    def compile_extra(self, function: Any) -> Any:
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collects:
+                gc.enable()
+
+
+class _StepLibrary(JITCodeLibrary):
+    """A step runs only within the loops that call it. So it is neither optimised nor made into machine code alone."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # keeps a copy for its callers
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _StepCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+# `_nrt`: reference counts on the shared tables would cost more than the work, and threads would fight over them.
+SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+LOOP = SHARED | {"pipeline_class": _LoopCompiler, "nogil": True, "forceinline": False}
+STEP = SHARED | {"pipeline_class": _StepCompiler, "forceinline": True}
 
 
 def compiled(function: Function) -> Function:
@@ -24,13 +68,17 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a step of such a loop into its callers, where passing a tuple of arrays costs nothing."""
-    return _compile(function, forceinline=True)
+    """Compile a step of such a loop into its callers, where passing a tuple of arrays costs nothing.
+
+    Called from Python, it runs as Python: an entry point for each step would double the time to compile.
+    """
+    return cast(Function, register_jitable(**STEP)(function))
 
 
 def vectorised(function: Function) -> Function:
     """Like `inlined`, but sums may be reordered so that they use the processor's vector units."""
-    return _compile(function, forceinline=True, fastmath={"reassoc", "contract", "nnan", "nsz"})
+    reordered = {"reassoc", "contract", "nnan", "nsz"}
+    return cast(Function, register_jitable(**STEP, fastmath=reordered)(function))
 
 
 def threaded(function: Function) -> Function:
@@ -60,8 +108,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba sees an edit only in a function's own file, not in those it calls. Cache files are named after
     # __qualname__, so a digest there keeps an edited model from running stale machine code.
     function.__qualname__ += "_" + _digest(function.__module__, Path(function.__code__.co_filename).absolute())
-    # Reference counts on the shared tables would cost more than the work, and threads would fight over them.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False} | options
+    options = LOOP | options
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
