@@ -2,5 +2,6 @@
 
 from agents.load import load_agent
 from agents.predictor import Predictor
+from agents.wrappers import PricedAction, PricedVectorAction, ShapedReward, ShapedVectorReward
 
-__all__ = ["Predictor", "load_agent"]
+__all__ = ["Predictor", "PricedAction", "PricedVectorAction", "ShapedReward", "ShapedVectorReward", "load_agent"]

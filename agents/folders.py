@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 from agents.saved import CARD, WEIGHTS, SavedAgent, read_agent
 from clinic_env import InputError
@@ -22,6 +23,7 @@ def read_seeds(folder: Path) -> list[SavedAgent]:
             warnings.warn(f"{folder}: stands for its own {CARD}, not for the seeds in its folders", stacklevel=2)
         return [read_agent(folder)]
     if not seeds:
+        refuse_zip(folder)
         raise InputError(f"{folder}: not a saved agent: it has no {CARD}")
     agents = [read_agent(each) for each in seeds]
     first = agents[0].card
@@ -32,6 +34,18 @@ def read_seeds(folder: Path) -> list[SavedAgent]:
                 f"validation costs cannot choose between them; name one of them, as in {each}"
             )
     return sorted(agents, key=lambda agent: agent.card.seed)
+
+
+def refuse_zip(path: Path) -> None:
+    """Point a model that Stable-Baselines3 saved, as `path`, `path.zip` or in the folder `path`, to `Predictor`."""
+    for each in (path, Path(f"{path}.zip"), *sorted(path.glob("*.zip"))):
+        with suppress(OSError, BadZipFile), ZipFile(each) as archive:
+            if "policy.pth" in archive.namelist():
+                raise InputError(
+                    f"{each}: a Stable-Baselines3 model holds pickles, which can run code, so it is not loaded here. "
+                    "If you trust it, load it in a module of your own and name that as module:attribute, as in "
+                    f"`agent = agents.Predictor(PPO.load({str(each)!r}))`; see docs/extending.md"
+                )
 
 
 def read_best(folder: Path) -> SavedAgent:

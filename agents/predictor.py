@@ -7,12 +7,18 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium import wrappers
+from gymnasium import vector, wrappers
 
-from clinic_env import Booking, Clinic, InputError
+from agents.wrappers import PricedAction, PricedVectorAction
+from clinic_env import Booking, Clinic, InputError, Unsupported, load_clinic
+from clinic_env.clinic_file import ClinicSource
+from clinic_env.likeness import stretch
+from clinic_env.priced import pricing_of
+from clinic_env.turns import TurnSimulation
 
 # Wrappers that change neither what the model saw nor what its actions meant.
 HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecNormalize", "ClipAction", "FlattenObservation")
+APPLIED = (PricedAction, PricedVectorAction)
 
 
 class Predictor:
@@ -24,6 +30,10 @@ class Predictor:
 
     Or `model` is a function from one observation to an action: of `ClinicDay-v0` by default, and of
     `ClinicRequest-v0` with `booking="on_arrival"`, unless `whole_day` is set too.
+
+    The rest is found by itself in an env that the model holds. `per_patient` is for `ClinicRequest-v0` with
+    `booking="postponed"`, and `priced` for `PricedAction`. `scale_of` is for a model that was trained across clinics:
+    the first, at whose scale it saw them all.
     """
 
     def __init__(
@@ -32,6 +42,9 @@ class Predictor:
         normalise: Callable[[Any], Any] | None = None,
         booking: Booking | None = None,
         whole_day: bool = False,
+        scale_of: ClinicSource | None = None,
+        per_patient: bool = False,
+        priced: bool = False,
     ) -> None:
         self.batched = hasattr(model, "predict")
         if not (self.batched or callable(model)):
@@ -41,15 +54,19 @@ class Predictor:
         held = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
         self._normalise = normalise or (held.normalize_obs if held else None)
 
-        if self.batched:
-            self.whole_day = not hasattr(model.action_space, "n")
-        else:
-            self.whole_day = whole_day or booking != "on_arrival"
+        discrete = hasattr(model.action_space, "n") if self.batched else booking == "on_arrival" and not whole_day
+        self._per_patient = per_patient or (discrete and _shared(layers, "booking") == "postponed")
+        self.whole_day = self._per_patient or not discrete
         self.booking: Booking = (
             (booking or _shared(layers, "booking") or "postponed") if self.whole_day else "on_arrival"
         )
+        if self._per_patient and self.booking != "postponed":
+            raise InputError("per_patient is for the postponed rule; on arrival, every policy answers one patient")
+        self._priced = priced or any(isinstance(layer, APPLIED) for layer in layers)
         clinic = _shared(layers, "clinic")
         self.trained_on = clinic if isinstance(clinic, Clinic) else None
+        across = _values(layers, "changed_clinic")
+        self._scale_of = load_clinic(scale_of) if scale_of else _shared(layers, "scale_of") if any(across) else None
         self.training_seeds = _seeds(model, layers)
 
         # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
@@ -57,16 +74,18 @@ class Predictor:
         self._model = getattr(model, "policy", model) if sb3 else model
         self._takes = set(inspect.signature(self._model.predict).parameters) if self.batched else set()
         self._memory: Any = None
+        self._turns: TurnSimulation | None = None
 
     def reset(self) -> None:
         self._memory = None
 
     def act(self, state: Any) -> Any:
-        seen = self._normalise(state.observation) if self._normalise else state.observation
+        if self._per_patient:
+            return self._in_turns(state)
         allowed = None if self.whole_day else state.action_mask
-        action = self._predict(seen, allowed) if self.batched else self._model(seen)
-        if hasattr(action, "detach"):  # a torch tensor
-            action = action.detach().cpu().numpy()
+        action = self._ask(state.observation_at(self._scale_of) if self._scale_of else state.observation, allowed)
+        if self._priced:
+            return pricing_of(state._terms.clinic, self.booking).levels(state.observation_at(None), action)
         if allowed is None:
             if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
                 raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
@@ -77,6 +96,25 @@ class Predictor:
         lead_days = lead_days.reshape(*allowed.shape[:-1], 1)
         full = ~np.take_along_axis(allowed, lead_days.clip(0, allowed.shape[-1] - 1), axis=-1)
         return np.where(full & (lead_days < allowed.shape[-1]), 0, lead_days)[..., 0]
+
+    def _in_turns(self, state: Any) -> Any:
+        clinic, size = state._terms.clinic, np.size(state.day)
+        if not (self._turns and (self._turns.clinic, self._turns.size) == (clinic, size)):
+            self._turns = TurnSimulation(clinic, size)
+        factors = stretch(clinic, self._scale_of or state._scale_of or clinic, "postponed", True)
+
+        def answer(seen: Any, allowed: Any) -> Any:
+            answers = self._ask(seen * factors if self.batched else seen[0] * factors, allowed)
+            if self._memory is not None:  # the episodes of a batch have queues of different lengths
+                raise Unsupported("Predictor does not handle a recurrent model that answers postponed patients singly")
+            return answers
+
+        return self._turns.schedule_by(state, answer)
+
+    def _ask(self, seen: Any, allowed: Any) -> Any:
+        seen = self._normalise(seen) if self._normalise else seen
+        action = self._predict(seen, allowed) if self.batched else self._model(seen)
+        return action.detach().cpu().numpy() if hasattr(action, "detach") else action  # a torch tensor
 
     def _predict(self, seen: Any, allowed: Any) -> Any:
         offered = {
@@ -99,11 +137,14 @@ def _layers(env: Any) -> Iterator[Any]:
 
 
 def _check_wrappers(layers: list[Any], normalised: bool) -> None:
-    observing = (gymnasium.ObservationWrapper, wrappers.FrameStackObservation)
+    observing = (gymnasium.ObservationWrapper, wrappers.FrameStackObservation, vector.VectorObservationWrapper)
     for layer in layers:
         name = type(layer).__name__
         sees = isinstance(layer, observing) or name == "VecFrameStack"
-        if name not in HARMLESS and (isinstance(layer, gymnasium.ActionWrapper) or (sees and not normalised)):
+        acts = isinstance(layer, gymnasium.ActionWrapper | vector.VectorActionWrapper) and not isinstance(
+            layer, APPLIED
+        )
+        if name not in HARMLESS and (acts or (sees and not normalised)):
             raise InputError(
                 f"the model was trained through {name}, which Predictor cannot apply; "
                 f"pass {'`normalise`, or ' * sees}a function from the plain env's observation to its action"

@@ -16,10 +16,11 @@ from agents.shapes import network_shapes, value_shapes
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.atomic import write_together
 from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.likeness import shape_of
+from clinic_env.likeness import other_shape
 from clinic_env.text import read_bytes, read_document
 
 FORMAT_VERSION = 1
+PRICED_VERSION = 2  # of agents that act by prices, which a reader of version 1 would take for fill levels
 CARD, WEIGHTS = "agent.json", "weights.safetensors"
 BOOKING_OF: dict[str, Booking] = {
     "ppo": "postponed",
@@ -80,6 +81,8 @@ class SavedAgent:
         card = self.card
         if card.booking != BOOKING_OF[card.algorithm]:
             raise InputError(f"booking: {card.algorithm} plays {BOOKING_OF[card.algorithm]}, not {card.booking}")
+        if card.settings.get("priced") and card.algorithm not in ("ppo", "sac"):
+            raise InputError(f"settings: {card.algorithm} does not act by prices")
         found = {name: values.shape for name, values in self.weights.items()}
         if card.algorithm.startswith("learned"):
             needed = value_shapes(card.clinic, card.booking, found)
@@ -98,12 +101,10 @@ class SavedAgent:
                 raise InputError(f"'{name}' in {WEIGHTS} holds other values than finite fractions")
 
     def check_fits(self, clinic: Clinic, name: str) -> None:
-        trained, given = (shape_of(each, self.card.booking) for each in (self.card.clinic, clinic))
-        differences = [f"{key} {given[key]}, not {trained[key]}" for key in trained if trained[key] != given[key]]
-        if differences:
+        if differences := other_shape(self.card.clinic, clinic, self.card.booking):
             raise InputError(
                 f"agent '{name}' was trained on clinic '{self.card.clinic.name}', and clinic '{clinic.name}' "
-                f"has another shape: {'; '.join(differences)}. `clinic train` makes an agent for it"
+                f"has another shape: {differences}. `clinic train` makes an agent for it"
             )
 
     def save(self, folder: Path) -> None:
@@ -116,7 +117,7 @@ class SavedAgent:
 
 def read_agent(folder: Path) -> SavedAgent:
     path = folder / CARD
-    data = read_document(path, MAX_BYTES, FORMAT_VERSION)
+    data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:

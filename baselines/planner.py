@@ -27,19 +27,22 @@ class Planner:
         self.terms = terms_of(clinic, "postponed")
         self.horizon, self._tail, self._futures = min(horizon, clinic.days), tail, futures
         self._slots = clinic.slots_for("postponed")
-        self._room = self.terms.room(self._slots)
+        self._room, self._day = self.terms.room(self._slots), 0
         self._windows: dict[bytes, _Window] = {}  # made on first use, because a HiGHS model cannot be sent to a worker
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_windows": {}}
 
     def reset(self) -> None:
+        self._day = 0
         for window in self._windows.values():
             window.reset()
 
     def decide(self, state: DayState, demand: Floats, released: Floats) -> Schedule:
         """`demand` is (future, day, stream) and `released` is (future, day). Day 0, today, is not read."""
-        terms, day, window = self.terms, state.day, self._window(state.day)
+        if state.day < self._day:  # a new episode, in an env's loop that does not call `reset`
+            self.reset()
+        terms, day, window, self._day = self.terms, state.day, self._window(state.day), state.day
         clinic, program, lp = terms.clinic, window.program, window.lp
         inside = min(clinic.days - day, self.horizon)
         patients = entering(terms, demand)
@@ -75,8 +78,9 @@ class Planner:
 
     def _window(self, day: int) -> "_Window":
         terms = self.terms
-        firsts = terms.part_days[day + 1 : day + self.horizon + terms.shape[2]] - day
-        key = firsts.tobytes() if terms.has_courses and not terms.is_open.all() else b""
+        # Only courses that skip closed days make the matrix depend on the day. On day 0 every visit can start.
+        day = day if terms.has_courses and not terms.is_open.all() else 0
+        key = (terms.part_days[day + 1 : day + self.horizon + terms.shape[2]] - day).tobytes()
         if key not in self._windows:
             if len(self._windows) == KEPT_WINDOWS:
                 self._windows.clear()
@@ -89,8 +93,6 @@ class _Window:
     """The program once for each future, with today's decisions shared. Those are the first columns."""
 
     def __init__(self, terms: Terms, horizon: int, day: int, futures: int, releases: bool) -> None:
-        # Without closed days, any first day gives the same matrix; on day 0 every visit can start.
-        day = day if terms.has_courses and not terms.is_open.all() else 0
         spread = planning_spread(terms) if terms.clinic.overbooking else 0.0
         self.program = program = Program(terms, horizon, day, releases=releases, spread=spread, tangents=TANGENTS)
         today = np.concatenate([index[0].ravel() for index in (program.book, program.refer, program.hold)])

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from baselines.rounding import whole_patients
 from clinic_env import Booking, Clinic, DayState, Schedule, features
+from clinic_env.policy import check_foreseen
 from solvers.program import entering
 from solvers.second_stage import SecondStage
 
@@ -26,6 +27,7 @@ class Policy2:
         self._stage.lp.restart()
 
     def act(self, state: DayState) -> Schedule:
+        check_foreseen(hasattr(self, "_entering"), "policy2")
         day, stage = state.day, self._stage
         # The past is emptied, not cut off, so that yesterday's basis still fits.
         self._entering[:day], self._entering[day] = 0, state.queue

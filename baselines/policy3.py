@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, DayState, Schedule, features
+from clinic_env.policy import check_foreseen
 from solvers.second_stage import SecondStage
 
 
@@ -24,4 +25,5 @@ class Policy3:
         self._book, self._refer = np.rint(plan["booked"][0]), np.rint(plan["referred"][0])
 
     def act(self, state: DayState) -> Schedule:
+        check_foreseen(hasattr(self, "_book"), "policy3")
         return Schedule(self._book[state.day], self._refer[state.day])

@@ -21,9 +21,10 @@ class Random:
         self._size = action_size(clinic, self.booking)
 
     def act(self, state: DayState) -> Floats:
-        draws = np.empty((len(state.day), self._size))
-        _fill_uniform(state.chance, draws)
-        return 2 * draws - 1
+        keys = np.array(state.chance, Key).reshape(-1)
+        draws = np.empty((len(keys), self._size))
+        _fill_uniform(keys, draws)
+        return (2 * draws - 1).reshape(*np.shape(state.day), -1)
 
 
 @compiled

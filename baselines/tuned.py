@@ -39,7 +39,7 @@ def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
     if file.is_dir():
         found = list(file.glob("*.json"))
         file = found[0] if len(found) == 1 else file / f"{name}.json"
-    data = read_document(file, limits.CLINIC_FILE_BYTES, format_version=1)
+    data = read_document(file, limits.CLINIC_FILE_BYTES, 1)
     chosen = data.get("chosen")
     if not isinstance(chosen, dict) or not all(isinstance(settings, dict) for settings in chosen.values()):
         raise InputError(f"{file}: not a file of `clinic tune`: it has no table `chosen`")

@@ -75,8 +75,8 @@ def measure() -> Iterator[Row]:
 def _share_of_training() -> float:
     import torch
 
-    from agents.training.loop import settings_for
     from agents.training.sb3 import SB3Learner
+    from agents.training.settings import settings_for
 
     torch.set_num_threads(1)
     learner = SB3Learner(load_clinic(), "postponed", "ppo", settings_for("ppo", load_clinic()))

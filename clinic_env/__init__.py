@@ -32,9 +32,17 @@ __all__ = [
     "sample_demand",
 ]
 
-gymnasium.register(
-    "ClinicDay-v0",
-    entry_point="clinic_env.envs.day:ClinicDayEnv",
-    vector_entry_point="clinic_env.envs.vector:ClinicDayVectorEnv",
-)
-gymnasium.register("ClinicRequest-v0", entry_point="clinic_env.envs.request:ClinicRequestEnv")
+
+def _register() -> None:
+    """`ClinicDay-v0` and `ClinicRequest-v0`, and each with a preset's name, as in `ClinicDay-weekly-v0`."""
+    for kind, module in (("ClinicDay", "day"), ("ClinicRequest", "request")):
+        for preset in (None, *PRESETS):
+            gymnasium.register(
+                f"{kind}-{preset}-v0" if preset else f"{kind}-v0",
+                entry_point=f"clinic_env.envs.{module}:{kind}Env",
+                vector_entry_point=f"clinic_env.envs.vector:{kind}VectorEnv",
+                kwargs={"clinic": preset} if preset else {},
+            )
+
+
+_register()

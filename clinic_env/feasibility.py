@@ -20,9 +20,8 @@ class LaneInfeasible(InfeasibleSchedule):
 
 def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     try:
-        levels = np.array(
-            action, dtype=np.float32, order="C"
-        )  # a copy is writable and aligned, as compiled code assumes
+        # A copy is writable and aligned, as compiled code assumes.
+        levels = np.array(action, dtype=np.float32, order="C")
     except (TypeError, ValueError):
         raise InputError(f"an action is an array of numbers or a Schedule, not {action!r:.60}") from None
     if action is None or levels.shape != shape:
@@ -31,6 +30,13 @@ def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
             "a fill level for each lead day, then a share to hold for each cohort"
         )
     return levels
+
+
+def check_finite(actions: NDArray[np.float32]) -> None:
+    finite = np.isfinite(actions)
+    if np.count_nonzero(finite) < finite.size:
+        lane, entry = np.argwhere(~finite)[0]
+        raise LaneInfeasible(f"the action holds NaN or infinity at entry {entry}", lane)
 
 
 def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: bool) -> tuple[Ints, Ints]:
@@ -48,25 +54,24 @@ def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: 
             f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but the queue holds {waiting}",
             lane,
         )
-    last_day = state.day[0] == clinic.days - 1
-    first_barred = 0 if last_day else lanes[2] - 1
-    if held[:, :, first_barred:].any():
-        lane, patient_class, stage = np.argwhere(held[:, :, first_barred:])[0] + (0, 0, first_barred)
+    last_day = state.day == clinic.days - 1
+    if held[:, :, -1].any() or held[last_day].any():
+        barred = last_day[:, None, None] | (np.arange(lanes[2]) == lanes[2] - 1)
+        lane, patient_class, stage = np.argwhere(held * barred)[0]
         raise LaneInfeasible(
             f"the schedule holds {held[lane, patient_class, stage]} patients of class "
             f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but nobody may be held "
-            + ("on the last day" if last_day else "at the last stage of the queue"),
+            + ("on the last day" if last_day[lane] else "at the last stage of the queue"),
             lane,
         )
     taken, room = book.sum(axis=(1, 2)), state.open_slots
     if clinic.has_visits:
-        footprint, by_class, room = state.footprint, book.sum(axis=2), state.free_ahead.copy()
+        terms, room = state._terms, state.free_ahead.copy()
         room[:, 0] += state.released
-        for lane, lead in np.argwhere(taken * ~footprint.any(axis=(0, 2)))[:1]:
+        can_start = terms.can_start[state.day[:, None] + 1 + np.arange(clinic.lead_days)]
+        for lane, lead in np.argwhere(taken * ~can_start)[:1]:
             raise LaneInfeasible(f"the schedule books on lead day {lead + 1}, on which no visit can start", lane)
-        taken = np.rint(by_class.reshape(len(book), -1) @ footprint.reshape(-1, room.shape[1]).astype(float)).astype(
-            np.int64
-        )
+        taken = np.rint(terms.slots_of(book, state.day)).astype(np.int64)
     for lane, lead in np.argwhere(taken > room)[:1]:
         raise LaneInfeasible(
             f"the schedule books {taken[lane, lead]} {'slots' if clinic.has_visits else 'patients'} "

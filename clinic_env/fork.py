@@ -46,8 +46,8 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
 def _likely_levels(simulation: Simulation, rng: np.random.Generator) -> Floats:
     """(lane,): a draw of today's hidden level, around its estimate from recent demand."""
     process, day = process_of(simulation.clinic), simulation.lanes.status[:, DAY]
-    day_seen = not isinstance(simulation, RequestSimulation)
-    estimate = np.maximum(simulation.lanes.recent[np.arange(len(day)), int(day_seen), day], 1) / 1000
+    day_seen = simulation.sees_day
+    estimate = np.maximum(simulation.recent(day_seen, day), 0.001)
     variance = np.log1p(process.doubt[day] * (1 - day_seen * np.append(process.gain, 0)[day]) / estimate**2)
     return estimate * rng.lognormal(-variance / 2, np.sqrt(variance))
 

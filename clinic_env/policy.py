@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.errors import InputError
 from clinic_env.features import require
+from clinic_env.likeness import stretch
 
 Ints = NDArray[np.int64]
 
@@ -35,6 +36,7 @@ class State:
     _terms: Any = field(default=None, repr=False)
     _free_ahead: Any = None
     _absent: Any = None
+    _scale_of: Clinic | None = field(default=None, repr=False)
 
     @property
     def free_ahead(self) -> Ints:
@@ -49,7 +51,18 @@ class State:
     @property
     def observation(self) -> NDArray[np.float32]:
         """What the Gymnasium env would show."""
-        return self._observe()
+        return self.observation_at(self._scale_of)
+
+    def observation_at(self, clinic: Clinic | None) -> NDArray[np.float32]:
+        """The same at the scale of another clinic of this shape or, for None, at this one's own.
+
+        The latter differs from `observation` only in an env that has changed its clinic.
+        """
+        if clinic is None:
+            return self._observe()
+        return self._observe() * stretch(
+            self._terms.clinic, clinic, self._terms.booking, isinstance(self, RequestState)
+        )
 
     @property
     def chance(self) -> Any:
@@ -150,3 +163,8 @@ def clinic_played_by(policy: Policy, clinic: Clinic) -> Clinic:
         require(clinic, policy.handles, type(policy).__name__)
     slots = getattr(policy, "slots", None)
     return clinic if slots is None else clinic.with_slots(policy.booking, slots)
+
+
+def check_foreseen(foreseen: bool, name: str) -> None:
+    if not foreseen:
+        raise InputError(f"{name} is clairvoyant: after each reset, call its foresee(env.unwrapped.episode_demand)")

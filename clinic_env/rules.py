@@ -3,9 +3,13 @@
 import numpy as np
 
 from clinic_env.clinic import Booking, Clinic
+from clinic_env.engine.assignment import greedy_ranks
+from clinic_env.engine.chance import binomial_tables
 from clinic_env.engine.types import Rules, Visits
 from clinic_env.spaces import queue_scale, work_scale
 from clinic_env.terms import Terms, terms_of
+
+LISTED_COHORTS = 1024  # rows of all the tables of leaving
 
 
 def rules_of(clinic: Clinic, booking: Booking) -> Rules:
@@ -27,8 +31,10 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
         first_weekday=int(terms.weekday[0]) if clinic.weekly else -1,
         calendar=np.array([np.where(terms.is_open, room.slots + beyond, -1), room.free, room.regular, room.taken]),
         leave=1 - terms.stay.ravel(),
+        leaving=binomial_tables(1 - terms.stay.ravel(), LISTED_COHORTS // terms.stay.size),
         no_show=terms.no_show.reshape(-1, lead_days).copy(),
         extra_cost=terms.prices.extra.copy(),
+        ranks=greedy_ranks(terms.prices.extra),
         price=terms.prices.row.copy(),
         queue_scale=queue_scale(clinic),
         columns=terms.columns,

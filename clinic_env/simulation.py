@@ -1,7 +1,7 @@
 """A batch of episodes in progress. The envs and the episode runner are thin layers over this."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,22 +13,29 @@ from clinic_env.engine import daily, requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.observe import observe_days, observe_requests
+from clinic_env.engine.requests import Step
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, RELEASED, REQUEST, Lanes, Scratch
 from clinic_env.errors import InputError
-from clinic_env.feasibility import LaneInfeasible, check_schedule
+from clinic_env.feasibility import LaneInfeasible, check_finite, check_schedule
 from clinic_env.ledger import Ledger
 from clinic_env.policy import DayState, Ints, RequestState, Schedule
 from clinic_env.rules import rules_of
-from clinic_env.spaces import action_size, day_fields, request_fields, shows_work
+from clinic_env.spaces import Fields, action_size, day_fields, request_fields, shows_work
 from clinic_env.terms import Floats, terms_of
+
+PATTERNS = (2**9, 2**15)  # of the assignment that a few lanes remember, and that many do
 
 
 class Simulation:
     """`size` episodes side by side. Without `keep_ledger`, only today's row of the ledger is stored."""
 
+    sees_day = True  # whether all of a day's requests are known before the first is answered
+    fields: Fields
+
     def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
         self.clinic, self.booking, self.size, self.demand = clinic, booking, size, demand
+        self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
         self.rules = rules = rules_of(clinic, booking)
         self.terms, self.plain = terms_of(clinic, booking), rules.visits is None  # `plain` picks the machine code
         rows, streams, window = clinic.days if keep_ledger else 1, len(clinic.streams), self.terms.window
@@ -37,10 +44,11 @@ class Simulation:
         self.lanes = Lanes(
             key=np.zeros(size, Key),
             demand=np.zeros((size, clinic.days, streams), np.int32),
-            status=np.zeros((size, 4), np.int64),
+            status=np.zeros((size, 5), np.int64),
             queue=np.zeros((size, rules.classes * rules.stages), np.int64),
             free=np.zeros((size, window), np.int64),
             rows=np.zeros((size, rows, rules.columns.width), np.float32),  # exact up to 16 million
+            closed=np.zeros((size, 0, rules.columns.width), np.float32),
             recent=np.zeros((size, 2, (clinic.days + 1) * bool(clinic.drift)), np.int32),
             absent=np.zeros((size, 2, window if waits else 0)),
             due=np.zeros((size, waits, rules.no_show.size), np.int32),
@@ -49,9 +57,19 @@ class Simulation:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A copy owns all that compiled code writes to. Unpickled arrays may be mapped read-only."""
         vars(self).update(state)
-        for name in ("lanes", "_work", "owed"):
+        for name in ("lanes", "_work", "owed", "turns"):
             if name in state:
-                setattr(self, name, _owned(state[name]))
+                setattr(self, name, owned(state[name]))
+
+    def part(self, lane: int) -> Self:
+        """A copy of one lane."""
+        part = object.__new__(type(self))
+        by_lane = {"size": 1, "lanes": Lanes._make(each[lane : lane + 1] for each in self.lanes)}
+        part.__setstate__(vars(self) | by_lane | self._part_of(slice(lane, lane + 1)))
+        return part
+
+    def _part_of(self, chosen: slice) -> dict[str, Any]:
+        return {}
 
     def ledger(self) -> Ledger:
         """The days that every lane has finished."""
@@ -78,6 +96,14 @@ class Simulation:
             fill_recent(process_of(self.clinic), self.lanes.demand[chosen], np.full(len(recent), prior, float), recent)
             self.lanes.recent[chosen] = recent
 
+    def recent(self, day_seen: bool, days: Ints) -> Floats:
+        """(lane,): recent demand over expected, before or after each lane's day of `days` is seen."""
+        recent = self.lanes.recent
+        return recent[np.arange(self.size), int(day_seen), days] / 1000 if recent.size else np.ones(self.size)
+
+    def _blank(self) -> NDArray[np.float32]:
+        return np.empty((self.size, len(self.fields.scale)), np.float32)
+
     def _chances(self) -> NDArray[Key]:
         keys = np.empty(self.size, Key)
         direct(requests.policy_keys)(self.lanes, keys)
@@ -91,13 +117,13 @@ class Simulation:
             "day": pick(lanes.status[:, DAY]),
             "free_slots": free[..., : self.rules.lead_days],
             "_terms": self.terms,
+            "_scale_of": self.scale_of,
         }
         if not self.plain:
             absent = lanes.absent[:, EXPECTED] if lanes.absent.size else np.zeros(lanes.free.shape)
             shown |= {"_free_ahead": free, "_absent": pick(absent)}
         if self.clinic.drift:
-            day_seen = int(isinstance(self, DaySimulation))
-            shown["recent_demand"] = pick(lanes.recent[np.arange(self.size), day_seen, lanes.status[:, DAY]] / 1000)
+            shown["recent_demand"] = pick(self.recent(self.sees_day, lanes.status[:, DAY]))
         return shown
 
 
@@ -111,41 +137,52 @@ class DaySimulation(Simulation):
         self.fields = day_fields(clinic, booking)
         self.action_size = action_size(clinic, booking)
         self.day = clinic.days
-        self._shape = (size, len(self.fields.scale))
-        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window)
+        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window, PATTERNS[size > 16])
 
-    def start(self, keys: NDArray[Key], numbers: Ints) -> None:
+    def start(self, keys: NDArray[Key], numbers: Ints) -> NDArray[np.float32]:
         self.load(keys, numbers, slice(None))
-        self.day = 0
-        direct(daily.start_days, self.plain)(self.rules, self.lanes)
+        self.day, seen = 0, self._blank()
+        actions, costs = np.empty((0, 0), np.float32), np.empty(0)
+        direct(daily.play_actions, self.plain)(self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs)
+        return seen
+
+    def keep_closed(self) -> None:
+        """For meters, which need yesterday's row. The whole ledger would slow a step by a quarter."""
+        if self.lanes.rows.shape[1] < self.clinic.days:
+            self.lanes = self.lanes._replace(closed=np.zeros_like(self.lanes.rows))
 
     def act(self, actions: NDArray[np.float32], threads: int = 1) -> tuple[NDArray[np.float32], Floats]:
         """Play `actions`, (lane, entry), as `as_action` gives them."""
-        if not daily.all_finite(actions):
-            lane, entry = np.argwhere(~np.isfinite(actions))[0]
-            raise LaneInfeasible(f"the action holds NaN or infinity at entry {entry}", lane)
-        seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
+        check_finite(actions)
+        seen, costs = self._blank(), np.empty(self.size)
         threads = min(int(threads), self.size)
         if threads <= 1:
             direct(daily.play_actions, self.plain)(
                 self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs
             )
         else:
-            play_on_threads(threads, self.rules, self.lanes, actions, seen, costs)
+            play_on_threads(threads, self.rules, self.lanes, self._work.known, actions, seen, costs)
         self.day += 1
         return seen, costs
+
+    def plan(self, actions: NDArray[np.float32]) -> tuple[Ints, Ints]:
+        """The bookings, (lane, class, stage, lead day), and the referrals that `act` would make."""
+        check_finite(actions)
+        book, refer = np.empty((*self.lanes.queue.shape, self.rules.lead_days), np.int64), self.lanes.queue.copy()
+        daily.plan_actions(self.rules, self.lanes, self._work, actions, book, refer)
+        return book.reshape(self.size, *self.terms.shape), refer.reshape(self.size, *self.terms.stay.shape)
 
     def schedule(self, schedule: Schedule, single: bool) -> tuple[NDArray[np.float32], Floats]:
         """Play an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
         book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
-        seen, costs = np.empty(self._shape, np.float32), np.empty(self.size)
+        seen, costs = self._blank(), np.empty(self.size)
         book, refer = book.reshape(self.size, -1, self.rules.lead_days), refer.reshape(self.size, -1)
         daily.play_schedules(self.rules, self.lanes, book, refer, seen, costs)
         self.day += 1
         return seen, costs
 
     def observe(self) -> NDArray[np.float32]:
-        seen = np.empty(self._shape, np.float32)
+        seen = self._blank()
         direct(observe_days, self.plain)(self.rules, self.lanes, seen)
         return seen
 
@@ -162,18 +199,42 @@ class DaySimulation(Simulation):
         )
 
 
-class RequestSimulation(Simulation):
-    """One step a request. Lanes reach the end at different steps, and then ignore their answers."""
+class PatientSimulation(Simulation):
+    """One step a patient. Lanes reach the end at different steps, and then ignore their answers."""
 
-    def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
-        super().__init__(clinic, "on_arrival", size, demand, keep_ledger)
-        self.fields = request_fields(clinic)
+    answers: int  # how many there are to choose from
+
+    def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
+        super().__init__(clinic, booking, size, demand, keep_ledger)
         self.owed = np.zeros(size)  # (lane,), cost since it was last set to 0
         self.lanes.status[:, REQUEST] = -1
 
     @property
     def ended(self) -> NDArray[np.bool_]:
         return self.lanes.status[:, REQUEST] < 0
+
+    def _part_of(self, chosen: slice) -> dict[str, Any]:
+        return {"owed": self.owed[chosen]}
+
+    def _blank_step(self) -> Step:
+        size = self.size
+        return Step(self._blank(), np.empty((size, self.answers), np.int8), np.empty(size), np.empty(size, bool))
+
+
+class RequestSimulation(PatientSimulation):
+    """On arrival."""
+
+    sees_day = False
+
+    def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
+        super().__init__(clinic, "on_arrival", size, demand, keep_ledger)
+        self.fields, self.answers = request_fields(clinic), clinic.lead_days + 1
+
+    def step(self, answers: Ints) -> Step:
+        """Play `answers`, (lane,), which are in range and in an array of their own. A full day means referral."""
+        step = self._blank_step()
+        direct(requests.play_requests, self.plain)(self.rules, self.lanes, answers, self.owed, step)
+        return step
 
     def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
         chosen = np.arange(self.size) if chosen is None else chosen
@@ -201,15 +262,15 @@ class RequestSimulation(Simulation):
         return direct(requests.answer_requests, self.plain)(self.rules, self.lanes, answers, self.owed)
 
     def observe(self) -> NDArray[np.float32]:
-        seen = np.empty((self.size, len(self.fields.scale)), np.float32)
+        seen = self._blank()
         direct(observe_requests, self.plain)(self.rules, self.lanes, seen)
         return seen
 
     def masks(self) -> NDArray[np.bool_]:
         """(lane, 1 + lead day): referral, and the days on which the waiting request fits."""
-        masks = np.empty((self.size, self.rules.lead_days + 1), bool)
+        masks = np.empty((self.size, self.answers), np.int8)
         direct(requests.fill_masks, self.plain)(self.rules, self.lanes, masks)
-        return masks
+        return masks.view(bool)
 
     def state(self, single: bool) -> RequestState:
         """What a policy may know. A batch gets read-only views, as a copy a request would double the time."""
@@ -225,9 +286,9 @@ class RequestSimulation(Simulation):
         )
 
 
-def _owned(value: Any) -> Any:
+def owned(value: Any) -> Any:
     if isinstance(value, tuple):
-        return type(value)(*map(_owned, value))
+        return type(value)(*map(owned, value))
     return np.array(value, order="C") if isinstance(value, np.ndarray) else value
 
 

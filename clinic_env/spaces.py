@@ -44,7 +44,7 @@ class Fields:
         """[0, 1], except that other demand than the clinic's own may bring more patients than its cut-off."""
         high = np.ones(len(self.scale), np.float32)
         if not own_demand:
-            for name, streams in (("queue", 1), ("answered_today", limits.CLASSES)):
+            for name, streams in (("queue", 1), ("held", 1), ("answered_today", limits.CLASSES)):
                 part = self.slices.get(name, slice(0))
                 high[part] = streams * limits.PATIENTS_A_DAY / self.scale[part]
         return Box(np.zeros_like(high), high, dtype=np.float32)
@@ -75,17 +75,39 @@ def request_fields(clinic: Clinic) -> Fields:
     return _fields(clinic, "on_arrival", patient_class=flags, answered_today=[queue_scale(clinic).sum()])
 
 
+def turn_fields(clinic: Clinic) -> Fields:
+    """Of the postponed rule, one patient at a time."""
+    stages, most, released = clinic.stages("postponed"), queue_scale(clinic), clinic.slots_for("postponed").inpatient
+    return _fields(
+        clinic,
+        "postponed",
+        released,
+        patient_class=[1.0] * len(most),
+        stage=[1.0] * stages,
+        queue=most.repeat(stages).tolist(),
+        held=most.repeat(stages - 1).tolist(),
+        released=[released],
+    )
+
+
+def fields_of(clinic: Clinic, booking: Booking, per_request: bool) -> Fields:
+    if not per_request:
+        return day_fields(clinic, booking)
+    return request_fields(clinic) if booking == "on_arrival" else turn_fields(clinic)
+
+
 def action_size(clinic: Clinic, booking: Booking) -> int:
     """A fill level for each lead day, then a share to hold for each cohort before the last stage."""
     return clinic.lead_days + len(clinic.outpatient) * (clinic.stages(booking) - 1)
 
 
-def _fields(clinic: Clinic, booking: Booking, **scales: list[float]) -> Fields:
+def _fields(clinic: Clinic, booking: Booking, beyond_work: int = 0, **scales: list[float]) -> Fields:
+    """`beyond_work` is for observations within a day, when the work on released slots shows too."""
     slots = clinic.slots_for(booking)
     terms, beyond = terms_of(clinic, booking), clinic.overbooking.slots if clinic.overbooking else 0
     scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency + beyond] * terms.window
     if shows_work(terms):
-        scales["expected_work"] = [work_scale(clinic, booking)] * terms.window
+        scales["expected_work"] = [work_scale(clinic, booking) + beyond_work] * terms.window
     if clinic.drift:
         scales["recent_demand"] = [MOST_RECENT]
     scales["days_left"] = [clinic.days]

@@ -129,6 +129,13 @@ class Terms:
         slots[:, leads[:, None], self.part_days[firsts[leads]] - day - 1] = self.visit[:, None, :]
         return slots
 
+    def slots_of(self, booked: NDArray[Any], days: Ints) -> Floats:
+        """(lane, window day): the slots that `booked`, (lane, class, stage, lead day), takes on each lane's day."""
+        by_class, slots = booked.sum(axis=2).reshape(len(days), -1), np.zeros((len(days), self.window))
+        for day in set(days.tolist()) - {self.clinic.days}:
+            slots[days == day] = by_class[days == day] @ self.footprint(day).reshape(-1, self.window).astype(float)
+        return slots
+
     def filled(self, booked: NDArray[Any]) -> NDArray[Any]:
         """(..., calendar day): the slots that `booked`, (..., day, class, stage, lead day), takes."""
         *episodes, days, classes, _, lead_days = booked.shape

@@ -33,15 +33,17 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def read_document(path: Path, limit: int, format_version: int) -> dict[str, Any]:
-    """A JSON file of ours, in the version that this release reads."""
+def read_document(path: Path, limit: int, *versions: int) -> dict[str, Any]:
+    """A JSON file of ours, in a version that this release reads."""
     try:
         data = json.loads(decode(read_bytes(path, limit), str(path)))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
     found = data.get("format_version") if isinstance(data, dict) else None
-    if found != format_version:
-        raise InputError(f"{path}: has format_version {found!r}; this clinic-env reads {format_version}")
+    if found not in versions:
+        raise InputError(
+            f"{path}: has format_version {found!r}; this clinic-env reads {' and '.join(map(str, versions))}"
+        )
     return dict(data)
 
 

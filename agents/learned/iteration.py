@@ -18,7 +18,7 @@ from agents.learned.network import ValueNetwork
 from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
-from clinic_env import Clinic, features
+from clinic_env import Clinic, features, limits
 from clinic_env.compiled import (
     DAY,
     FREE,
@@ -67,25 +67,21 @@ class DifferenceLearner:
         simulation = self._simulation
         simulation.load(keys, lanes, lanes)
         if drift := simulation.clinic.drift:
-            middle = (
-                self._settings.get("wider", 0)
-                * drift.spread
-                * rng.standard_normal(len(keys))
-                * (rng.random(len(keys)) < 0.5)
-            )
-            simulation.set_demand(
-                drifting_paths(simulation.clinic, keys, 0, middle, drift.spread), lanes, np.exp(middle)
-            )
+            off = self._settings.get("wider", 0) * drift.spread * rng.standard_normal(len(keys))
+            middle = off * (rng.random(len(keys)) < 0.5)
+            paths = drifting_paths(simulation.clinic, keys, 0, middle, drift.spread)
+            if lasting := self._settings.get("lasting"):  # a trend, which the fitted drift would expect to fade
+                factors = np.exp(lasting * drift.spread * rng.standard_normal((len(keys), 1, 1)))
+                paths = np.rint(paths * factors).clip(0, limits.PATIENTS_A_DAY).astype(np.int32)
+            simulation.set_demand(paths, lanes, np.exp(middle))
 
     def _strayed(self, free: Ints, day: Ints, rng: np.random.Generator) -> Ints:
         """`free`, (lane, day ahead), with some calendars filled to a random day, as good play seldom leaves them."""
-        room = self._simulation.rules.calendar[FREE, day[:, None] + 1 + np.arange(free.shape[1])]
-        left = (np.arange(free.shape[1]) - rng.uniform(-1, free.shape[1] + 1, (len(day), 1))) * rng.uniform(
-            0.1, 1, (len(day), 1)
-        )
-        return np.where(
-            rng.random((len(day), 1)) < self._settings["stray"], np.rint(room * left.clip(0, 1)), free
-        ).astype(np.int64)
+        ahead, each = np.arange(free.shape[1]), (len(day), 1)
+        room = self._simulation.rules.calendar[FREE, day[:, None] + 1 + ahead]
+        left = (ahead - rng.uniform(-1, len(ahead) + 1, each)) * rng.uniform(0.1, 1, each)
+        strays = rng.random(each) < self._settings["stray"]
+        return np.where(strays, np.rint(room * left.clip(0, 1)), free).astype(np.int64)
 
     def _set_rate(self, remaining: float) -> None:
         self._optimiser.param_groups[0]["lr"] = self._settings["learning_rate"] * remaining**2
@@ -131,23 +127,16 @@ class ValueLearner(DifferenceLearner):
             fresh = np.flatnonzero(restart)
             self._load(episode_keys(key, self.steps + fresh), fresh, rng)
             if self._settings.get("stray"):
-                states[fresh, : simulation.rules.lead_days - 1] = self._strayed(
-                    states[fresh, : simulation.rules.lead_days - 1], day[fresh], rng
-                )
-            recent = recent_in(lanes, 1, day - 1)
+                leads = slice(simulation.rules.lead_days - 1)
+                states[fresh, leads] = self._strayed(states[fresh, leads], day[fresh], rng)
+            recent, today = simulation.recent(True, day - 1), simulation.recent(True, day)
             copies, rows = self._neighbours(states, day, rng), days - day
-            outcomes, value = np.empty(copies.shape[:2]), value_of(self._terms, self.export()[0])
-            _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, copies, outcomes)
+            outcomes, value = np.empty(copies.shape[:2]), value_of(self._terms, self.export()[0], self._settings)
+            _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, today, copies, outcomes)
             self.steps += outcomes.size
             chosen = rows < days  # no decision leaves the state in which an episode starts
-            self._fit(
-                (
-                    torch.from_numpy(rows[chosen]),
-                    torch.from_numpy(copies[chosen]).float(),
-                    torch.from_numpy(recent[chosen]).float(),
-                ),
-                outcomes[chosen],
-            )
+            inputs = (torch.from_numpy(each[chosen]) for each in (rows, copies.astype("f"), recent.astype("f")))
+            self._fit(tuple(inputs), outcomes[chosen])
 
             states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
             restart = day == days
@@ -174,13 +163,16 @@ class ValueLearner(DifferenceLearner):
         return np.ascontiguousarray(np.clip(states[:, None] + moved, 0, most[:, None]))
 
 
-def recent_in(lanes: Lanes, day_seen: int, days: Ints) -> Floats:
-    return lanes.recent[np.arange(len(days)), day_seen, days] / 1000 if lanes.recent.size else np.ones(len(days))
-
-
 @compiled
 def _play_copies(
-    rules: Rules, lanes: Lanes, value: Value, search: Search, holdable: Ints, copies: Ints, outcomes: Floats
+    rules: Rules,
+    lanes: Lanes,
+    value: Value,
+    search: Search,
+    holdable: Ints,
+    recent: Floats,
+    copies: Ints,
+    outcomes: Floats,
 ) -> None:
     """Open each lane's day from every copy of its state, and finish the day from the last."""
     leads = rules.lead_days - 1
@@ -194,17 +186,7 @@ def _play_copies(
                 lanes.queue[lane, holdable[hold]] = copies[lane, copy, leads + hold]
             open_day(rules, lanes, lane)
             row, released = rules.days - 1 - day, lanes.status[lane, RELEASED]
-            best = decide(
-                value,
-                search,
-                day,
-                row,
-                lanes.recent[lane, 1, day] / 1000 if lanes.recent.shape[2] else 1.0,
-                lanes.queue,
-                lanes.free,
-                lane,
-                released,
-            )
+            best = decide(value, search, day, row, recent[lane], lanes.queue, lanes.free, lane, released)
             outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + best
         for cohort in range(lanes.queue.shape[1]):
             refer(rules, lanes, lane, cohort, search.flow[cohort, rules.lead_days])

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from agents.learned.features import holdable, slot_unit, typical_plan
-from agents.learned.iteration import DifferenceLearner, recent_in
+from agents.learned.iteration import DifferenceLearner
 from agents.learned.placing import Desk, Value, best_place, move, price, read_state, schedule, set_moment, worth
 from agents.learned.placing_network import PlacingNetwork
 from agents.learned.placing_policy import Valuer
@@ -98,7 +98,7 @@ class PlacingLearner(DifferenceLearner):
             fresh = np.flatnonzero(restart)
             self._load(episode_keys(key, self.steps + fresh), fresh, rng)
             lanes.free[fresh], lanes.queue[fresh] = self._free[day[fresh]], np.rint(self._held[day[fresh]])
-            recent = recent_in(lanes, int(postponed), day)
+            recent = simulation.recent(postponed, day)
             lanes.absent[fresh, EXPECTED] = self._absent[day[fresh], : lanes.absent.shape[2]]
             # The moment is drawn without a look at the day, which would tell how many requests are still to come.
             most = 1.3 * mean_demand(terms.clinic)[terms.weekday[day], 2:].sum(axis=1) + 2

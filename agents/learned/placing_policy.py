@@ -37,7 +37,7 @@ class PlacingPolicy:
 
     def act(self, state: Any) -> Any:
         if self.booking == "postponed":
-            return self.predict(state.observation)
+            return self.predict(state.observation_at(None))
         day, classes, free = checked_requests(self._terms, state)
         answered, absent = (
             np.maximum(state.answered_today, 0, dtype=np.int64).reshape(day.shape),

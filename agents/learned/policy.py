@@ -1,5 +1,7 @@
 """The `learned` agent: each day, the decision with the least cost plus learned value."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,11 +26,11 @@ class ValuePolicy:
         features.require(clinic, self.handles, "learned")
         self._terms, self._fields = terms_of(clinic, self.booking), day_fields(clinic, self.booking)
         self.algorithm, self.trained_on = agent.card.algorithm, agent.card.clinic
-        self._value = value_of(self._terms, agent.weights)
+        self._value = value_of(self._terms, agent.weights, agent.card.settings)
         self._rows = rows_by_days_left(terms_of(agent.card.clinic, self.booking), self._terms)
 
     def act(self, state: DayState) -> Schedule:
-        return self.predict(state.observation)
+        return self.predict(state.observation_at(None))
 
     def predict(self, observation: NDArray[np.float32]) -> Schedule:
         """What to hand to the env's `step`, for an observation or a batch of them."""
@@ -52,7 +54,7 @@ class ValuePolicy:
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days])
 
 
-def value_of(terms: Terms, weights: Weights) -> Value:
+def value_of(terms: Terms, weights: Weights, settings: dict[str, Any]) -> Value:
     cohorts = terms.stay.size
     holds = np.where(np.arange(cohorts)[:, None] == holdable(terms), 0.0, BARRED)
     by_day = terms.prices.book_by_day
@@ -64,5 +66,6 @@ def value_of(terms: Terms, weights: Weights) -> Value:
     return Value(
         np.ascontiguousarray(price),
         tolerance=TOLERANCE * terms.prices.refer.mean() + 1e-9 * terms.prices.unit,
+        fills_tomorrow=bool(settings.get("fills_tomorrow")),
         **tables,
     )

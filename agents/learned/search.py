@@ -33,6 +33,7 @@ class Value(NamedTuple):
     slope: Floats32  # (row, place)
     drift: Floats32  # (row, unit), what recent demand over expected, less 1, adds to the bias
     tolerance: float  # the least gain worth a move
+    fills_tomorrow: bool
 
 
 class Search(NamedTuple):
@@ -119,6 +120,8 @@ def decide(
         _link_cohorts(value, search, active)
         if not _improve(value, search, row, active):
             break
+    if value.fills_tomorrow:
+        _fill_tomorrow(value, search, refer)
     for cohort in range(cohorts):
         for place in range(places):
             if search.flow[cohort, place]:
@@ -126,6 +129,22 @@ def decide(
     for unit in range(len(search.units)):
         total += value.height[row, unit] * _huber(search.units[unit])
     return total
+
+
+@inlined
+def _fill_tomorrow(value: Value, search: Search, refer: int) -> None:
+    """A slot left empty tomorrow is lost, and a later one is never worth less than nothing.
+
+    Where slots seem plentiful the learned worth is near 0, and its error could otherwise waste hundreds in a day.
+    """
+    for lead in range(refer - 1, 0, -1):
+        for cohort in range(len(search.flow)):
+            patients = min(search.flow[cohort, lead], search.room[0])
+            if patients and search.price[cohort, 0] <= search.price[cohort, lead]:
+                search.flow[cohort, lead] -= patients
+                search.flow[cohort, 0] += patients
+                search.room[0] -= patients
+                _shift(value, search, lead, 0, patients)
 
 
 @inlined

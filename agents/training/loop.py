@@ -3,31 +3,42 @@
 import io
 import pickle
 import time
-import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
 
 import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.folders import CHECKPOINT, LOG, RUN_FILES
 from agents.learned.iteration import ValueLearner
 from agents.learned.placing_iteration import PlacingLearner
 from agents.load import policy_of
-from agents.saved import BOOKING_OF, CARD, Card, Normalisation, Point, SavedAgent, Weights, read_agent
+from agents.saved import (
+    BOOKING_OF,
+    CARD,
+    FORMAT_VERSION,
+    PRICED_VERSION,
+    Card,
+    Normalisation,
+    Point,
+    SavedAgent,
+    Weights,
+    read_agent,
+)
 from agents.shapes import places_singly
 from agents.training.sb3 import SB3Learner
+from agents.training.settings import settings_for
 from clinic_env import Clinic, InputError, __version__, features, run_episodes
 from clinic_env.atomic import reserved, write_atomically
 from clinic_env.demand import seed_key
-from clinic_env.errors import suggest
-from clinic_env.likeness import NEAR, besides_slots, differences, nearest_presets
+from clinic_env.likeness import differences
+from clinic_env.priced import Pricing
 from clinic_env.seeds import seed_for
 
-SETTINGS = Path(__file__).with_name("settings.toml")
 LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
 
 
@@ -45,22 +56,6 @@ class Learner(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> dict[str, Any]:
-    known = tomllib.loads(SETTINGS.read_text())
-    if algorithm not in known:
-        raise InputError(f"unknown algorithm '{algorithm}'; {suggest(algorithm, known)}")
-    settings: dict[str, Any] = known[algorithm]
-    preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
-    by_preset = settings.pop("for", {})
-    settings |= by_preset.get("drift", {}) if clinic.drift else {}
-    settings |= by_preset.get("visits", {}) if clinic.has_visits else {}
-    settings |= by_preset.get("courses", {}) if any(len(patients.visit) > 1 for patients in clinic.outpatient) else {}
-    settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR and not (other and clinic.drift) else {}
-    if "stray" in settings and not (other or clinic.drift):  # no real days will be replayed there
-        del settings["stray"]
-    return settings if steps is None else settings | {"steps": steps}
-
-
 def train(
     clinic: Clinic,
     algorithm: str,
@@ -69,21 +64,26 @@ def train(
     settings: dict[str, Any] | None = None,
     force: bool = False,
     report: Callable[[Point], None] = lambda point: None,
+    tensorboard: Path | None = None,
 ) -> SavedAgent:
     """Train an agent, and keep the stage that does best on validation episodes in `folder`.
 
     If `folder` holds the same run it goes on from there. If it holds another, only `force` replaces it.
+    The folder `tensorboard` gets the validation costs, and Stable-Baselines3's own statistics.
     """
     card = card_for(clinic, algorithm, seed, settings or settings_for(algorithm, clinic))
-    with reserved(folder / CARD):
-        return _train(card, folder, force, report)
+    with reserved(folder / CARD), closing(_logger(tensorboard)) as logger:
+        return _train(card, folder, force, report, logger)
 
 
 def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]) -> Card:
     """The card of a run that has not begun. Every learner takes visits, and nothing beyond them."""
     features.require(clinic, features.ANY_VISIT, algorithm)
     versions = {"clinic-env": __version__} | {name: version(name) for name in LIBRARIES}
+    if settings.get("priced"):
+        features.require(clinic, Pricing.handles, f"{algorithm} with `priced`")
     run = {"algorithm": algorithm, "booking": BOOKING_OF[algorithm], "clinic": clinic, "settings": settings}
+    run["format_version"] = PRICED_VERSION if settings.get("priced") else FORMAT_VERSION
     return Card.model_validate(run | {"seed": seed, "normalisation": None, "curve": [], "versions": versions})
 
 
@@ -97,7 +97,7 @@ def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] 
         raise InputError(f"{folder}: holds a run that differs in its {other[0]}; choose another --out, or pass --force")
 
 
-def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None]) -> SavedAgent:
+def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None], logger: Logger) -> SavedAgent:
     seed, settings = card.seed, card.settings
     checkpoint = None if force else _read_checkpoint(folder, card)
     if checkpoint is None and not force and any((folder / name).exists() for name in RUN_FILES):
@@ -106,7 +106,7 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
         return finished
 
     with _torch_seeded(seed_for("training", seed)):
-        learner = _learner(card)
+        learner = _learner(card, logger)
         if checkpoint:
             learner.restore(checkpoint["learner"])
             weights = {key: values.numpy() for key, values in checkpoint["weights"].items()}
@@ -124,14 +124,23 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
             learner.advance(goal - learner.steps, 1 - learner.steps / settings["steps"], stage_seed)
         best = _validate(learner, best, best.card.curve[-1].seconds + time.thread_time() - began)
         _save(folder, best, learner)
+        logger.record("validation/cost_per_day", best.card.curve[-1].cost_per_day)
+        logger.dump(learner.steps)
         report(best.card.curve[-1])
     (folder / CHECKPOINT).unlink()
     return best
 
 
-def _learner(card: Card) -> Learner:
+def _logger(tensorboard: Path | None) -> Logger:
+    try:
+        return Logger(None, [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else [])
+    except OSError as error:
+        raise InputError(f"{tensorboard}: cannot be written: {error.strerror or error}") from None
+
+
+def _learner(card: Card, logger: Logger) -> Learner:
     if not card.algorithm.startswith("learned"):
-        return SB3Learner(card.clinic, card.booking, card.algorithm, card.settings)
+        return SB3Learner(card.clinic, card.booking, card.algorithm, card.settings, logger)
     if places_singly(card.clinic, card.booking):
         return PlacingLearner(card.clinic, card.booking, card.settings)
     return ValueLearner(card.clinic, card.settings)

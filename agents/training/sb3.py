@@ -5,35 +5,42 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.vector import VectorEnv
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
+from agents.network import Actor
 from agents.saved import Normalisation, Weights
-from agents.training.shaping import shaping_of
-from agents.training.vec_envs import DayVecEnv, RequestVecEnv
+from agents.training.starts import Spread, TwinBaseline, Twins
+from agents.training.vec_envs import SB3VecEnv
+from agents.wrappers import PricedVectorAction, ShapedVectorReward
 from clinic_env import Booking, Clinic
-from clinic_env.envs.vector import ClinicDayVectorEnv
+from clinic_env.envs.vector import ClinicDayVectorEnv, ClinicRequestVectorEnv
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "maskable-ppo": MaskablePPO}
 
 
 class SB3Learner:
-    def __init__(self, clinic: Clinic, booking: Booking, algorithm: str, settings: dict[str, Any]) -> None:
-        arguments, num_envs = dict(settings["model"]), settings["num_envs"]
-        shaping = shaping_of(clinic, booking)
-        envs: VecEnv
+    def __init__(
+        self, clinic: Clinic, booking: Booking, algorithm: str, settings: dict[str, Any], logger: Logger | None = None
+    ) -> None:
+        arguments, num_envs, twins = dict(settings["model"]), settings["num_envs"], settings.get("twins", 1)
+        if algorithm == "ppo":  # a rollout is whole episodes, as all envs are on the same day
+            num_envs = max(round(num_envs * arguments["n_steps"] / clinic.days), 2)
+            arguments["n_steps"] = clinic.days
+        num_envs = -(-num_envs // twins) * twins
+        kind = ClinicRequestVectorEnv if algorithm == "maskable-ppo" else ClinicDayVectorEnv
+        envs: VectorEnv = Twins(ShapedVectorReward(kind(num_envs, clinic, booking, autoreset_mode="SameStep")), twins)
         if algorithm == "maskable-ppo":
-            envs = RequestVecEnv(clinic, num_envs, shaping)
-        else:
-            if algorithm == "ppo":  # a rollout is whole episodes, as all envs are on the same day
-                num_envs = max(round(num_envs * arguments["n_steps"] / clinic.days), 2)
-                arguments["n_steps"] = clinic.days
-            envs = DayVecEnv(ClinicDayVectorEnv(num_envs, clinic, booking, keep_ledger=True), shaping)
+            envs = Spread(envs, twins, lambda: Actor(*self.export()).best_answer)
+        elif settings.get("priced"):
+            envs = PricedVectorAction(envs)
+        self._baseline = TwinBaseline(twins) if twins > 1 else None
         if "minibatches" in settings:
-            arguments["batch_size"] = -(-num_envs * arguments["n_steps"] // settings["minibatches"])
-        self.envs = VecNormalize(envs, gamma=settings["reward_scale_gamma"])
+            arguments["batch_size"] = max(-(-num_envs * arguments["n_steps"] // settings["minibatches"]), 2)
+        self.envs = VecNormalize(SB3VecEnv(envs), gamma=settings["reward_scale_gamma"])
         network = {**settings["network"], "activation_fn": torch.nn.ReLU}
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
         remaining = self._remaining = [1.0]
@@ -41,7 +48,7 @@ class SB3Learner:
         with warnings.catch_warnings():  # the last minibatch is at most a few steps short
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             self.model = ALGORITHMS[algorithm]("MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments)
-        self.model.set_logger(Logger(None, []))
+        self.model.set_logger(logger or Logger(None, []))
 
     @property
     def steps(self) -> int:
@@ -53,7 +60,8 @@ class SB3Learner:
         self.model.action_space.seed(torch.initial_seed())
         self.envs.seed(seed)
         self.model.set_env(self.envs, force_reset=True)  # so that `learn` takes up the seed
-        self.model.learn(steps, reset_num_timesteps=False, log_interval=None)
+        logs = bool(self.model.logger.output_formats) and (self.model.n_envs if isinstance(self.model, SAC) else 1)
+        self.model.learn(steps, self._baseline, reset_num_timesteps=False, log_interval=logs or None)
 
     def export(self) -> tuple[Weights, Normalisation]:
         policy = self.model.policy

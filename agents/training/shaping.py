@@ -7,13 +7,15 @@ whatever the policy does, so the ranking of policies stands, and what remains is
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clinic_env import Booking, Clinic, features, sample_demand
+from clinic_env import Booking, Clinic, InputError, features, sample_demand
+from clinic_env.meters import Weights
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats
+from clinic_env.terms import Floats, terms_of
 from solvers.second_stage import SecondStage
 
 SCENARIOS = 50
@@ -24,7 +26,15 @@ class Shaping:
     price: Floats  # (day, column), replaces the ledger's prices
     left_free: Floats  # (window day,), price of each slot still free after the last day
 
+    def weights(self, clinic: Clinic, booking: Booking) -> Weights:
+        """For an env's meter. Compiled code reads them, so their sizes are checked."""
+        terms = terms_of(clinic, booking)
+        if (self.price.shape, len(self.left_free)) != ((clinic.days, terms.columns.width), terms.window):
+            raise InputError(f"this shaping is not of clinic '{clinic.name}' under {booking}")
+        return Weights(self.price[:, None], self.left_free[None])
 
+
+@lru_cache(maxsize=64)
 def shaping_of(clinic: Clinic, booking: Booking) -> Shaping:
     features.require(clinic, features.ANY_VISIT, "the shaped reward")
     stage, slots = SecondStage(clinic, booking), clinic.slots_for(booking)

@@ -1,139 +1,108 @@
-"""The batched envs as Stable-Baselines3 `VecEnv`s, which start a new episode in the step that ends one."""
+"""The native vector envs as Stable-Baselines3 `VecEnv`s, which start a new episode in the step that ends one."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Discrete
+from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from agents.training.shaping import Shaping
-from clinic_env import Clinic
-from clinic_env.demand import episode_keys, seed_key
-from clinic_env.envs.vector import ClinicDayVectorEnv
-from clinic_env.simulation import RequestSimulation
+from agents.wrappers import ShapedVectorReward
+from clinic_env import InputError
+from clinic_env.envs.batch import ClinicVectorEnv
 
-__all__ = ["DayVecEnv"]
+__all__ = ["DayVecEnv", "SB3VecEnv"]
 
 
-class _Batched(VecEnv):
-    """One object stands for all envs, so their attributes are its own."""
+class SB3VecEnv(VecEnv):
+    """Of either native vector env, in any autoreset mode, and under any of Gymnasium's vector wrappers.
 
-    render_mode = None
-    _next_seed: int | None = None  # taken up by the next reset
+    One object stands for all envs. So `set_attr` and `set_options` go to all, and `get_attr` gives each the same value,
+    but for `state` and `ledger`.
+    """
 
-    def seed(self, seed: int | None = None) -> list[int | None]:
-        self._next_seed = seed
-        return [None if seed is None else seed + lane for lane in range(self.num_envs)]
+    def __init__(self, envs: VectorEnv) -> None:
+        if not isinstance(inner := envs.unwrapped, ClinicVectorEnv):
+            raise InputError(f"the adapter takes our native vector envs, not {inner!r:.60}")
+        self.envs, self._inner = envs, inner
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Any:
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("set_options: all envs take the same options")
+        seen, infos = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
+        self.reset_infos = _by_env(infos, self.num_envs)
+        self._reset_seeds()
+        self._reset_options()
+        return seen
 
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
 
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._chosen(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        by_env = getattr(self, method_name)(*args, **kwargs)
-        return [by_env[lane] for lane in self._chosen(indices)]
-
-    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._chosen(indices)]
-
-    def _chosen(self, indices: VecEnvIndices) -> list[int]:
-        return list(range(self.num_envs) if indices is None else [indices] if isinstance(indices, int) else indices)
-
-    def _infos(self, seen: NDArray[np.float32], ended: NDArray[np.bool_]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(self.num_envs)]
-        for lane in np.flatnonzero(ended).tolist():
-            infos[lane]["terminal_observation"] = seen[lane]
-        return infos
-
-
-class DayVecEnv(_Batched):
-    """The native `ClinicDay-v0` vector env for SB3. With `shaping`, the env must keep its ledger."""
-
-    def __init__(self, envs: ClinicDayVectorEnv, shaping: Shaping | None = None) -> None:
-        self.envs, self._shaping = envs, shaping
-        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
-
-    def reset(self) -> NDArray[np.float32]:
-        seed, self._next_seed = self._next_seed, None
-        return self.envs.reset(seed=seed)[0]
-
     def step_wait(self) -> VecEnvStepReturn:
-        day, lanes = self.envs.simulation.day, self.envs.simulation.lanes
-        seen, rewards, ended, _, _ = self.envs.step(self._actions)
-        if self._shaping:
-            rewards = -(lanes.rows[:, day] @ self._shaping.price[day])
-            if ended[0]:
-                rewards -= lanes.free @ self._shaping.left_free
-        infos = self._infos(seen, ended)
-        return self.envs.reset()[0] if ended[0] else seen, rewards.astype(np.float32), ended, infos
+        seen, rewards, terminated, truncated, batch = self.envs.step(self._actions)
+        ended, infos = terminated | truncated, _by_env(batch, self.num_envs)
+        for lane in np.flatnonzero(ended).tolist():
+            last = infos[lane].pop("final_obs", seen[lane])
+            infos[lane] |= infos[lane].pop("final_info", {}) | {"terminal_observation": last}
+        for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut_short
+        if ended.any() and "final_obs" not in batch:
+            seen = self.envs.reset(options=None if ended.all() else {"reset_mask": ended.copy()})[0]
+        return seen, np.asarray(rewards, np.float32), ended, infos
 
     def close(self) -> None:
         self.envs.close()
 
+    def get_images(self) -> Any:
+        return self.envs.render()
 
-class RequestVecEnv(_Batched):
-    """`ClinicRequest-v0` in a batch, with the shaped reward and action masks."""
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("state", "ledger"):
+            by_env: Any = self._inner.get_attr(attr_name)
+        else:
+            by_env = [getattr(self._holder(attr_name), attr_name)] * self.num_envs
+        return [by_env[lane] for lane in self._get_indices(indices)]
 
-    def __init__(self, clinic: Clinic, num_envs: int, shaping: Shaping) -> None:
-        self._simulation, self._shaping = RequestSimulation(clinic, num_envs), shaping
-        self._lanes = np.arange(num_envs)
-        self._charged = np.zeros(num_envs)  # today's shaped cost so far
-        self._key, self._episodes = seed_key(0), 0
-        super().__init__(num_envs, self._simulation.fields.space(own_demand=True), Discrete(clinic.lead_days + 1))
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if indices is not None and len(set(self._get_indices(indices))) < self.num_envs:
+            raise InputError("set_attr: all envs share their attributes, so it takes no `indices`")
+        setattr(self._holder(attr_name), attr_name, value)
 
-    def action_masks(self) -> NDArray[np.bool_]:
-        return self._simulation.masks()
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        by_env = self._inner.call(method_name, *args, **kwargs)
+        return [by_env[lane] for lane in self._get_indices(indices)]
 
-    def reset(self) -> NDArray[np.float32]:
-        """Lanes start spread over the episode, as a rollout is far shorter than one. Random answers lead there."""
-        if self._next_seed is not None:
-            self._key, self._episodes, self._next_seed = seed_key(self._next_seed), 0, None
-        self._start(self._lanes)
-        rng, simulation = np.random.default_rng(int(self._key) + self._episodes), self._simulation
-        between = int(simulation.lanes.demand[..., 2:].sum()) // self.num_envs**2
-        for lane in self._lanes:
-            for _ in range(between):
-                self._answer(rng.integers(simulation.rules.lead_days + 1, size=self.num_envs))
-            self._start(np.flatnonzero(simulation.ended | (self._lanes == lane)))
-        self._charged = self._shaped(self._lanes, np.minimum(self._day(), simulation.rules.days - 1))
-        return simulation.observe()
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [any(isinstance(layer, wrapper_class) for layer in self._layers()) for _ in self._get_indices(indices)]
 
-    def step_wait(self) -> VecEnvStepReturn:
-        simulation = self._simulation
-        day = np.minimum(self._day(), simulation.rules.days - 1)
-        self._answer(self._actions)
-        today, later = self._shaped(self._lanes, day), self._day()
-        costs, self._charged = today - self._charged, np.where(later > day, 0.0, today)
-        for lane in np.flatnonzero(later > day + 1):  # days without a request
-            costs[lane] += self._shaped(lane, np.arange(day[lane] + 1, later[lane])).sum()
-        ended, seen = simulation.ended, simulation.observe()
-        infos = self._infos(seen, ended)
-        if ended.any():
-            costs += ended * (simulation.lanes.free @ self._shaping.left_free)
-            self._start(np.flatnonzero(ended))
-            seen = simulation.observe()
-        return seen, -costs.astype(np.float32), ended, infos
+    def _layers(self) -> Iterator[VectorEnv]:
+        yield (layer := self.envs)
+        while isinstance(layer, VectorWrapper):
+            yield (layer := layer.env)
 
-    def _day(self) -> NDArray[np.int64]:
-        return np.array(self._simulation.state(single=False).day)
+    def _holder(self, name: str) -> Any:
+        """The outermost layer with that attribute. The spaces are the adapter's, as they are of one env."""
+        own = name in ("observation_space", "action_space")
+        return self if own else next((layer for layer in self._layers() if hasattr(layer, name)), self._inner)
 
-    def _shaped(self, lanes: Any, days: NDArray[np.int64]) -> NDArray[np.float64]:
-        return np.einsum("lc,lc->l", self._simulation.lanes.rows[lanes, days], self._shaping.price[days])
 
-    def _answer(self, lead_days: NDArray[Any]) -> None:
-        self._simulation.answer(lead_days, strict=False)
+class DayVecEnv(SB3VecEnv):
+    """The same, with a `shaping` if one is given."""
 
-    def _start(self, lanes: NDArray[np.int64]) -> None:
-        numbers = self._episodes + np.arange(len(lanes))
-        self._episodes += len(lanes)
-        self._simulation.start(episode_keys(self._key, numbers), numbers, lanes)
+    def __init__(self, envs: VectorEnv, shaping: Shaping | None = None) -> None:
+        super().__init__(ShapedVectorReward(envs, shaping) if shaping else envs)
+
+
+def _by_env(batch: dict[str, Any], size: int) -> list[dict[str, Any]]:
+    """Gymnasium's dictionary of arrays, in which `_key` marks the envs that have `key`, as a list."""
+    infos: list[dict[str, Any]] = [{} for _ in range(size)]
+    for key, values in batch.items():
+        if not key.startswith("_"):
+            by_env = _by_env(values, size) if isinstance(values, dict) else values
+            for lane in np.flatnonzero(batch.get(f"_{key}", np.ones(size))).tolist():
+                infos[lane][key] = by_env[lane]
+    return infos

@@ -74,7 +74,7 @@ def parse_policies(policies: str | None) -> list[str] | None:
     return None if policies is None else [name for name in policies.split(",") if name.strip()]
 
 
-def parse_changes(changes: list[str] | None) -> dict[str, Any]:
+def parse_changes(changes: list[str] | None, flag: str = "--set", example: str = "capacity=190") -> dict[str, Any]:
     """`KEY=VALUE` pairs for `load_clinic`. A value is TOML, a bare word, or `none` to remove the key."""
     from clinic_env import InputError
 
@@ -82,7 +82,7 @@ def parse_changes(changes: list[str] | None) -> dict[str, Any]:
     for change in changes or ():
         key, equals, text = (part.strip() for part in change.partition("="))
         if not (key and equals and text):
-            raise InputError(f"--set {change}: write KEY=VALUE, as in capacity=190")
+            raise InputError(f"{flag} {change}: write KEY=VALUE, as in {example}")
         words = {"none": None, "true": True, "false": False}
         try:
             parsed[key] = words[text.lower()] if text.lower() in words else tomllib.loads(f"v = {text}")["v"]

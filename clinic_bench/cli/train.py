@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from clinic_bench.cli.command import say, show
-from clinic_bench.cli.options import ClinicOptions, Seed, WorkerOptions
+from clinic_bench.cli.options import ClinicOptions, Seed, WorkerOptions, parse_changes
 
 
 def train(
@@ -21,6 +21,13 @@ def train(
     seed: Seed = 0,
     seeds: Annotated[int, typer.Option(min=1, metavar="N", help="Train this many seeds, into DIR/seed-S.")] = 1,
     force: Annotated[bool, typer.Option("--force", help="Start afresh, removing every run in --out.")] = False,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The learner's settings to change, as TOML.")
+    ] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change one, after the file, as in model.gamma=0.99.")
+    ] = None,
+    tensorboard: Annotated[Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
     parallel: WorkerOptions,
 ) -> None:
     """Train an agent, and keep the version that does best on validation episodes."""
@@ -30,17 +37,26 @@ def train(
         raise InputError("--seed test: the test seed is for scoring alone; train with a number")
     if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib"))):
         raise InputError("training needs torch and Stable-Baselines3: install clinic-env with the extra `train`")
-    from agents.training.loop import settings_for
+    if tensorboard and not find_spec("tensorboard"):
+        raise InputError("--tensorboard: install clinic-env with the extra `tensorboard`")
+    from agents.training.settings import changed, read_changes, settings_for
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.training import Run, prepare, train_runs
     from clinic_env.atomic import reserved
 
     clinic = source.load()
-    settings = settings_for(algo, clinic, steps)
+    chosen = settings_for(algo, clinic)
+    if settings:
+        chosen = changed(chosen, read_changes(settings, algo), algo, clinic, str(settings))
+    chosen = changed(chosen, parse_changes(setting, "--setting", "model.gamma=0.99"), algo, clinic, "--setting")
+    chosen |= {"steps": steps} if steps else {}
     folders = {each: out / f"seed-{each}" if seeds > 1 else out for each in range(seed, seed + seeds)}
     with reserved(out / "seeds"), parallel.open() as workers:
         clinic = with_all_slots(clinic, None, say)
-        runs = [Run(clinic, algo, folder.absolute(), each, settings) for each, folder in folders.items()]
+        runs = [
+            Run(clinic, algo, folder.absolute(), each, chosen, tensorboard and tensorboard.absolute() / f"seed-{each}")
+            for each, folder in folders.items()
+        ]
         prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
             last = card.curve[-1]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from agents.folders import refuse_zip
 from agents.load import SHIPPED, load_agent
 from agents.saved import CARD
 from baselines import BASELINES, Sddp
@@ -127,6 +128,7 @@ class Contest:
         if text in SHIPPED or Path(text).is_dir():
             return self._marked(name, load_agent(text, self.clinic))
         if ":" not in text or Path(text).drive:
+            refuse_zip(Path(text))
             raise InputError(
                 f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
                 f"{suggest(text, NAMES)}"

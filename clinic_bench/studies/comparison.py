@@ -17,7 +17,7 @@ from clinic_env import Booking, Clinic, InputError, Replay, Unsupported, feature
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic_file import ClinicSource, clinic_to_dict
 from clinic_env.demand import Demand, Seed, seed_key
-from clinic_env.envs.base import DemandSource, as_demand
+from clinic_env.envs.common import DemandSource, as_demand
 from clinic_env.likeness import nearest_presets
 from clinic_env.policy import Traits
 from solvers.multistage.shipped import shipped_certificate

@@ -20,6 +20,7 @@ class Run:
     folder: Path
     seed: int
     settings: dict[str, Any]
+    tensorboard: Path | None = None
 
 
 def prepare(out: Path, runs: Sequence[Run], force: bool) -> None:
@@ -53,4 +54,4 @@ def _train(run: Run, shown: bool = False) -> Card:
             advance(min(point.steps, run.settings["steps"]) - done)
             done = point.steps
 
-        return train(run.clinic, run.algorithm, run.folder, run.seed, run.settings, report=report).card
+        return train(run.clinic, run.algorithm, run.folder, run.seed, run.settings, False, report, run.tensorboard).card

@@ -4,12 +4,26 @@ This is a transportation problem, solved by shortest augmenting paths. Days are 
 Each cohort has a dual price, which is 0 while it has unplaced patients. A day takes the cohort that is
 cheapest at those prices. If that cohort is used up, the day may take one of its patients from an earlier
 day, which takes another patient in turn or leaves the slot empty.
+
+Most searches move nobody, and a greedy pass gives the same plan in a fraction of the time. Whether it does depends only
+on which of its numbers are 0. So small clinics remember the patterns for which it did, and search for the others.
 """
 
 import numpy as np
 
+from clinic_env.engine.chance import Key, branch
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import FROM_COHORT, FROM_DAY, MARK, SUPPLY, Floats, Scratch, Visits
+from clinic_env.engine.types import (
+    FROM_COHORT,
+    FROM_DAY,
+    MARK,
+    SUPPLY,
+    UNPLACED,
+    Floats,
+    Ranks,
+    Scratch,
+    Visits,
+)
 from clinic_env.engine.visits import most_that_fit, take_slots
 
 PRICE, DISTANCE = range(2)  # rows of `Scratch.label`
@@ -18,11 +32,17 @@ TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a round
 
 
 @inlined
-def place(visits: Visits | None, extra_costs: Floats, day: int, work: Scratch) -> None:
+def place(visits: Visits | None, extra_costs: Floats, ranks: Ranks, day: int, work: Scratch) -> None:
     """`assign` at that day's prices. Visits that differ make it a knapsack problem, which is solved greedily."""
     extra_cost = extra_costs[min(day, len(extra_costs) - 1)]
     if visits is None:
-        assign(extra_cost, work)
+        pattern = _try_greedily(ranks, work) if len(ranks) else 0
+        slot = branch(Key(pattern), 0) & Key(len(work.known) - 1)
+        if pattern and work.known[slot] == pattern:
+            for cohort in range(work.flow.shape[0]):
+                work.cohort[SUPPLY, cohort] = work.cohort[UNPLACED, cohort]
+        elif assign(extra_cost, work) and pattern:
+            work.known[slot] = pattern
     elif visits.uneven:
         for cohort in range(work.flow.shape[0]):
             for lead in range(work.flow.shape[1]):
@@ -38,6 +58,37 @@ def place(visits: Visits | None, extra_costs: Floats, day: int, work: Scratch) -
         assign(extra_cost, work)
 
 
+def greedy_ranks(extra_costs: Floats) -> Ranks:
+    """(lead day, rank): cohorts, cheapest first.
+
+    It is empty unless a pattern fits in a number, all days have the same prices, and every booking beats a referral.
+    """
+    days, lead_days, cohorts = extra_costs.shape
+    suits = (lead_days + 1) * (cohorts + 1) < 64 and days == 1 and (extra_costs < 0).all()
+    return np.argsort(extra_costs[0, : lead_days * suits], axis=1, kind="stable").astype(np.uint32)
+
+
+@inlined
+def _try_greedily(ranks: Ranks, work: Scratch) -> int:
+    """Fill `work.flow` day by day, without a branch. Return a bit for each flow, room and supply that is not 0."""
+    pattern = 1
+    for cohort in range(ranks.shape[1]):
+        work.cohort[UNPLACED, cohort] = work.cohort[SUPPLY, cohort]
+    for day in range(len(ranks)):
+        room = work.room[day]
+        for rank in range(ranks.shape[1]):
+            cohort = ranks[day, rank]
+            placed = min(room, work.cohort[UNPLACED, cohort])
+            work.flow[cohort, day] = placed
+            work.cohort[UNPLACED, cohort] -= placed
+            room -= placed
+            pattern += pattern + (placed > 0)
+        pattern += pattern + (room > 0)
+    for cohort in range(ranks.shape[1]):
+        pattern += pattern + (work.cohort[UNPLACED, cohort] > 0)
+    return pattern
+
+
 @compiled
 def assign_once(extra_cost: Floats, work: Scratch) -> None:
     """`assign`, for callers in Python."""
@@ -45,9 +96,12 @@ def assign_once(extra_cost: Floats, work: Scratch) -> None:
 
 
 @inlined
-def assign(extra_cost: Floats, work: Scratch) -> None:
-    """Fill `work.flow` from `work.room` and the supply, which is left holding the patients to refer."""
-    lead_days, cohorts = extra_cost.shape
+def assign(extra_cost: Floats, work: Scratch) -> bool:
+    """Fill `work.flow` from `work.room` and the supply, which is left holding the patients to refer.
+
+    Return whether each step took the cheapest cohort that still had patients, as a greedy pass does.
+    """
+    (lead_days, cohorts), greedy = extra_cost.shape, True
     for cohort in range(cohorts):
         # A cohort with nobody in it is priced out of every search.
         work.label[PRICE, cohort] = 0.0 if work.cohort[SUPPLY, cohort] else np.inf
@@ -67,14 +121,17 @@ def assign(extra_cost: Floats, work: Scratch) -> None:
                 work.cohort[SUPPLY, nearest] -= placed
                 work.flow[nearest, day] += placed
             else:
-                placed = _displace(extra_cost, work, day, room)
-                if not placed:
+                last, emptied = _search(extra_cost, work, day)
+                if last < 0:
                     break
+                greedy &= emptied < 0 and work.cohort[FROM_COHORT, last] < 0
+                placed = _augment(work, day, room, last, emptied)
             room -= placed
+    return greedy
 
 
 @inlined
-def _displace(extra_cost: Floats, work: Scratch, day: int, room: int) -> int:
+def _search(extra_cost: Floats, work: Scratch, day: int) -> tuple[int, int]:
     """Dijkstra's search over cohorts for the best chain of moves that fills slots of `day`.
 
     It passes through each earlier day once, so that a search grows with the cohorts and not with their square.
@@ -116,7 +173,7 @@ def _displace(extra_cost: Floats, work: Scratch, day: int, room: int) -> int:
                         work.cohort[FROM_DAY, cohort] = earlier
     for cohort in range(cohorts):
         work.label[PRICE, cohort] += max(best - work.label[DISTANCE, cohort], 0.0)
-    return _augment(work, day, room, last, emptied) if last >= 0 else 0
+    return last, emptied
 
 
 @inlined

@@ -13,34 +13,39 @@ Floats32 = NDArray[np.float32]
 
 
 @compiled
-def start_days(rules: Rules, lanes: Lanes) -> None:
-    for lane in range(len(lanes.key)):
-        start_episode(rules, lanes, lane)
-
-
-@compiled
-def all_finite(actions: Floats32) -> bool:
-    finite = True
-    for lane in range(actions.shape[0]):
-        for entry in range(actions.shape[1]):
-            finite &= np.isfinite(actions[lane, entry])
-    return finite
-
-
-@compiled
 def play_actions(
     rules: Rules, lanes: Lanes, work: Scratch, first: int, stop: int, actions: Floats32, seen: Floats32, costs: Floats
 ) -> None:
-    """Play a day in lanes `first` to `stop`, and write the next observations into `seen`."""
+    """Play a day in lanes `first` to `stop`, and write the next observations into `seen`.
+
+    With no actions, it starts their episodes. A loop of its own for that would delay the first step by a tenth.
+    """
     for lane in range(first, stop):
-        _read_action(rules, lanes, lane, actions, work)
-        place(rules.visits, rules.extra_cost, lanes.status[lane, DAY], work)
-        for cohort in range(lanes.queue.shape[1]):
-            refer(rules, lanes, lane, cohort, work.cohort[SUPPLY, cohort])
-            for lead in range(rules.lead_days):
-                if work.flow[cohort, lead]:
+        if len(actions):
+            _read_action(rules, lanes, lane, actions, work)
+            place(rules.visits, rules.extra_cost, rules.ranks, lanes.status[lane, DAY], work)
+            for cohort in range(lanes.queue.shape[1]):
+                refer(rules, lanes, lane, cohort, work.cohort[SUPPLY, cohort])
+                for lead in range(rules.lead_days):
                     book(rules, lanes, lane, cohort, lead, work.flow[cohort, lead])
-        costs[lane] = _next_day(rules, lanes, lane, seen)
+            costs[lane] = close_day(rules, lanes, lane)
+        else:
+            start_episode(rules, lanes, lane)
+        if lanes.status[lane, DAY] < rules.days:
+            open_day(rules, lanes, lane)
+        observe_day(rules, lanes, lane, seen)
+
+
+@compiled
+def plan_actions(rules: Rules, lanes: Lanes, work: Scratch, actions: Floats32, booked: Ints, referred: Ints) -> None:
+    """Fill in the schedules that `actions` stand for, as `play_schedules` takes them, and change nothing."""
+    for lane in range(len(actions)):
+        _read_action(rules, lanes, lane, actions, work)
+        place(rules.visits, rules.extra_cost, rules.ranks, lanes.status[lane, DAY], work)
+        for cohort in range(lanes.queue.shape[1]):
+            referred[lane, cohort] = work.cohort[SUPPLY, cohort]
+            for lead in range(rules.lead_days):
+                booked[lane, cohort, lead] = work.flow[cohort, lead]
 
 
 @compiled
@@ -51,16 +56,10 @@ def play_schedules(rules: Rules, lanes: Lanes, booked: Ints, referred: Ints, see
             refer(rules, lanes, lane, cohort, referred[lane, cohort])
             for lead in range(rules.lead_days):
                 book(rules, lanes, lane, cohort, lead, booked[lane, cohort, lead])
-        costs[lane] = _next_day(rules, lanes, lane, seen)
-
-
-@inlined
-def _next_day(rules: Rules, lanes: Lanes, lane: int, seen: Floats32) -> float:
-    cost = close_day(rules, lanes, lane)
-    if lanes.status[lane, DAY] < rules.days:
-        open_day(rules, lanes, lane)
-    observe_day(rules, lanes, lane, seen)
-    return cost
+        costs[lane] = close_day(rules, lanes, lane)
+        if lanes.status[lane, DAY] < rules.days:
+            open_day(rules, lanes, lane)
+        observe_day(rules, lanes, lane, seen)
 
 
 @inlined

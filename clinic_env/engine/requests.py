@@ -1,5 +1,7 @@
 """One step a request: the on-arrival rule, in which a cohort is a class."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,8 +9,17 @@ from clinic_env.engine.chance import ORDER, POLICY, Key, branch, uniform
 from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.observe import observe_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode, today
-from clinic_env.engine.types import ANSWERED, DAY, REQUEST, Floats, Ints, Lanes, Rules
+from clinic_env.engine.types import ANSWERED, DAY, ENTERED, REQUEST, Floats, Ints, Lanes, Rules
 from clinic_env.engine.visits import most_that_fit
+
+
+class Step(NamedTuple):
+    """What an answer in each lane leads to."""
+
+    seen: NDArray[np.float32]  # (lane, entry)
+    masks: NDArray[np.int8]  # (lane, answer), flags. Gymnasium samples with masks of this type alone.
+    rewards: Floats  # (lane,)
+    ended: NDArray[np.bool_]  # (lane,)
 
 
 @compiled
@@ -16,6 +27,7 @@ def start_requests(rules: Rules, lanes: Lanes, chosen: Ints, owed: Floats) -> No
     """`owed` receives the cost of any days that pass before the first request."""
     for lane in chosen:
         start_episode(rules, lanes, lane)
+        open_day(rules, lanes, lane)
         owed[lane] = _next_request(rules, lanes, lane)
 
 
@@ -41,37 +53,50 @@ def fits(rules: Rules, lanes: Lanes, lane: int, lead: int) -> bool:
 
 
 @compiled
-def fill_masks(rules: Rules, lanes: Lanes, masks: NDArray[np.bool_]) -> None:
+def fill_masks(rules: Rules, lanes: Lanes, masks: NDArray[np.int8]) -> None:
     """Fill `masks`: (lane, referral and the lead days)."""
     for lane in range(len(masks)):
-        masks[lane, 0] = True
-        for lead in range(rules.lead_days):
-            masks[lane, lead + 1] = fits(rules, lanes, lane, lead)
+        _fill_mask(rules, lanes, lane, masks)
+
+
+@inlined
+def _fill_mask(rules: Rules, lanes: Lanes, lane: int, masks: NDArray[np.int8]) -> None:
+    masks[lane, 0] = True
+    for lead in range(rules.lead_days):
+        masks[lane, lead + 1] = fits(rules, lanes, lane, lead)
 
 
 @inlined
 def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
-    patient_class, lead = lanes.status[lane, REQUEST], lead_day - 1
-    if lead >= 0 and fits(rules, lanes, lane, lead):
-        book(rules, lanes, lane, patient_class, lead, 1)
-        price = rules.price[rules.columns.booked + patient_class * rules.lead_days + lead]
-    else:
-        refer(rules, lanes, lane, patient_class, 1)
-        price = rules.price[rules.columns.referred + patient_class]
-    lanes.status[lane, ANSWERED] += 1
+    price = enter(rules, lanes, lane, lead_day if lead_day > 0 and fits(rules, lanes, lane, lead_day - 1) else 0)
     return price + _next_request(rules, lanes, lane)
 
 
+@inlined
+def enter(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
+    """Book the waiting request on a lead day that it fits, or refer it at 0. Return the price."""
+    cohort = lanes.status[lane, REQUEST]
+    if lead_day:
+        book(rules, lanes, lane, cohort, lead_day - 1, 1)
+        column = rules.columns.booked + cohort * rules.lead_days + lead_day - 1
+    else:
+        refer(rules, lanes, lane, cohort, 1)
+        column = rules.columns.referred + cohort
+    lanes.status[lane, ANSWERED] += 1
+    lanes.status[lane, ENTERED] = lanes.status[lane, DAY] * rules.columns.width + column
+    return rules.price[column]
+
+
 @compiled
-def answer_and_observe(
-    rules: Rules, lanes: Lanes, lead_day: int, owed: Floats, seen: NDArray[np.float32], masks: NDArray[np.bool_]
-) -> bool:
-    """An answer, and the next observation and mask, for a single lane. Return whether it is still playing."""
-    if lanes.status[0, REQUEST] >= 0:
-        owed[0] += answer(rules, lanes, 0, lead_day)
-    observe_request(rules, lanes, 0, seen)
-    fill_masks(rules, lanes, masks)
-    return lanes.status[0, REQUEST] >= 0
+def play_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats, step: Step) -> None:
+    """`answer_requests` as a step of the envs. The rewards settle what is `owed`."""
+    for lane in range(len(lead_days)):
+        cost, owed[lane], lanes.status[lane, ENTERED] = owed[lane], 0.0, -1
+        if lanes.status[lane, REQUEST] >= 0:
+            cost += answer(rules, lanes, lane, lead_days[lane])
+        step.rewards[lane], step.ended[lane] = -cost, lanes.status[lane, REQUEST] < 0
+        observe_request(rules, lanes, lane, step.seen)
+        _fill_mask(rules, lanes, lane, step.masks)
 
 
 @compiled
@@ -103,7 +128,7 @@ def _next_request(rules: Rules, lanes: Lanes, lane: int) -> float:
             waiting += lanes.queue[lane, patient_class]
         if waiting:
             break
-        unpaid -= _paid_today(rules, lanes, lane)
+        unpaid -= paid_today(rules, lanes, lane)
         unpaid += close_day(rules, lanes, lane)
         if lanes.status[lane, DAY] == rules.days:
             lanes.status[lane, REQUEST] = -1
@@ -125,7 +150,7 @@ def draw_request(rules: Rules, lanes: Lanes, lane: int, waiting: int) -> int:
 
 
 @inlined
-def _paid_today(rules: Rules, lanes: Lanes, lane: int) -> float:
+def paid_today(rules: Rules, lanes: Lanes, lane: int) -> float:
     """The price of today's answers. Holds and no-shows, whose columns lie between, are not yet counted."""
     paid, row = 0.0, today(lanes, lane)
     for column in range(rules.columns.referred, rules.columns.width):

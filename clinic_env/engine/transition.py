@@ -3,26 +3,32 @@
 These steps only count. What a count costs is the ledger's business, through `Rules.price`.
 """
 
-from clinic_env.engine.chance import LEAVING, NO_SHOW, binomial, branch, uniform
+from clinic_env.engine.chance import LEAVING, NO_SHOW, binomial, branch, listed_binomial, uniform
 from clinic_env.engine.jit import inlined, vectorised
-from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, FREE, KNOWN, RELEASED, REQUEST, SLOTS, Lanes, Rules
-from clinic_env.engine.visits import close_overbooked, expect, take_slots
+from clinic_env.engine.types import (
+    ANSWERED,
+    DAY,
+    ENTERED,
+    FREE,
+    RELEASED,
+    REQUEST,
+    SLOTS,
+    Lanes,
+    Rules,
+)
+from clinic_env.engine.visits import clear_expected, close_overbooked, expect, take_slots
 
 
 @inlined
 def start_episode(rules: Rules, lanes: Lanes, lane: int) -> None:
+    """The eve of the first day."""
     lanes.status[lane, DAY] = 0
-    lanes.status[lane, REQUEST] = -1
+    lanes.status[lane, REQUEST] = lanes.status[lane, ENTERED] = -1
     for cohort in range(lanes.queue.shape[1]):
         lanes.queue[lane, cohort] = 0
     for ahead in range(lanes.free.shape[1]):
         lanes.free[lane, ahead] = rules.calendar[FREE, ahead + 1]
-    for ahead in range(lanes.absent.shape[2]):
-        lanes.absent[lane, EXPECTED, ahead] = lanes.absent[lane, KNOWN, ahead] = 0.0
-    for turn in range(lanes.due.shape[1]):
-        for cell in range(lanes.due.shape[2]):
-            lanes.due[lane, turn, cell] = 0
-    open_day(rules, lanes, lane)
+    clear_expected(rules.visits, lanes, lane)
 
 
 @inlined
@@ -49,7 +55,7 @@ def open_day(rules: Rules, lanes: Lanes, lane: int) -> None:
             entering = lanes.queue[lane, cohort - 1] if stage else lanes.demand[lane, day, patient_class + 2]
             left = 0
             if entering and rules.leave[cohort]:
-                left = binomial(entering, rules.leave[cohort], uniform(luck, cohort))
+                left = listed_binomial(rules.leaving[cohort], entering, rules.leave[cohort], uniform(luck, cohort))
             lanes.rows[lane, row, at.left + cohort] = left
             lanes.queue[lane, cohort] = entering - left
 
@@ -86,6 +92,8 @@ def close_day(rules: Rules, lanes: Lanes, lane: int) -> float:
                 missed = binomial(booked, rules.no_show[cohort, lead], uniform(luck, cell))
                 lanes.rows[lane, row, at.no_shows + cohort // rules.stages] += missed
 
+    for column in range(at.width * lanes.closed.shape[1]):
+        lanes.closed[lane, 0, column] = lanes.rows[lane, row, column]
     window = lanes.free.shape[1]
     for ahead in range(window - 1):
         lanes.free[lane, ahead] = lanes.free[lane, ahead + 1]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Ranks = NDArray[np.uint32]  # as an index, an unsigned number needs no test for counting from the end
 
 
 class Columns(NamedTuple):
@@ -71,8 +72,10 @@ class Rules(NamedTuple):
     first_weekday: int  # -1 where the weekday is not observed
     calendar: Ints  # (4, calendar day), as in `terms.Room`; SLOTS includes overbooking, and is -1 on a closed day
     leave: Floats  # (cohort,), chance of leaving on entering the stage
+    leaving: Floats  # (cohort, patients, count), `chance.binomial_tables` of `leave`
     no_show: Floats  # (cohort, lead day), chance
     extra_cost: Floats  # (day or 1, lead day, cohort), expected price of booking less that of referring
+    ranks: Ranks  # `assignment.greedy_ranks` of `extra_cost`
     price: Floats  # (column,), cost of one count in a ledger row
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
     columns: Columns  # these two come last, because `threads.py` passes them apart
@@ -80,7 +83,7 @@ class Rules(NamedTuple):
 
 
 # Fields of `Lanes.status`.
-DAY, RELEASED, REQUEST, ANSWERED = range(4)
+DAY, RELEASED, REQUEST, ANSWERED, ENTERED = range(5)
 
 
 class Lanes(NamedTuple):
@@ -88,13 +91,14 @@ class Lanes(NamedTuple):
 
     key: NDArray[np.uint64]  # (lane,), the root of the episode's random streams
     demand: NDArray[np.int32]  # (lane, day, stream), patients
-    status: Ints  # (lane, 4): the day, slots released, class of the waiting request, requests answered today
+    # (lane, 5): the day, slots released, cohort of the waiting request, requests answered today, and the ledger's
+    # cell (day x width + column) that the last answer entered. Without a request or such an answer, those are -1.
+    status: Ints
     queue: Ints  # (lane, cohort), patients
     free: Ints  # (lane, window day), slots that can be booked, without the released ones
     rows: NDArray[np.float32]  # (lane, day or 1, column): the ledger, or today's row of it alone
-    recent: NDArray[
-        np.int32
-    ]  # (lane, before or after a day is seen, day + 1), as `drift.fill_recent`; empty without drift
+    closed: NDArray[np.float32]  # (lane, 1 or 0, column): yesterday's row, where that is read and no ledger is kept
+    recent: NDArray[np.int32]  # (lane, 2, day + 1), as `drift.fill_recent`; empty without drift
     # These two are empty unless patients may miss overbooked days.
     absent: Floats  # (lane, 2, window day), booked slots whose patients are EXPECTED, or KNOWN, not to come
     due: NDArray[np.int32]  # (lane, first day mod lead days, cohort x lead day), patients whose luck is not yet drawn
@@ -105,7 +109,7 @@ MOST_RECENT = 4000  # recent demand over expected is kept in thousandths, up to 
 
 
 # Rows of `Scratch.cohort`.
-SUPPLY, MARK, FROM_COHORT, FROM_DAY = range(4)
+SUPPLY, MARK, FROM_COHORT, FROM_DAY, UNPLACED = range(5)
 
 
 class Scratch(NamedTuple):
@@ -114,15 +118,17 @@ class Scratch(NamedTuple):
     room: Ints  # (window day,), slots
     passed: Ints  # (lead day,), flags
     flow: Ints  # (cohort, lead day), patients
-    cohort: Ints  # (4, cohort)
+    cohort: Ints  # (5, cohort)
     label: Floats  # (2, cohort): dual prices and distances
+    known: Ints  # (a power of 2,), a hash table of the patterns in which the greedy plan is exact
 
     @classmethod
-    def of(cls, cohorts: int, lead_days: int, window: int) -> "Scratch":
+    def of(cls, cohorts: int, lead_days: int, window: int, patterns: int = 1) -> "Scratch":
         return cls(
             np.zeros(window, np.int64),
             np.zeros(lead_days, np.int64),
             np.zeros((cohorts, lead_days), np.int64),
-            np.zeros((4, cohorts), np.int64),
+            np.zeros((5, cohorts), np.int64),
             np.zeros((2, cohorts)),
+            np.zeros(patterns, np.int64),
         )

@@ -50,6 +50,17 @@ def take_slots(visits: Visits | None, free: Ints, day: int, cohort: int, lead: i
 
 
 @inlined
+def clear_expected(visits: Visits | None, lanes: Lanes, lane: int) -> None:
+    if visits is None:
+        return
+    for ahead in range(lanes.absent.shape[2]):
+        lanes.absent[lane, EXPECTED, ahead] = lanes.absent[lane, KNOWN, ahead] = 0.0
+    for turn in range(lanes.due.shape[1]):
+        for cell in range(lanes.due.shape[2]):
+            lanes.due[lane, turn, cell] = 0
+
+
+@inlined
 def expect(visits: Visits | None, rules: Rules, lanes: Lanes, lane: int, cohort: int, lead: int, patients: int) -> None:
     """Note booked patients who may not come. Whether they do is drawn only when their first day is final."""
     if visits is None:

@@ -6,11 +6,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
-from clinic_env.clinic import Booking
-from clinic_env.clinic_file import ClinicSource, load_clinic
-from clinic_env.demand import Seed
-from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic_file import ClinicSource
+from clinic_env.demand import Demand, Seed
+from clinic_env.envs.base import ClinicEnv
+from clinic_env.envs.common import DemandSource, Observations
 from clinic_env.feasibility import as_action
+from clinic_env.imitation import levels_for
 from clinic_env.policy import DayState, Schedule
 from clinic_env.simulation import DaySimulation
 
@@ -63,6 +65,9 @@ class ClinicDayEnv(ClinicEnv):
     - `booking`: `"postponed"`, or `"on_arrival"` for that rule's prices with the whole day in view.
     - `demand`: a file, an array or a `Replay` to replay, or a model `(clinic, rng) -> (day, stream)`.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
+    - `details`: put the day's and the episode's costs by cause, referrals, abandonment and waits into `info`.
+
+    `reset(options={"clinic": ...})` changes to another clinic of the same shape.
 
     >>> import gymnasium
     >>> env = gymnasium.make("clinic_env:ClinicDay-v0", clinic="paper")
@@ -75,7 +80,7 @@ class ClinicDayEnv(ClinicEnv):
     - v0: the first.
     """
 
-    _simulation: DaySimulation
+    simulation: DaySimulation
 
     def __init__(
         self,
@@ -83,30 +88,41 @@ class ClinicDayEnv(ClinicEnv):
         booking: Booking = "postponed",
         demand: DemandSource = None,
         render_mode: str | None = None,
+        details: bool = False,
     ) -> None:
-        loaded = load_clinic(clinic)
-        super().__init__(DaySimulation(loaded, booking, 1, as_demand(demand, loaded)), render_mode)
-        self._shape = (self._simulation.action_size,)
+        super().__init__(clinic, booking, demand, render_mode, details)
+        self._shape = (self.simulation.action_size,)
         self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
 
     @property
     def state(self) -> DayState:
         """Today in whole patients, as a `Policy` sees it."""
-        return self._simulation.state(single=True)
+        return self.simulation.state(single=True)
+
+    def action_for(self, schedule: Any, nearest: bool = False) -> NDArray[np.float32]:
+        """An action that holds the same patients as a policy's decision, fills no day further, and costs no more.
+
+        With visits or overbooking there may be none. That is an error, unless the `nearest` will do.
+        """
+        self._check_playing("action_for()")
+        return levels_for(self.simulation, schedule, True, nearest)[0]
 
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        self._start(seed)
-        return self._simulation.observe()[0], {}
+    ) -> tuple[Observations, dict[str, Any]]:
+        seen = self._start(seed, options)
+        return self._shown(seen)[0], self._info(None, single=True)
 
-    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
-        if not self._playing:
-            raise self._not_playing()
-        simulation = self._simulation
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        self._check_playing("step()")
+        simulation = self.simulation
         if isinstance(action, Schedule):
             seen, costs = simulation.schedule(action, single=True)
         else:
             seen, costs = simulation.act(as_action(action, self._shape)[None])
         self._playing = simulation.day < simulation.rules.days
-        return seen[0], -costs.item(), not self._playing, False, {}
+        self._read_meters()
+        return self._shown(seen)[0], -costs.item(), not self._playing, False, self._info(None, single=True)
+
+    def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
+        return DaySimulation(clinic, self.booking, 1, demand)

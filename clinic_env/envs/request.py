@@ -7,23 +7,31 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
-from clinic_env.clinic_file import ClinicSource, load_clinic
-from clinic_env.demand import Seed
-from clinic_env.engine.jit import direct
-from clinic_env.engine.requests import answer_and_observe
-from clinic_env.envs.base import ClinicEnv, DemandSource, as_demand
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic_file import ClinicSource
+from clinic_env.demand import Demand, Seed
+from clinic_env.envs.base import ClinicEnv
+from clinic_env.envs.common import DemandSource, Observations
 from clinic_env.errors import InputError
-from clinic_env.policy import RequestState
+from clinic_env.imitation import answers_for
+from clinic_env.policy import DayState, RequestState
 from clinic_env.simulation import RequestSimulation
+from clinic_env.turns import TurnSimulation
+
+SIMULATIONS = {"on_arrival": RequestSimulation, "postponed": TurnSimulation}
 
 
 class ClinicRequestEnv(ClinicEnv):
     """Book or refer each outpatient on arrival, with no knowledge of later requests.
 
+    With `booking="postponed"`, it is the problem of `ClinicDay-v0` with no optimiser inside: each day's queue comes
+    one patient at a time, those dearest to refer first, and a patient may also be held.
+
     ## Action Space
 
     `Discrete(lead days + 1)`: 0 refers, and a books a days ahead. A full day means referral.
-    `action_masks()` and `info["action_mask"]` mark referral and the days on which the visit fits.
+    Postponed, one more action holds; at the last stage and on the last day it refers.
+    `action_masks()` and `info["action_mask"]` mark the actions that do what they say.
 
     ## Observation Space
 
@@ -32,17 +40,21 @@ class ClinicRequestEnv(ClinicEnv):
     | field | entries | 1 stands for |
     |---|---|---|
     | patient_class | class | the class of this request |
-    | answered_today | 1 | the largest number of requests in a day |
+    | answered_today | 1, on arrival | the largest number of requests in a day |
+    | stage | stage, postponed | the stage of this patient |
+    | queue | class x stage, postponed | the class's largest daily count; still to answer, this patient too |
+    | held | class x (stages - 1), postponed | the same; held today |
+    | released | 1, postponed | the inpatient slots; still free |
     | free_slots | lead day, and on to the end of the longest visit | the outpatient and overbooking slots |
     | expected_work | the same days, only with overbooking and no-shows | the most that a day can hold |
-    | recent_demand | 1, with drift only | 4 times the expected demand; up to yesterday |
+    | recent_demand | 1, with drift only | 4 times the expected demand; up to yesterday, or postponed up to today |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
 
     ## Rewards
 
-    Minus the price of the answer. The last request of a day also carries that day's emergencies, overtime
-    and no-shows, and those of the days without requests that follow.
+    Minus the price of the answer. The last request of a day also carries that day's emergencies, overtime,
+    no-shows and abandonment, and those of the days without requests that follow.
 
     ## Starting State
 
@@ -54,7 +66,7 @@ class ClinicRequestEnv(ClinicEnv):
 
     ## Arguments
 
-    `clinic`, `demand` and `render_mode`, as for `ClinicDay-v0`.
+    `clinic`, `demand`, `render_mode` and `details`, as for `ClinicDay-v0`. `booking` is `"on_arrival"` by default.
 
     >>> import gymnasium
     >>> env = gymnasium.make("clinic_env:ClinicRequest-v0", clinic="paper")
@@ -68,43 +80,61 @@ class ClinicRequestEnv(ClinicEnv):
     - v0: the first.
     """
 
-    _simulation: RequestSimulation
+    simulation: RequestSimulation | TurnSimulation
 
     def __init__(
-        self, clinic: ClinicSource = "paper", demand: DemandSource = None, render_mode: str | None = None
+        self,
+        clinic: ClinicSource = "paper",
+        demand: DemandSource = None,
+        render_mode: str | None = None,
+        booking: Booking = "on_arrival",
+        details: bool = False,
     ) -> None:
-        loaded = load_clinic(clinic)
-        super().__init__(RequestSimulation(loaded, 1, as_demand(demand, loaded)), render_mode)
-        self._lead_days = loaded.lead_days
-        self.action_space = Discrete(loaded.lead_days + 1)
+        super().__init__(clinic, booking, demand, render_mode, details)
+        self.action_space = Discrete(self.simulation.answers)
 
     @property
-    def state(self) -> RequestState:
-        """The waiting request and the calendar, as a `Policy` sees them."""
-        return self._simulation.state(single=True)
+    def state(self) -> RequestState | DayState:
+        """What a `Policy` of this rule sees: the waiting request or, postponed, today before its first answer."""
+        return self.simulation.state(single=True)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        return self._simulation.masks()[0]
+        return self.simulation.masks()[0]
+
+    def action_for(self, schedule: Any) -> int:
+        """The answer that a policy's decision on `state` means for the waiting patient."""
+        self._check_playing("action_for()")
+        if isinstance(self.simulation, TurnSimulation):
+            return int(answers_for(self.simulation, schedule, single=True)[0])
+        return self._answer(schedule)
 
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        self._start(seed)
-        # Discrete.sample(mask=...) takes int8 alone.
-        return self._simulation.observe()[0], {"action_mask": self.action_masks().view(np.int8)}
+    ) -> tuple[Observations, dict[str, Any]]:
+        self._start(seed, options)
+        masks = self.simulation.masks().view(np.int8)
+        return self._shown(self.simulation.observe())[0], self._info(masks, single=True)
 
-    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
-        if not self._playing:
-            raise self._not_playing()
+    def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        self._check_playing("step()")
+        seen, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
+        self._playing = not ended.item()
+        self._read_meters()
+        return self._shown(seen)[0], rewards.item(), not self._playing, False, self._info(masks, single=True)
+
+    def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
+        return SIMULATIONS[self.booking](clinic, 1, demand)
+
+    def _answer(self, action: Any) -> int:
         try:
-            lead_day = operator.index(action)
+            answer = operator.index(action)
         except TypeError:
-            lead_day = -1
-        if not 0 <= lead_day <= self._lead_days:
-            raise InputError(f"an action is a whole number from 0 (refer) to {self._lead_days}, not {action!r:.60}")
-        simulation = self._simulation
-        seen, owed = np.empty((1, len(simulation.fields.scale)), np.float32), simulation.owed
-        masks, step = np.empty((1, simulation.rules.lead_days + 1), bool), direct(answer_and_observe, simulation.plain)
-        playing = step(simulation.rules, simulation.lanes, lead_day, owed, seen, masks)
-        self._playing, cost, owed[0] = playing, owed.item(), 0.0
-        return seen[0], -cost, not playing, False, {"action_mask": masks[0].view(np.int8)}
+            answer = -1
+        if not 0 <= answer < self.simulation.answers:
+            raise no_answer(self.simulation, action)
+        return answer
+
+
+def no_answer(simulation: RequestSimulation | TurnSimulation, action: Any) -> InputError:
+    last = f"{simulation.answers - 1}" + " (hold)" * simulation.sees_day
+    return InputError(f"an action is a whole number from 0 (refer) to {last}, not {action!r:.60}")

@@ -1,41 +1,40 @@
-"""The native vector env of `ClinicDay-v0`."""
+"""The native vector envs. Each steps `num_envs` copies of its env in one compiled loop.
 
-import copy
-from collections.abc import Sequence
-from typing import Any, Self
+They give the results of Gymnasium's `SyncVectorEnv` over the single env, in each `autoreset_mode`, and with
+`max_episode_steps` as its `TimeLimit`. `reset(seed=s)` gives env i the seed s + i. With `keep_ledger`, `ledger` holds
+the finished days of the present episodes.
+"""
+
+from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.spaces import Box, Discrete
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from clinic_env.clinic import Booking
-from clinic_env.clinic_file import ClinicSource, load_clinic
-from clinic_env.demand import Seed, episode_keys, seed_key, seed_number
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic_file import ClinicSource
+from clinic_env.demand import Demand
 from clinic_env.engine.chance import Key
-from clinic_env.envs.base import DemandSource, as_demand
+from clinic_env.engine.types import Floats, Ints
+from clinic_env.envs.batch import ClinicVectorEnv, Flags, Masks
+from clinic_env.envs.common import DemandSource, Observations
+from clinic_env.envs.day import ClinicDayEnv
+from clinic_env.envs.request import SIMULATIONS, ClinicRequestEnv, no_answer
 from clinic_env.errors import InputError
 from clinic_env.feasibility import as_action
-from clinic_env.fork import forked
-from clinic_env.ledger import Ledger
-from clinic_env.policy import DayState, Schedule
-from clinic_env.seeds import seed_for
-from clinic_env.simulation import DaySimulation
-
-Observations = NDArray[np.float32]
+from clinic_env.imitation import answers_for, levels_for
+from clinic_env.policy import DayState, RequestState, Schedule
+from clinic_env.simulation import DaySimulation, RequestSimulation
+from clinic_env.turns import TurnSimulation
 
 
-class ClinicDayVectorEnv(VectorEnv):
-    """`num_envs` copies of `ClinicDay-v0`, stepped in one compiled loop, on `threads` threads.
+class ClinicDayVectorEnv(ClinicVectorEnv):
+    """Of `ClinicDay-v0`, on `threads` threads. All envs end together, and are reset together."""
 
-    It behaves as Gymnasium's `SyncVectorEnv` over the single env: `reset(seed=s)` gives env i the seed
-    s + i, and the step after the last day ignores its actions and starts the next episodes. All envs end
-    together. With `keep_ledger`, `ledger` holds the finished days of the present episodes.
-    """
-
-    metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # noqa: RUF012
+    single = ClinicDayEnv
+    simulation: DaySimulation
 
     def __init__(
         self,
@@ -45,70 +44,113 @@ class ClinicDayVectorEnv(VectorEnv):
         demand: DemandSource = None,
         threads: int = 1,
         keep_ledger: bool = False,
-        render_mode: None = None,
+        render_mode: str | None = None,
+        details: bool = False,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
-        if num_envs < 1 or threads < 1:
-            raise InputError(f"num_envs and threads must be at least 1, not {num_envs} and {threads}")
-        if render_mode is not None:
-            raise InputError('the native vector env does not render; pass vectorization_mode="sync"')
-        self.clinic, self.num_envs, self.threads = load_clinic(clinic), num_envs, threads
-        source = as_demand(demand, self.clinic)
-        self.simulation = DaySimulation(self.clinic, booking, num_envs, source, keep_ledger)
-        self.booking, self.fields = booking, self.simulation.fields
-        self.single_observation_space = self.fields.space(own_demand=source is None)
-        self.single_action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        if threads < 1:
+            raise InputError(f"threads must be at least 1, not {threads}")
+        super().__init__(
+            num_envs, clinic, booking, demand, render_mode, details, keep_ledger, max_episode_steps, autoreset_mode
+        )
+        self.threads, self.single_action_space = threads, Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)
-        self._episodes = np.full(num_envs, -1)
 
     @property
     def state(self) -> DayState:
         """Today in whole patients, as a batched `Policy` sees it."""
         return self.simulation.state(single=False)
 
-    @property
-    def ledger(self) -> Ledger:
-        return self.simulation.ledger()
+    def action_for(self, schedule: Any, nearest: bool = False) -> NDArray[np.float32]:
+        """As the single env's, for a batch."""
+        self._check_started("action_for()")
+        return levels_for(self.simulation, schedule, False, nearest)
 
-    def fork(self, seed: Seed) -> Self:
-        """A copy for planning, as the single env's `fork`. Each of its envs has a future of its own."""
-        if self._episodes[0] < 0:
-            raise ResetNeeded("call reset() before fork()")
-        twin = copy.copy(self)
-        twin.action_space, twin.single_action_space = copy.deepcopy((self.action_space, self.single_action_space))
-        twin.simulation = forked(self.simulation, seed)
-        twin._seed_keys = episode_keys(seed_key(seed_for("forking", seed, 1)), np.arange(self.num_envs))
-        return twin
+    def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
+        simulation = DaySimulation(clinic, self.booking, self.num_envs, demand, self._keep_ledger)
+        if self._weighers:
+            simulation.keep_closed()
+        return simulation
 
-    def reset(
-        self, *, seed: Seed | Sequence[Seed | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        if options and not np.all(options.get("reset_mask", True)):
+    def _chosen(self, options: dict[str, Any]) -> Flags:
+        if not np.all(options.get("reset_mask", True)):
             raise InputError('the native vector env resets all envs together; pass vectorization_mode="sync"')
-        if seed is not None:
-            if isinstance(seed, str | int | np.integer):
-                super().reset(seed=(first := seed_number(seed)))
-                seed = range(first, first + self.num_envs)
-            if len(seed) != self.num_envs:
-                raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
-            self._seed_keys, self._episodes = self._seed_keys.copy(), self._episodes.copy()  # they may be read-only
-            for lane, own in enumerate(seed):
-                if own is not None:
-                    self._seed_keys[lane], self._episodes[lane] = seed_key(own), -1
-        self._episodes = self._episodes + 1
-        self.simulation.start(episode_keys(self._seed_keys, self._episodes), self._episodes)
-        return self.simulation.observe(), {}
+        return np.ones(self.num_envs, bool)
 
-    def step(self, actions: Any) -> tuple[Observations, NDArray[Any], NDArray[Any], NDArray[Any], dict[str, Any]]:
-        simulation, size = self.simulation, self.simulation.size
-        if simulation.day == simulation.clinic.days:
-            if self._episodes[0] < 0:
-                raise ResetNeeded("no episode has started; call reset() before step()")
-            return self.reset()[0], np.zeros(size), np.zeros(size, bool), np.zeros(size, bool), {}
+    def _start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> tuple[Observations, Masks]:
+        return self.simulation.start(keys, numbers), None
+
+    def _play(self, actions: Any) -> tuple[Observations, Masks, Floats, Flags]:
+        simulation = self.simulation
         if isinstance(actions, Schedule):
             seen, costs = simulation.schedule(actions, single=False)
         else:
-            seen, costs = simulation.act(as_action(actions, (size, simulation.action_size)), self.threads)
-        ended = np.full(size, simulation.day == simulation.clinic.days)
-        return seen, -costs, ended, np.zeros(size, bool), {}
+            seen, costs = simulation.act(as_action(actions, (self.num_envs, simulation.action_size)), self.threads)
+        return seen, None, -costs, np.full(self.num_envs, simulation.day == simulation.rules.days)
+
+
+class ClinicRequestVectorEnv(ClinicVectorEnv):
+    """Of `ClinicRequest-v0`. The envs end at different steps. No env checker runs, whatever `disable_env_checker`."""
+
+    single = ClinicRequestEnv
+    simulation: RequestSimulation | TurnSimulation
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        clinic: ClinicSource = "paper",
+        booking: Booking = "on_arrival",
+        demand: DemandSource = None,
+        keep_ledger: bool = True,
+        render_mode: str | None = None,
+        details: bool = False,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        disable_env_checker: bool | None = None,
+    ) -> None:
+        super().__init__(
+            num_envs, clinic, booking, demand, render_mode, details, keep_ledger, max_episode_steps, autoreset_mode
+        )
+        self.single_action_space = Discrete(self.simulation.answers)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+
+    @property
+    def state(self) -> RequestState | DayState:
+        """As the single env's, for a batched `Policy`. On arrival it is valid until the next step."""
+        return self.simulation.state(single=False)
+
+    def action_masks(self) -> Flags:
+        return self.simulation.masks()
+
+    def action_for(self, schedule: Any) -> Ints:
+        """As the single env's, for a batch."""
+        self._check_started("action_for()")
+        if isinstance(self.simulation, TurnSimulation):
+            return answers_for(self.simulation, schedule, single=False)
+        return self._answers(schedule)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        return tuple(self.action_masks()) if name == "action_masks" else super().call(name, *args, **kwargs)
+
+    def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
+        return SIMULATIONS[self.booking](clinic, self.num_envs, demand, self._keep_ledger or bool(self._weighers))
+
+    def _start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> tuple[Observations, Masks]:
+        self.simulation.start(keys, numbers, chosen)
+        return self.simulation.observe(), self.simulation.masks().view(np.int8)
+
+    def _play(self, actions: Any) -> tuple[Observations, Masks, Floats, Flags]:
+        return self.simulation.step(self._answers(actions))
+
+    def _answers(self, actions: Any) -> Ints:
+        """An env that waits for its reset ignores its action."""
+        given = np.asarray(actions)
+        if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
+            raise InputError(f"the actions are {self.num_envs} whole numbers, not {actions!r:.60}")
+        answers = given.astype(np.int64)
+        if self._over is not None:
+            answers[self._over] = 0
+        if answers.view(np.uint64).max() >= self.simulation.answers:  # a negative one is huge there
+            raise no_answer(self.simulation, given[answers.view(np.uint64).argmax()].item())
+        return answers

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from clinic_env.simulation import DaySimulation, RequestSimulation
+from clinic_env.simulation import Simulation
 from clinic_env.view.ansi import as_text
 from clinic_env.view.scene import scene_of
 
 
-def render(simulation: DaySimulation | RequestSimulation, mode: str) -> Any:
+def render(simulation: Simulation, mode: str) -> Any:
     scene = scene_of(simulation)
     if mode == "ansi":
         return as_text(scene)

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.engine.types import DAY, REQUEST
 from clinic_env.ledger import Ledger
-from clinic_env.simulation import DaySimulation, RequestSimulation
+from clinic_env.simulation import PatientSimulation, Simulation
 from clinic_env.text import printable
+from clinic_env.turns import TurnSimulation
 
 FATES = ("booked", "referred", "held", "left")
 Counts = NDArray[np.int64]
@@ -71,15 +72,18 @@ def scene_at(ledger: Ledger, day: int) -> Scene:
     )
 
 
-def scene_of(simulation: DaySimulation | RequestSimulation) -> Scene:
+def scene_of(simulation: Simulation) -> Scene:
     """The latest decisions of a live env, and who waits for the next."""
     clinic, lanes = simulation.clinic, simulation.lanes
     ledger = simulation.ledger_of(lanes.rows)
     day = int(lanes.status[0, DAY])
     if day == clinic.days:
         return replace(scene_at(ledger, day - 1), waiting="the episode has ended")
-    if isinstance(simulation, RequestSimulation):
-        name = printable(clinic.class_names[lanes.status[0, REQUEST]])
+    if isinstance(simulation, PatientSimulation):
+        patient_class, stage = divmod(lanes.status[0, REQUEST], simulation.rules.stages)
+        name = printable(clinic.class_names[patient_class]) + f" {stage + 1}" * (simulation.rules.stages > 1)
+        if isinstance(simulation, TurnSimulation):  # the ledger learns of holds only as the day ends
+            ledger["held"][0, day] = simulation.turns.held.reshape(ledger.terms.stay.shape)
         return replace(scene_at(ledger, day), waiting=f"request waiting: {name}")
     scene = scene_at(ledger, max(day - 1, 0))
     queue = ", ".join(f"{name}: {count}" for name, count in zip(scene.cohorts, lanes.queue[0], strict=True) if count)

@@ -3,15 +3,18 @@ from functools import partial
 import gymnasium
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers.vector import RecordEpisodeStatistics, TransformReward
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from agents import Predictor
+from agents import Predictor, PricedAction
 from agents.training.shaping import shaping_of
-from agents.training.vec_envs import DayVecEnv, RequestVecEnv
-from clinic_env import load_clinic, run_episodes
+from agents.training.starts import Spread, Twins
+from agents.training.vec_envs import DayVecEnv, SB3VecEnv
+from clinic_env import InputError, load_clinic, run_episodes
 from clinic_env.envs.vector import ClinicDayVectorEnv
 
 
@@ -21,30 +24,61 @@ def test_sb3s_checker_has_nothing_to_say(env_id):
     check_env(gymnasium.make(env_id))
 
 
-def test_the_adapter_matches_dummy_vec_env_across_episode_ends():
-    ours, theirs = (
-        DayVecEnv(ClinicDayVectorEnv(3, "tiny")),
-        DummyVecEnv([partial(gymnasium.make, "ClinicDay-v0", clinic="tiny")] * 3),
-    )
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("env_id", ["ClinicDay-tiny-v0", "ClinicRequest-tiny-v0"])
+@pytest.mark.parametrize("options", [{}, {"details": True, "max_episode_steps": 9}])
+def test_the_adapter_matches_dummy_vec_env_across_episode_ends(env_id, mode, options):
+    ours = DayVecEnv(gymnasium.make_vec(env_id, 3, autoreset_mode=mode, **options))
+    theirs = DummyVecEnv([partial(gymnasium.make, env_id, **options)] * 3)
     assert ours.seed(5) == theirs.seed(5)
     np.testing.assert_array_equal(ours.reset(), theirs.reset())
-    for _ in range(30):
+    for _ in range(100):
         actions = np.array([ours.action_space.sample() for _ in range(3)])
         np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+    assert ours.get_attr("clinic", 1) == theirs.get_attr("clinic", 1)
+    np.testing.assert_equal(*([state.free_slots for state in envs.get_attr("state")] for envs in (ours, theirs)))
+
+
+def test_the_adapter_steps_through_wrappers_and_reaches_their_attributes():
+    plain = gymnasium.make_vec("ClinicRequest-tiny-v0", 4)
+    envs = SB3VecEnv(TransformReward(RecordEpisodeStatistics(plain, buffer_length=1000), lambda rewards: 2 * rewards))
+    assert envs.env_is_wrapped(RecordEpisodeStatistics) == [True] * 4
+    assert (envs.has_attr("return_queue"), envs.has_attr("nothing")) == (True, False)
+    envs.set_options({"clinic": load_clinic("tiny", {"days": 3})})
+    envs.reset()
+    assert envs.get_attr("clinic")[0].days == 3
+    returns, ends = np.zeros(4), 0
+    for _ in range(40):
+        _, rewards, ended, infos = envs.step(np.stack(envs.env_method("action_masks")).argmin(axis=1))
+        returns += rewards
+        for lane in np.flatnonzero(ended):
+            assert 2 * infos[lane]["episode"]["r"] == pytest.approx(returns[lane])
+            returns[lane], ends = 0, ends + 1
+    assert ends > 4
+    with pytest.raises(InputError, match="cannot be assigned"):
+        envs.set_attr("clinic", "paper")
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "env_id"), [(PPO, "ClinicDay-v0"), (PPO, "ClinicRequest-v0"), (MaskablePPO, "ClinicRequest-v0")]
+    ("algorithm", "env_id", "booking", "wrapper"),
+    [
+        (PPO, "ClinicDay-v0", "postponed", None),
+        (PPO, "ClinicDay-v0", "postponed", PricedAction),
+        (PPO, "ClinicRequest-v0", "on_arrival", None),
+        (MaskablePPO, "ClinicRequest-v0", "on_arrival", None),
+        (MaskablePPO, "ClinicRequest-v0", "postponed", None),
+    ],
 )
-def test_plain_sb3_trains_with_no_wrapper_and_plays_the_same_in_a_comparison(algorithm, env_id):
-    env = gymnasium.make(f"clinic_env:{env_id}", clinic="tiny")
+def test_plain_sb3_trains_and_plays_the_same_in_a_comparison(algorithm, env_id, booking, wrapper):
+    env = gymnasium.make(f"clinic_env:{env_id}", clinic="tiny", booking=booking)
+    env = wrapper(env) if wrapper else env
     model = algorithm("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(128)
     (observation, info), cost, ended = env.reset(seed=3), 0.0, False
     while not ended:
         masks = {"action_masks": info["action_mask"]} if algorithm is MaskablePPO else {}
         observation, reward, ended, _, info = env.step(model.predict(observation, deterministic=True, **masks)[0])
         cost -= reward
-    assert run_episodes("tiny", Predictor(model), 1, seed=3).costs[0] == pytest.approx(cost)
+    assert run_episodes("tiny", Predictor(model), 3, seed=3).costs[0] == pytest.approx(cost)
 
 
 def test_the_day_adapter_pays_the_shaped_ledger():
@@ -62,23 +96,10 @@ def test_the_day_adapter_pays_the_shaped_ledger():
     np.testing.assert_allclose(-returns, expected, atol=0.02)
 
 
-def test_the_request_adapter_charges_each_episode_its_shaped_ledger():
-    clinic = load_clinic("tiny", {"outpatient.1.rate": 0.8, "outpatient.2.rate": 0.8, "book_past_last_day": True})
-    shaping = shaping_of(clinic, "on_arrival")
-    envs = RequestVecEnv(clinic, 1, shaping)
-    envs.seed(1)
-    envs.reset()
-    lanes = envs._simulation.lanes
-    start, expected, total, episodes = envs._start, [], 0.0, 0
-
-    def note_and_start(chosen):
-        expected.append((lanes.rows[0] * shaping.price).sum() + lanes.free[0] @ shaping.left_free)
-        start(chosen)
-        skipped.append((lanes.rows[0] * shaping.price)[: lanes.status[0, 0]].sum())
-
-    skipped = [(lanes.rows[0] * shaping.price)[: lanes.status[0, 0]].sum()]  # days before the first request
-    envs._start = note_and_start
-    while episodes < 5:
-        _, reward, ended, _ = envs.step(np.array([envs.action_space.sample()]))
-        total, episodes = total - reward[0], episodes + ended[0]
-    assert total == pytest.approx(sum(expected) - sum(skipped[:-1]), abs=1e-3)
+def test_twins_meet_the_same_patients_and_spread_lanes_stand_on_different_days():
+    plain = gymnasium.make_vec("ClinicRequest-v0", 8, clinic=load_clinic("tiny", {"days": 200}))
+    Spread(Twins(plain, 2), 2, lambda: lambda seen, masks: masks.argmin(axis=1)).reset(seed=3)
+    demand = np.array(plain.get_attr("episode_demand"))
+    assert (demand[::2] == demand[1::2]).all()
+    assert (demand[0] != demand[2]).any()
+    np.testing.assert_allclose(sorted(plain.state.day[::2]), [0, 50, 100, 150], atol=20)

@@ -10,7 +10,8 @@ from agents import load_agent
 from agents.learned import placing
 from agents.saved import read_agent
 from agents.training import loop
-from agents.training.loop import settings_for, train
+from agents.training.loop import train
+from agents.training.settings import settings_for
 from clinic_env import InputError, load_clinic, run_episodes
 from clinic_env.spaces import day_fields, request_fields
 

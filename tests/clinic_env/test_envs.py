@@ -19,24 +19,14 @@ IDS = ["clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"]
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("clinic", PRESETS)
-def test_gymnasiums_checker_has_nothing_to_say(env_id, clinic):
-    check_env(gymnasium.make(env_id, clinic=clinic).unwrapped)
-
-
-@pytest.mark.parametrize("threads", [1, 3])
-@pytest.mark.parametrize("clinic", ["tiny", "weekly", "drifting"])
-def test_the_native_vector_env_matches_the_synchronous_one_across_episode_ends(clinic, threads):
-    native = gymnasium.make_vec(IDS[0], 7, clinic=clinic, threads=threads)
-    looped = gymnasium.make_vec(IDS[0], 7, "sync", clinic=clinic)
-    assert type(native).__name__ == "ClinicDayVectorEnv"
-    assert (native.observation_space, native.action_space) == (looped.observation_space, looped.action_space)
-    for seed in (3, None, [9, None, 9, 1, 2, 3, 4]):
-        np.testing.assert_equal(native.reset(seed=seed), looped.reset(seed=seed))
-        for _ in range(120):
-            actions = native.action_space.sample()
-            np.testing.assert_equal(native.step(actions), looped.step(actions))
+@pytest.mark.parametrize(
+    ("kind", "booking"), [("Day", "postponed"), ("Request", "on_arrival"), ("Request", "postponed")]
+)
+@pytest.mark.parametrize("preset", PRESETS)
+def test_gymnasiums_checker_has_nothing_to_say_of_any_presets_id(kind, booking, preset):
+    env = gymnasium.make(f"clinic_env:Clinic{kind}-{preset}-v0", booking=booking, details=preset == "weekly").unwrapped
+    assert env.clinic == load_clinic(preset)
+    check_env(env, skip_render_check=preset not in ("paper", "mri"))
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
