@@ -21,6 +21,7 @@ from solvers.multistage.outcomes import streams_of
 from solvers.multistage.stage import Stage, stages_of
 
 Floats32 = NDArray[np.float32]
+CUTS, DUALS = 160, 120  # kept for each day, by last use
 SOLVED = 4  # outcomes in a visit
 # Outcomes are drawn by these powers of their chances, as the rare ones cost the most.
 FORWARD, BACKWARD = 0.8, 0.5
@@ -69,7 +70,7 @@ class Passes:
 
 def run_passes(task: Passes) -> Passes:
     stages = stages_of(terms_of(task.clinic, task.booking))
-    days = [_Day(*each) for each in zip(stages, task.known, strict=True)]
+    days = [Day(*each) for each in zip(stages, task.known, strict=True)]
     rng, bounds = np.random.default_rng([task.seed, task.iterations.start]), []
     for iteration in task.iterations:
         if iteration and time.time() > task.deadline:
@@ -87,15 +88,17 @@ def run_passes(task: Passes) -> Passes:
     return replace(task, known=known, iterations=task.iterations[: len(bounds)], bound=max(bounds, default=0.0))
 
 
-class _Day:
-    def __init__(self, stage: Stage, known: Knowledge) -> None:
+class Day:
+    """One day's LP, with what is known of it."""
+
+    def __init__(self, stage: Stage, known: Knowledge, forward: float = FORWARD) -> None:
         cuts, self.duals, self.table = known
         self.stage, self.cuts, self.lattice = stage, Kept(cuts.rows, cuts.used.copy()), Lattice(stage)
         self._lp = stage.lp(cuts.rows)
         # A dual keeps only its entries for the rows that chance moves.
         self._moved = np.flatnonzero(sum(abs(sides).sum(axis=0) for sides in stage.by_band))
         self._chances, self._chance = _outcomes(stage, self._moved)
-        self._below = {count: np.cumsum(self._chances**power) for count, power in ((1, FORWARD), (SOLVED, BACKWARD))}
+        self._below = {count: np.cumsum(self._chances**power) for count, power in ((1, forward), (SOLVED, BACKWARD))}
         self._chance32 = np.ascontiguousarray(self._chance.T, np.float32)
 
     def _solve(self, side: Floats, rng: np.random.Generator, iteration: int, count: int) -> Floats:

@@ -1,8 +1,8 @@
 """Stochastic dual dynamic programming, in rounds. After each, the bound is valid and the cuts can be saved."""
 
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -12,14 +12,16 @@ from clinic_env.demand import Seed
 from clinic_env.seeds import seed_for
 from clinic_env.terms import terms_of
 from solvers.multistage.cuts import Cuts, Progress
-from solvers.multistage.passes import Kept, Knowledge, Passes, run_passes
-from solvers.multistage.stage import state_size, unit_of
+from solvers.multistage.passes import CUTS, DUALS, Day, Kept, Knowledge, Passes, run_passes
+from solvers.multistage.stage import stages_of, state_size, unit_of
+from solvers.multistage.sweeps import sweep
 from solvers.sample_average import Mapper
 
 HANDLES = features.ANY_VISIT - features.DRIFT  # it needs days that are independent
 TASKS = 2  # side by side in a round. It is fixed, so that the cuts do not depend on the workers.
 ROUND = 8  # iterations of a task, at most
-CUTS, DUALS = 160, 120  # kept for each day, by last use
+WIDE = 16  # entries of a state, from which sweeps take the place of passes
+SWEEP = (32, 1024)  # the iterations, or cuts a day, of the first sweep and of the largest
 
 
 def sddp(
@@ -51,23 +53,70 @@ def sddp(
         Knowledge(Kept(rows / unit, np.full(len(rows), first.iterations - 1.0)), no_duals, np.zeros(1))
         for rows in cuts.by_day
     ]
+    run = _Run(clinic, booking, goal, deadline, seed, mapper)
     try:
-        while (done := cuts.progress[-1].iterations) < goal and (time.time() < deadline or not done):
-            # The first rounds are short, as the tasks see each other's cuts only between rounds.
-            count = min(TASKS * min(done // 8 + 1, ROUND), goal - done)
-            shares = [range(done, done + (count + index) // TASKS) for index in reversed(range(TASKS))]
-            seeds = (seed_for("solving", seed, index) for index in range(TASKS))
-            tasks = [Passes(clinic, booking, known, share, next(seeds), deadline) for share in shares if share]
-            results = list(mapper(run_passes, tasks))
-            known = [_merged(day) for day in zip(*(each.known for each in results), strict=True)]
-            bound = max(cuts.lower_bound_per_day, *(each.bound * unit / clinic.days for each in results))
-            done += sum(len(each.iterations) for each in results)
-            progress = Progress(done, first.seconds + time.time() - began, bound)
-            cuts = replace(cuts, by_day=[each.cuts.rows * unit for each in known], progress=(*cuts.progress, progress))
+        rounds = (run.sweeps if state_size(terms) >= WIDE and clinic.days > 1 else run.passes)(known, first.iterations)
+        for found, done, bound in rounds:
+            best = max(cuts.lower_bound_per_day, bound * unit / clinic.days)
+            progress = Progress(done, first.seconds + time.time() - began, best)
+            cuts = replace(cuts, by_day=[each.cuts.rows * unit for each in found], progress=(*cuts.progress, progress))
             report(cuts)
     except KeyboardInterrupt:
         return replace(cuts, interrupted=True)
     return cuts
+
+
+@dataclass(frozen=True)
+class _Run:
+    """Both ways give, after each round, what is known, the iterations done, and a bound on an episode's cost."""
+
+    clinic: Clinic
+    booking: Booking
+    goal: int  # iterations
+    deadline: float
+    seed: Seed
+    mapper: Mapper
+
+    def goes_on(self, done: int) -> bool:
+        return done < self.goal and (time.time() < self.deadline or not done)
+
+    def passes(self, known: list[Knowledge], done: int) -> Iterator[tuple[list[Knowledge], int, float]]:
+        while self.goes_on(done):
+            # The first rounds are short, as the tasks see each other's cuts only between rounds.
+            count = min(TASKS * min(done // 8 + 1, ROUND), self.goal - done)
+            tasks = [
+                Passes(self.clinic, self.booking, known, range(done, done + share), seed, self.deadline)
+                for index, share in enumerate(_shares(count))
+                for seed in [seed_for("solving", self.seed, index)]
+            ]
+            results = list(self.mapper(run_passes, tasks))
+            known = [_merged(day) for day in zip(*(each.known for each in results), strict=True)]
+            done += sum(len(each.iterations) for each in results)
+            yield known, done, max(each.bound for each in results)
+
+    def sweeps(self, known: list[Knowledge], done: int) -> Iterator[tuple[list[Knowledge], int, float]]:
+        """Each is four times as large as all before it. A round is a tenth of one; only the last moves the bound."""
+        stages, took = stages_of(terms_of(self.clinic, self.booking)), 0.0
+        while self.goes_on(done):
+            began, days = time.time(), len(stages) - 1
+            last = self.deadline - began < 30 * took  # too little time for two more
+            count = min(SWEEP[1] if last else max(SWEEP[0], 4 * done), SWEEP[1], self.goal - done)
+            seed, before, made = seed_for("solving", self.seed, done), done, 0
+            for day, cuts in sweep(self.clinic, self.booking, known, _shares(count), seed, self.deadline, self.mapper):
+                made += len(cuts.rows) - len(known[day].cuts.rows)
+                newest = cuts.latest(CUTS)
+                known[day] = known[day]._replace(cuts=Kept(newest.rows, np.full(len(newest.rows), -1.0)))
+                if day and 10 * day // days < 10 * (day + 1) // days and before + made // days > done:
+                    yield known, (done := before + made // days), 0.0
+            first = Day(stages[0], known[0]._replace(cuts=cuts))
+            rng, start = np.random.default_rng(seed), stages[0].start
+            cut = [first.cut_at(start, rng, 0) for _ in range(DUALS // 4)][-1]  # each adds to the pool of duals
+            done, took = before + max(-(-made // days), 1), time.time() - began
+            yield known, done, float(cut[0] + cut[1:] @ start) + sum(stage.fixed for stage in stages)
+
+
+def _shares(count: int) -> list[int]:
+    return [share for index in reversed(range(TASKS)) if (share := (count + index) // TASKS)]
 
 
 def _merged(found: tuple[Knowledge, ...]) -> Knowledge:

@@ -1,4 +1,6 @@
 import json
+import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -109,3 +111,23 @@ def test_its_policy_is_near_the_optimum_on_tiny_and_forgets_earlier_episodes():
     ours, best = (run_episodes(TINY, each, 300) for each in (policy, BASELINES["optimal"](TINY)))
     assert ours.costs.mean() < 1.01 * best.costs.mean()
     np.testing.assert_array_equal(run_episodes(TINY, Sddp(TINY), [299]).rows[0], ours.rows[299])
+
+
+@settings(max_examples=20)
+@given(clinics(small=True), bookings)
+def test_sweeps_never_exceed_the_exact_optimum(clinic, booking):
+    clinic = load_clinic(clinic, {f"outpatient.{name}.dispersion": 1 for name in clinic.class_names})
+    with mock.patch.object(sys.modules[sddp.__module__], "WIDE", 0):
+        cuts = sddp(clinic, booking, iterations=40)
+    assert cuts.progress[-1].iterations == 40
+    assert cuts.lower_bound_per_day <= optimum(clinic, booking).cost_per_day * (1 + 1e-6) + 1e-6
+
+
+@pytest.mark.slow
+def test_on_a_long_calendar_sweeps_rise_above_passes_and_can_be_stopped():
+    clinic, seen = load_clinic("targets", {"days": 25}), []
+    swept = sddp(clinic, iterations=32, report=seen.append)
+    with mock.patch.object(sys.modules[sddp.__module__], "WIDE", 99):
+        assert swept.lower_bound_per_day > 2 * sddp(clinic, iterations=32).lower_bound_per_day
+    assert len(seen) > 5
+    assert sddp(clinic, iterations=4, start=seen[3]).progress[-1].iterations == seen[3].progress[-1].iterations + 4
