@@ -1,7 +1,9 @@
 """The envs against CartPole, their share of training, batch evaluation and start-up."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from statistics import median
@@ -17,7 +19,8 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy, load_clinic
 
-DAY = "clinic_env:ClinicDay-v0"
+DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
+STEPS = 2040  # 40 episodes of days, and the steps that reset them
 
 
 def stepper(env: Any, steps: int) -> Callable[[], None]:
@@ -40,13 +43,22 @@ def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
 
 
 def measure() -> Iterator[Row]:
-    vectors = [gymnasium.make_vec("CartPole-v1", 1024), *(gymnasium.make_vec(DAY, 1024, threads=n) for n in (1, 2))]
-    cartpole, one, two = medians(*(stepper(envs, 2040) for envs in vectors), rounds=5)
-    days_a_second = f"{2000 * 1024 / one / 1e6:.2f}M days a second"  # 40 of the steps only reset
-    yield "1,024 envs, speed over vectorised CartPole", "0.15", f"{cartpole / one:.2f} ({days_a_second})"
-    yield "the same on two threads, over one", "1.7", f"{one / two:.2f}"
+    def vector(env_id: str, **options: Any) -> Callable[[], None]:
+        """A round of the request env is as long as an episode, so that its resets count too."""
+        return stepper(gymnasium.make_vec(env_id, 1024, **options), STEPS * (1 + 2 * (env_id == REQUEST)))
 
-    ids = ("CartPole-v1", DAY, "clinic_env:ClinicRequest-v0")
+    targets = {(DAY, False): "0.22", (DAY, True): "0.165", (REQUEST, False): "1.0", (REQUEST, True): "0.75"}
+    jobs = [vector(env_id, details=details) for env_id, details in targets]
+    jobs += [vector(REQUEST, booking="postponed"), vector(DAY, threads=2)]
+    cartpole, *times, turns, two = medians(vector("CartPole-v1"), *jobs)
+    for ((env_id, details), target), time in zip(targets.items(), times, strict=True):
+        a_step = time / (1 + 2 * (env_id == REQUEST))
+        name = f"1,024 of {env_id.partition(':')[2]}{' with details' * details}, speed over vectorised CartPole"
+        yield name, target, f"{cartpole / a_step:.3f} ({STEPS * 1024 / a_step / 1e6:.1f}M steps a second)"
+    yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{3 * cartpole / turns:.2f}"
+    yield "1,024 of ClinicDay-v0 on two threads, over one", "1.7", f"{times[0] / two:.2f}"
+
+    ids = ("CartPole-v1", DAY, REQUEST)
     cartpole, *ours = medians(*(stepper(gymnasium.make(each), 12_000) for each in ids), rounds=11)
     for each, time in zip(ids[1:], ours, strict=True):
         yield f"{each.partition(':')[2]}, speed over CartPole-v1", "0.75", f"{cartpole / time:.2f}"
@@ -69,7 +81,15 @@ def measure() -> Iterator[Row]:
     step = median(float(subprocess.check_output([sys.executable, "-c", first_step])) for _ in range(5))
     (usage,) = medians(partial(subprocess.check_output, [sys.executable, "-m", "clinic_bench", "--help"]))
     yield "import and first step", "1.5 s", f"{step:.2f} s"
+    yield "the same with a cold cache", "5 s", f"{median(_cold(first_step) for _ in range(3)):.1f} s"
     yield "clinic --help", "0.5 s", f"{usage:.2f} s"
+
+
+def _cold(script: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return float(
+            subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+        )
 
 
 def _share_of_training() -> float:

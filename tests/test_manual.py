@@ -37,6 +37,11 @@ def test_the_own_sb3_agent_lies_between_learned_and_random():
     assert learned < mine < random
 
 
+def test_the_clone_of_learned_comes_near_it():
+    learned, clone, random = run_example("clone_learned.py")
+    assert clone < 1.25 * learned < random
+
+
 def test_the_hand_written_loop_learns():
     first, last = run_example("vector_loop.py")
     assert last < 0.2 * first

@@ -61,6 +61,8 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR and not (other and clinic.drift) else {}
     if not (other or clinic.drift):  # no real days will be replayed there
         settings = {key: value for key, value in settings.items() if key not in ("stray", "fills_tomorrow")}
+    if clinic.has_visits:
+        settings.pop("priced", None)
     return settings if steps is None else settings | {"steps": steps}
 
 

@@ -43,6 +43,5 @@ def leaderboard(
         played = {name: boards.board(name, rules, episodes, seed, workers, say) for name in names}
         result = document(episodes=episodes, seed=seed, presets=boards.merged(earlier, played))
         write_together(out, pages.leaderboard_files(result))
-    for rule in rules:
-        pages.headline(result, rule).show()
+    pages.standings(result["presets"]).show()
     say(f"wrote {out / 'README.md'} and the files beside it")

@@ -23,11 +23,14 @@ from solvers import optimum
 from solvers.multistage.shipped import CUTS, shipped_file
 
 Board = dict[str, Any]
-# What paired differences are against: every policy's against the first that plays, and the agents' against all.
+# What paired differences are against. The tables give the first that plays, and the last is the exact optimum.
 RIVALS = {
     "postponed": ("rolling-lp", "lookahead", "sddp", "optimal"),
     "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
 }
+LEARNED = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
+DEEP = {"postponed": "ppo", "on_arrival": "maskable-ppo"}
+SOLVED = {"solved": 0.02, "close": 0.05}  # the most that some policy is certified above the optimum
 SLOW = {"lookahead": 5, "policy2": 5, "sddp": 5}  # these play one episode in so many
 SLOWER = {"rolling-lp": 10, "lookahead": 20}  # with visits
 SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
@@ -49,7 +52,7 @@ def board(
     singly = _seconds_singly(clinic, policies, seed, workers)
     for name, entry in summary["policies"].items():
         played = result.outcomes[name].played
-        rivals = [rival for rival in RIVALS[entry["booking"]] if rival in policies][: None if name in cards else 1]
+        rivals = [rival for rival in RIVALS[entry["booking"]] if rival in policies]
         entry["against"] = {rival: difference(summary, name, rival) for rival in rivals if rival != name}
         entry["episodes"] = played.totals.episodes
         entry["microseconds_a_day"] = 1e6 * played.seconds / played.totals.episodes / clinic.days
@@ -106,6 +109,30 @@ def merged(earlier: dict[str, Board], played: dict[str, Board]) -> dict[str, Boa
             }
             boards[preset]["policies"] = kept | new["policies"]
     return {preset: boards[preset] for preset in dict.fromkeys([*PRESETS, *boards]) if preset in boards}
+
+
+def first_rival(policies: Board, booking: str) -> str:
+    return next(name for name in RIVALS[booking] if name in policies)
+
+
+def excess_over(policies: Board, name: str) -> float:
+    """A policy's paired difference to its rule's first rival."""
+    difference = policies[name]["against"].get(first_rival(policies, policies[name]["booking"]))
+    return float(difference["mean"]) if difference else 0.0
+
+
+def contenders(policies: Board) -> list[str]:
+    """Those without foresight, but for the exact optimum and the agents' other seeds."""
+    exact = [rivals[-1] for rivals in RIVALS.values()]
+    return [n for n, entry in policies.items() if not (entry["clairvoyant"] or ", seed" in n or n in exact)]
+
+
+def certified(policies: Board, name: str) -> list[float]:
+    """A 95% interval of the most that a policy is above the optimum: certified, or paired with the exact optimum."""
+    entry, exact = policies[name], RIVALS[policies[name]["booking"]][-1]
+    if interval := (entry["against"].get(exact) or {}).get("ci95"):
+        return [end / policies[exact]["cost_per_day"] for end in interval]
+    return list(entry.get("certified_gap_ci95") or [0, float("inf")])
 
 
 def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], dict[str, Card]]:

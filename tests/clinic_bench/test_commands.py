@@ -123,7 +123,9 @@ def test_on_tiny_the_optimum_lies_between_the_bound_and_every_policy(clinic_comm
         if not policy["clairvoyant"] and name != "lookahead":
             best = policies["optimal" if policy["booking"] == "postponed" else "optimal-on-arrival"]
             assert policy["cost_per_day"] > 0.98 * best["cost_per_day"]
-    assert "| random |" in Path("README.md").read_text()
+    assert "| random |" in Path("tiny.md").read_text()
+    overview = Path("README.md").read_text()
+    assert ("| tiny | solved |" in overview, "| radiotherapy | open |" in overview) == (True, True)
 
 
 @pytest.mark.slow

@@ -162,7 +162,7 @@ def test_a_partial_leaderboard_keeps_the_rest_under_its_own_episodes_and_version
     board = json.loads(Path("leaderboard.json").read_text())["presets"]["tiny"]
     assert board["policies"]["learned"] == stored["presets"]["tiny"]["policies"]["learned"]
     assert board["policies"]["policy1"]["episodes"] == 7
-    assert "Postponed: 5 episodes of seed `0`, with clinic-env 0.0.1. On arrival: 7" in Path("README.md").read_text(
+    assert "Postponed: 5 episodes of seed `0`, with clinic-env 0.0.1. On arrival: 7" in Path("tiny.md").read_text(
         "utf-8"
     )
 

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from agents.load import find_agent, policy_of
+from agents.saved import SavedAgent
 from baselines import Lookahead, RollingLP
 from clinic_bench.studies.drift_fit import fit_drift
 from clinic_env import Replay, Unsupported, load_clinic, run_episodes, sample_demand
@@ -107,3 +109,18 @@ def test_a_known_drift_is_recovered_with_the_dispersion_that_it_hides():
 def test_no_drift_is_found_where_there_is_none(preset):
     clinic = load_clinic(preset, {"days": 700})
     assert [fit_drift(history_of(clinic, seed), clinic) for seed in range(20)] == [{}] * 20
+
+
+def test_learned_leaves_no_slot_empty_tomorrow_that_a_later_booking_could_take():
+    """A value that is flat but for a small error favours the day after tomorrow, at the same price."""
+    clinic = load_clinic("drifting")
+    agent = find_agent("learned", clinic)
+    weights = {name: 0 * values for name, values in agent.weights.items()}
+    weights["slope"][:, 1] = -0.01
+
+    def wasted(fills_tomorrow):
+        card = agent.card.model_copy(update={"settings": {"fills_tomorrow": fills_tomorrow}})
+        ledger = run_episodes(clinic, policy_of(SavedAgent(card, weights), clinic), 2)
+        return np.minimum(ledger["idle"], ledger["booked"][..., 1:].sum(axis=(2, 3, 4))).sum()
+
+    assert wasted(True) == 0 < wasted(False)

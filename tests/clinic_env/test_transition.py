@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.optimize import linprog
 
 from baselines import Policy1, Random
 from clinic_env import InfeasibleSchedule, Replay, Schedule, load_clinic, run_episodes, sample_demand
+from clinic_env.engine.chance import binomial_tables, listed_binomial
 from clinic_env.envs.day import ClinicDayEnv
 from clinic_env.schedules import cheapest_schedule
 from clinic_env.terms import terms_of
@@ -211,3 +213,11 @@ def test_requests_come_in_a_random_order():
     order, clinic = [], load_clinic("paper", {"days": 1})
     run_episodes(clinic, Recorder(clinic), 4000, demand=Replay([[[0, 0, 3, 1]]]))
     np.testing.assert_allclose(np.mean(order, axis=1), 0.25, atol=0.02)
+
+
+@pytest.mark.parametrize("chance", [0.0, 0.05, 0.5, 0.95, 1.0])
+def test_the_table_of_leaving_gives_the_binomial_quantiles(chance):
+    (table,), draws = binomial_tables(np.array([chance]), 64), np.random.default_rng(0).random(40)
+    for trials in (1, 15, 16, 63, 64, 500):
+        expected = stats.binom.ppf(draws, trials, chance) if chance else np.zeros(40)
+        assert [listed_binomial(table, trials, chance, draw) for draw in draws] == expected.tolist()
