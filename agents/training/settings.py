@@ -12,7 +12,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 from agents.saved import BOOKING_OF
 from agents.shapes import places_singly
 from agents.training.sb3 import ALGORITHMS
-from clinic_env import Clinic, InputError
+from clinic_env import PRESETS, Clinic, InputError
 from clinic_env.errors import suggest
 from clinic_env.likeness import NEAR, besides_slots, nearest_presets
 from clinic_env.text import decode, read_bytes
@@ -52,22 +52,34 @@ def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> di
     known = tomllib.loads(SETTINGS.read_text())
     if algorithm not in known:
         raise InputError(f"unknown algorithm '{algorithm}'; {suggest(algorithm, known)}")
-    settings: dict[str, Any] = known[algorithm]
-    preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
-    by_preset = settings.pop("for", {})
-    settings |= by_preset.get("drift", {}) if clinic.drift else {}
-    settings |= by_preset.get("visits", {}) if clinic.has_visits else {}
-    settings |= by_preset.get("courses", {}) if any(len(patients.visit) > 1 for patients in clinic.outpatient) else {}
-    settings |= by_preset.get(preset, {}) if len(besides_slots(other)) <= NEAR and not (other and clinic.drift) else {}
-    if not (other or clinic.drift):  # no real days will be replayed there
+    settings = _on_clinic(known[algorithm], algorithm, clinic)
+    if not (nearest_presets(clinic, BOOKING_OF[algorithm])[0][1] or clinic.drift):  # no real days are replayed there
         settings = {key: value for key, value in settings.items() if key not in ("stray", "fills_tomorrow")}
     if clinic.has_visits:
         settings.pop("priced", None)
     return settings if steps is None else settings | {"steps": steps}
 
 
-def read_changes(path: Path, algorithm: str) -> dict[str, Any]:
-    """A TOML file with the keys of one algorithm, either bare or in a table of its name."""
+def _on_clinic(table: dict[str, Any], algorithm: str, clinic: Clinic) -> dict[str, Any]:
+    """An algorithm's table, overruled by those of its tables under `for` that apply."""
+    preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
+    applies = {
+        "drift": bool(clinic.drift),
+        "visits": clinic.has_visits,
+        "courses": any(len(patients.visit) > 1 for patients in clinic.outpatient),
+        preset: len(besides_slots(other)) <= NEAR and not (other and clinic.drift),
+    }
+    settings, cases, known = dict(table), table.get("for", {}), dict.fromkeys([*applies, *PRESETS])
+    if not (isinstance(cases, dict) and all(key in known and isinstance(cases[key], dict) for key in cases)):
+        raise InputError(f"`for` holds tables named {', '.join(known)}")
+    settings.pop("for", None)
+    for case in filter(applies.get, applies):
+        settings |= cases.get(case, {})
+    return settings
+
+
+def read_changes(path: Path, algorithm: str, clinic: Clinic) -> dict[str, Any]:
+    """A TOML file with the keys of one algorithm, bare or laid out as in `settings.toml`."""
     try:
         table = tomllib.loads(decode(read_bytes(path, 10**6), str(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -77,7 +89,10 @@ def read_changes(path: Path, algorithm: str) -> dict[str, Any]:
         raise InputError(f"{path}: has settings for {', '.join(tables)}, and none for {algorithm}; pass --algo")
     if not (changes := table | tables.get(algorithm, {})):
         raise InputError(f"{path}: holds no settings")
-    return changes
+    try:
+        return _on_clinic(changes, algorithm, clinic)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def changed(
@@ -85,11 +100,14 @@ def changed(
 ) -> dict[str, Any]:
     """`changes` has the tables `model` and `network`, or dotted keys. `source` is for messages."""
     result, kinds = copy.deepcopy(settings), _kinds(algorithm, clinic)
+    shipped = _on_clinic(tomllib.loads(SETTINGS.read_text())[algorithm], algorithm, clinic)
     flat: dict[str, Any] = {}
     for key, value in changes.items():
         is_table = key in ("model", "network") and isinstance(value, dict)
         flat |= {f"{key}.{name}": inner for name, inner in value.items()} if is_table else {key: value}
     for key, value in flat.items():
+        if key not in kinds and (key, value) in shipped.items():  # as in a copy of ours; this learner has no use for it
+            continue
         if key not in kinds:
             raise InputError(f"{source}: {algorithm} has no setting '{key}' on this clinic; {suggest(key, kinds)}")
         try:

@@ -47,7 +47,7 @@ def train(
     clinic = source.load()
     chosen = settings_for(algo, clinic)
     if settings:
-        chosen = changed(chosen, read_changes(settings, algo), algo, clinic, str(settings))
+        chosen = changed(chosen, read_changes(settings, algo, clinic), algo, clinic, str(settings))
     chosen = changed(chosen, parse_changes(setting, "--setting", "model.gamma=0.99"), algo, clinic, "--setting")
     chosen |= {"steps": steps} if steps else {}
     folders = {each: out / f"seed-{each}" if seeds > 1 else out for each in range(seed, seed + seeds)}

@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from agents import load_agent
 from agents.saved import BOOKING_OF
-from agents.training.settings import changed, settings_for
+from agents.training.settings import SETTINGS, changed, read_changes, settings_for
 from clinic_env import InputError, load_clinic, run_episodes
 
 TRAIN = ["train", "tiny", "--out", "agent", "--jobs", 1]
@@ -47,6 +47,7 @@ def test_the_file_then_the_overrides_reach_the_card_and_the_logs(clinic_command)
         (["--settings", "mine.toml"], "[sac]\nsteps = 5", "has settings for sac, and none for ppo"),
         (["--settings", "mine.toml"], "steps = ", "mine.toml: not valid TOML"),
         (["--settings", "mine.toml"], "", "holds no settings"),
+        (["--settings", "mine.toml"], "for.tinny.steps = 5", "mine.toml: `for` holds tables named"),
         (["--settings", "absent.toml"], "", "absent.toml: cannot be read"),
         (["--set", "outpatient.1.visit=[2]", "--setting", "priced=true"], "", "does not handle outpatient.visit"),
     ],
@@ -58,14 +59,15 @@ def test_a_bad_setting_is_named_before_anything_is_trained(clinic_command, argum
 
 
 @pytest.mark.parametrize("algorithm", BOOKING_OF)
-@pytest.mark.parametrize("preset", ["paper", "targets", "drifting"])
-def test_the_shipped_settings_are_themselves_valid_changes(algorithm, preset):
-    clinic = load_clinic(preset)
+@pytest.mark.parametrize("preset", ["targets", "radiotherapy", "drifting"])
+def test_a_copy_of_the_shipped_file_is_a_valid_file_of_changes(algorithm, preset):
+    clinic = load_clinic(preset, {"days": 9})
     settings = settings_for(algorithm, clinic)
-    assert changed(settings, settings, algorithm, clinic, "") == settings
+    assert changed(settings, read_changes(SETTINGS, algorithm, clinic), algorithm, clinic, "") == settings
 
 
 def test_a_zip_of_stable_baselines3_is_pointed_to_predictor_and_never_unpickled(clinic_command, monkeypatch):
+    Path("run").mkdir()
     PPO("MlpPolicy", gymnasium.make("ClinicDay-tiny-v0")).save(Path("run/model"))
     monkeypatch.setattr("cloudpickle.loads", None)
     monkeypatch.setattr("torch.load", None)
