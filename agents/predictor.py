@@ -138,12 +138,11 @@ def _layers(env: Any) -> Iterator[Any]:
 
 def _check_wrappers(layers: list[Any], normalised: bool) -> None:
     observing = (gymnasium.ObservationWrapper, wrappers.FrameStackObservation, vector.VectorObservationWrapper)
+    acting = (gymnasium.ActionWrapper, vector.VectorActionWrapper)
     for layer in layers:
         name = type(layer).__name__
         sees = isinstance(layer, observing) or name == "VecFrameStack"
-        acts = isinstance(layer, gymnasium.ActionWrapper | vector.VectorActionWrapper) and not isinstance(
-            layer, APPLIED
-        )
+        acts = isinstance(layer, acting) and not isinstance(layer, APPLIED)
         if name not in HARMLESS and (acts or (sees and not normalised)):
             raise InputError(
                 f"the model was trained through {name}, which Predictor cannot apply; "

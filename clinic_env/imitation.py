@@ -41,9 +41,7 @@ def answers_for(simulation: TurnSimulation, decision: Any, single: bool) -> Ints
     """(lane,): what the day's decision has left for the waiting patient's cohort. Bookings come first, then holds."""
     opening, terms, every = simulation.opening(), simulation.terms, np.arange(simulation.size)
     book, refer = _flows(opening, decision, single)
-    held = (
-        opening.lanes.queue.reshape(refer.shape) - book.sum(axis=3) - refer - simulation.turns.held.reshape(refer.shape)
-    )
+    held = (opening.lanes.queue - simulation.turns.held).reshape(refer.shape) - book.sum(axis=3) - refer
     left = np.concatenate([0 * held[..., None], book - terms.block(simulation.today(), "booked"), held[..., None]], 3)
     own = left.reshape(len(every), -1, simulation.answers)[every, simulation.lanes.status[:, REQUEST]]
     return ((own > 0) & simulation.masks()).argmax(axis=1)

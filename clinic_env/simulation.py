@@ -241,16 +241,13 @@ class RequestSimulation(PatientSimulation):
         self.load(keys, numbers, chosen)
         requests.start_requests(self.rules, self.lanes, chosen, self.owed)
 
-    def answer(self, lead_days: Any, strict: bool = True) -> int:
-        """Book each request on a lead day, or refer it at 0. Return the number of lanes still playing.
-
-        A full day is an error if `strict`, and otherwise a referral, as in the env.
-        """
+    def answer(self, lead_days: Any) -> int:
+        """Book each request on a lead day, or refer it at 0. A full day is an error. Count the lanes still playing."""
         answers = np.asarray(lead_days)
         if answers.dtype.kind not in "iu" or answers.size != self.size:
             raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
         answers = answers.astype(np.int64).ravel()
-        lane = direct(requests.first_infeasible, self.plain)(self.rules, self.lanes, answers, bool(strict))
+        lane = direct(requests.first_infeasible, self.plain)(self.rules, self.lanes, answers)
         if lane >= 0:
             known = 0 <= answers[lane] <= self.rules.lead_days
             cause = (

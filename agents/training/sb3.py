@@ -60,8 +60,9 @@ class SB3Learner:
         self.model.action_space.seed(torch.initial_seed())
         self.envs.seed(seed)
         self.model.set_env(self.envs, force_reset=True)  # so that `learn` takes up the seed
-        logs = bool(self.model.logger.output_formats) and (self.model.n_envs if isinstance(self.model, SAC) else 1)
-        self.model.learn(steps, self._baseline, reset_num_timesteps=False, log_interval=logs or None)
+        each_rollout = self.model.n_envs if isinstance(self.model, SAC) else 1  # SAC counts episodes
+        interval = each_rollout if self.model.logger.output_formats else None
+        self.model.learn(steps, self._baseline, reset_num_timesteps=False, log_interval=interval)
 
     def export(self) -> tuple[Weights, Normalisation]:
         policy = self.model.policy

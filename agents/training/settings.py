@@ -28,14 +28,12 @@ def _number(least: float = 0, most: float = 1e6) -> Any:
     return Annotated[float, Field(ge=least, le=most)]
 
 
-POSITIVE, SHARE, LAYERS = Annotated[float, Field(gt=0, le=1e6)], _number(most=1), list[_whole(1, 4096)]  # type: ignore[valid-type, misc]
+POSITIVE, SHARE = Annotated[float, Field(gt=0, le=1e6)], _number(most=1)
+LAYERS = list[_whole(1, 4096)]  # type: ignore[valid-type, misc]
 # The settings that can be changed, and what each takes.
 STAGES = {"steps": _whole(1, 1e12), "stages": _whole(1), "validation_episodes": _whole(1)}
 VALUES = {"units": _whole(1, 4096), "lanes": _whole(2), "copies": _whole(2, 1000), "step": POSITIVE}
-VALUES |= {
-    "learning_rate": POSITIVE,
-    "follow": Annotated[float, Field(gt=0, le=1)],
-}
+VALUES |= {"learning_rate": POSITIVE, "follow": Annotated[float, Field(gt=0, le=1)]}
 DRIFT = {"wider": _number(most=10), "lasting": _number(most=10)}
 SEARCHING = {"explore": SHARE, "stray": SHARE, "fills_tomorrow": bool}
 PLACING = {"alike": SHARE, "price_pace": POSITIVE, "unit_pace": POSITIVE, "to_come": _number()}

@@ -40,7 +40,7 @@ class TwinBaseline(BaseCallback):
 
 
 class Spread(VectorWrapper):
-    """A full reset of `ClinicRequest-v0` leaves the lanes at different moments, as a rollout is far below an episode.
+    """A full reset of `ClinicRequest-v0` leaves the lanes at different moments, as a rollout covers only a day or so.
 
     `act` leads there, from observations and masks. Random answers would leave calendars that no good policy meets.
     """

@@ -33,7 +33,7 @@ def start_requests(rules: Rules, lanes: Lanes, chosen: Ints, owed: Floats) -> No
 
 @compiled
 def answer_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats) -> int:
-    """Book each lane's request, or refer it at lead day 0 or on a full day. Count the lanes still playing.
+    """Book each lane's request, or refer it at lead day 0. Count the lanes still playing.
 
     `owed` grows by the answer's price and by the other costs of each day that ends.
     """
@@ -100,12 +100,12 @@ def play_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats, ste
 
 
 @compiled
-def first_infeasible(rules: Rules, lanes: Lanes, lead_days: Ints, strict: bool) -> int:
-    """The first lane whose answer is no lead day or, if `strict`, names a full one; or -1."""
+def first_infeasible(rules: Rules, lanes: Lanes, lead_days: Ints) -> int:
+    """The first lane whose answer is no lead day or names a full one; or -1."""
     for lane in range(len(lead_days)):
         lead = lead_days[lane] - 1
         answers = lanes.status[lane, REQUEST] >= 0 and lead != -1
-        if answers and not (0 <= lead < rules.lead_days and (not strict or fits(rules, lanes, lane, lead))):
+        if answers and not (0 <= lead < rules.lead_days and fits(rules, lanes, lane, lead)):
             return lane
     return -1
 

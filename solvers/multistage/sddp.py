@@ -84,11 +84,9 @@ class _Run:
         while self.goes_on(done):
             # The first rounds are short, as the tasks see each other's cuts only between rounds.
             count = min(TASKS * min(done // 8 + 1, ROUND), self.goal - done)
-            tasks = [
-                Passes(self.clinic, self.booking, known, range(done, done + share), seed, self.deadline)
-                for index, share in enumerate(_shares(count))
-                for seed in [seed_for("solving", self.seed, index)]
-            ]
+            seeds = (seed_for("solving", self.seed, index) for index in range(TASKS))
+            shares = (range(done, done + share) for share in _shares(count))
+            tasks = [Passes(self.clinic, self.booking, known, share, next(seeds), self.deadline) for share in shares]
             results = list(self.mapper(run_passes, tasks))
             known = [_merged(day) for day in zip(*(each.known for each in results), strict=True)]
             done += sum(len(each.iterations) for each in results)
