@@ -37,7 +37,8 @@ def test_the_shipped_agents_meet_their_published_costs(preset, name):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_ships_three_small_agents_of_each_kind_trained_on_it(preset):
-    for name in ("learned", "learned-on-arrival", *["ppo"] * (preset in PRESETS[:6])):
+    masked = preset in ("paper", "mri", "radiotherapy", "drifting")
+    for name in ("learned", "learned-on-arrival", "ppo", *["maskable-ppo"] * masked, *["sac"] * (preset == "paper")):
         agents = read_seeds(SHIPPED_FOLDER / preset / name)
         assert [agent.card.seed for agent in agents] == [0, 1, 2]
         assert all(agent.card.clinic == load_clinic(preset) for agent in agents)

@@ -113,10 +113,10 @@ def test_ctrl_c_prints_a_valid_bound_and_keeps_the_cuts(tmp_path):
     )
 
 
-@pytest.mark.parametrize("preset", ["paper", "balanced", "weekly", "tiny"])
+@pytest.mark.parametrize("preset", ["paper", "balanced", "weekly", "targets", "tiny", "mri"])
 def test_a_presets_shipped_bounds_lie_below_its_policies(preset):
     clinic = load_clinic(preset)
-    for booking in BOOKINGS:
+    for booking in BOOKINGS[: 1 if preset == "mri" else 2]:
         certificate = shipped_certificate(clinic, booking)
         assert load_clinic(certificate["clinic"]) == clinic
         assert all(certificate["lower_bound_per_day"] < own["ci95"][1] for own in certificate["policies"].values())
