@@ -138,7 +138,7 @@ def _logger(tensorboard: Path | None) -> Logger:
         raise InputError(f"{tensorboard}: cannot be written: {error.strerror or error}") from None
 
 
-def _learner(card: Card, logger: Logger) -> Learner:
+def _learner(card: Card, logger: Logger | None = None) -> Learner:
     if not card.algorithm.startswith("learned"):
         return SB3Learner(card.clinic, card.booking, card.algorithm, card.settings, logger)
     if places_singly(card.clinic, card.booking):

@@ -91,7 +91,7 @@ def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed
     queue, free = rng.integers(0, 9, terms.stay.shape), rng.integers(0, 12, clinic.lead_days)
     places = clinic.lead_days + 1 + queue[:, 1:].size
     shapes = {"weight": (places, 1), "bias": (1, 1), "height": (1, 1), "slope": (1, places)}
-    value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()})
+    value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()}, {})
     best = cheapest_schedule(terms, queue, free)
     cost = (best.book * terms.prices.book(0)).sum() + (best.refer * terms.refer_cost).sum()
     assert decide(value, Search.of(value), 0, 0, 1.0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
