@@ -27,7 +27,7 @@ class _Tables(NamedTuple):
     on_answer: Floats  # (day or 1, column, reading)
     on_close: Floats  # (day or 1, entry)
     columns: NDArray[np.uint32]  # (entry,)
-    readings: NDArray[np.uint32]  # (entry,)
+    firsts: Ints  # (reading + 1,), where each reading's entries begin
     at_end: Floats  # (reading, window day)
 
 
@@ -42,12 +42,12 @@ class Meter:
         on_close = np.array(by_count, float, order="C")
         for name in ("referred", "booked") * by_answer:
             terms_of(clinic, booking).block(on_close, name)[...] = 0
-        columns, readings = np.nonzero(on_close.any(axis=0).T)
+        readings, columns = np.nonzero(on_close.any(axis=0))
         self._tables = _Tables(
             np.array(by_count.transpose(0, 2, 1), float, order="C"),
             np.array(on_close[:, readings, columns], order="C"),
             columns.astype(np.uint32),
-            readings.astype(np.uint32),
+            np.searchsorted(readings, np.arange(len(by_free) + 1)).astype(np.int64),
             np.array(by_free[:, : None if by_free.any() else 0], float, order="C"),
         )
         self._read_to, self._sums = np.zeros(size, np.int64), np.zeros((size, len(by_free)))
@@ -64,7 +64,7 @@ class Meter:
 
     def read(self, lanes: Lanes, days: int) -> None:
         """Once after each step. The lanes must keep their ledger or, if a step is a day, the row last `closed`."""
-        self.step, self.total = np.zeros(self._sums.shape), np.empty(self._sums.shape)
+        self.step, self.total = np.empty(self._sums.shape), np.empty(self._sums.shape)
         direct(_read)(self._tables, lanes, days, self._read_to, self._sums, self.step, self.total)
 
 
@@ -73,19 +73,21 @@ def _read(tables: _Tables, lanes: Lanes, days: int, read_to: Ints, sums: Floats,
     last, width = len(tables.on_close) - 1, lanes.rows.shape[2]
     rows = lanes.closed if lanes.closed.shape[1] else lanes.rows
     for lane in range(len(sums)):
-        entered, today, own = lanes.status[lane, ENTERED], lanes.status[lane, DAY], step[lane]
-        if entered >= 0:
-            answered, column = divmod(entered, width)
-            for reading in range(len(own)):
-                own[reading] = tables.on_answer[min(answered, last), column, reading]
+        entered, today = lanes.status[lane, ENTERED], lanes.status[lane, DAY]
+        answered, column = divmod(entered, width) if entered >= 0 else (0, 0)
+        for reading in range(sums.shape[1]):
+            step[lane, reading] = tables.on_answer[min(answered, last), column, reading] if entered >= 0 else 0.0
         for day in range(read_to[lane], today):
             weights, row = tables.on_close[min(day, last)], rows[lane, min(day, rows.shape[1] - 1)]
-            for entry in range(len(weights)):
-                own[tables.readings[entry]] += weights[entry] * row[tables.columns[entry]]
+            for reading in range(sums.shape[1]):
+                value = step[lane, reading]
+                for entry in range(tables.firsts[reading], tables.firsts[reading + 1]):
+                    value += weights[entry] * row[tables.columns[entry]]
+                step[lane, reading] = value
         if read_to[lane] < today == days:
-            for reading in range(len(own)):
+            for reading in range(sums.shape[1]):
                 for ahead in range(tables.at_end.shape[1]):
-                    own[reading] += tables.at_end[reading, ahead] * lanes.free[lane, ahead]
+                    step[lane, reading] += tables.at_end[reading, ahead] * lanes.free[lane, ahead]
         read_to[lane] = today
-    for cell in range(sums.size):
-        total.flat[cell] = sums.flat[cell] = sums.flat[cell] + step.flat[cell]
+        for reading in range(sums.shape[1]):
+            total[lane, reading] = sums[lane, reading] = sums[lane, reading] + step[lane, reading]

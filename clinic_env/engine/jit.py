@@ -1,10 +1,9 @@
 """The decorators that compile a function with numba.
 
-`_nrt`, `Dispatcher.compile`, a code library's methods and the names of cache files are not numba's public interface. So
+`_nrt`, `Dispatcher.compile`, the names of cache files and parts of `pipelines.py` are not numba's public interface. So
 its range of versions is narrow, and each has a test.
 """
 
-import gc
 import hashlib
 import re
 from collections.abc import Callable, Hashable, Iterator
@@ -13,53 +12,18 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import register_jitable
+
+from clinic_env.engine.pipelines import LoopCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 _IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
-
-class _LoopCompiler(Compiler):
-    """numba's, with the garbage collector paused. It would take a tenth of the time."""
-
-    def compile_extra(self, function: Any) -> Any:
-        collects = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
-
-
-class _StepLibrary(JITCodeLibrary):
-    """A step runs only within the loops that call it. So it is neither optimised nor made into machine code alone."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # keeps a copy for its callers
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        super()._finalize_final_module()
-
-
-class _StepCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
 # `_nrt`: reference counts on the shared tables would cost more than the work, and threads would fight over them.
 SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-LOOP = SHARED | {"pipeline_class": _LoopCompiler, "nogil": True, "forceinline": False}
-STEP = SHARED | {"pipeline_class": _StepCompiler, "forceinline": True}
+LOOP = SHARED | {"pipeline_class": LoopCompiler, "nogil": True, "forceinline": False}
+STEP = SHARED | {"pipeline_class": StepCompiler, "forceinline": True}
 
 
 def compiled(function: Function) -> Function:

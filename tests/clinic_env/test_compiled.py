@@ -92,6 +92,15 @@ def test_a_compiled_function_cannot_allocate_and_a_direct_call_skips_the_dispatc
     assert jit.direct(jit.compiled(double))(np.array([21])) == 42
 
 
+@pytest.mark.parametrize(("module", "expected"), [("mine", 30), ("clinic_env.engine", 10)])
+def test_a_negative_index_counts_from_the_end_except_in_the_engine(module, expected):
+    def pick(values, index):
+        return values[index]
+
+    pick.__module__ = module
+    assert numba.njit(**jit.LOOP)(pick)(np.array([10, 20, 30])[1:], -1) == expected
+
+
 @pytest.mark.parametrize("name", ["numba", "pyomo"])
 def test_a_library_whose_private_parts_we_use_is_allowed_up_to_the_tested_version_alone(name):
     tested = Version(re.search(f"^{name}==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
