@@ -134,11 +134,12 @@ class Day:
             highest.copy(),
             best,
         )
-        shares = np.bincount(best, self._chances, len(levels))
+        shares = np.zeros(len(levels))
+        by_chance = _weigh(pool.rows, self._chance, self._chances, best, shares)
         pool.used[shares > 1e-5] = iteration
         self.duals = pool
         cut = shares @ in_state
-        cut[0] += self._chances @ np.einsum("oc,oc->o", in_chance[best], self._chance) + self.stage.offered
+        cut[0] += by_chance + self.stage.offered
         return cut
 
     def tightened(self, cut: Floats, state: Floats) -> Floats:
@@ -174,6 +175,19 @@ def _choose(
             higher = values[outcome] > highest[outcome]
             highest[outcome] = values[outcome] if higher else highest[outcome]
             best[outcome] = np.int32(dual) if higher else best[outcome]
+
+
+@compiled
+def _weigh(duals: Floats, chance: Floats, chances: Floats, best: NDArray[np.int32], shares: Floats) -> float:
+    """Give each dual the chance of its outcomes, and return the mean of what they add to its value."""
+    mean, first = 0.0, duals.shape[1] - chance.shape[1]
+    for outcome in range(len(best)):
+        added = 0.0
+        for row in range(chance.shape[1]):
+            added += duals[best[outcome], first + row] * chance[outcome, row]
+        shares[best[outcome]] += chances[outcome]
+        mean += chances[outcome] * added
+    return mean
 
 
 @vectorised

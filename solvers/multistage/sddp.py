@@ -19,7 +19,8 @@ from solvers.sample_average import Mapper
 
 HANDLES = features.ANY_VISIT - features.DRIFT  # it needs days that are independent
 TASKS = 2  # side by side in a round. It is fixed, so that the cuts do not depend on the workers.
-ROUND = 8  # iterations of a task, at most
+ROUND = 16  # iterations of a task, at most
+GROWN = 1200  # iterations, until which a day keeps fewer cuts and duals: more would only slow it
 WIDE = 16  # entries of a state, from which sweeps take the place of passes
 SWEEP = (32, 1024)  # the iterations, or cuts a day, of the first sweep and of the largest
 
@@ -88,8 +89,9 @@ class _Run:
             shares = (range(done, done + share) for share in _shares(count))
             tasks = [Passes(self.clinic, self.booking, known, share, next(seeds), self.deadline) for share in shares]
             results = list(self.mapper(run_passes, tasks))
-            known = [_merged(day) for day in zip(*(each.known for each in results), strict=True)]
             done += sum(len(each.iterations) for each in results)
+            share = min(max(done / GROWN, 0.4), 1.0)
+            known = [_merged(day, share) for day in zip(*(each.known for each in results), strict=True)]
             yield known, done, max(each.bound for each in results)
 
     def sweeps(self, known: list[Knowledge], done: int) -> Iterator[tuple[list[Knowledge], int, float]]:
@@ -117,7 +119,8 @@ def _shares(count: int) -> list[int]:
     return [share for index in reversed(range(TASKS)) if (share := (count + index) // TASKS)]
 
 
-def _merged(found: tuple[Knowledge, ...]) -> Knowledge:
+def _merged(found: tuple[Knowledge, ...], share: float) -> Knowledge:
     cuts, duals, tables = zip(*found, strict=True)
     filled = [each for each in duals if len(each.rows)] or duals
-    return Knowledge(Kept.joined(*cuts).latest(CUTS), Kept.joined(*filled).latest(DUALS), reduce(np.maximum, tables))
+    kept = Kept.joined(*cuts).latest(int(share * CUTS)), Kept.joined(*filled).latest(int(share * DUALS))
+    return Knowledge(*kept, reduce(np.maximum, tables))
