@@ -1,5 +1,6 @@
 """Prints the tables of docs/performance.md."""
 
+import subprocess
 import sys
 
 from benchmarks import decisions, envs, multistage, scaling, solver, visits
@@ -11,5 +12,8 @@ PARTS = {
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown part '{unknown.pop()}'; choose from {', '.join(PARTS)}")
-for name in sys.argv[1:] or PARTS:
-    print(Table([name, "target", "measured"], [("", list(PARTS[name]()))]).markdown(), flush=True)
+if len(names := sys.argv[1:] or list(PARTS)) == 1:
+    print(Table([*names, "target", "measured"], [("", list(PARTS[names[0]]()))]).markdown())
+else:
+    for name in names:  # in a process of its own, so that no part's memory counts in the next
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

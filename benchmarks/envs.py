@@ -10,6 +10,7 @@ from statistics import median
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from agents import load_agent
 from baselines import Policy1, Policy4
@@ -18,6 +19,8 @@ from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy, load_clinic
+from clinic_env.engine.daily import plan_actions
+from clinic_env.engine.jit import direct
 
 DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
 STEPS = 2040  # 40 episodes of days, and the steps that reset them
@@ -58,6 +61,8 @@ def measure() -> Iterator[Row]:
     yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{3 * cartpole / turns:.2f}"
     yield "1,024 of ClinicDay-v0 on two threads, over one", "1.7", f"{times[0] / two:.2f}"
 
+    yield from _profile()
+
     ids = ("CartPole-v1", DAY, REQUEST)
     cartpole, *ours = medians(*(stepper(gymnasium.make(each), 12_000) for each in ids), rounds=11)
     for each, time in zip(ids[1:], ours, strict=True):
@@ -83,6 +88,28 @@ def measure() -> Iterator[Row]:
     yield "import and first step", "1.5 s", f"{step:.2f} s"
     yield "the same with a cold cache", "5 s", f"{median(_cold(first_step) for _ in range(3)):.1f} s"
     yield "clinic --help", "0.5 s", f"{usage:.2f} s"
+
+
+def _profile() -> Iterator[Row]:
+    """Each part runs alone, on the states and actions of the steps that it is compared with."""
+    envs: Any = gymnasium.make_vec(DAY, 1024)
+    envs.reset(seed=0)
+    simulation, steps = envs.simulation, 0.0
+    planned = [
+        np.zeros((*simulation.lanes.queue.shape, *lead), np.int64) for lead in ([simulation.rules.lead_days], [])
+    ]
+    plan = partial(direct(plan_actions), simulation.rules, simulation.lanes, simulation._work)
+    spent = dict.fromkeys(["reading the action and assigning", "observing", "starting new episodes"], 0.0)
+    for step in range(-51, STEPS):
+        actions, ended = envs.action_space.sample(), simulation.day == simulation.rules.days
+        parts = [0.0, 0.0] if ended else [seconds(partial(plan, actions, *planned)), seconds(simulation.observe)]
+        whole = seconds(partial(envs.step, actions))
+        if step >= 0:
+            steps += whole
+            for name, time in zip(spent, [*parts, whole * ended], strict=True):
+                spent[name] += time
+    for name, time in spent.items():
+        yield f"share of the daily vector env's time: {name}", "-", f"{time / steps:.0%}"
 
 
 def _cold(script: str) -> float:

@@ -35,6 +35,6 @@ def measure() -> Iterator[Row]:
         f"{max(memory[half:]) / max(memory[:half]):.2f} ({max(memory) / 1e6:.0f} MB)",
     )
     few, many = medians(
-        *(partial(sddp, load_clinic("paper", {"days": days}), iterations=6) for days in (20, 200)), rounds=1
+        *(partial(sddp, load_clinic("paper", {"days": days}), iterations=6) for days in (20, 200)), rounds=3
     )
     yield "10x days: an iteration", "12", f"{many / few:.1f}"
