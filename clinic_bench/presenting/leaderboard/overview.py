@@ -23,8 +23,8 @@ Written by `clinic leaderboard`. {terms}
 - A preset is **solved** under a rule where that is at most {solved:.0%} for some policy, and **close** at {close:.0%}.
   Where it is **open**, either a better policy or a better bound is missing.
 - The agents' columns give their cost over that of the best **classical rival**, which is the cheapest by paired
-  differences. "wins" and "loses" mean that the paired 95% interval excludes 0. The deep agent is `ppo` or, on arrival,
-  `maskable-ppo`.
+  differences, on the **episodes** that it played. "wins" and "loses" mean that the paired 95% interval excludes 0. The
+  deep agent is `ppo` or, on arrival, `maskable-ppo`.
 - Costs are a day's. Slow policies play fewer episodes, and then only their paired differences compare with other rows.
 - An agent without a seed in its name is the shipped one, chosen among three in validation. Each learner's
   [tuning budget](../../docs/training.md#tuning-budgets) is stated with its settings.
@@ -52,8 +52,10 @@ def standings(boards: dict[str, Any]) -> Table:
             rival = min((n for n in RIVALS[booking][:-1] if n in policies), key=lambda n: excess_over(policies, n))
             agents = (_against(policies, kinds[booking], rival) for kinds in (LEARNED, DEEP))
             top = at_most({"certified_gap_ci95": certified(policies, best)}) if tops[best] < float("inf") else "-"
-            rows.setdefault(booking, []).append([preset, status, best, top, rival, *agents])
-    columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "learned", "deep RL"]
+            episodes = f"{policies[rival]['episodes']:,}"
+            rows.setdefault(booking, []).append([preset, status, best, top, rival, episodes, *agents])
+    columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "episodes"]
+    columns += ["learned", "deep RL"]
     return Table(columns, [(RULES[booking], rows[booking]) for booking in RULES if booking in rows])
 
 
