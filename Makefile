@@ -3,14 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: compare test lint bench results check-install
+.PHONY: compare test test-full lint bench results check-install
 
 compare: $(VENV)/.base
 	$(BIN)/clinic compare --seed test --out runs/compare --force
 
 test: $(VENV)/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m "not full"
+
+test-full: $(VENV)/.dev
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -37,7 +41,9 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	touch $@
 
+# pip compiles bytecode on one core, and the libraries' own tests too. Like pip, we let a file fail to compile.
 $(VENV)/.dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(INSTALL) --editable ".[train,cluster,dev]"
+	$(INSTALL) --no-compile --editable ".[train,cluster,dev]"
+	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib clinic_env solvers baselines agents clinic_bench || true
 	touch $@ $(VENV)/.base

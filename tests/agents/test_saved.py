@@ -21,18 +21,29 @@ BOARDS = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())
 PUBLISHED = [(preset, name) for preset, board in BOARDS.items() for name in SHIPPED if name in board["policies"]]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("preset", "name"), PUBLISHED)
-def test_the_shipped_agents_meet_their_published_costs(preset, name):
+def runs_of(preset, name):
+    """The published run, and the shorter one that its difference to the slowest rival implies."""
+    policies = BOARDS[preset]["policies"]
+    own = policies[name]
+    runs = {policies[r]["episodes"]: policies[r]["cost_per_day"] + d["mean"] for r, d in own["against"].items()}
+    runs[own["episodes"]] = own["cost_per_day"]
+    for episodes in sorted({min(runs), own["episodes"]}):
+        quick = episodes <= 200 or preset in ("tiny", "targets")
+        marks = pytest.mark.slow if quick and episodes == min(runs) else [pytest.mark.slow, pytest.mark.full]
+        yield pytest.param(preset, name, episodes, runs[episodes], marks=marks, id=f"{preset}-{name}-{episodes}")
+
+
+@pytest.mark.parametrize(("preset", "name", "episodes", "cost"), [run for each in PUBLISHED for run in runs_of(*each)])
+def test_the_shipped_agents_meet_their_published_costs(preset, name, episodes, cost):
     published = BOARDS[preset]["policies"][name]
     seed = BOARDS[preset]["runs"][published["booking"]]["seed"]
-    summary = run_episodes(preset, load_agent(name, preset), published["episodes"], seed).summary()
+    summary = run_episodes(preset, load_agent(name, preset), episodes, seed).summary()
     # Another processor may round a network's output otherwise, and so change a few decisions. But no lead that is
     # claimed may fit within that allowance.
     leads = [-against["ci95"][1] for against in published["against"].values() if against["ci95"][1] < 0]
     allowance = min([2e-3 * published["cost_per_day"], *(lead / 2 for lead in leads)])
     assert seed == "test"
-    assert summary["cost_per_day"] == pytest.approx(published["cost_per_day"], abs=allowance)
+    assert summary["cost_per_day"] == pytest.approx(cost, abs=allowance)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

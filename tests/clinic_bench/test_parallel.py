@@ -32,8 +32,8 @@ class Fragile:
 """
 
 
-@pytest.fixture
-def scheduler(tmp_path):
+@pytest.fixture(params=["warm", pytest.param("cold", marks=pytest.mark.full)])
+def scheduler(request, tmp_path):
     """A scheduler and two worker processes on loopback. The workers start together on an empty numba cache."""
     from distributed import Client, LocalCluster
 
@@ -48,9 +48,8 @@ def scheduler(tmp_path):
         ]
         command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command += ["--local-directory", str(tmp_path)]
-        workers = [
-            subprocess.Popen(command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cold")}) for _ in range(2)
-        ]
+        cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cold")} if request.param == "cold" else {}
+        workers = [subprocess.Popen(command, env=os.environ | cache) for _ in range(2)]
         try:
             with Client(cluster, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=120)
