@@ -34,7 +34,7 @@ class Fragile:
 
 @pytest.fixture(params=["warm", pytest.param("cold", marks=pytest.mark.full)])
 def scheduler(request, tmp_path):
-    """A scheduler and two worker processes on loopback. The workers start together on an empty numba cache."""
+    """A scheduler and two worker processes on loopback. Cold workers start together on an empty numba cache."""
     from distributed import Client, LocalCluster
 
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", processes=True) as cluster:

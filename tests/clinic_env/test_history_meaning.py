@@ -386,7 +386,7 @@ def test_a_replay_notes_rates_far_from_the_clinics_and_no_others(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_log_of_a_hundred_thousand_rows_is_counted_whole(read):
-    times = (np.datetime64("2020-01-01T00:00:00") + 108 * np.arange(100_000)).astype(str).tolist()
+def test_a_log_of_a_million_rows_is_counted_whole(read):
+    times = (np.datetime64("2020-01-01T00:00:00") + 108 * np.arange(1_000_000)).astype(str).tolist()
     text = table("id,requested,class", (f"{n},{at},routine" for n, at in enumerate(times)))
-    assert read(text).counts[:, 2].tolist() == [800] * 125
+    assert read(text).counts[:, 2].tolist() == [800] * 1250
