@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.engine.jit import compiled, direct
@@ -26,7 +25,7 @@ class _Tables(NamedTuple):
 
     on_answer: Floats  # (day or 1, column, reading)
     on_close: Floats  # (day or 1, entry)
-    columns: NDArray[np.uint32]  # (entry,)
+    columns: Ints  # (entry,)
     firsts: Ints  # (reading + 1,), where each reading's entries begin
     at_end: Floats  # (reading, window day)
 
@@ -46,7 +45,7 @@ class Meter:
         self._tables = _Tables(
             np.array(by_count.transpose(0, 2, 1), float, order="C"),
             np.array(on_close[:, readings, columns], order="C"),
-            columns.astype(np.uint32),
+            columns.astype(np.int64),
             np.searchsorted(readings, np.arange(len(by_free) + 1)).astype(np.int64),
             np.array(by_free[:, : None if by_free.any() else 0], float, order="C"),
         )

@@ -20,7 +20,7 @@ from clinic_env.engine.types import (
     SUPPLY,
     UNPLACED,
     Floats,
-    Ranks,
+    Ints,
     Scratch,
     Visits,
 )
@@ -32,7 +32,7 @@ TIE = 1e-9  # booking wins a tie with referring, and nobody is moved for a round
 
 
 @inlined
-def place(visits: Visits | None, extra_costs: Floats, ranks: Ranks, day: int, work: Scratch) -> None:
+def place(visits: Visits | None, extra_costs: Floats, ranks: Ints, day: int, work: Scratch) -> None:
     """`assign` at that day's prices. Visits that differ make it a knapsack problem, which is solved greedily."""
     extra_cost = extra_costs[min(day, len(extra_costs) - 1)]
     if visits is None:
@@ -58,18 +58,18 @@ def place(visits: Visits | None, extra_costs: Floats, ranks: Ranks, day: int, wo
         assign(extra_cost, work)
 
 
-def greedy_ranks(extra_costs: Floats) -> Ranks:
+def greedy_ranks(extra_costs: Floats) -> Ints:
     """(lead day, rank): cohorts, cheapest first.
 
     It is empty unless a pattern fits in a number, all days have the same prices, and every booking beats a referral.
     """
     days, lead_days, cohorts = extra_costs.shape
     suits = (lead_days + 1) * (cohorts + 1) < 64 and days == 1 and (extra_costs < 0).all()
-    return np.argsort(extra_costs[0, : lead_days * suits], axis=1, kind="stable").astype(np.uint32)
+    return np.argsort(extra_costs[0, : lead_days * suits], axis=1, kind="stable").astype(np.int64)
 
 
 @inlined
-def _try_greedily(ranks: Ranks, work: Scratch) -> int:
+def _try_greedily(ranks: Ints, work: Scratch) -> int:
     """Fill `work.flow` day by day, without a branch. Return a bit for each flow, room and supply that is not 0."""
     pattern = 1
     for cohort in range(ranks.shape[1]):

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
-Ranks = NDArray[np.uint32]  # as an index, an unsigned number needs no test for counting from the end
 
 
 class Columns(NamedTuple):
@@ -75,7 +74,7 @@ class Rules(NamedTuple):
     leaving: Floats  # (cohort, patients, count), `chance.binomial_tables` of `leave`
     no_show: Floats  # (cohort, lead day), chance
     extra_cost: Floats  # (day or 1, lead day, cohort), expected price of booking less that of referring
-    ranks: Ranks  # `assignment.greedy_ranks` of `extra_cost`
+    ranks: Ints  # `assignment.greedy_ranks` of `extra_cost`
     price: Floats  # (column,), cost of one count in a ledger row
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
     columns: Columns  # these two come last, because `threads.py` passes them apart

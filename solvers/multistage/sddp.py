@@ -90,8 +90,8 @@ class _Run:
             tasks = [Passes(self.clinic, self.booking, known, share, next(seeds), self.deadline) for share in shares]
             results = list(self.mapper(run_passes, tasks))
             done += sum(len(each.iterations) for each in results)
-            share = min(max(done / GROWN, 0.4), 1.0)
-            known = [_merged(day, share) for day in zip(*(each.known for each in results), strict=True)]
+            grown = min(max(done / GROWN, 0.4), 1.0)
+            known = [_merged(day, grown) for day in zip(*(each.known for each in results), strict=True)]
             yield known, done, max(each.bound for each in results)
 
     def sweeps(self, known: list[Knowledge], done: int) -> Iterator[tuple[list[Knowledge], int, float]]:
@@ -119,8 +119,8 @@ def _shares(count: int) -> list[int]:
     return [share for index in reversed(range(TASKS)) if (share := (count + index) // TASKS)]
 
 
-def _merged(found: tuple[Knowledge, ...], share: float) -> Knowledge:
+def _merged(found: tuple[Knowledge, ...], grown: float) -> Knowledge:
     cuts, duals, tables = zip(*found, strict=True)
     filled = [each for each in duals if len(each.rows)] or duals
-    kept = Kept.joined(*cuts).latest(int(share * CUTS)), Kept.joined(*filled).latest(int(share * DUALS))
+    kept = Kept.joined(*cuts).latest(int(grown * CUTS)), Kept.joined(*filled).latest(int(grown * DUALS))
     return Knowledge(*kept, reduce(np.maximum, tables))
