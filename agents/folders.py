@@ -8,8 +8,8 @@ from zipfile import BadZipFile, ZipFile
 
 from agents.saved import CARD, WEIGHTS, SavedAgent, read_agent
 from clinic_env import InputError
-from clinic_env.atomic import reserved, write_together
-from clinic_env.likeness import differences
+from clinic_env.clinic.differences import differences
+from clinic_env.files.atomic import reserved, write_together
 
 CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
 RUN_FILES = (CARD, WEIGHTS, LOG, CHECKPOINT)

@@ -10,8 +10,8 @@ from agents.network import NetworkPolicy
 from agents.saved import BOOKING_OF, SavedAgent
 from agents.shapes import places_singly
 from clinic_env import Clinic, InputError, load_clinic
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.likeness import nearest_presets
+from clinic_env.clinic.differences import nearest_presets
+from clinic_env.clinic.reading import ClinicSource
 
 Agent = NetworkPolicy | ValuePolicy | PlacingPolicy
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"  # PRESET/ALGORITHM/seed-N

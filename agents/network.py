@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.priced import Pricing
 from agents.saved import Normalisation, SavedAgent, Weights
 from clinic_env import Clinic, InputError, features
-from clinic_env.priced import Pricing
-from clinic_env.spaces import request_fields
+from clinic_env.simulation.spaces import request_fields
 
 
 class Actor:

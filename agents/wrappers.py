@@ -6,13 +6,13 @@ import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 
+from agents.priced import Pricing, pricing_of
 from agents.training.shaping import Shaping, shaping_of
 from clinic_env import Booking, Clinic, InputError
-from clinic_env.envs.base import ClinicEnv
-from clinic_env.envs.batch import ClinicVectorEnv
-from clinic_env.meters import Weights
-from clinic_env.priced import Pricing, pricing_of
-from clinic_env.simulation import DaySimulation
+from clinic_env.envs.meters import Weights
+from clinic_env.envs.single_base import ClinicEnv
+from clinic_env.envs.vector_base import ClinicVectorEnv
+from clinic_env.simulation.base import DaySimulation
 
 
 def shaped_weights(clinic: Clinic, booking: Booking) -> Weights:

@@ -6,9 +6,9 @@ from scipy.special import ndtri
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.demand import distribution, mean_demand
-from clinic_env.drift import forecast, process_of
-from clinic_env.terms import Floats
+from clinic_env.clinic.terms import Floats
+from clinic_env.demand.drift import forecast, process_of
+from clinic_env.demand.paths import distribution, mean_demand
 
 
 class Lookahead:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from clinic_env import Booking, Clinic, DayState, RequestState, Schedule
-from clinic_env.terms import Floats, terms_of
+from clinic_env.clinic.terms import Floats, terms_of
 from solvers.exact import HANDLES, decision_tables, optimum
 
 

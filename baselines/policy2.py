@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from baselines.rounding import whole_patients
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.policy import check_foreseen
+from clinic_env.simulation.policy import check_foreseen
 from solvers.program import entering
 from solvers.second_stage import SecondStage
 

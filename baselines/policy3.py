@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.policy import check_foreseen
+from clinic_env.simulation.policy import check_foreseen
 from solvers.second_stage import SecondStage
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.demand import distribution, mean_demand
-from clinic_env.drift import forecast
+from clinic_env.demand.drift import forecast
+from clinic_env.demand.paths import distribution, mean_demand
 
 
 class RollingLP:

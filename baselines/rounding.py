@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from baselines.assignment import cheapest_schedule
 from clinic_env import DayState, Schedule
-from clinic_env.schedules import cheapest_schedule
-from clinic_env.terms import Floats, Terms
+from clinic_env.clinic.terms import Floats, Terms
 from solvers.program import ABSENT, Index, Program
 from solvers.warm import WarmLP
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from baselines.rounding import whole_schedule
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.terms import terms_of
+from clinic_env.clinic.terms import terms_of
 from solvers.multistage import shipped
 from solvers.multistage.cuts import Cuts, read_cuts
 from solvers.multistage.sddp import HANDLES, sddp

@@ -6,7 +6,7 @@ from agents import load_agent
 from baselines import RollingLP
 from benchmarks.timing import Row
 from clinic_env import PRESETS, Clinic, Policy, load_clinic, run_episodes
-from clinic_env.runner import Stopwatch
+from clinic_env.simulation.runner import Stopwatch
 
 
 def seconds_an_episode(clinic: Clinic, policy: Policy, batches: int, size: int) -> float:

@@ -13,7 +13,7 @@ from baselines import Policy1
 from benchmarks.envs import DAY, evaluate, stepper
 from benchmarks.timing import Row, command, medians
 from clinic_env import Clinic, load_clinic, sample_demand
-from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.history import read_history
 from solvers import bound
 

@@ -4,12 +4,12 @@ import gymnasium
 
 from clinic_env._version import __version__
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic_file import PRESETS, load_clinic
-from clinic_env.demand import Replay, sample_demand
+from clinic_env.clinic.reading import PRESETS, load_clinic
+from clinic_env.demand.paths import Replay, sample_demand
 from clinic_env.errors import InfeasibleSchedule, InputError, Unsupported
-from clinic_env.ledger import Ledger
-from clinic_env.policy import DayState, Policy, RequestState, Schedule
-from clinic_env.runner import PolicyError, run_episodes
+from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.policy import DayState, Policy, RequestState, Schedule
+from clinic_env.simulation.runner import PolicyError, run_episodes
 
 __all__ = [
     "PRESETS",

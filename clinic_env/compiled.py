@@ -11,17 +11,31 @@ Compiled code checks no index, so check what comes from outside first.
 | `open_day`, `book`, `refer`, `close_day`, `row_cost` | the steps of the transition, for one lane |
 | `draw_request`, `answer` | the same for one request on arrival |
 | `Visits`, `visits_of`, `most_that_fit`, `take_slots` | what a booking takes, and whether it fits |
+| `assign`, `assign_once`, `Scratch`, `SUPPLY` | the cheapest assignment of patients to days, and its working memory |
 | `Key`, `uniform` | random numbers from `state.chance` |
 """
 
+from clinic_env.engine.assignment import assign, assign_once
 from clinic_env.engine.chance import Key, uniform
 from clinic_env.engine.checked import checked_requests
 from clinic_env.engine.jit import compiled, inlined, vectorised
 from clinic_env.engine.requests import answer, draw_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, row_cost
-from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, FREE, RELEASED, REQUEST, Lanes, Rules, Visits
+from clinic_env.engine.types import (
+    ANSWERED,
+    DAY,
+    EXPECTED,
+    FREE,
+    RELEASED,
+    REQUEST,
+    SUPPLY,
+    Lanes,
+    Rules,
+    Scratch,
+    Visits,
+)
 from clinic_env.engine.visits import most_that_fit, take_slots
-from clinic_env.rules import visits_of
+from clinic_env.simulation.rules import visits_of
 
 __all__ = [
     "ANSWERED",
@@ -30,11 +44,15 @@ __all__ = [
     "FREE",
     "RELEASED",
     "REQUEST",
+    "SUPPLY",
     "Key",
     "Lanes",
     "Rules",
+    "Scratch",
     "Visits",
     "answer",
+    "assign",
+    "assign_once",
     "book",
     "checked_requests",
     "close_day",

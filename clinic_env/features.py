@@ -7,7 +7,8 @@ group is refused by all of them wherever it is switched on, so a new one can nev
 from collections.abc import Collection, Iterator
 from functools import lru_cache
 
-from clinic_env.clinic import BOOKINGS, Clinic, Section
+from clinic_env.clinic import BOOKINGS, Clinic
+from clinic_env.clinic.description import Section
 from clinic_env.errors import Unsupported
 
 __all__ = ["ANY_VISIT", "ARRIVALS", "CALENDAR", "DRIFT", "ONE_SLOT", "PRICES", "VISITS", "require"]

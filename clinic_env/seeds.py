@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from clinic_env.demand import Seed, seed_key
+from clinic_env.demand.paths import Seed, seed_key
 
 __all__ = ["seed_for"]
 

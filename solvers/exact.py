@@ -13,8 +13,8 @@ from scipy.special import comb
 
 from clinic_env import Booking, Clinic, InputError, features
 from clinic_env.clinic import check_booking
-from clinic_env.demand import cut_offs, distribution
-from clinic_env.terms import Floats, Terms, terms_of
+from clinic_env.clinic.terms import Floats, Terms, terms_of
+from clinic_env.demand.paths import cut_offs, distribution
 
 MAX_STATES = 20_000_000
 # On arrival, only Poisson classes are independent of each other given the number of requests so far.

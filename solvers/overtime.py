@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri
 
-from clinic_env.terms import Floats, Terms
+from clinic_env.clinic.terms import Floats, Terms
 
 TANGENTS = 16
 

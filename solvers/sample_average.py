@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.demand import Demand, Paths, Replay, Seed, sample_demand
+from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.demand.paths import Demand, Paths, Replay, Seed, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats, terms_of
 from solvers.branch_and_bound import Proof, dbb
 from solvers.second_stage import SecondStage
 

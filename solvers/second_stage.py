@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.demand import sample_demand
-from clinic_env.ledger import Ledger, Totals, ledger_cells
-from clinic_env.terms import Floats, terms_of
+from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.demand.paths import sample_demand
+from clinic_env.simulation.ledger import Ledger, Totals, ledger_cells
 from solvers.program import Program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 

@@ -11,7 +11,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.repn import generate_standard_repn
 
-from clinic_env.prices import unit_of
+from clinic_env.clinic.prices import unit_of
 from solvers.warm import SolverError
 
 __all__ = ["Solved", "solve_model"]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from clinic_env import features
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.terms import Terms, terms_of
+from clinic_env.clinic.terms import Terms, terms_of
 from solvers import overtime
 
 __all__ = ["extensive_form", "second_stage"]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.terms import Floats, Ints
+from clinic_env.clinic.terms import Floats, Ints
 from solvers import overtime
 from solvers.program import entering, first_leaving_cost
 from solvers.second_stage import SecondStage

@@ -24,9 +24,9 @@ from baselines import (
 )
 from baselines.bid_price import search_prices
 from clinic_bench import certify, compare, write_report
-from clinic_env import Clinic, Replay, Slots, Unsupported, features, load_clinic, prices, run_episodes, sample_demand
-from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.clinic_file.reading import section_of
+from clinic_env import Clinic, Replay, Slots, Unsupported, features, load_clinic, run_episodes, sample_demand
+from clinic_env.clinic import prices
+from clinic_env.clinic.reading import clinic_to_dict, section_of
 from clinic_env.envs.vector import ClinicDayVectorEnv
 from solvers import bound, branch_and_bound, dbb, optimum, saa, sddp
 from solvers.second_stage import SecondStage

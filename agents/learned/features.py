@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from clinic_env.clinic.terms import Floats, Ints, Terms
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats, Ints, Terms
 from solvers.second_stage import mean_plan
 
 SCENARIOS = 50

@@ -19,6 +19,7 @@ from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
 from clinic_env import Clinic, features, limits
+from clinic_env.clinic.terms import Floats, Ints, terms_of
 from clinic_env.compiled import (
     DAY,
     FREE,
@@ -33,9 +34,8 @@ from clinic_env.compiled import (
     refer,
     row_cost,
 )
-from clinic_env.demand import drifting_paths, episode_keys, seed_key
-from clinic_env.simulation import Simulation
-from clinic_env.terms import Floats, Ints, terms_of
+from clinic_env.demand.paths import drifting_paths, episode_keys, seed_key
+from clinic_env.simulation.base import Simulation
 
 
 class DifferenceLearner:

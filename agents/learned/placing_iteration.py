@@ -17,6 +17,7 @@ from agents.learned.placing_policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import Floats32, between
 from clinic_env import Booking, Clinic, features
+from clinic_env.clinic.terms import Floats, Ints, terms_of
 from clinic_env.compiled import (
     ANSWERED,
     DAY,
@@ -35,9 +36,8 @@ from clinic_env.compiled import (
     refer,
     row_cost,
 )
-from clinic_env.demand import episode_keys, mean_demand, seed_key
-from clinic_env.simulation import Simulation
-from clinic_env.terms import Floats, Ints, terms_of
+from clinic_env.demand.paths import episode_keys, mean_demand, seed_key
+from clinic_env.simulation.base import Simulation
 
 
 class Copies(NamedTuple):

@@ -10,10 +10,10 @@ from agents.learned.placing import Desk, Value, answer_all, schedule_all
 from agents.saved import SavedAgent, Weights
 from baselines.slot_prices import SEGMENTS, tariff_of
 from clinic_env import Clinic, InputError, Schedule, features, limits
+from clinic_env.clinic.terms import Floats, Ints, Terms, terms_of
 from clinic_env.compiled import checked_requests
-from clinic_env.demand import distribution, mean_demand
-from clinic_env.spaces import day_fields, request_fields
-from clinic_env.terms import Floats, Ints, Terms, terms_of
+from clinic_env.demand.paths import distribution, mean_demand
+from clinic_env.simulation.spaces import day_fields, request_fields
 
 TOLERANCE = 1e-3  # of a slot's worth
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.clinic.terms import Floats, Ints
 from clinic_env.compiled import compiled, inlined, vectorised
-from clinic_env.terms import Floats, Ints
 
 Floats32 = NDArray[np.float32]
 BARRED = 1e30  # the price of a place that a cohort cannot go to

@@ -17,6 +17,7 @@ from agents.folders import CHECKPOINT, LOG, RUN_FILES
 from agents.learned.iteration import ValueLearner
 from agents.learned.placing_iteration import PlacingLearner
 from agents.load import policy_of
+from agents.priced import Pricing
 from agents.saved import (
     BOOKING_OF,
     CARD,
@@ -33,10 +34,9 @@ from agents.shapes import places_singly
 from agents.training.sb3 import SB3Learner
 from agents.training.settings import settings_for
 from clinic_env import Clinic, InputError, __version__, features, run_episodes
-from clinic_env.atomic import reserved, write_atomically
-from clinic_env.demand import seed_key
-from clinic_env.likeness import differences
-from clinic_env.priced import Pricing
+from clinic_env.clinic.differences import differences
+from clinic_env.demand.paths import seed_key
+from clinic_env.files.atomic import reserved, write_atomically
 from clinic_env.seeds import seed_for
 
 LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")

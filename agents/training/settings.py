@@ -13,9 +13,9 @@ from agents.saved import BOOKING_OF
 from agents.shapes import places_singly
 from agents.training.sb3 import ALGORITHMS
 from clinic_env import PRESETS, Clinic, InputError
+from clinic_env.clinic.differences import NEAR, besides_slots, nearest_presets
 from clinic_env.errors import suggest
-from clinic_env.likeness import NEAR, besides_slots, nearest_presets
-from clinic_env.text import decode, read_bytes
+from clinic_env.files.text import decode, read_bytes
 
 SETTINGS = Path(__file__).with_name("settings.toml")
 

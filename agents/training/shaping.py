@@ -13,9 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from clinic_env import Booking, Clinic, InputError, features, sample_demand
-from clinic_env.meters import Weights
+from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.envs.meters import Weights
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats, terms_of
 from solvers.second_stage import SecondStage
 
 SCENARIOS = 50

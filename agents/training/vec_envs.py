@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from agents.training.shaping import Shaping
 from agents.wrappers import ShapedVectorReward
 from clinic_env import InputError
-from clinic_env.envs.batch import ClinicVectorEnv
+from clinic_env.envs.vector_base import ClinicVectorEnv
 
 __all__ = ["DayVecEnv", "SB3VecEnv"]
 

@@ -39,7 +39,7 @@ def certify(
     from clinic_bench.presenting import output
     from clinic_bench.running.progress import progress_bar
     from clinic_bench.studies import certificate
-    from clinic_env.atomic import write_together
+    from clinic_env.files.atomic import write_together
     from solvers.multistage.shipped import CUTS
 
     clinic, cuts = source.load(), out / CUTS if out else None

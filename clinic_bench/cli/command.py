@@ -71,6 +71,6 @@ def say(message: str) -> None:
 
 def show(message: str, file: TextIO | None = None) -> None:
     """A result, on standard output. Control characters from users' files do not reach the terminal."""
-    from clinic_env.text import printable
+    from clinic_env.files.text import printable
 
     print("\n".join(map(printable, message.split("\n"))), file=file, flush=True)

@@ -49,7 +49,7 @@ def compare(
     from clinic_bench.presenting.report import findings
     from clinic_bench.studies import comparison
     from clinic_bench.studies import sweep as sweeping
-    from clinic_env.atomic import write_together
+    from clinic_env.files.atomic import write_together
 
     clinic, swept = source.load(), sweeping.parse_sweep(sweep) if sweep else None
     names = parse_policies(policies)

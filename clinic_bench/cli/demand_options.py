@@ -11,7 +11,7 @@ from clinic_bench.cli.command import say
 
 if TYPE_CHECKING:
     from clinic_env import Clinic
-    from clinic_env.demand import Demand
+    from clinic_env.demand.paths import Demand
     from clinic_env.history import Layout
 
 

@@ -43,8 +43,8 @@ def fit(
     from clinic_bench.presenting.fit import fit_figure
     from clinic_bench.studies import fitting
     from clinic_bench.studies.documents import document
-    from clinic_env.atomic import write_together
-    from clinic_env.clinic_file import clinic_to_dict
+    from clinic_env.clinic.reading import clinic_to_dict
+    from clinic_env.files.atomic import write_together
 
     wishes = fitting.Wishes(base, parse_changes(changes), _parse_targets(target), drop_unused, slot_minutes, drift)
     layout = history.layout(

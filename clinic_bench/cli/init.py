@@ -18,9 +18,9 @@ def init(
     """Write a commented clinic file to start from."""
     from clinic_bench.presenting import output
     from clinic_env import load_clinic
-    from clinic_env.atomic import write_atomically
-    from clinic_env.clinic_file.reading import read_changed
-    from clinic_env.clinic_file.writing import clinic_text, kept_short
+    from clinic_env.clinic.reading import read_changed
+    from clinic_env.clinic.writing import clinic_text, kept_short
+    from clinic_env.files.atomic import write_atomically
 
     changed = {"name": file.stem} | parse_changes(changes)
     clinic = kept_short(load_clinic(base, changed), read_changed(base, changed)[0])

@@ -29,9 +29,9 @@ def leaderboard(
     from clinic_bench.studies import boards
     from clinic_bench.studies.documents import document
     from clinic_env import PRESETS, InputError
-    from clinic_env.atomic import write_together
     from clinic_env.clinic import BOOKINGS, check_booking
     from clinic_env.errors import suggest
+    from clinic_env.files.atomic import write_together
 
     names = presets.split(",") if presets else PRESETS
     for name in names:

@@ -24,7 +24,7 @@ def replicate(
     from clinic_bench.studies.documents import document
     from clinic_bench.studies.replication.results import records
     from clinic_bench.studies.replication.study import run_study
-    from clinic_env.atomic import write_together
+    from clinic_env.files.atomic import write_together
 
     with output.claim(out, replication.FILES, force), parallel.open() as workers:
         study = run_study(episodes, scenarios, seed, workers)

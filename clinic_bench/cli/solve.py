@@ -29,8 +29,8 @@ def solve(
     """Find the best inpatient and emergency slots, by SAA or, with --demand, exactly for those episodes."""
     from clinic_bench.presenting import output, solution
     from clinic_bench.studies import solving
-    from clinic_env.atomic import write_together
     from clinic_env.clinic import check_booking
+    from clinic_env.files.atomic import write_together
 
     clinic, rule = source.load({"slots": None}), check_booking(booking.replace("-", "_"))
     demand = history.load(clinic)

@@ -42,7 +42,7 @@ def train(
     from agents.training.settings import changed, read_changes, settings_for
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.training import Run, prepare, train_runs
-    from clinic_env.atomic import reserved
+    from clinic_env.files.atomic import reserved
 
     clinic = source.load()
     chosen = settings_for(algo, clinic)

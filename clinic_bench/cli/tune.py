@@ -25,7 +25,7 @@ def tune(
     from clinic_bench.studies import tuning
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.documents import document
-    from clinic_env.atomic import write_atomically
+    from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
     name = f"{Path(source.clinic).stem}.json"

@@ -32,7 +32,7 @@ def watch(
     from clinic_bench.running.entrants import Contest
     from clinic_bench.studies import watching
     from clinic_bench.studies.comparison import with_all_slots
-    from clinic_env.atomic import write_atomically
+    from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
     demand = history.load(clinic)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from clinic_bench.presenting.plots import OKABE_ITO, label
 from clinic_bench.studies.fitting import Fit
 from clinic_env.clinic import WEEKDAYS
-from clinic_env.demand import distribution
+from clinic_env.demand.paths import distribution
 
 
 def fit_figure(fit: Fit) -> Figure:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from clinic_env.atomic import reserved
 from clinic_env.errors import InputError
+from clinic_env.files.atomic import reserved
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from clinic_env.text import printable
+from clinic_env.files.text import printable
 
 # Colours for colour-blind readers. The two booking rules never share a panel, so each has a palette:
 # Okabe and Ito's, and Paul Tol's muted one.

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from clinic_env.text import printable
+from clinic_env.files.text import printable
 
 _LATEX = {
     "\\": r"\textbackslash{}",

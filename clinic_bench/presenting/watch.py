@@ -12,7 +12,7 @@ from rich.text import Text
 from clinic_bench.presenting.report.findings import marks_of
 from clinic_bench.running.entrants import Entrant
 from clinic_env import Ledger
-from clinic_env.text import printable
+from clinic_env.files.text import printable
 from clinic_env.view.ansi import as_text
 from clinic_env.view.picture import as_picture
 from clinic_env.view.scene import scene_at

@@ -15,11 +15,11 @@ from baselines import BASELINES, Sddp
 from baselines.tuned import Tuning, read_tuning
 from clinic_bench.running.user_code import Imported, user_code
 from clinic_env import Clinic, InputError, Policy, Slots
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.demand import Seed, seed_number
+from clinic_env.clinic.differences import differences
+from clinic_env.clinic.reading import ClinicSource
+from clinic_env.demand.paths import Seed, seed_number
 from clinic_env.errors import some, suggest
-from clinic_env.likeness import differences
-from clinic_env.policy import Traits, clinic_played_by, traits_of
+from clinic_env.simulation.policy import Traits, clinic_played_by, traits_of
 
 NAMES = (*BASELINES, *SHIPPED)
 DEFAULT = (

@@ -12,8 +12,8 @@ from typing import Any
 
 import joblib
 
-from clinic_env.atomic import write_atomically
 from clinic_env.errors import InputError
+from clinic_env.files.atomic import write_atomically
 
 PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 

@@ -15,11 +15,11 @@ from clinic_bench.studies.certified import by_shipped
 from clinic_bench.studies.documents import document
 from clinic_env import Booking, Clinic, InputError, Replay, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
-from clinic_env.clinic_file import ClinicSource, clinic_to_dict
-from clinic_env.demand import Demand, Seed, seed_key
-from clinic_env.envs.common import DemandSource, as_demand
-from clinic_env.likeness import nearest_presets
-from clinic_env.policy import Traits
+from clinic_env.clinic.differences import nearest_presets
+from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
+from clinic_env.demand.paths import Demand, Seed, seed_key
+from clinic_env.envs.shared import DemandSource, as_demand
+from clinic_env.simulation.policy import Traits
 from solvers.multistage.shipped import shipped_certificate
 from solvers.program import Program
 from solvers.sample_average import best_slots

@@ -12,7 +12,7 @@ from scipy import stats
 from clinic_bench.studies.class_fit import Data
 from clinic_bench.studies.drift_fit import fit_drift
 from clinic_env import InputError, load_clinic
-from clinic_env.clinic_file.reading import read_changed
+from clinic_env.clinic.reading import read_changed
 from clinic_env.history import History
 
 SIGNIFICANCE = 0.001  # a weekday pattern or extra variance is kept only if chance is this unlikely to give it

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from clinic_env import Clinic, limits
-from clinic_env.demand import mean_demand
+from clinic_env.demand.paths import mean_demand
 from clinic_env.history import History
 
 LAGS, TESTED_LAGS = 56, 7

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clinic_env import Booking, Clinic, sample_demand
-from clinic_env.demand import Seed, distribution
-from clinic_env.terms import Floats, terms_of
+from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.demand.paths import Seed, distribution
 
 PERIODS = 5  # an episode's luck is summed over this many runs of days
 EPISODES_A_CONTROL = 10  # with fewer, a fitted slope would add more error than it removes

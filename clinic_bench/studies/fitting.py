@@ -12,8 +12,8 @@ from clinic_bench.studies.demand_fit import add_drift, fit_demand
 from clinic_bench.studies.fit_notes import doubts, whose_figures
 from clinic_bench.studies.log_fit import fit_log
 from clinic_env import Clinic, InputError, limits, load_clinic
-from clinic_env.clinic_file.reading import read_changed
-from clinic_env.clinic_file.writing import clinic_text, kept_short
+from clinic_env.clinic.reading import read_changed
+from clinic_env.clinic.writing import clinic_text, kept_short
 from clinic_env.history import History, Layout, read_history
 from clinic_env.history.layout import fold
 

@@ -13,9 +13,9 @@ from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy
-from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.clinic.terms import Floats
 from clinic_env.seeds import seed_for
-from clinic_env.terms import Floats
 
 Settings = dict[str, Any]
 LOOKAHEAD_SHARE = 4  # it is slow, so it is tuned on one episode in this many

@@ -2,7 +2,7 @@
 
 from clinic_bench.running.entrants import Contest, Entrant
 from clinic_env import InputError, Ledger, PolicyError, Replay, run_episodes
-from clinic_env.demand import Demand
+from clinic_env.demand.paths import Demand
 
 
 def play_side_by_side(

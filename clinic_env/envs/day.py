@@ -7,14 +7,14 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.demand import Demand, Seed
-from clinic_env.envs.base import ClinicEnv
-from clinic_env.envs.common import DemandSource, Observations
-from clinic_env.feasibility import as_action
-from clinic_env.imitation import levels_for
-from clinic_env.policy import DayState, Schedule
-from clinic_env.simulation import DaySimulation
+from clinic_env.clinic.reading import ClinicSource
+from clinic_env.demand.paths import Demand, Seed
+from clinic_env.envs.shared import DemandSource, Observations
+from clinic_env.envs.single_base import ClinicEnv
+from clinic_env.simulation.base import DaySimulation
+from clinic_env.simulation.feasibility import as_action
+from clinic_env.simulation.imitation import levels_for
+from clinic_env.simulation.policy import DayState, Schedule
 
 
 class ClinicDayEnv(ClinicEnv):

@@ -8,15 +8,15 @@ from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.demand import Demand, Seed
-from clinic_env.envs.base import ClinicEnv
-from clinic_env.envs.common import DemandSource, Observations
+from clinic_env.clinic.reading import ClinicSource
+from clinic_env.demand.paths import Demand, Seed
+from clinic_env.envs.shared import DemandSource, Observations
+from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError
-from clinic_env.imitation import answers_for
-from clinic_env.policy import DayState, RequestState
-from clinic_env.simulation import RequestSimulation
-from clinic_env.turns import TurnSimulation
+from clinic_env.simulation.base import RequestSimulation
+from clinic_env.simulation.imitation import answers_for
+from clinic_env.simulation.policy import DayState, RequestState
+from clinic_env.simulation.turns import TurnSimulation
 
 SIMULATIONS = {"on_arrival": RequestSimulation, "postponed": TurnSimulation}
 

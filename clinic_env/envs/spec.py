@@ -9,8 +9,8 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from clinic_env.clinic import Clinic
-from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.demand import Replay
+from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.demand.paths import Replay
 
 
 class _Storable(EnvSpec):

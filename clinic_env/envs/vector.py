@@ -14,20 +14,20 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.demand import Demand
+from clinic_env.clinic.reading import ClinicSource
+from clinic_env.demand.paths import Demand
 from clinic_env.engine.chance import Key
 from clinic_env.engine.types import Floats, Ints
-from clinic_env.envs.batch import ClinicVectorEnv, Flags, Masks
-from clinic_env.envs.common import DemandSource, Observations
 from clinic_env.envs.day import ClinicDayEnv
 from clinic_env.envs.request import SIMULATIONS, ClinicRequestEnv, no_answer
+from clinic_env.envs.shared import DemandSource, Observations
+from clinic_env.envs.vector_base import ClinicVectorEnv, Flags, Masks
 from clinic_env.errors import InputError
-from clinic_env.feasibility import as_action
-from clinic_env.imitation import answers_for, levels_for
-from clinic_env.policy import DayState, RequestState, Schedule
-from clinic_env.simulation import DaySimulation, RequestSimulation
-from clinic_env.turns import TurnSimulation
+from clinic_env.simulation.base import DaySimulation, RequestSimulation
+from clinic_env.simulation.feasibility import as_action
+from clinic_env.simulation.imitation import answers_for, levels_for
+from clinic_env.simulation.policy import DayState, RequestState, Schedule
+from clinic_env.simulation.turns import TurnSimulation
 
 
 class ClinicDayVectorEnv(ClinicVectorEnv):

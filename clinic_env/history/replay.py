@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from clinic_env.clinic import WEEKDAYS, Clinic
-from clinic_env.demand import Paths, Replay, mean_demand
+from clinic_env.demand.paths import Paths, Replay, mean_demand
 from clinic_env.errors import InputError, some
 from clinic_env.history.layout import Layout
 from clinic_env.history.reader import History, read_history

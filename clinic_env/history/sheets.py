@@ -14,7 +14,7 @@ from typing import Any
 
 from clinic_env import limits
 from clinic_env.errors import InputError, some, suggest
-from clinic_env.text import decode, read_bytes
+from clinic_env.files.text import decode, read_bytes
 
 Row = Sequence[Any]
 Rows = Iterator[tuple[int, Row]]  # with the row's number, as an editor or a spreadsheet shows it

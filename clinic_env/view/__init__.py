@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from clinic_env.simulation import Simulation
+from clinic_env.simulation.base import Simulation
 from clinic_env.view.ansi import as_text
 from clinic_env.view.scene import scene_of
 

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.engine.types import DAY, REQUEST
-from clinic_env.ledger import Ledger
-from clinic_env.simulation import PatientSimulation, Simulation
-from clinic_env.text import printable
-from clinic_env.turns import TurnSimulation
+from clinic_env.files.text import printable
+from clinic_env.simulation.base import PatientSimulation, Simulation
+from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.turns import TurnSimulation
 
 FATES = ("booked", "referred", "held", "left")
 Counts = NDArray[np.int64]

@@ -11,11 +11,11 @@ from safetensors import SafetensorError
 
 from clinic_env import Booking, Clinic, InputError, load_clinic
 from clinic_env.clinic import check_booking
-from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.clinic.differences import differences
+from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.clinic.terms import Floats, terms_of
 from clinic_env.errors import some
-from clinic_env.likeness import differences
-from clinic_env.terms import Floats, terms_of
-from clinic_env.text import read_bytes
+from clinic_env.files.text import read_bytes
 from solvers.multistage.stage import state_size
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from clinic_env import Booking, Clinic
-from clinic_env.likeness import nearest_presets
+from clinic_env.clinic.differences import nearest_presets
 
 FOLDER = Path(__file__).with_name("presets")  # PRESET/RULE/, as `clinic certify` writes them
 CERTIFICATE, CUTS = "certificate.json", "cuts.safetensors"

@@ -10,9 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from clinic_env.demand import distribution
-from clinic_env.spaces import shows_work
-from clinic_env.terms import Floats, Terms
+from clinic_env.clinic.terms import Floats, Terms
+from clinic_env.demand.paths import distribution
+from clinic_env.simulation.spaces import shows_work
 from solvers.multistage.outcomes import streams_of
 from solvers.program import Program
 from solvers.warm import WarmLP

@@ -11,9 +11,9 @@ from agents.folders import read_seeds
 from agents.learned.policy import value_of
 from agents.learned.search import Search, decide
 from agents.load import SHIPPED, SHIPPED_FOLDER
+from baselines.assignment import cheapest_schedule
 from clinic_env import PRESETS, InputError, load_clinic, run_episodes
-from clinic_env.schedules import cheapest_schedule
-from clinic_env.terms import terms_of
+from clinic_env.clinic.terms import terms_of
 
 from cases import ROOT, clinics, seeds
 

@@ -13,7 +13,7 @@ from agents.training import loop
 from agents.training.loop import train
 from agents.training.settings import settings_for
 from clinic_env import InputError, load_clinic, run_episodes
-from clinic_env.spaces import day_fields, request_fields
+from clinic_env.simulation.spaces import day_fields, request_fields
 
 from cases import random_clinic
 

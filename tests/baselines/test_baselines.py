@@ -18,7 +18,7 @@ from baselines import (
 from baselines.booking_limit import search_limits
 from baselines.policy4 import PAPER_RULE, derive_rule, preferred_days
 from clinic_env import Replay, Slots, load_clinic, run_episodes, sample_demand
-from clinic_env.policy import traits_of
+from clinic_env.simulation.policy import traits_of
 from solvers import bound
 
 from cases import clinics, seeds, toy

@@ -12,7 +12,7 @@ from PIL import Image
 
 from agents.folders import read_seeds
 from clinic_env import PRESETS, load_clinic, sample_demand
-from clinic_env.clinic_file.writing import clinic_text
+from clinic_env.clinic.writing import clinic_text
 
 from cases import GOLDEN, ROOT, golden, random_clinic
 

@@ -13,7 +13,7 @@ from agents.folders import read_seeds
 from clinic_bench import compare, write_report
 from clinic_bench.presenting import report
 from clinic_env import InputError
-from clinic_env.atomic import reserved, write_atomically
+from clinic_env.files.atomic import reserved, write_atomically
 
 from cases import ROOT
 

@@ -4,7 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from clinic_env import PRESETS, InputError, load_clinic
-from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.clinic.reading import clinic_to_dict
 
 from cases import GOLDEN, ROOT
 

@@ -10,7 +10,7 @@ from agents import Predictor, PricedAction, ShapedReward, ShapedVectorReward, lo
 from agents.training.shaping import shaping_of
 from baselines import BASELINES, Random, RollingLP
 from clinic_env import InfeasibleSchedule, InputError, Schedule, Unsupported, load_clinic, run_episodes
-from clinic_env.clinic_file.reading import PRESET_FOLDER
+from clinic_env.clinic.reading import PRESET_FOLDER
 
 DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
 KINDS = [(DAY, "postponed"), (DAY, "on_arrival"), (REQUEST, "on_arrival"), (REQUEST, "postponed")]

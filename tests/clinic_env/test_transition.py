@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from baselines import Policy1, Random
+from baselines.assignment import cheapest_schedule
 from clinic_env import InfeasibleSchedule, Replay, Schedule, load_clinic, run_episodes, sample_demand
+from clinic_env.clinic.terms import terms_of
 from clinic_env.engine.chance import binomial_tables, listed_binomial
 from clinic_env.envs.day import ClinicDayEnv
-from clinic_env.schedules import cheapest_schedule
-from clinic_env.terms import terms_of
 from solvers import bound
 
 from cases import TOY_DEMAND, bookings, clinics, random_clinic, seeds, toy

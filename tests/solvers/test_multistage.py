@@ -10,7 +10,7 @@ from scipy import stats
 
 from baselines import BASELINES, BidPrice, RollingLP, Sddp
 from clinic_env import InputError, load_clinic, run_episodes, sample_demand
-from clinic_env.terms import terms_of
+from clinic_env.clinic.terms import terms_of
 from solvers import bound, optimum, read_cuts, sddp
 from solvers.multistage import outcomes
 

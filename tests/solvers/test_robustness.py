@@ -10,7 +10,7 @@ import pytest
 
 from baselines import BASELINES, Policy4
 from clinic_env import Slots, load_clinic, run_episodes
-from clinic_env.clinic_file import clinic_to_dict
+from clinic_env.clinic.reading import clinic_to_dict
 from solvers import bound, dbb, saa, sample_average
 from solvers.solve_model import solve_model
 from solvers.statement import second_stage

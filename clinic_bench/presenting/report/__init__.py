@@ -13,8 +13,8 @@ from clinic_bench.presenting.report.figures import all_figures
 from clinic_bench.presenting.report.findings import Summary
 from clinic_bench.studies.documents import RESULTS_FORMAT
 from clinic_env import InputError
-from clinic_env.atomic import write_together
-from clinic_env.clinic_file.writing import clinic_text
+from clinic_env.clinic.writing import clinic_text
+from clinic_env.files.atomic import write_together
 
 TABLES = {"table": findings.main_table, "differences": findings.difference_table, "classes": findings.class_table}
 FIGURES = tuple(f"{name}.pdf" for name in ("differences", "causes", "waiting", "acceptance", "backlog"))

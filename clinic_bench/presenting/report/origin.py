@@ -4,8 +4,8 @@ from typing import Any
 
 from clinic_bench.studies import fit_notes
 from clinic_env import PRESETS, load_clinic
-from clinic_env.clinic_file import clinic_to_dict
-from clinic_env.likeness import values_by_key
+from clinic_env.clinic.differences import values_by_key
+from clinic_env.clinic.reading import clinic_to_dict
 
 # The figures that a reader would mistake for measurements, by a word of their keys.
 FIGURES = fit_notes.FIGURES | {

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.demand import Demand, Paths, check_batch, paths_of
-from clinic_env.drift import fill_recent, process_of
+from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.demand.drift import fill_recent, process_of
+from clinic_env.demand.paths import Demand, Paths, check_batch, paths_of
 from clinic_env.engine import daily, requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
@@ -17,12 +18,11 @@ from clinic_env.engine.requests import Step
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import ANSWERED, DAY, EXPECTED, RELEASED, REQUEST, Lanes, Scratch
 from clinic_env.errors import InputError
-from clinic_env.feasibility import LaneInfeasible, check_finite, check_schedule
-from clinic_env.ledger import Ledger
-from clinic_env.policy import DayState, Ints, RequestState, Schedule
-from clinic_env.rules import rules_of
-from clinic_env.spaces import Fields, action_size, day_fields, request_fields, shows_work
-from clinic_env.terms import Floats, terms_of
+from clinic_env.simulation.feasibility import LaneInfeasible, check_finite, check_schedule
+from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.policy import DayState, Ints, RequestState, Schedule
+from clinic_env.simulation.rules import rules_of
+from clinic_env.simulation.spaces import Fields, action_size, day_fields, request_fields, shows_work
 
 PATTERNS = (2**9, 2**15)  # of the assignment that a few lanes remember, and that many do
 

@@ -13,16 +13,16 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, check_booking
-from clinic_env.clinic_file import ClinicSource, load_clinic
-from clinic_env.demand import Demand, Replay, Seed
+from clinic_env.clinic.differences import stretch
+from clinic_env.clinic.reading import ClinicSource, load_clinic
+from clinic_env.demand.paths import Demand, Replay, Seed
 from clinic_env.envs.details import detail_weights, details_of
+from clinic_env.envs.meters import Meter, Weigher
 from clinic_env.envs.spec import storable
 from clinic_env.errors import InputError, suggest
-from clinic_env.fork import forked
-from clinic_env.ledger import Ledger
-from clinic_env.likeness import stretch
-from clinic_env.meters import Meter, Weigher
-from clinic_env.simulation import PatientSimulation
+from clinic_env.simulation.base import PatientSimulation
+from clinic_env.simulation.fork import forked
+from clinic_env.simulation.ledger import Ledger
 
 DemandSource = Demand | str | os.PathLike[str] | NDArray[np.integer]
 Observations = NDArray[np.float32]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Clinic
 from clinic_env.errors import InfeasibleSchedule, InputError
-from clinic_env.policy import DayState, Ints, Schedule
+from clinic_env.simulation.policy import DayState, Ints, Schedule
 
 
 class LaneInfeasible(InfeasibleSchedule):

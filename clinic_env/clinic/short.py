@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from clinic_env import limits
-from clinic_env.clinic import OnArrival, Price, Section
+from clinic_env.clinic.description import OnArrival, Price, Section
 
 # Validates a table as a section, and names the table's place if it fails.
 Check = Callable[[type[Section], Any, tuple[int | str, ...]], Any]

@@ -6,10 +6,11 @@ from typing import Any
 
 import tomli_w
 
-from clinic_env.clinic import BOOKINGS, Clinic, Section
-from clinic_env.clinic_file.reading import clinic_to_dict, section_of
-from clinic_env.clinic_file.short import Sizes
-from clinic_env.text import printable
+from clinic_env.clinic import BOOKINGS, Clinic
+from clinic_env.clinic.description import Section
+from clinic_env.clinic.reading import clinic_to_dict, section_of
+from clinic_env.clinic.short import Sizes
+from clinic_env.files.text import printable
 
 
 def clinic_text(

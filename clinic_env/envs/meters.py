@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic.terms import terms_of
 from clinic_env.engine.jit import compiled, direct
 from clinic_env.engine.types import DAY, ENTERED, Floats, Ints, Lanes
-from clinic_env.simulation import owned
-from clinic_env.terms import terms_of
+from clinic_env.simulation.base import owned
 
 
 class Weights(NamedTuple):

@@ -3,10 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clinic_env.engine.assignment import assign_once
-from clinic_env.engine.types import SUPPLY, Scratch
-from clinic_env.policy import Schedule
-from clinic_env.terms import Terms
+from clinic_env.clinic.terms import Terms
+from clinic_env.compiled import SUPPLY, Scratch, assign_once
+from clinic_env.simulation.policy import Schedule
 
 
 def cheapest_schedule(terms: Terms, patients: ArrayLike, room: ArrayLike, day: int = 0) -> Schedule:

@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 
 from clinic_env import features
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.engine.assignment import assign
-from clinic_env.engine.jit import compiled
-from clinic_env.engine.types import SUPPLY, Floats, Ints, Scratch
-from clinic_env.feasibility import as_action, check_finite
-from clinic_env.spaces import action_size, day_fields
-from clinic_env.terms import terms_of
+from clinic_env.clinic.terms import Floats, Ints, terms_of
+from clinic_env.compiled import SUPPLY, Scratch, assign, compiled
+from clinic_env.simulation.feasibility import as_action, check_finite
+from clinic_env.simulation.spaces import action_size, day_fields
 
 STEP = 0.02  # of the cheapest referral: the most by which the prices of neighbouring days differ
 

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from clinic_env import limits
 from clinic_env.clinic import Clinic
-from clinic_env.clinic_file.reading import check_clinic
-from clinic_env.drift import draw_drifting, process_of
+from clinic_env.clinic.reading import check_clinic
+from clinic_env.demand.drift import draw_drifting, process_of
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
 from clinic_env.engine.chance import DEMAND, Key, branch_all
 from clinic_env.errors import InputError

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic_file.reading import check_clinic
+from clinic_env.clinic.prices import Prices
+from clinic_env.clinic.reading import check_clinic
 from clinic_env.engine.types import Columns
 from clinic_env.engine.types import Floats as Floats
 from clinic_env.engine.types import Ints as Ints
-from clinic_env.prices import Prices
 
 
 class Room(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from clinic_env.engine.types import Floats
 
 if TYPE_CHECKING:
-    from clinic_env.terms import Terms
+    from clinic_env.clinic.terms import Terms
 
 # Each cause of cost: the count that it charges, and its price, which is None where the clinic lacks the cause.
 CAUSES: dict[str, tuple[str, Callable[["Terms"], Any]]] = {

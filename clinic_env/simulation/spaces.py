@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from clinic_env import limits
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.demand import cut_offs
+from clinic_env.clinic.terms import Terms, terms_of
+from clinic_env.demand.paths import cut_offs
 from clinic_env.engine.types import MOST_RECENT
 from clinic_env.errors import InputError
-from clinic_env.terms import Terms, terms_of
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,13 +12,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from clinic_env import limits
-from clinic_env.clinic import BOOKINGS, Clinic, Outpatient, Section
-from clinic_env.clinic_file.short import Target, fill_in
+from clinic_env.clinic import BOOKINGS, Clinic
+from clinic_env.clinic.description import Outpatient, Section
+from clinic_env.clinic.short import Target, fill_in
 from clinic_env.errors import InputError, suggest
-from clinic_env.text import decode, read_bytes
+from clinic_env.files.text import decode, read_bytes
 
 PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting")
-PRESET_FOLDER = Path(__file__).parent.parent / "presets"
+PRESET_FOLDER = Path(__file__).with_name("presets")
 
 Kind = TypeVar("Kind", bound=Section)
 ClinicSource = str | os.PathLike[str] | Clinic | Mapping[str, Any]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Slots
+from clinic_env.clinic.terms import Floats, Terms
 from clinic_env.engine.types import Columns
 from clinic_env.errors import InputError
-from clinic_env.terms import Floats, Terms
 
 Counts = NDArray[Any]  # whole patients from a simulation, fractions from a linear program
 

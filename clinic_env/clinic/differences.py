@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import BOOKINGS, Booking, Clinic
-from clinic_env.clinic_file import PRESETS, load_clinic
+from clinic_env.clinic.reading import PRESETS, load_clinic
+from clinic_env.clinic.terms import terms_of
 from clinic_env.errors import InputError
-from clinic_env.spaces import fields_of, shows_work
-from clinic_env.terms import terms_of
+from clinic_env.simulation.spaces import fields_of, shows_work
 
 NEAR = 4  # a clinic that differs from a preset in at most this many fields, slots aside, borrows its settings
 

@@ -13,14 +13,14 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking
-from clinic_env.clinic_file import ClinicSource
-from clinic_env.demand import Seed, episode_keys, seed_key, seed_number
+from clinic_env.clinic.reading import ClinicSource
+from clinic_env.demand.paths import Seed, episode_keys, seed_key, seed_number
 from clinic_env.engine.chance import Key
 from clinic_env.engine.types import Floats, Ints
-from clinic_env.envs.base import ClinicEnv
-from clinic_env.envs.common import RENDER_MODES, Common, DemandSource, Observations
+from clinic_env.envs.meters import Weigher
+from clinic_env.envs.shared import RENDER_MODES, Common, DemandSource, Observations
+from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError, suggest
-from clinic_env.meters import Weigher
 from clinic_env.seeds import seed_for
 
 Flags = NDArray[np.bool_]

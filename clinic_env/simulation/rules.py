@@ -3,11 +3,11 @@
 import numpy as np
 
 from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.engine.assignment import greedy_ranks
 from clinic_env.engine.chance import binomial_tables
 from clinic_env.engine.types import Rules, Visits
-from clinic_env.spaces import queue_scale, work_scale
-from clinic_env.terms import Terms, terms_of
+from clinic_env.simulation.spaces import queue_scale, work_scale
 
 LISTED_COHORTS = 1024  # rows of all the tables of leaving
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.clinic import Booking, Clinic, check_booking
+from clinic_env.clinic.differences import stretch
 from clinic_env.errors import InputError
 from clinic_env.features import require
-from clinic_env.likeness import stretch
 
 Ints = NDArray[np.int64]
 

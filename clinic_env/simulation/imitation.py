@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from clinic_env.engine.types import DAY, RELEASED, REQUEST, SLOTS, Floats, Ints
 from clinic_env.errors import Unsupported
-from clinic_env.feasibility import as_action, check_finite, check_schedule
-from clinic_env.policy import Schedule
-from clinic_env.simulation import DaySimulation
-from clinic_env.turns import TurnSimulation
+from clinic_env.simulation.base import DaySimulation
+from clinic_env.simulation.feasibility import as_action, check_finite, check_schedule
+from clinic_env.simulation.policy import Schedule
+from clinic_env.simulation.turns import TurnSimulation
 
 
 def levels_for(simulation: DaySimulation, decision: Any, single: bool, nearest: bool) -> NDArray[np.float32]:
