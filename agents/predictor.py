@@ -12,8 +12,8 @@ from gymnasium import vector, wrappers
 from agents.priced import pricing_of
 from agents.wrappers import PricedAction, PricedVectorAction
 from clinic_env import Booking, Clinic, InputError, Unsupported, load_clinic
-from clinic_env.clinic.differences import stretch
 from clinic_env.clinic.reading import ClinicSource
+from clinic_env.simulation.spaces import stretch
 from clinic_env.simulation.turns import TurnSimulation
 
 # Wrappers that change neither what the model saw nor what its actions meant.

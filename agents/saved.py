@@ -14,10 +14,10 @@ from safetensors import SafetensorError
 
 from agents.shapes import network_shapes, value_shapes
 from clinic_env import Booking, Clinic, InputError
-from clinic_env.clinic.differences import other_shape
 from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.files.atomic import write_together
 from clinic_env.files.text import read_bytes, read_document
+from clinic_env.simulation.spaces import other_shape
 
 FORMAT_VERSION = 1
 PRICED_VERSION = 2  # of agents that act by prices, which a reader of version 1 would take for fill levels

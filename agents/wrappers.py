@@ -9,10 +9,10 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from agents.priced import Pricing, pricing_of
 from agents.training.shaping import Shaping, shaping_of
 from clinic_env import Booking, Clinic, InputError
-from clinic_env.envs.meters import Weights
+from clinic_env.envs.ledger_sums import Weights
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.envs.vector_base import ClinicVectorEnv
-from clinic_env.simulation.base import DaySimulation
+from clinic_env.simulation.days import DaySimulation
 
 
 def shaped_weights(clinic: Clinic, booking: Booking) -> Weights:

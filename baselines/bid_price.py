@@ -9,7 +9,8 @@ from baselines.cross_entropy import search
 from baselines.slot_prices import Floats32, Tariff, read_excess, slots_cost, tariff_of
 from baselines.tuned import check_names, number_table, shipped_settings
 from clinic_env import Booking, Clinic, RequestState, features
-from clinic_env.clinic.terms import Floats, Ints, Terms, terms_of
+from clinic_env.arrays import Floats, Ints
+from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.compiled import (
     DAY,
     EXPECTED,
@@ -22,7 +23,7 @@ from clinic_env.compiled import (
     inlined,
     most_that_fit,
 )
-from clinic_env.simulation.base import RequestSimulation
+from clinic_env.simulation.requests import RequestSimulation
 
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # of the lead days; `price` and `reserve` run in lines between them
 SHAPES = {"price": KNOTS.shape, "reserve": KNOTS.shape, "reserve_price": (), "softness": (), "fade_days": ()}

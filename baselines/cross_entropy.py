@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from clinic_env import Clinic
-from clinic_env.clinic.terms import Floats
-from clinic_env.demand.paths import episode_keys, seed_key
-from clinic_env.seeds import seed_for
-from clinic_env.simulation.base import RequestSimulation
+from clinic_env.arrays import Floats
+from clinic_env.seeds import episode_keys, seed_for, seed_key
+from clinic_env.simulation.requests import RequestSimulation
 
 POPULATION, ELITE = 48, 12
 

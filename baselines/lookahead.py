@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from baselines.planner import Planner
 from baselines.tuned import lp_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 from clinic_env.demand.drift import forecast, process_of
 from clinic_env.demand.paths import distribution, mean_demand
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, InputError, RequestState, features, load_clinic
-from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.arrays import Floats, Ints
+from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import Key, checked_requests, compiled, uniform
 from clinic_env.seeds import seed_for
-from clinic_env.simulation.policy import Ints
 from solvers.second_stage import mean_plan
 
 FREE_SHARE = 0.33  # of the outpatient slots; a preferred day needs more than this free

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import Booking, Clinic, DayState, features
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 from clinic_env.compiled import Key, compiled, uniform
 from clinic_env.simulation.spaces import action_size
 

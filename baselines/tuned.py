@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from clinic_env import Booking, Clinic, InputError, limits, load_clinic
-from clinic_env.clinic.differences import NEAR, besides_slots, differences, nearest_presets, shape_of
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
+from clinic_env.clinic.differences import NEAR, besides_slots, differences, nearest_presets
 from clinic_env.errors import some, suggest
 from clinic_env.files.text import read_document
+from clinic_env.simulation.spaces import shape_of
 
 TUNED_FOLDER = Path(__file__).with_name("settings")  # PRESET.json
 Settings = dict[str, Any]

@@ -1,10 +1,43 @@
 """Seeds for training, validation and solving, kept apart from each other and from a user's test seeds."""
 
+import hashlib
+from numbers import Integral
 from typing import Literal, get_args
 
-from clinic_env.demand.paths import Seed, seed_key
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from clinic_env.engine.chance import Key, branch_all
+from clinic_env.errors import InputError
 
 __all__ = ["seed_for"]
+
+Seed = int | Literal["test"]
+
+TEST_SEED = 1 << 127  # what "test" stands for: far beyond a 64-bit seed plus an env's index, and below `seed_for`'s
+
+
+def seed_number(seed: Seed) -> int:
+    if isinstance(seed, str) and seed == "test":
+        return TEST_SEED
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"a seed is a whole number from 0 up, or 'test', not {seed!r}")
+    return int(seed)
+
+
+def seed_key(seed: Seed) -> Key:
+    """Seeds are hashed, so that neighbouring ones share no episodes."""
+    return Key(int.from_bytes(hashlib.blake2b(str(seed_number(seed)).encode(), digest_size=8).digest(), "little"))
+
+
+def episode_keys(keys: Key | NDArray[Key], numbers: ArrayLike) -> NDArray[Key]:
+    """The keys of the numbered children of `keys`; the two broadcast."""
+    children = np.empty(np.broadcast(keys, numbers).size, Key)
+    parents, counters = np.empty_like(children), np.empty(len(children), np.int64)
+    parents[:], counters[:] = keys, numbers
+    branch_all(parents, counters, children)
+    return children
+
 
 Purpose = Literal["training", "validation", "solving", "forking"]
 

@@ -23,7 +23,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from clinic_env import features
-from clinic_env.clinic.terms import Floats, Room, Terms
+from clinic_env.arrays import Floats
+from clinic_env.clinic.terms import Room, Terms
 from solvers import overtime
 
 Index = NDArray[np.int64]

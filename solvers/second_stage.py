@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import Floats, terms_of
+from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import sample_demand
-from clinic_env.simulation.ledger import Ledger, Totals, ledger_cells
+from clinic_env.simulation.ledger import Ledger, ledger_cells
+from clinic_env.simulation.totals import Totals
 from solvers.program import Program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 

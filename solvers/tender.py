@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import Floats, Ints
 from solvers import overtime
 from solvers.program import entering, first_leaving_cost
 from solvers.second_stage import SecondStage

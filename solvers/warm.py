@@ -9,8 +9,8 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats
 from clinic_env.clinic.prices import unit_of
-from clinic_env.clinic.terms import Floats
 
 LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
 

@@ -19,7 +19,8 @@ from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
 from clinic_env import Clinic, features, limits
-from clinic_env.clinic.terms import Floats, Ints, terms_of
+from clinic_env.arrays import Floats, Ints
+from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import (
     DAY,
     FREE,
@@ -34,7 +35,8 @@ from clinic_env.compiled import (
     refer,
     row_cost,
 )
-from clinic_env.demand.paths import drifting_paths, episode_keys, seed_key
+from clinic_env.demand.paths import drifting_paths
+from clinic_env.seeds import episode_keys, seed_key
 from clinic_env.simulation.base import Simulation
 
 

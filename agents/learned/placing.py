@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.slot_prices import Floats32, Tariff, between, read_excess, slots_cost
-from clinic_env.clinic.terms import Floats, Ints
+from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import compiled, inlined, most_that_fit, take_slots, vectorised
 
 PASSES = 4  # over all patients, in search of a better place

@@ -17,7 +17,8 @@ from agents.learned.placing_policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import Floats32, between
 from clinic_env import Booking, Clinic, features
-from clinic_env.clinic.terms import Floats, Ints, terms_of
+from clinic_env.arrays import Floats, Ints
+from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import (
     ANSWERED,
     DAY,
@@ -36,7 +37,8 @@ from clinic_env.compiled import (
     refer,
     row_cost,
 )
-from clinic_env.demand.paths import episode_keys, mean_demand, seed_key
+from clinic_env.demand.paths import mean_demand
+from clinic_env.seeds import episode_keys, seed_key
 from clinic_env.simulation.base import Simulation
 
 

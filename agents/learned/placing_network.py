@@ -12,7 +12,7 @@ from agents.learned.features import holdable, level_unit, slot_unit, slot_worth,
 from agents.learned.placing_policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import SEGMENTS
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 
 # Adam moves all parameters alike, so a feature's size sets its pace. Those that see few samples go slowly.
 FINE_PACE, DAY_PACE, MOMENT_PACE = 0.3, 0.6, 0.2

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.clinic.terms import Floats, Ints
+from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import compiled, inlined, vectorised
 
 Floats32 = NDArray[np.float32]

@@ -35,9 +35,8 @@ from agents.training.sb3 import SB3Learner
 from agents.training.settings import settings_for
 from clinic_env import Clinic, InputError, __version__, features, run_episodes
 from clinic_env.clinic.differences import differences
-from clinic_env.demand.paths import seed_key
 from clinic_env.files.atomic import reserved, write_atomically
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import seed_for, seed_key
 
 LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
 

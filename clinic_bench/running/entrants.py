@@ -17,8 +17,8 @@ from clinic_bench.running.user_code import Imported, user_code
 from clinic_env import Clinic, InputError, Policy, Slots
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import ClinicSource
-from clinic_env.demand.paths import Seed, seed_number
 from clinic_env.errors import some, suggest
+from clinic_env.seeds import Seed, seed_number
 from clinic_env.simulation.policy import Traits, clinic_played_by, traits_of
 
 NAMES = (*BASELINES, *SHIPPED)

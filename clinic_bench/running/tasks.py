@@ -11,10 +11,13 @@ from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.user_code import Imported, Stamp, files_read, unchanged, user_code
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand
-from clinic_env.clinic.terms import Floats, terms_of
-from clinic_env.demand.paths import Demand, Seed
-from clinic_env.simulation.ledger import Ledger, Totals, ledger_cells
+from clinic_env.arrays import Floats
+from clinic_env.clinic.terms import terms_of
+from clinic_env.demand.paths import Demand
+from clinic_env.seeds import Seed
+from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.runner import Stopwatch
+from clinic_env.simulation.totals import Totals
 from solvers.second_stage import bound
 
 Key = TypeVar("Key")

@@ -16,9 +16,8 @@ from clinic_bench.studies.documents import RESULTS_FORMAT
 from clinic_bench.studies.statistics import difference
 from clinic_env import PRESETS, Booking, Clinic, InputError, load_clinic
 from clinic_env.clinic import BOOKINGS
-from clinic_env.demand.paths import Seed
 from clinic_env.files.text import read_document
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import Seed, seed_for
 from solvers import optimum
 from solvers.multistage.shipped import CUTS, shipped_file
 

@@ -18,8 +18,8 @@ from clinic_bench.studies.expectation import expected, luck_of
 from clinic_env import Booking, Clinic, InputError, features, load_clinic
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
-from clinic_env.demand.paths import Seed, seed_key
 from clinic_env.files.atomic import write_atomically
+from clinic_env.seeds import Seed, seed_key
 from solvers.multistage.cuts import Cuts, read_cuts
 from solvers.multistage.sddp import HANDLES, sddp
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from clinic_bench.studies import statistics
 from clinic_bench.studies.expectation import Estimate, expected
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 
 
 def certified_gap(

@@ -17,8 +17,9 @@ from clinic_env import Booking, Clinic, InputError, Replay, Unsupported, feature
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.differences import nearest_presets
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
-from clinic_env.demand.paths import Demand, Seed, seed_key
-from clinic_env.envs.shared import DemandSource, as_demand
+from clinic_env.demand.paths import Demand
+from clinic_env.demand.sources import DemandSource, as_demand
+from clinic_env.seeds import Seed, seed_key
 from clinic_env.simulation.policy import Traits
 from solvers.multistage.shipped import shipped_certificate
 from solvers.program import Program

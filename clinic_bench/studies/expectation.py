@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clinic_env import Booking, Clinic, sample_demand
-from clinic_env.clinic.terms import Floats, terms_of
-from clinic_env.demand.paths import Seed, distribution
+from clinic_env.arrays import Floats
+from clinic_env.clinic.terms import terms_of
+from clinic_env.demand.paths import distribution
+from clinic_env.seeds import Seed
 
 PERIODS = 5  # an episode's luck is summed over this many runs of days
 EPISODES_A_CONTROL = 10  # with fewer, a fitted slope would add more error than it removes

@@ -9,10 +9,10 @@ import numpy as np
 from clinic_bench.running.parallel import Workers
 from clinic_bench.studies.documents import document
 from clinic_env import Booking, Clinic, Replay, Slots
+from clinic_env.arrays import Floats
 from clinic_env.clinic.reading import clinic_to_dict
-from clinic_env.clinic.terms import Floats
-from clinic_env.demand.paths import Demand, Seed
-from clinic_env.seeds import seed_for
+from clinic_env.demand.paths import Demand
+from clinic_env.seeds import Seed, seed_for
 from solvers import dbb, saa
 from solvers.sample_average import Sample, costs_at
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clinic_bench.studies.documents import Summary
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 
 
 def interval(values: Floats) -> list[float] | None:

@@ -13,8 +13,8 @@ from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy
+from clinic_env.arrays import Floats
 from clinic_env.clinic.reading import clinic_to_dict
-from clinic_env.clinic.terms import Floats
 from clinic_env.seeds import seed_for
 
 Settings = dict[str, Any]

@@ -1,17 +1,11 @@
 """Clinics compared by their content. Names never count."""
 
 from collections.abc import Iterator
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env.clinic import BOOKINGS, Booking, Clinic
 from clinic_env.clinic.reading import PRESETS, load_clinic
-from clinic_env.clinic.terms import terms_of
-from clinic_env.errors import InputError
-from clinic_env.simulation.spaces import fields_of, shows_work
 
 NEAR = 4  # a clinic that differs from a preset in at most this many fields, slots aside, borrows its settings
 
@@ -20,35 +14,6 @@ def differences(first: Clinic, second: Clinic, booking: Booking) -> list[str]:
     """The dotted paths of the fields that differ, of those that matter under the rule."""
     one, other = (dict(_fields(clinic, booking)) for clinic in (first, second))
     return [path for path in one | other if one.get(path) != other.get(path)]
-
-
-def shape_of(clinic: Clinic, booking: Booking) -> dict[str, object]:
-    """What fixes the sizes of observations and actions."""
-    terms = terms_of(clinic, booking)
-    return {
-        "outpatient classes": len(clinic.outpatient),
-        "queue stages": clinic.stages(booking),
-        "lead days": clinic.lead_days,
-        "days that a visit can reach": terms.window if clinic.has_visits else "one slot",
-        "expected work": "observed" if shows_work(terms) else "unobserved",
-        "recent demand": "observed" if clinic.drift else "unobserved",
-        "weekdays": "observed" if clinic.weekly else "unobserved",
-    }
-
-
-def other_shape(first: Clinic, second: Clinic, booking: Booking) -> str:
-    """How the second clinic's shape differs from the first's; empty if it does not."""
-    wanted, given = (shape_of(each, booking) for each in (first, second))
-    return "; ".join(f"{key} {given[key]}, not {wanted[key]}" for key in wanted if wanted[key] != given[key])
-
-
-@lru_cache(maxsize=64)
-def stretch(clinic: Clinic, to: Clinic, booking: Booking, per_request: bool) -> NDArray[np.float32]:
-    """(entry,): the factors that turn an observation of `clinic` into one at the scale of `to`."""
-    if differences := other_shape(to, clinic, booking):
-        raise InputError(f"clinic '{clinic.name}' has another shape than clinic '{to.name}': {differences}")
-    own, other = (fields_of(each, booking, per_request) for each in (clinic, to))
-    return (own.scale / other.scale).astype(np.float32)
 
 
 def nearest_presets(clinic: Clinic, booking: Booking) -> list[tuple[str, list[str]]]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from clinic_env.engine.types import Floats
+from clinic_env.arrays import Floats
 
 if TYPE_CHECKING:
     from clinic_env.clinic.terms import Terms

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.prices import Prices
 from clinic_env.clinic.reading import check_clinic
 from clinic_env.engine.types import Columns
-from clinic_env.engine.types import Floats as Floats
-from clinic_env.engine.types import Ints as Ints
 
 
 class Room(NamedTuple):

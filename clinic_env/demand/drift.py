@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Clinic
 from clinic_env.clinic.reading import check_clinic
 from clinic_env.engine.chance import DEMAND, LEVEL, Key, branch, gamma, poisson, standard_normal, uniform
 from clinic_env.engine.jit import compiled
-from clinic_env.engine.types import MOST_RECENT, Floats, Ints
+from clinic_env.engine.types import MOST_RECENT
 
 
 class Process(NamedTuple):

@@ -1,11 +1,8 @@
 """Where patients come from: the clinic's own rates, a replayed history or a user's model."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from numbers import Integral
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,11 +12,10 @@ from clinic_env.clinic import Clinic
 from clinic_env.clinic.reading import check_clinic
 from clinic_env.demand.drift import draw_drifting, process_of
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
-from clinic_env.engine.chance import DEMAND, Key, branch_all
+from clinic_env.engine.chance import DEMAND, Key
 from clinic_env.errors import InputError
+from clinic_env.seeds import Seed, episode_keys, seed_key
 
-Seed = int | Literal["test"]
-TEST_SEED = 1 << 127  # what "test" stands for: far beyond a 64-bit seed plus an env's index, and below `seed_for`'s
 Paths = NDArray[np.int32]  # (episode, day, stream), patients; streams as in `Clinic.stream_names`
 
 
@@ -67,28 +63,6 @@ def check_batch(episodes: int, cells_each: int) -> None:
             f"{episodes:,} episodes of this clinic at once need {episodes * cells_each:,} numbers, "
             f"above the limit of {limits.BATCH_CELLS:,}; take fewer at a time"
         )
-
-
-def seed_number(seed: Seed) -> int:
-    if isinstance(seed, str) and seed == "test":
-        return TEST_SEED
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"a seed is a whole number from 0 up, or 'test', not {seed!r}")
-    return int(seed)
-
-
-def seed_key(seed: Seed) -> Key:
-    """Seeds are hashed, so that neighbouring ones share no episodes."""
-    return Key(int.from_bytes(hashlib.blake2b(str(seed_number(seed)).encode(), digest_size=8).digest(), "little"))
-
-
-def episode_keys(keys: Key | NDArray[Key], numbers: ArrayLike) -> NDArray[Key]:
-    """The keys of the numbered children of `keys`; the two broadcast."""
-    children = np.empty(np.broadcast(keys, numbers).size, Key)
-    parents, counters = np.empty_like(children), np.empty(len(children), np.int64)
-    parents[:], counters[:] = keys, numbers
-    branch_all(parents, counters, children)
-    return children
 
 
 def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], demand: Demand) -> Paths:

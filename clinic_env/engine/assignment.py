@@ -11,19 +11,10 @@ on which of its numbers are 0. So small clinics remember the patterns for which 
 
 import numpy as np
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.engine.chance import Key, branch
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import (
-    FROM_COHORT,
-    FROM_DAY,
-    MARK,
-    SUPPLY,
-    UNPLACED,
-    Floats,
-    Ints,
-    Scratch,
-    Visits,
-)
+from clinic_env.engine.types import FROM_COHORT, FROM_DAY, MARK, SUPPLY, UNPLACED, Scratch, Visits
 from clinic_env.engine.visits import most_that_fit, take_slots
 
 PRICE, DISTANCE = range(2)  # rows of `Scratch.label`

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic.terms import Terms
 from clinic_env.engine.jit import compiled
-from clinic_env.engine.types import Ints
 from clinic_env.errors import InputError
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from clinic_env.engine.daily import Floats32, play_actions
+from clinic_env.arrays import Floats, Floats32, Ints
+from clinic_env.engine.daily import play_actions
 from clinic_env.engine.jit import direct, threaded
-from clinic_env.engine.types import Columns, Floats, Ints, Lanes, Rules, Scratch
+from clinic_env.engine.types import Columns, Lanes, Rules, Scratch
 
 
 def play_on_threads(

@@ -3,22 +3,10 @@
 Each takes `rules.visits` as an argument of its own. numba then drops the branch that a clinic does not need.
 """
 
+from clinic_env.arrays import Ints
 from clinic_env.engine.chance import DURATION, NO_SHOW, binomial, branch, gamma, uniform
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.types import (
-    DAY,
-    EXPECTED,
-    FREE,
-    KNOWN,
-    REGULAR,
-    RELEASED,
-    SLOTS,
-    TAKEN,
-    Ints,
-    Lanes,
-    Rules,
-    Visits,
-)
+from clinic_env.engine.types import DAY, EXPECTED, FREE, KNOWN, REGULAR, RELEASED, SLOTS, TAKEN, Lanes, Rules, Visits
 
 
 @inlined

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
-from clinic_env.demand.paths import Demand, Seed
-from clinic_env.envs.shared import DemandSource, Observations
+from clinic_env.demand.paths import Demand
+from clinic_env.demand.sources import DemandSource
+from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
-from clinic_env.simulation.base import DaySimulation
+from clinic_env.seeds import Seed
+from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.imitation import levels_for
 from clinic_env.simulation.policy import DayState, Schedule

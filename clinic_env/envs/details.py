@@ -8,7 +8,7 @@ import numpy as np
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.prices import CAUSES
 from clinic_env.clinic.terms import terms_of
-from clinic_env.envs.meters import Meter, Weights
+from clinic_env.envs.ledger_sums import Meter, Weights
 
 # Each sum by class, and the count of the ledger that it adds up.
 BY_CLASS = {"referred": "referred", "abandoned": "left", "booked": "booked", "days_waited": "booked"}

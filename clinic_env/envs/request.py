@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
-from clinic_env.demand.paths import Demand, Seed
-from clinic_env.envs.shared import DemandSource, Observations
+from clinic_env.demand.paths import Demand
+from clinic_env.demand.sources import DemandSource
+from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError
-from clinic_env.simulation.base import RequestSimulation
+from clinic_env.seeds import Seed
 from clinic_env.simulation.imitation import answers_for
 from clinic_env.simulation.policy import DayState, RequestState
+from clinic_env.simulation.requests import RequestSimulation
 from clinic_env.simulation.turns import TurnSimulation
 
 SIMULATIONS = {"on_arrival": RequestSimulation, "postponed": TurnSimulation}

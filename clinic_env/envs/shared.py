@@ -1,7 +1,6 @@
 """What the single and the vector envs share: the clinic and its changes, the meters, forks and the spec."""
 
 import copy
-import os
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
@@ -13,32 +12,22 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, check_booking
-from clinic_env.clinic.differences import stretch
 from clinic_env.clinic.reading import ClinicSource, load_clinic
-from clinic_env.demand.paths import Demand, Replay, Seed
+from clinic_env.demand.paths import Demand
+from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
-from clinic_env.envs.meters import Meter, Weigher
+from clinic_env.envs.ledger_sums import Meter, Weigher
 from clinic_env.envs.spec import storable
 from clinic_env.errors import InputError, suggest
-from clinic_env.simulation.base import PatientSimulation
+from clinic_env.seeds import Seed
 from clinic_env.simulation.fork import forked
 from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.requests import PatientSimulation
+from clinic_env.simulation.spaces import stretch
 
-DemandSource = Demand | str | os.PathLike[str] | NDArray[np.integer]
 Observations = NDArray[np.float32]
 RENDER_MODES = ["ansi", "rgb_array"]
 PASSED_ON = ("minari_autoseed",)  # options that are meant for a wrapper, which hands them down
-
-
-def as_demand(source: DemandSource, clinic: Clinic) -> Demand:
-    """A file's path or an array (episode, day, stream) becomes a `Replay`."""
-    if isinstance(source, str | os.PathLike):
-        from clinic_env.history import replay_with_warnings
-
-        return replay_with_warnings(source, clinic)
-    if source is None or isinstance(source, Replay) or callable(source):
-        return source
-    return Replay(np.asarray(source))
 
 
 class Common(ABC):

@@ -8,10 +8,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from clinic_env.demand.paths import Seed, episode_keys, seed_key, seed_number
 from clinic_env.engine.chance import Key
 from clinic_env.envs.shared import RENDER_MODES, Common, Observations
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key, seed_number
 
 
 class ClinicEnv(Common, gymnasium.Env[Observations, Any]):

@@ -13,20 +13,22 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.paths import Demand
+from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
-from clinic_env.engine.types import Floats, Ints
 from clinic_env.envs.day import ClinicDayEnv
 from clinic_env.envs.request import SIMULATIONS, ClinicRequestEnv, no_answer
-from clinic_env.envs.shared import DemandSource, Observations
-from clinic_env.envs.vector_base import ClinicVectorEnv, Flags, Masks
+from clinic_env.envs.shared import Observations
+from clinic_env.envs.vector_base import ClinicVectorEnv, Masks
 from clinic_env.errors import InputError
-from clinic_env.simulation.base import DaySimulation, RequestSimulation
+from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.imitation import answers_for, levels_for
 from clinic_env.simulation.policy import DayState, RequestState, Schedule
+from clinic_env.simulation.requests import RequestSimulation
 from clinic_env.simulation.turns import TurnSimulation
 
 

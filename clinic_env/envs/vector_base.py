@@ -12,18 +12,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import Booking
 from clinic_env.clinic.reading import ClinicSource
-from clinic_env.demand.paths import Seed, episode_keys, seed_key, seed_number
+from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
-from clinic_env.engine.types import Floats, Ints
-from clinic_env.envs.meters import Weigher
-from clinic_env.envs.shared import RENDER_MODES, Common, DemandSource, Observations
+from clinic_env.envs.ledger_sums import Weigher
+from clinic_env.envs.shared import RENDER_MODES, Common, Observations
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError, suggest
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key, seed_number
 
-Flags = NDArray[np.bool_]
 Masks = NDArray[np.int8] | None
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic import Clinic
 from clinic_env.errors import InfeasibleSchedule, InputError
-from clinic_env.simulation.policy import DayState, Ints, Schedule
+from clinic_env.simulation.policy import DayState, Schedule
 
 
 class LaneInfeasible(InfeasibleSchedule):

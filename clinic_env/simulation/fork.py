@@ -6,22 +6,15 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Clinic
 from clinic_env.demand.drift import process_of
-from clinic_env.demand.paths import (
-    DemandModel,
-    Replay,
-    Seed,
-    cut_offs,
-    drifting_paths,
-    episode_keys,
-    paths_of,
-    seed_key,
-)
-from clinic_env.engine.types import DAY, REQUEST, Floats, Ints
-from clinic_env.seeds import seed_for
-from clinic_env.simulation.base import RequestSimulation, Simulation
+from clinic_env.demand.paths import DemandModel, Replay, cut_offs, drifting_paths, paths_of
+from clinic_env.engine.types import DAY, REQUEST
+from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key
+from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.ledger import enter_arrivals
+from clinic_env.simulation.requests import RequestSimulation
 
 Forked = TypeVar("Forked", bound=Simulation)
 MOMENTS = 4096  # the day is cut into this many, for the time of its latest request

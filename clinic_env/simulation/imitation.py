@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.engine.types import DAY, RELEASED, REQUEST, SLOTS, Floats, Ints
+from clinic_env.arrays import Floats, Ints
+from clinic_env.engine.types import DAY, RELEASED, REQUEST, SLOTS
 from clinic_env.errors import Unsupported
-from clinic_env.simulation.base import DaySimulation
+from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.feasibility import as_action, check_finite, check_schedule
 from clinic_env.simulation.policy import Schedule
 from clinic_env.simulation.turns import TurnSimulation

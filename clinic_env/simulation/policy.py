@@ -7,12 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
-from clinic_env.clinic.differences import stretch
 from clinic_env.errors import InputError
 from clinic_env.features import require
-
-Ints = NDArray[np.int64]
+from clinic_env.simulation.spaces import stretch
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,15 @@ import numpy as np
 
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.clinic.terms import terms_of
-from clinic_env.demand.paths import Demand, Seed, check_batch, episode_keys, seed_key
+from clinic_env.demand.paths import Demand, check_batch
 from clinic_env.engine.types import DAY
 from clinic_env.errors import InputError
-from clinic_env.simulation.base import DaySimulation, RequestSimulation
+from clinic_env.seeds import Seed, episode_keys, seed_key
+from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of
+from clinic_env.simulation.requests import RequestSimulation
 
 
 class PolicyError(RuntimeError):

@@ -1,6 +1,7 @@
 """The named fields of observations and actions."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -116,3 +117,32 @@ def _fields(clinic: Clinic, booking: Booking, beyond_work: int = 0, **scales: li
     ends = np.cumsum([len(scale) for scale in scales.values()]).tolist()
     slices = {name: slice(end - len(scales[name]), end) for name, end in zip(scales, ends, strict=True)}
     return Fields(slices, np.maximum(np.concatenate(list(scales.values())), 1.0))
+
+
+def shape_of(clinic: Clinic, booking: Booking) -> dict[str, object]:
+    """What fixes the sizes of observations and actions."""
+    terms = terms_of(clinic, booking)
+    return {
+        "outpatient classes": len(clinic.outpatient),
+        "queue stages": clinic.stages(booking),
+        "lead days": clinic.lead_days,
+        "days that a visit can reach": terms.window if clinic.has_visits else "one slot",
+        "expected work": "observed" if shows_work(terms) else "unobserved",
+        "recent demand": "observed" if clinic.drift else "unobserved",
+        "weekdays": "observed" if clinic.weekly else "unobserved",
+    }
+
+
+def other_shape(first: Clinic, second: Clinic, booking: Booking) -> str:
+    """How the second clinic's shape differs from the first's; empty if it does not."""
+    wanted, given = (shape_of(each, booking) for each in (first, second))
+    return "; ".join(f"{key} {given[key]}, not {wanted[key]}" for key in wanted if wanted[key] != given[key])
+
+
+@lru_cache(maxsize=64)
+def stretch(clinic: Clinic, to: Clinic, booking: Booking, per_request: bool) -> NDArray[np.float32]:
+    """(entry,): the factors that turn an observation of `clinic` into one at the scale of `to`."""
+    if differences := other_shape(to, clinic, booking):
+        raise InputError(f"clinic '{clinic.name}' has another shape than clinic '{to.name}': {differences}")
+    own, other = (fields_of(each, booking, per_request) for each in (clinic, to))
+    return (own.scale / other.scale).astype(np.float32)

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic import Clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import Step
 from clinic_env.engine.turns import Turns, observe_turns, play_turns, start_turns, take_back
-from clinic_env.engine.types import DAY, EXPECTED, RELEASED, REQUEST, Ints
+from clinic_env.engine.types import DAY, EXPECTED, RELEASED, REQUEST
 from clinic_env.errors import InputError
-from clinic_env.simulation.base import DaySimulation, PatientSimulation
+from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.policy import DayState, Schedule
+from clinic_env.simulation.requests import PatientSimulation
 from clinic_env.simulation.spaces import turn_fields
 
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.engine.types import DAY, REQUEST
 from clinic_env.files.text import printable
-from clinic_env.simulation.base import PatientSimulation, Simulation
+from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.requests import PatientSimulation
 from clinic_env.simulation.turns import TurnSimulation
 
 FATES = ("booked", "referred", "held", "left")

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, stats
 
-from clinic_env.clinic.terms import Floats
+from clinic_env.arrays import Floats
 from clinic_env.demand.paths import cut_offs
 from clinic_env.simulation.spaces import shows_work
 from solvers.multistage.stage import Stage

@@ -9,8 +9,7 @@ import numpy as np
 
 from clinic_env import Booking, Clinic, InputError, features, limits
 from clinic_env.clinic.terms import terms_of
-from clinic_env.demand.paths import Seed
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import Seed, seed_for
 from solvers.multistage.cuts import Cuts, Progress
 from solvers.multistage.passes import CUTS, DUALS, Day, Kept, Knowledge, Passes, run_passes
 from solvers.multistage.stage import stages_of, state_size, unit_of

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from clinic_env import InputError, Replay, load_clinic, sample_demand
-from clinic_env.demand.paths import TEST_SEED
+from clinic_env.seeds import TEST_SEED
 
 from cases import toy
 

@@ -12,8 +12,7 @@ from clinic_bench.running.tasks import Bound, Played, play_all, tasks_for
 from clinic_bench.studies.replication import printed
 from clinic_env import Clinic, Slots, load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
-from clinic_env.demand.paths import Seed
-from clinic_env.seeds import seed_for
+from clinic_env.seeds import Seed, seed_for
 from solvers import dbb, saa
 from solvers.sample_average import Sample
 

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clinic_env.arrays import Floats, Ints, owned
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.terms import terms_of
 from clinic_env.engine.jit import compiled, direct
-from clinic_env.engine.types import DAY, ENTERED, Floats, Ints, Lanes
-from clinic_env.simulation.base import owned
+from clinic_env.engine.types import DAY, ENTERED, Lanes
 
 
 class Weights(NamedTuple):
