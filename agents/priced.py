@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import features
+from clinic_env import features, terms_of
 from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import SUPPLY, Scratch, assign, compiled
 from clinic_env.simulation.feasibility import as_action, check_finite
 from clinic_env.simulation.spaces import action_size, day_fields

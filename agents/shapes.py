@@ -2,8 +2,7 @@
 
 from agents.learned.features import moment_basis
 from baselines.slot_prices import SEGMENTS
-from clinic_env import Booking, Clinic
-from clinic_env.clinic.terms import terms_of
+from clinic_env import Booking, Clinic, terms_of
 from clinic_env.simulation.spaces import action_size, day_fields, request_fields
 
 Shapes = dict[str, tuple[int, ...]]

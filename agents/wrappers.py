@@ -34,9 +34,9 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
         inner.measure(shaped_weights)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        before = self._inner.meters[shaped_weights].total.item()  # a wrapper beneath may take several steps
+        before = self._inner.ledger_sums[shaped_weights].total.item()  # a wrapper beneath may take several steps
         seen, _, terminated, truncated, info = self.env.step(action)
-        return seen, before - self._inner.meters[shaped_weights].total.item(), terminated, truncated, info
+        return seen, before - self._inner.ledger_sums[shaped_weights].total.item(), terminated, truncated, info
 
 
 class ShapedVectorReward(VectorWrapper):
@@ -53,7 +53,7 @@ class ShapedVectorReward(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         seen, _, terminated, truncated, infos = self.env.step(actions)
-        return seen, -self._inner.readings[self._weigher][:, 0], terminated, truncated, infos
+        return seen, -self._inner.step_sums[self._weigher][:, 0], terminated, truncated, infos
 
 
 class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):

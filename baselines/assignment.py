@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clinic_env.clinic.terms import Terms
+from clinic_env import Terms
 from clinic_env.compiled import SUPPLY, Scratch, assign_once
 from clinic_env.simulation.policy import Schedule
 

@@ -8,9 +8,8 @@ from scipy.special import ndtr
 from baselines.cross_entropy import search
 from baselines.slot_prices import Floats32, Tariff, read_excess, slots_cost, tariff_of
 from baselines.tuned import check_names, number_table, shipped_settings
-from clinic_env import Booking, Clinic, RequestState, features
+from clinic_env import Booking, Clinic, RequestState, Terms, features, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.compiled import (
     DAY,
     EXPECTED,

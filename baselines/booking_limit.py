@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from baselines.cross_entropy import search
 from baselines.tuned import check_names, number_table, shipped_settings
-from clinic_env import Booking, Clinic, RequestState, features
+from clinic_env import Booking, Clinic, RequestState, features, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import DAY, REQUEST, Lanes, Rules, answer, checked_requests, compiled, inlined
 from clinic_env.simulation.requests import RequestSimulation
 

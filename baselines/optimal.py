@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from clinic_env import Booking, Clinic, DayState, RequestState, Schedule
+from clinic_env import Booking, Clinic, DayState, RequestState, Schedule, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from solvers.exact import HANDLES, decision_tables, optimum
 
 

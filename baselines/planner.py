@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from baselines.rounding import whole_schedule
-from clinic_env import Clinic, DayState, Schedule
+from clinic_env import Clinic, DayState, Schedule, Terms, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Terms, terms_of
 from solvers.overtime import planning_spread
 from solvers.program import ABSENT, Index, Program, entering
 from solvers.warm import WarmLP

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from clinic_env import Booking, Clinic, RequestState, features
+from clinic_env import Booking, Clinic, RequestState, features, terms_of
 from clinic_env.arrays import Ints
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import Visits, checked_requests, compiled, most_that_fit, visits_of
 
 

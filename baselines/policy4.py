@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic, InputError, RequestState, features, load_clinic
+from clinic_env import Booking, Clinic, InputError, RequestState, features, load_clinic, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import Key, checked_requests, compiled, uniform
 from clinic_env.seeds import seed_for
 from solvers.second_stage import mean_plan

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from baselines.assignment import cheapest_schedule
-from clinic_env import DayState, Schedule
+from clinic_env import DayState, Schedule, Terms
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Terms
 from solvers.program import ABSENT, Index, Program
 from solvers.warm import WarmLP
 

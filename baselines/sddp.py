@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from baselines.rounding import whole_schedule
-from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.clinic.terms import terms_of
+from clinic_env import Booking, Clinic, DayState, Schedule, features, terms_of
 from solvers.multistage import shipped
 from solvers.multistage.cuts import Cuts, read_cuts
 from solvers.multistage.sddp import HANDLES, sddp

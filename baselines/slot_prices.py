@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from clinic_env import Terms
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import Terms
 from clinic_env.compiled import Visits, inlined, vectorised, visits_of
 from clinic_env.simulation.spaces import shows_work
 from solvers.overtime import expected_overtime, planning_spread

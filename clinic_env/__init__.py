@@ -5,6 +5,7 @@ import gymnasium
 from clinic_env._version import __version__
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.reading import PRESETS, load_clinic
+from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import Replay, sample_demand
 from clinic_env.errors import InfeasibleSchedule, InputError, Unsupported
 from clinic_env.simulation.ledger import Ledger
@@ -25,11 +26,13 @@ __all__ = [
     "RequestState",
     "Schedule",
     "Slots",
+    "Terms",
     "Unsupported",
     "__version__",
     "load_clinic",
     "run_episodes",
     "sample_demand",
+    "terms_of",
 ]
 
 

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import comb
 
-from clinic_env import Booking, Clinic, InputError, features
+from clinic_env import Booking, Clinic, InputError, Terms, features, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking
-from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import cut_offs, distribution
 
 MAX_STATES = 20_000_000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc, ndtr, ndtri
 
+from clinic_env import Terms
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Terms
 
 TANGENTS = 16
 

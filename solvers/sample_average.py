@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from clinic_env import terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import Demand, Paths, Replay, sample_demand
 from clinic_env.errors import InputError
 from clinic_env.seeds import Seed, seed_for

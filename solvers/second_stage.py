@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env import terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import sample_demand
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.totals import Totals

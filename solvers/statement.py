@@ -12,9 +12,8 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
-from clinic_env import features
+from clinic_env import Terms, features, terms_of
 from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import Terms, terms_of
 from solvers import overtime
 
 __all__ = ["extensive_form", "second_stage"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from clinic_env import Terms
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import Terms
 from clinic_env.seeds import seed_for
 from solvers.second_stage import mean_plan
 

@@ -18,9 +18,8 @@ from agents.learned.network import ValueNetwork
 from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
-from clinic_env import Clinic, features, limits
+from clinic_env import Clinic, features, limits, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import (
     DAY,
     FREE,

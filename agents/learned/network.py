@@ -8,8 +8,8 @@ from torch.nn.functional import huber_loss, softplus
 
 from agents.learned.features import level_unit, slot_unit, slot_worth, time_basis, typical_plan
 from agents.saved import Weights
+from clinic_env import Terms
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Terms
 
 
 class ValueNetwork(torch.nn.Module):

@@ -16,9 +16,8 @@ from agents.learned.placing_network import PlacingNetwork
 from agents.learned.placing_policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import Floats32, between
-from clinic_env import Booking, Clinic, features
+from clinic_env import Booking, Clinic, features, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import (
     ANSWERED,
     DAY,

@@ -9,9 +9,8 @@ from agents.learned.features import holdable, moment_basis, recent_of, rows_by_d
 from agents.learned.placing import Desk, Value, answer_all, schedule_all
 from agents.saved import SavedAgent, Weights
 from baselines.slot_prices import SEGMENTS, tariff_of
-from clinic_env import Clinic, InputError, Schedule, features, limits
+from clinic_env import Clinic, InputError, Schedule, Terms, features, limits, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.compiled import checked_requests
 from clinic_env.demand.paths import distribution, mean_demand
 from clinic_env.simulation.spaces import day_fields, request_fields

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from agents.learned.features import holdable, recent_of, rows_by_days_left
 from agents.learned.search import BARRED, Search, Value, decide_all
 from agents.saved import SavedAgent, Weights
-from clinic_env import Booking, Clinic, DayState, Schedule, features
-from clinic_env.clinic.terms import Terms, terms_of
+from clinic_env import Booking, Clinic, DayState, Schedule, Terms, features, terms_of
 from clinic_env.simulation.spaces import day_fields
 
 TOLERANCE = 2e-4  # of the mean referral cost

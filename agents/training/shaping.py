@@ -12,9 +12,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clinic_env import Booking, Clinic, InputError, features, sample_demand
+from clinic_env import Booking, Clinic, InputError, features, sample_demand, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from clinic_env.envs.ledger_sums import Weights
 from clinic_env.seeds import seed_for
 from solvers.second_stage import SecondStage

@@ -10,9 +10,8 @@ import numpy as np
 from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.user_code import Imported, Stamp, files_read, unchanged, user_code
-from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand
+from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import Demand
 from clinic_env.seeds import Seed
 from clinic_env.simulation.ledger import Ledger, ledger_cells

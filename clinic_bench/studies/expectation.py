@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from clinic_env import Booking, Clinic, sample_demand
+from clinic_env import Booking, Clinic, sample_demand, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import distribution
 from clinic_env.seeds import Seed
 

@@ -8,7 +8,7 @@ import numpy as np
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.prices import CAUSES
 from clinic_env.clinic.terms import terms_of
-from clinic_env.envs.ledger_sums import Meter, Weights
+from clinic_env.envs.ledger_sums import LedgerSums, Weights
 
 # Each sum by class, and the count of the ledger that it adds up.
 BY_CLASS = {"referred": "referred", "abandoned": "left", "booked": "booked", "days_waited": "booked"}
@@ -26,7 +26,7 @@ def detail_weights(clinic: Clinic, booking: Booking) -> Weights:
     return Weights(by_count[None], np.zeros((len(by_count), terms.window)))
 
 
-def details_of(meter: Meter, single: bool) -> dict[str, Any]:
+def details_of(meter: LedgerSums, single: bool) -> dict[str, Any]:
     details = {}
     for prefix, readings in (("", meter.step), ("episode_", meter.total)):
         for key, place in _places(prefix, (readings.shape[1] - len(CAUSES)) // len(BY_CLASS)):

@@ -17,7 +17,7 @@ class Weights(NamedTuple):
     by_free: Floats  # (reading, window day), for the slots that are free after the last day
 
 
-Weigher = Callable[[Clinic, Booking], Weights]
+WeightsOf = Callable[[Clinic, Booking], Weights]
 
 
 class _Tables(NamedTuple):
@@ -30,13 +30,13 @@ class _Tables(NamedTuple):
     at_end: Floats  # (reading, window day)
 
 
-class Meter:
+class LedgerSums:
     """`step` and `total` are (lane, reading), over the last step and the episode. Each reading makes new arrays.
 
     It charges as the rewards do: an answer in its own step, and the rest of a day in the step that ends it.
     """
 
-    def __init__(self, weigher: Weigher, clinic: Clinic, booking: Booking, size: int, by_answer: bool) -> None:
+    def __init__(self, weigher: WeightsOf, clinic: Clinic, booking: Booking, size: int, by_answer: bool) -> None:
         by_count, by_free = weigher(clinic, booking)
         on_close = np.array(by_count, float, order="C")
         for name in ("referred", "booked") * by_answer:

@@ -16,7 +16,7 @@ from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
-from clinic_env.envs.ledger_sums import Meter, Weigher
+from clinic_env.envs.ledger_sums import LedgerSums, WeightsOf
 from clinic_env.envs.spec import storable
 from clinic_env.errors import InputError, suggest
 from clinic_env.seeds import Seed
@@ -44,10 +44,10 @@ class Common(ABC):
             raise InputError(f"unknown render mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
         self.render_mode, self._booking, self._demand = render_mode, check_booking(booking), demand
         self.scale_of = first = load_clinic(clinic)  # the clinic whose scale the observations have
-        self._weighers: list[Weigher] = [detail_weights] * bool(details)
+        self._weighers: list[WeightsOf] = [detail_weights] * bool(details)
         self.simulation = self._simulate(first, as_demand(demand, first))
         self.fields, self._space = self.simulation.fields, self.simulation.fields.space(own_demand=demand is None)
-        self.meters = self._meters_for(self.simulation)
+        self.ledger_sums = self._meters_for(self.simulation)
         self._set_space(self._space)
 
     @abstractmethod
@@ -99,11 +99,11 @@ class Common(ABC):
         """
         self._check_started("fork()")
         twin = copy.copy(self)
-        twin.simulation, twin.meters = forked(self.simulation, seed), copy.deepcopy(self.meters)
+        twin.simulation, twin.ledger_sums = forked(self.simulation, seed), copy.deepcopy(self.ledger_sums)
         twin._reseed(seed)
         return twin
 
-    def measure(self, weigher: Weigher) -> None:
+    def measure(self, weigher: WeightsOf) -> None:
         """From the next reset on, keep `meters[weigher]` up to date."""
         if weigher not in self._weighers:
             weigher(self.clinic, self.booking)  # a refusal leaves the env as it was
@@ -133,16 +133,17 @@ class Common(ABC):
         if (high != self._space.high).any():
             self._space = Box(self._space.low, high, dtype=np.float32)
             self._set_space(self._space)
-        self.simulation, self.meters, self._started = simulation, meters, False
+        self.simulation, self.ledger_sums, self._started = simulation, meters, False
 
-    def _meters_for(self, simulation: Any) -> dict[Weigher, Meter]:
+    def _meters_for(self, simulation: Any) -> dict[WeightsOf, LedgerSums]:
         by_answer = isinstance(simulation, PatientSimulation)
         return {
-            each: Meter(each, simulation.clinic, self.booking, simulation.size, by_answer) for each in self._weighers
+            each: LedgerSums(each, simulation.clinic, self.booking, simulation.size, by_answer)
+            for each in self._weighers
         }
 
     def _read_meters(self) -> None:
-        for meter in self.meters.values():
+        for meter in self.ledger_sums.values():
             meter.read(self.simulation.lanes, self.simulation.rules.days)
 
     def _shown(self, seen: Observations) -> Observations:
@@ -150,4 +151,6 @@ class Common(ABC):
 
     def _info(self, masks: NDArray[np.int8] | None, single: bool) -> dict[str, Any]:
         info = {} if masks is None else {"action_mask": masks[0] if single else masks}
-        return info | details_of(self.meters[detail_weights], single) if detail_weights in self.meters else info
+        return (
+            info | details_of(self.ledger_sums[detail_weights], single) if detail_weights in self.ledger_sums else info
+        )

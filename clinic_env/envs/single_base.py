@@ -52,7 +52,7 @@ class ClinicEnv(Common, gymnasium.Env[Observations, Any]):
         self._episode += 1
         number = np.array([self._episode])
         started = self.simulation.start(episode_keys(self._seed_key, number), number)
-        for meter in self.meters.values():
+        for meter in self.ledger_sums.values():
             meter.restart(slice(None))
         self._started = self._playing = True
         return started

@@ -17,7 +17,7 @@ from clinic_env.clinic import Booking
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
-from clinic_env.envs.ledger_sums import Weigher
+from clinic_env.envs.ledger_sums import WeightsOf
 from clinic_env.envs.shared import RENDER_MODES, Common, Observations
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError, suggest
@@ -56,7 +56,7 @@ class ClinicVectorEnv(Common, VectorEnv):
         self._keep_ledger = keep_ledger or render_mode is not None
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         super().__init__(clinic, booking, demand, render_mode, details)
-        self.readings: dict[Weigher, Floats] = {}
+        self.step_sums: dict[WeightsOf, Floats] = {}
         # These arrays are replaced and never written to, so copies may share them, and they may be read-only.
         self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)
         self._episodes, self._steps = np.full(num_envs, -1), np.zeros(num_envs, np.int64)
@@ -105,7 +105,7 @@ class ClinicVectorEnv(Common, VectorEnv):
         if over is not None:
             seen, masks = self._restart(over)
             rewards[over] = terminated[over] = truncated[over] = 0
-        self.readings = {weigher: meter.step for weigher, meter in self.meters.items()}
+        self.step_sums = {weigher: meter.step for weigher, meter in self.ledger_sums.items()}
 
         ended, final = terminated | truncated, {}
         self._over = ended if np.count_nonzero(ended) else None
@@ -152,7 +152,7 @@ class ClinicVectorEnv(Common, VectorEnv):
         shown = self._start(episode_keys(self._seed_keys[lanes], episodes[lanes]), episodes[lanes], lanes)
         self._episodes, self._steps = episodes, self._steps * ~chosen
         self._over = None if self._over is None or chosen[self._over].all() else self._over & ~chosen
-        for meter in self.meters.values():
+        for meter in self.ledger_sums.values():
             meter.restart(lanes)
         return shown
 

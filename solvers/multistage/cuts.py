@@ -9,12 +9,11 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError
 
-from clinic_env import Booking, Clinic, InputError, load_clinic
+from clinic_env import Booking, Clinic, InputError, load_clinic, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import clinic_to_dict
-from clinic_env.clinic.terms import terms_of
 from clinic_env.errors import some
 from clinic_env.files.text import read_bytes
 from solvers.multistage.stage import state_size

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clinic_env import Terms
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.terms import Terms
 from clinic_env.demand.paths import distribution
 
 OUTCOMES = 4_000  # at most, on a day

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import Booking, Clinic
+from clinic_env import Booking, Clinic, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from clinic_env.compiled import compiled, vectorised
 from solvers.multistage.lattice import Lattice
 from solvers.multistage.outcomes import streams_of

@@ -7,8 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from clinic_env import Booking, Clinic, InputError, features, limits
-from clinic_env.clinic.terms import terms_of
+from clinic_env import Booking, Clinic, InputError, features, limits, terms_of
 from clinic_env.seeds import Seed, seed_for
 from solvers.multistage.cuts import Cuts, Progress
 from solvers.multistage.passes import CUTS, DUALS, Day, Kept, Knowledge, Passes, run_passes

@@ -10,8 +10,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
+from clinic_env import Terms
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Terms
 from clinic_env.demand.paths import distribution
 from clinic_env.simulation.spaces import shows_work
 from solvers.multistage.outcomes import streams_of

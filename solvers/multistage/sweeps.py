@@ -13,9 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clinic_env import Booking, Clinic
+from clinic_env import Booking, Clinic, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import terms_of
 from solvers.multistage.passes import DUALS, Day, Kept, Knowledge
 from solvers.multistage.stage import stages_of
 from solvers.sample_average import Mapper
