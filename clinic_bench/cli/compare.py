@@ -73,6 +73,8 @@ def compare(
         print(output.to_json(result), end="")
     elif swept:
         sweep_pages.sweep_table(result).show()
+        for warning in sweep_pages.sweep_warnings(result):
+            show(warning)
     else:
         show(f"Clinic {clinic.name}: {result['episodes']:,} episodes of {clinic.days} days, seed {seed}")
         show(textwrap.fill(findings.TERMS, 100) + "\n")

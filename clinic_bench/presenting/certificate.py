@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import OKABE_ITO, figure_files, label, styled
-from clinic_bench.presenting.report.findings import RULES, at_most, marked
-from clinic_bench.presenting.tables import Table, number, percent, records_csv, span
+from clinic_bench.presenting.report.findings import RULES, marked
+from clinic_bench.presenting.tables import Table, number, records_csv, span
 
 FILES = tuple(f"certificate.{kind}" for kind in ("json", "csv", "md", "png", "pdf"))
 
@@ -25,7 +26,7 @@ def describe(result: dict[str, Any]) -> str:
         )
         if foresight["cost_per_day"] >= result["lower_bound_per_day"]:
             text += " That is the higher one, so the gaps are to it."
-    return text
+    return "\n".join([text, *gap_warnings(result["policies"])])
 
 
 def certificate_table(result: dict[str, Any]) -> Table:
@@ -35,7 +36,7 @@ def certificate_table(result: dict[str, Any]) -> Table:
             number(own["cost_per_day"]),
             span(own["ci95"]),
             f"{own['episodes']:,}",
-            percent(own["certified_gap"], 2),
+            gap_cell(own, "certified_gap", 2),
             at_most(own),
         ]
         for name, own in _ranked(result).items()

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from clinic_bench.presenting.gaps import gap_warnings
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import colours, figure_files, label, styled
 from clinic_bench.presenting.report.findings import MARKS, RULES, marked, marks_of
@@ -21,6 +22,15 @@ def sweep_table(result: Summary) -> Table:
         slots = ["{inpatient}, {emergency}".format(**point["bounds"][booking]["slots"]) for point in points]
         sections.append((heading, [*rows, ["slots", *slots]]))
     return Table([f"cost a day at {result['key']} =", *(f"{point['value']:g}" for point in points)], sections)
+
+
+def sweep_warnings(result: Summary) -> list[str]:
+    """Why gaps are withheld, at each point of the sweep where some are."""
+    return [
+        f"At {result['key']} = {point['value']:g}: {warning}"
+        for point in result["points"]
+        for warning in gap_warnings(point["policies"])
+    ]
 
 
 def _cell(entry: dict[str, Any] | None, row: str) -> str:

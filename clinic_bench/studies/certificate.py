@@ -15,6 +15,7 @@ from clinic_bench.studies.certified import certified_gap
 from clinic_bench.studies.comparison import check_episodes, with_all_slots
 from clinic_bench.studies.documents import document
 from clinic_bench.studies.expectation import expected, luck_of
+from clinic_bench.studies.statistics import negligible_cost
 from clinic_env import Booking, Clinic, InputError, features, load_clinic
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
@@ -170,9 +171,10 @@ def _scores(
         own = estimates[key]
         return {"cost_per_day": own.mean, "ci95": own.ci95, "standard_error": own.error, "episodes": len(costs[key])}
 
+    negligible = negligible_cost(clinic, booking)
     scored = {
         name: {"slots": entrant.slots.model_dump(), **entrant.marks, **entry(name)}
-        | certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound])
+        | certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
         for name, entrant in entrants.items()
         if name in costs
     }

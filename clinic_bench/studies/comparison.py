@@ -67,15 +67,17 @@ class Comparison:
 
     def _policy(self, outcome: Outcome) -> dict[str, Any]:
         costs = outcome.played.per_day
-        bounds = self.bounds[outcome.bound].per_day[: len(costs)] if self.bounds else None
-        gap, gap_ci95 = (None, None) if bounds is None else statistics.gap(costs, bounds)
+        bounds = None
+        gap = statistics.Gap()
+        if self.bounds:
+            bounds = self.bounds[outcome.bound].per_day[: len(costs)]
+            gap = statistics.gap(costs, bounds, statistics.negligible_cost(self.clinic, outcome.traits.booking))
         return {
             "booking": outcome.traits.booking,
             "clairvoyant": outcome.traits.clairvoyant,
             **outcome.marks,
             "bound_cost_per_day": None if bounds is None else float(bounds.mean()),
-            "gap": gap,
-            "gap_ci95": gap_ci95,
+            **gap.fields(),
             **_statistics(outcome.played),
             **self._certified(outcome),
         }
@@ -88,7 +90,8 @@ class Comparison:
         if outcome.traits.clairvoyant or self.demand != "sampled" or nearest_presets(self.clinic, booking)[0][1]:
             return {}
         bounds = self.bounds[Bound(booking, self.clinic.slots_for(booking))].per_day
-        return by_shipped(self._certificate(booking), outcome.played.per_day, bounds)
+        negligible = statistics.negligible_cost(self.clinic, booking)
+        return by_shipped(self._certificate(booking), outcome.played.per_day, bounds, negligible)
 
 
 def compare(

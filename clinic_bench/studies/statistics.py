@@ -1,40 +1,99 @@
-"""Means with 95% intervals. Policies meet the same patients, so they are compared episode by episode."""
+"""Means and gaps with 95% intervals. Policies meet the same patients, so they are compared episode by episode."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from clinic_bench.studies.documents import Summary
+from clinic_env import Booking, Clinic, terms_of
 from clinic_env.arrays import Floats
+
+# Why a gap is left out: the policy costs less than its lower bound, or the bound is near 0.
+Withheld = Literal["below_bound", "too_slack"]
+
+SLACK_SHARE = 0.001  # a bound is near 0 if it is less than this share of the requests paying a middling price
+ROUNDING = 1e-6  # a gap this small may be the solver's tolerance alone
+
+
+class Gap(NamedTuple):
+    """How far a cost lies above a bound, as a fraction of the bound. It has no figures if it is `withheld`."""
+
+    fraction: float | None = None
+    ci95: list[float] | None = None
+    withheld: Withheld | None = None
+
+    def fields(self, key: str = "gap") -> dict[str, Any]:
+        """The gap as a JSON result holds it: under `key`, `key_ci95` and `key_withheld`."""
+        return {key: self.fraction, f"{key}_ci95": self.ci95, f"{key}_withheld": self.withheld}
 
 
 def interval(values: Floats) -> list[float] | None:
-    """Student's interval for the mean; None for a single value."""
+    """Student's 95% interval for the mean of `values`, or None for a single value."""
     if len(values) < 2:
         return None
     margin = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
     return [float(values.mean() - margin), float(values.mean() + margin)]
 
 
-def paired(first: Floats, second: Floats) -> dict[str, float | list[float] | None]:
-    """`first` minus `second`, over the episodes that both played."""
+def paired(first: Floats, second: Floats) -> dict[str, Any]:
+    """The `mean` and `ci95` of `first` minus `second`, over the episodes that both played."""
     shared = min(len(first), len(second))
     differences = first[:shared] - second[:shared]
     return {"mean": float(differences.mean()), "ci95": interval(differences)}
 
 
-def gap(costs: Floats, bounds: Floats) -> tuple[float | None, list[float] | None]:
-    """mean(costs) / mean(bounds) - 1, and its interval by the delta method. There is no gap to a bound of 0."""
-    if bounds.mean() <= 1e-9 * costs.mean():
-        return None, None
-    ratio = costs.mean() / bounds.mean()
-    return float(ratio - 1), interval(ratio - 1 + (costs - ratio * bounds) / bounds.mean())
+def negligible_cost(clinic: Clinic, booking: Booking) -> float:
+    """The cost a day up to which a bound on this clinic counts as near 0.
+
+    The middling price is the median of the distinct prices, so that one huge price that forbids something cannot
+    make a busy clinic look slack.
+    """
+    prices = terms_of(clinic, booking).prices.row
+    distinct = np.unique(prices[prices > 0])
+    if not len(distinct):
+        return 0.0
+    requests_a_day = sum(patients.rate for patients in clinic.outpatient)
+    return float(SLACK_SHARE * requests_a_day * np.quantile(distinct, 0.5, method="lower"))
+
+
+def gap_to(bound: float, cost: float, cost_ci95: Sequence[float] | None, negligible: float) -> Gap:
+    """The gap of a cost a day, with its interval, to a bound. Every gap that is printed or stored comes from here.
+
+    It is withheld where the bound is at most `negligible` (see `negligible_cost`), since it would then be a huge
+    number that means nothing. It is also withheld where the whole interval lies below the bound, which a valid
+    bound and a policy that keeps to the rules do not allow.
+    """
+    if bound <= max(negligible, 1e-9 * cost):
+        return Gap(withheld="too_slack")
+    if cost_ci95 is None:
+        return Gap(float(cost / bound - 1))
+    low, high = (float(end / bound - 1) for end in cost_ci95)
+    if high < -ROUNDING:
+        return Gap(withheld="below_bound")
+    return Gap(float(cost / bound - 1), [low, high])
+
+
+def gap(costs: Floats, bounds: Floats, negligible: float = 0.0) -> Gap:
+    """`gap_to` for a bound that is solved on the same episodes: mean(costs) / mean(bounds) - 1.
+
+    The interval is by the delta method, so the luck that the two share cancels.
+    """
+    cost = float(costs.mean())
+    bound = float(bounds.mean())
+    if bound <= 0:
+        return gap_to(bound, cost, None, negligible)
+    unexplained = costs - cost / bound * bounds
+    return gap_to(bound, cost, interval(cost + unexplained), negligible)
 
 
 def per_day(summary: Summary, entry: dict[str, Any]) -> Floats:
+    """(episode,): the cost a day of one of the summary's policies or bounds."""
     return np.array(entry["episode_costs"]) / summary["clinic"]["days"]
 
 
 def difference(summary: Summary, first: str, second: str) -> dict[str, Any]:
-    return paired(*(per_day(summary, summary["policies"][name]) for name in (first, second)))
+    """The paired difference in cost a day between two of the summary's policies, by name."""
+    policies = summary["policies"]
+    return paired(per_day(summary, policies[first]), per_day(summary, policies[second]))

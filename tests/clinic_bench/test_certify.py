@@ -11,7 +11,7 @@ from scipy import stats
 
 from baselines import Policy1
 from clinic_bench import certify, compare
-from clinic_bench.presenting.report import findings
+from clinic_bench.presenting.gaps import at_most
 from clinic_bench.studies.expectation import expected, luck_of
 from clinic_env import load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
@@ -129,5 +129,5 @@ def test_a_comparison_certifies_on_a_preset_alone_and_claims_no_more_than_its_in
     low, high = summary["policies"]["optimal"]["certified_gap_ci95"]
     assert low < optimum(TINY).cost_per_day / summary["lower_bound_per_day"]["postponed"] - 1 < high
     assert "certified_gap" not in summary["policies"]["policy2"]
-    assert findings.at_most({"certified_gap_ci95": [0.0011, 0.0031]}) == "at most 0.4%"
+    assert at_most({"certified_gap_ci95": [0.0011, 0.0031]}) == "at most 0.4%"
     assert not compare(load_clinic("tiny", {"capacity": 7}), ["random"], 2).summary()["lower_bound_per_day"]

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
 from clinic_bench.presenting.report.findings import (
     RULES,
     abandonment_warning,
-    at_most,
     bound_rows,
     by_rule,
     marked,
@@ -19,6 +19,7 @@ def preset_page(preset: str, board: dict[str, Any]) -> str:
     page = [f"# {preset}\n", "The [leaderboard](README.md#how-to-read-it) explains the columns.\n", _played_with(board)]
     page += ["## The learned agents against their rivals\n", _duels(board).markdown()]
     page += ["## Every policy\n", _costs(board).markdown()]
+    page += [f"{warning}\n" for warning in gap_warnings(board["policies"])]
     if board["exact_optimum"]:
         exact = " and ".join(f"{cost:.3f} {RULES[rule].lower()}" for rule, cost in board["exact_optimum"].items())
         page.append(
@@ -67,7 +68,7 @@ def _costs(board: dict[str, Any]) -> Table:
         for name, entry in sorted(policies.items(), key=lambda item: -item[1]["episodes"]):
             run, fewer = entry.get("training"), f", {entry['episodes']} episodes" * (entry["episodes"] < most)
             training = f"{run['steps'] / 1e6:.1f}M steps, {run['seconds']:.0f} s" if run else "-"
-            gap = percent(entry["gap"]) + " at its slots" * (entry["slots"] != board["bounds"][booking]["slots"])
+            gap = gap_cell(entry) + " at its slots" * (entry["slots"] != board["bounds"][booking]["slots"])
             times = [entry.get("microseconds_a_day_singly"), entry["microseconds_a_day"]]
             singly, batch = times if times[0] is not None else times[::-1]
             costs = (

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jinja2
 
+from clinic_bench.presenting.gaps import with_checked_gaps
 from clinic_bench.presenting.output import claim, to_json
 from clinic_bench.presenting.plots import colours, encode, styled
 from clinic_bench.presenting.report import findings, spreadsheets
@@ -41,7 +42,7 @@ def replace_report(summary: Summary, folder: Path) -> None:
     numbers = {"summary.json": to_json(summary), "episodes.csv": spreadsheets.episodes_csv(summary)}
     if not any((folder / name).exists() for name in FILES):
         write_together(folder, numbers)  # so that they are safe whatever becomes of the drawing
-    write_together(folder, numbers | _drawn(summary), outdated=FIGURES)
+    write_together(folder, numbers | _drawn(with_checked_gaps(summary)), outdated=FIGURES)
 
 
 def _drawn(summary: Summary) -> dict[str, str | bytes]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from clinic_bench.presenting.gaps import TOO_SLACK, at_most, fault_warnings, gap_cell, withheld_for
 from clinic_bench.presenting.report.origin import origin_sentence
 from clinic_bench.presenting.tables import Table, number, percent, span
 from clinic_bench.studies.documents import Summary
@@ -34,7 +35,7 @@ def by_rule(summary: Summary) -> Iterator[tuple[str, dict[str, Any]]]:
 
 def contends(policy: dict[str, Any]) -> bool:
     """Whether it may be called the best."""
-    return not (policy["clairvoyant"] or policy.get("trained_elsewhere"))
+    return not (policy["clairvoyant"] or policy.get("trained_elsewhere") or policy.get("gap_withheld") == "below_bound")
 
 
 def marks_of(policy: dict[str, Any]) -> list[str]:
@@ -54,11 +55,13 @@ def verdicts(summary: Summary) -> list[str]:
         # The bound books whoever is worth booking. Without it, only the policies can show that someone is.
         if not any(entry["outpatient_acceptance"] for entry in entries):
             sentences.append((np.inf, f"{RULES[booking]}, no outpatient is booked, so there is nothing to rank."))
+        elif any(withheld_for(policy, "too_slack") for policy in policies.values()):
+            sentences.append((np.inf, f"{RULES[booking]}, {TOO_SLACK}."))
         elif contenders:
             sentence = f"{RULES[booking]}, {_ranking(summary, *contenders[:2])}"
             sentences.append((policies[contenders[0]]["cost_per_day"], sentence))
     return [sentence for _, sentence in sorted(sentences)] or [
-        "No policy can be ranked: each knows the future, was trained elsewhere or failed."
+        "No policy can be ranked: each knows the future, was trained elsewhere, lies below its bound or failed."
     ]
 
 
@@ -85,7 +88,7 @@ def _ranking(summary: Summary, best: str, second: str | None = None) -> str:
 
 def cautions(summary: Summary) -> list[str]:
     """What a reader should know before citing the verdict."""
-    found = []
+    found = fault_warnings(summary["policies"])
     for name, policy in summary["policies"].items():
         if policy.get("trained_elsewhere"):
             advice = f" To train one here: {policy['train_command']}" if "train_command" in policy else ""
@@ -113,14 +116,6 @@ def abandonment_warning(summary: Summary) -> str | None:
     )
 
 
-def at_most(policy: dict[str, Any]) -> str:
-    """The top of the certified gap's interval, rounded up, so that it claims no more than the episodes allow."""
-    if not (interval := policy.get("certified_gap_ci95")):
-        return "-"
-    digits = 0 if interval[1] - interval[0] > 0.02 else 1
-    return f"at most {np.ceil(max(interval[1], 0) * 10 ** (digits + 2)) / 10**digits:.{digits}f}%"
-
-
 def slots_of(entry: dict[str, Any]) -> str:
     return "{inpatient}, {emergency}".format(**entry["slots"])
 
@@ -142,13 +137,12 @@ def main_table(summary: Summary) -> Table:
     certified = any("certified_gap" in policy for policy in summary["policies"].values())
 
     def row(name: str, entry: dict[str, Any]) -> list[str]:
-        shares = (percent(entry.get(key)) for key in ("gap", "outpatient_acceptance", "abandonment"))
-        gap, *others = shares
+        others = (percent(entry.get(key)) for key in ("outpatient_acceptance", "abandonment"))
         return [
             name,
             number(entry["cost_per_day"]),
             span(entry.get("ci95")),
-            gap,
+            gap_cell(entry),
             *[at_most(entry)] * certified,
             *others,
             slots_of(entry),

@@ -6,14 +6,17 @@ from clinic_bench.presenting.report.findings import MARKS, differences
 from clinic_bench.presenting.tables import records_csv, to_csv
 from clinic_bench.studies.documents import Summary
 
+WITHHELD = ("gap_withheld", "certified_gap_withheld")
+
 
 def summary_csv(summary: Summary) -> str:
     return records_csv(
         [
             {
                 "policy": name,
-                **{k: v for k, v in entry.items() if k not in (*MARKS[1:], "train_command", "classes")},
+                **{k: v for k, v in entry.items() if k not in (*MARKS[1:], *WITHHELD, "train_command", "classes")},
                 **_later_marks(entry),
+                **{key: entry.get(key) for key in WITHHELD},
             }
             for name, entry in _with_bounds(summary)
         ]
