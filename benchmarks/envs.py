@@ -15,8 +15,8 @@ import numpy as np
 from agents import load_agent
 from baselines import Policy1, Policy4
 from benchmarks.timing import Row, medians, seconds
-from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
+from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy, load_clinic
 from clinic_env.engine.daily import plan_actions
@@ -42,7 +42,7 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 
 
 def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
-    play_all({"": tasks_for(clinic, Entrant.of(policy, clinic), episodes, 0, None)}, Workers(), "")
+    play_all({"": tasks_for(clinic, PreparedPolicy.of(policy, clinic), episodes, 0, None)}, Workers(), "")
 
 
 def measure() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from rich.panel import Panel
 from rich.text import Text
 
 from clinic_bench.presenting.report.findings import marks_of
-from clinic_bench.running.entrants import Entrant
+from clinic_bench.running.policies import PreparedPolicy
 from clinic_env import Ledger
 from clinic_env.files.text import printable
 from clinic_env.view.ansi import as_text
@@ -18,7 +18,7 @@ from clinic_env.view.picture import as_picture
 from clinic_env.view.scene import scene_at
 
 
-def titled(played: Mapping[str, tuple[Entrant, Ledger]]) -> dict[str, Ledger]:
+def titled(played: Mapping[str, tuple[PreparedPolicy, Ledger]]) -> dict[str, Ledger]:
     ledgers = {}
     for name, (entrant, ledger) in played.items():
         marks = marks_of({"clairvoyant": entrant.traits.clairvoyant, **entrant.marks})

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 import joblib
 
-from clinic_bench.running.parts import Parts
+from clinic_bench.running.cache import TaskCache
 from clinic_bench.running.progress import progress_bar
 from clinic_env.errors import InputError
 
@@ -37,7 +37,7 @@ class Workers:
         if jobs is not None and jobs < 1:
             raise InputError(f"--jobs must be at least 1, not {jobs}")
         self.jobs, self._progress = jobs or joblib.cpu_count(), progress
-        self._parts = Parts() if resume else None
+        self._parts = TaskCache() if resume else None
         self.remote, self._exits = bool(scheduler), ExitStack()
         self._client = self._exits.enter_context(_connect(scheduler)) if scheduler else None
 

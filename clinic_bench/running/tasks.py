@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
+from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.user_code import Imported, Stamp, files_read, unchanged, user_code
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand, terms_of
 from clinic_env.arrays import Floats
@@ -37,7 +37,7 @@ class Bound:
 @dataclass(frozen=True)
 class Task:
     clinic: Clinic
-    player: Entrant | Bound
+    player: PreparedPolicy | Bound
     episodes: range
     seed: Seed
     demand: Demand
@@ -45,7 +45,7 @@ class Task:
 
 
 @dataclass(frozen=True, eq=False)
-class Played:
+class EpisodeResults:
     """Memory grows by one number an episode."""
 
     costs: list[Floats]  # pieces of (episode,), whole episodes
@@ -53,7 +53,7 @@ class Played:
     seconds: float  # spent deciding
     read: dict[str, Stamp] = field(default_factory=dict)  # the files that a user's imported policy depends on
 
-    def extended(self, other: "Played") -> "Played":
+    def extended(self, other: "EpisodeResults") -> "EpisodeResults":
         self.costs.extend(other.costs)  # in place, so that joining many tasks takes linear time
         return replace(self, totals=self.totals + other.totals, seconds=self.seconds + other.seconds)
 
@@ -63,8 +63,8 @@ class Played:
         return np.concatenate(self.costs) / self.totals.terms.clinic.days
 
 
-def tasks_for(clinic: Clinic, player: Entrant | Bound, episodes: int, seed: Seed, demand: Demand) -> list[Task]:
-    batched = isinstance(player, Entrant) and player.traits.batched
+def tasks_for(clinic: Clinic, player: PreparedPolicy | Bound, episodes: int, seed: Seed, demand: Demand) -> list[Task]:
+    batched = isinstance(player, PreparedPolicy) and player.traits.batched
     cells = ledger_cells(terms_of(clinic, "postponed"))
     size = int(
         np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES // (5 if clinic.has_visits else 1))
@@ -75,10 +75,10 @@ def tasks_for(clinic: Clinic, player: Entrant | Bound, episodes: int, seed: Seed
     ]
 
 
-def play(task: Task) -> Played | str:
+def play(task: Task) -> EpisodeResults | str:
     """The result, or why the policy failed."""
     clinic, player, watch = task.clinic, task.player, Stopwatch()
-    watched = isinstance(player, Entrant) and isinstance(player.source, Imported)
+    watched = isinstance(player, PreparedPolicy) and isinstance(player.source, Imported)
     ledger: Ledger
     if isinstance(player, Bound):
         ledger = bound(
@@ -94,17 +94,17 @@ def play(task: Task) -> Played | str:
                 ledger = run_episodes(clinic, policy, task.episodes, task.seed, task.demand, watch)
         except PolicyError as error:
             return str(error)
-    return Played([ledger.costs], ledger.totals(), watch.seconds, files_read() if watched else {})
+    return EpisodeResults([ledger.costs], ledger.totals(), watch.seconds, files_read() if watched else {})
 
 
 def play_all(
     tasks: Mapping[Key, Sequence[Task]], workers: Workers, label: str, failures: dict[Key, str] | None = None
-) -> dict[Key, Played]:
+) -> dict[Key, EpisodeResults]:
     """Each key's tasks, joined. A key whose policy fails goes into `failures`, or raises if that is None."""
     keys, flat = [key for key, own in tasks.items() for _ in own], [task for own in tasks.values() for task in own]
-    played: dict[Key, Played] = {}
+    played: dict[Key, EpisodeResults] = {}
     for key, result in zip(keys, workers.map(play, flat, label, _can_resume), strict=True):
-        if isinstance(result, Played):
+        if isinstance(result, EpisodeResults):
             played[key] = played[key].extended(result) if key in played else result
         elif failures is None:
             raise PolicyError(result)
@@ -113,11 +113,11 @@ def play_all(
     return {key: result for key, result in played.items() if key not in (failures or ())}
 
 
-def _can_resume(task: Task, result: Played | str) -> bool:
+def _can_resume(task: Task, result: EpisodeResults | str) -> bool:
     """Not a failure, which the user will mend, no object whose code we cannot watch, and nothing edited since."""
     player = task.player
     watched = isinstance(player, Bound) or not player.own or isinstance(player.source, Imported)
-    return watched and isinstance(result, Played) and not callable(task.demand) and unchanged(result.read)
+    return watched and isinstance(result, EpisodeResults) and not callable(task.demand) and unchanged(result.read)
 
 
 def episode_count(episodes: int | None, demand: Demand, default: int) -> int:

@@ -8,8 +8,8 @@ from agents.folders import read_seeds
 from agents.load import SHIPPED, SHIPPED_FOLDER
 from agents.saved import BOOKING_OF, Card
 from baselines import BASELINES
-from clinic_bench.running.entrants import Contest
 from clinic_bench.running.parallel import Workers
+from clinic_bench.running.policies import PolicyLoader
 from clinic_bench.running.tasks import Bound, Task, play_all, tasks_for
 from clinic_bench.studies.comparison import compare
 from clinic_bench.studies.documents import RESULTS_FORMAT
@@ -161,7 +161,7 @@ def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], 
 
 def _seconds_singly(clinic: Clinic, policies: dict[str, Any], seed: Seed, workers: Workers) -> dict[str, float]:
     """For each batched policy, the time that an episode's decisions take in a batch of one."""
-    entrants, _ = Contest(clinic, seed, lambda note: None).entrants(policies)
+    entrants, _ = PolicyLoader(clinic, seed, lambda note: None).load(policies)
     tasks = {
         name: [
             Task(clinic, entrant, range(episode, episode + 1), seed, None, warm_up=True) for episode in range(SINGLY)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from baselines import Sddp
-from clinic_bench.running.entrants import Contest, Entrant, Policies
 from clinic_bench.running.parallel import Workers
+from clinic_bench.running.policies import Policies, PolicyLoader, PreparedPolicy
 from clinic_bench.running.tasks import Bound, play_all, tasks_for
 from clinic_bench.studies.certified import certified_gap
 from clinic_bench.studies.comparison import check_episodes, with_all_slots
@@ -68,8 +68,8 @@ def certify(
     loaded, workers = load_clinic(clinic), workers or Workers()
     features.require(loaded, HANDLES, "the multistage bound")
     loaded = with_all_slots(loaded, None, note)
-    contest = Contest.of(clinic, loaded, seed, note, named, tuned)
-    rule, entrants, failures, plays_cuts = _entrants(contest, policies, booking and check_booking(booking))
+    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
+    rule, entrants, failures, plays_cuts = _entrants(loader, policies, booking and check_booking(booking))
 
     def report(found: Cuts) -> None:
         if cuts is not None:
@@ -85,7 +85,7 @@ def certify(
     )
     result: dict[str, Any] = {"perfect_information": None, "policies": {}, "interrupted": True}
     if not found.interrupted:
-        entrants |= {name: Entrant.of(Sddp(loaded, found), loaded) for name in plays_cuts}
+        entrants |= {name: PreparedPolicy.of(Sddp(loaded, found), loaded) for name in plays_cuts}
         try:
             result = _scores(loaded, rule, found.lower_bound_per_day, entrants, episodes, seed, workers, failures)
         except KeyboardInterrupt:
@@ -107,12 +107,12 @@ def certify(
 
 
 def _entrants(
-    contest: Contest, policies: Policies, booking: Booking | None
-) -> tuple[Booking, dict[str, Entrant], dict[Any, str], list[str]]:
+    loader: PolicyLoader, policies: Policies, booking: Booking | None
+) -> tuple[Booking, dict[str, PreparedPolicy], dict[Any, str], list[str]]:
     """The rule, the policies that are ready, those that failed, and those that are to play the new cuts."""
-    sources = contest.sources(policies, DEFAULT[booking or "postponed"])
+    sources = loader.sources(policies, DEFAULT[booking or "postponed"])
     plays_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == "sddp"]
-    entrants, failures = contest.made(
+    entrants, failures = loader.prepare(
         {n: s for n, s in sources.items() if n not in plays_cuts}, strict=policies is not None
     )
     rules = {name: entrant.traits.booking for name, entrant in entrants.items()} | dict.fromkeys(
@@ -133,7 +133,7 @@ def _scores(
     clinic: Clinic,
     booking: Booking,
     multistage: float,
-    entrants: Mapping[str, Entrant],
+    entrants: Mapping[str, PreparedPolicy],
     episodes: int | None,
     seed: Seed,
     workers: Workers,

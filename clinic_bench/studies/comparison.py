@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from clinic_bench.running.entrants import Contest, Policies
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.tasks import Bound, Played, Task, episode_count, play_all, tasks_for
+from clinic_bench.running.policies import Policies, PolicyLoader
+from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
 from clinic_bench.studies import statistics
 from clinic_bench.studies.certified import by_shipped
 from clinic_bench.studies.documents import document
@@ -30,10 +30,10 @@ MAX_EPISODES = 10_000_000
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PolicyResult:
     traits: Traits
     bound: Bound  # the same rule and slots
-    played: Played
+    played: EpisodeResults
     marks: dict[str, Any]
 
 
@@ -43,8 +43,8 @@ class Comparison:
     seed: Seed
     episodes: int
     demand: str  # where the patients came from
-    outcomes: dict[str, Outcome]
-    bounds: dict[Bound, Played]
+    outcomes: dict[str, PolicyResult]
+    bounds: dict[Bound, EpisodeResults]
     failures: dict[str, str]  # policy, and what went wrong where
     notes: tuple[str, ...]
 
@@ -65,7 +65,7 @@ class Comparison:
             notes=list(self.notes),
         )
 
-    def _policy(self, outcome: Outcome) -> dict[str, Any]:
+    def _policy(self, outcome: PolicyResult) -> dict[str, Any]:
         costs = outcome.played.per_day
         bounds = None
         gap = statistics.Gap()
@@ -85,7 +85,7 @@ class Comparison:
     def _certificate(self, booking: Booking) -> dict[str, Any] | None:
         return shipped_certificate(self.clinic, booking) if self.demand == "sampled" else None
 
-    def _certified(self, outcome: Outcome) -> dict[str, Any]:
+    def _certified(self, outcome: PolicyResult) -> dict[str, Any]:
         booking = outcome.traits.booking
         if outcome.traits.clairvoyant or self.demand != "sampled" or nearest_presets(self.clinic, booking)[0][1]:
             return {}
@@ -132,7 +132,7 @@ def compare(
             note(f"the demand holds {len(source.paths)} episodes, of which {count} are played")
     loaded = with_all_slots(loaded, source, note)
 
-    entrants, failed = Contest.of(clinic, loaded, seed, note, named, tuned).entrants(policies)
+    entrants, failed = PolicyLoader.of(clinic, loaded, seed, note, named, tuned).load(policies)
     failures: dict[Any, str] = dict(failed)
     tasks: dict[Any, list[Task]] = {}
     for name, entrant in entrants.items():
@@ -156,7 +156,7 @@ def compare(
         episodes=count,
         demand="sampled" if source is None else "replayed" if isinstance(source, Replay) else "a user's model",
         outcomes={
-            name: Outcome(entrant.traits, own_bounds[name], played[name], entrant.marks)
+            name: PolicyResult(entrant.traits, own_bounds[name], played[name], entrant.marks)
             for name, entrant in entrants.items()
             if name not in failures
         },
@@ -182,7 +182,7 @@ def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) 
     return clinic
 
 
-def _statistics(played: Played) -> dict[str, Any]:
+def _statistics(played: EpisodeResults) -> dict[str, Any]:
     return {
         "slots": played.totals.slots.model_dump(),
         "ci95": statistics.interval(played.per_day),

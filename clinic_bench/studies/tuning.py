@@ -9,8 +9,8 @@ import numpy as np
 from baselines import Lookahead, RollingLP
 from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
-from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
+from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Policy
 from clinic_env.arrays import Floats
@@ -91,7 +91,7 @@ class Search:
         """(episode,), a day's."""
         key = tuple(settings.items())
         if key not in self._costs:
-            entrant = Entrant.of(self._make(self._clinic, **settings), self._clinic)
+            entrant = PreparedPolicy.of(self._make(self._clinic, **settings), self._clinic)
             tasks = tasks_for(self._clinic, entrant, self._episodes, seed_for("validation"), None)
             self._costs[key] = play_all({key: tasks}, self._workers, "tuning")[key].per_day
         return self._costs[key]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from clinic_bench.running.tasks import Played
+from clinic_bench.running.tasks import EpisodeResults
 from clinic_bench.studies.replication import printed
 from clinic_bench.studies.replication.study import SLOT_CHOICES, SPANS, Study
 
@@ -27,8 +27,8 @@ def _table(
     name: str,
     paper: Mapping[str, Sequence[float | None]],
     cases: Sequence[str],
-    played: Sequence[dict[str, Played]],
-    reference: dict[str, Played],
+    played: Sequence[dict[str, EpisodeResults]],
+    reference: dict[str, EpisodeResults],
 ) -> list[Record]:
     ours = [
         {version: _measures(case[slots], reference[slots], window) for version, (slots, window) in VERSIONS.items()}
@@ -42,7 +42,9 @@ def _table(
     ]
 
 
-def _measures(played: Played, reference: Played, window: tuple[int, int] | None) -> dict[str, float | None]:
+def _measures(
+    played: EpisodeResults, reference: EpisodeResults, window: tuple[int, int] | None
+) -> dict[str, float | None]:
     """Shares are in percent. The saving and the index are against `reference`."""
     totals, clinic = played.totals, played.totals.terms.clinic
     summary = totals.summary(window)

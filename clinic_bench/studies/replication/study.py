@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from baselines import Policy1, Policy3, Policy4
-from clinic_bench.running.entrants import Entrant
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.tasks import Bound, Played, play_all, tasks_for
+from clinic_bench.running.policies import PreparedPolicy
+from clinic_bench.running.tasks import Bound, EpisodeResults, play_all, tasks_for
 from clinic_bench.studies.replication import printed
 from clinic_env import Clinic, Slots, load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
@@ -25,9 +25,9 @@ SPANS = {"whole": None, "window": printed.WINDOW}
 class Study:
     """Each entry maps a choice of slots to what was played at them."""
 
-    policies: list[dict[str, Played]]
-    queue_lengths: list[dict[str, Played]]
-    experiments: list[dict[str, Played]]
+    policies: list[dict[str, EpisodeResults]]
+    queue_lengths: list[dict[str, EpisodeResults]]
+    experiments: list[dict[str, EpisodeResults]]
     seconds: list[float]  # of processor time for one replication of each policy, as the paper counts it
 
 
@@ -56,7 +56,7 @@ def run_study(episodes: int, scenarios: int, seed: Seed, workers: Workers) -> St
         return [(clinic, Bound("postponed", slots)) for slots in (clinic.slots_for("postponed"), best[clinic])]
 
     def policy(kind: Any) -> list[tuple[Clinic, Any]]:
-        return [(clinic, Entrant.of(kind(clinic), clinic)) for clinic in (at_printed, at_best)]
+        return [(clinic, PreparedPolicy.of(kind(clinic), clinic)) for clinic in (at_printed, at_best)]
 
     groups = [
         [policy(Policy1), bounds(experiments[0]), policy(Policy3), policy(Policy4)],

@@ -41,7 +41,7 @@ Policies = Sequence[str] | Mapping[str, PolicySource] | None
 
 
 @dataclass(frozen=True)
-class Entrant:
+class PreparedPolicy:
     """A policy, ready to be sent to a worker. `own` marks a user's code."""
 
     source: Policy | Imported
@@ -51,7 +51,7 @@ class Entrant:
     marks: dict[str, Any] = field(default_factory=dict, compare=False)  # for its entry in the summary
 
     @classmethod
-    def of(cls, policy: Policy, clinic: Clinic, own: bool = False, source: Imported | None = None) -> "Entrant":
+    def of(cls, policy: Policy, clinic: Clinic, own: bool = False, source: Imported | None = None) -> "PreparedPolicy":
         traits = traits_of(policy)
         slots = clinic_played_by(policy, clinic).slots_for(traits.booking)
         return cls(source or policy, traits, slots, own)
@@ -65,7 +65,7 @@ class Entrant:
 
 
 @dataclass(frozen=True)
-class Contest:
+class PolicyLoader:
     """What the entrants are made for."""
 
     clinic: Clinic
@@ -83,7 +83,7 @@ class Contest:
         note: Callable[[str], None],
         named: str | None,
         tuned: str | os.PathLike[str] | None,
-    ) -> "Contest":
+    ) -> "PolicyLoader":
         """`clinic` was loaded from `source`, and `tuned` is what `clinic tune` wrote."""
         tuning = None if tuned is None else read_tuning(tuned, clinic.name)
         if tuning and not tuning.clinic:
@@ -91,9 +91,9 @@ class Contest:
         by_source = shlex.quote(os.fspath(source)) if isinstance(source, str | os.PathLike) else cls.named
         return cls(clinic, seed, note, named or by_source, tuning)
 
-    def entrants(self, policies: Policies) -> tuple[dict[str, Entrant], dict[str, str]]:
+    def load(self, policies: Policies) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
         """Those that can play, and why a user's own could not be made. The default leaves out those that refuse."""
-        return self.made(self.sources(policies, DEFAULT), strict=policies is not None)
+        return self.prepare(self.sources(policies, DEFAULT), strict=policies is not None)
 
     def sources(self, policies: Policies, default: Sequence[str]) -> Mapping[str, PolicySource]:
         rival = "bid-price" if self.clinic.has_visits else "booking-limit"
@@ -103,7 +103,9 @@ class Contest:
             raise InputError("no policy was named")
         return names if isinstance(names, Mapping) else {name.strip(): name.strip() for name in names}
 
-    def made(self, sources: Mapping[str, PolicySource], strict: bool) -> tuple[dict[str, Entrant], dict[str, str]]:
+    def prepare(
+        self, sources: Mapping[str, PolicySource], strict: bool
+    ) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
         found, failures = {}, {}
         for name, source in sources.items():
             try:
@@ -116,7 +118,7 @@ class Contest:
                 self.note(f"{name} is left out: {reason}")
         return found, failures
 
-    def _entrant(self, name: str, source: PolicySource) -> Entrant:
+    def _entrant(self, name: str, source: PolicySource) -> PreparedPolicy:
         if not isinstance(source, str | os.PathLike):
             with user_code():
                 return self._marked(name, _instance(source, self.clinic), own=True)
@@ -149,9 +151,9 @@ class Contest:
         policy.untuned = self.tuning.unfit(self.clinic, policy.booking)
         return policy
 
-    def _marked(self, name: str, policy: Policy, **fields: Any) -> Entrant:
+    def _marked(self, name: str, policy: Policy, **fields: Any) -> PreparedPolicy:
         """Note whatever makes this policy's score unfair, to it or to the others."""
-        entrant = Entrant.of(policy, self.clinic, **fields)
+        entrant = PreparedPolicy.of(policy, self.clinic, **fields)
         home, untuned = getattr(policy, "trained_on", None), getattr(policy, "untuned", None)
         played = clinic_played_by(policy, self.clinic)
         other = differences(home, played, entrant.traits.booking) if isinstance(home, Clinic) else []
