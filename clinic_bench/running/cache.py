@@ -18,7 +18,7 @@ from clinic_env.files.atomic import write_atomically
 PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 
 
-class Parts:
+class TaskCache:
     """A part is named by its function, its task and the code, so a stale one is never taken up."""
 
     def __init__(self) -> None:
