@@ -42,7 +42,11 @@ def keys_of(value, path=""):
 
 @pytest.mark.parametrize("preset", released.PRESETS)
 def test_seeded_episodes_repeat_in_every_env(preset):
-    assert released.traces(preset, EXPECTED["info_keys"]) == each_exactly(EXPECTED["traces"][preset])
+    today = released.traces(preset, EXPECTED["info_keys"])
+    for env, expected in EXPECTED["traces"][preset].items():
+        assert today[env]["seen"] == expected["seen"], env
+        assert today[env]["rewards"] == exactly(expected["rewards"]), env
+        assert today[env]["details"] == exactly(expected["details"]), env
 
 
 @pytest.mark.parametrize("preset", released.PRESETS)

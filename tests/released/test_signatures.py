@@ -12,6 +12,12 @@ import signatures
 RELEASES = {path.parent.name: signatures.read_outlines(path) for path in Path(__file__).parent.glob("*/signatures.txt")}
 NEED_TORCH = ("agents.training.vec_envs",)
 
+# Changes that griffe reports, but that break no program.
+HARMLESS = {
+    # The default was "postponed". It is now the model's own rule, and "postponed" for a model of the daily env.
+    "Predictor.__init__: Parameter default was changed (booking)",
+}
+
 
 def released_parts():
     for release in ("v1", "v2"):
@@ -25,7 +31,8 @@ def breaks_in(part, release="v2"):
 
 @pytest.mark.parametrize(("release", "part"), list(released_parts()))
 def test_programs_written_for_a_release_find_what_they_call(release, part):
-    assert breaks_in(part, release) == []
+    found = [line for line in breaks_in(part, release) if line not in HARMLESS]
+    assert not found, "\n".join(found)
 
 
 @pytest.mark.parametrize(

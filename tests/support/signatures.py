@@ -45,7 +45,8 @@ def public_modules():
 @cache
 def own_members(cls):
     """The names that the body of `cls` defines, declares or sets on `self`. Its bases' names are not among them."""
-    nodes = ast.walk(ast.parse(dedent(inspect.getsource(cls))))
+    is_built_in = cls.__module__ == "builtins"
+    nodes = [] if is_built_in else ast.walk(ast.parse(dedent(inspect.getsource(cls))))
     assigned = [node for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)]
     on_self = {node.attr for node in assigned if ast.unparse(node.value) == "self"}
     return {*vars(cls), *inspect.get_annotations(cls), *on_self}
@@ -62,10 +63,9 @@ def function_outline(name, function):
 
 
 def member_names(cls, with_foreign):
-    """`with_foreign` adds what is inherited from other libraries, which may take over a method that was ours."""
-    names = set(dir(cls)) if with_foreign else set()
-    for base in filter(is_ours, cls.__mro__):
-        names |= own_members(base)
+    """`with_foreign` adds what is inherited from other libraries, which may take over a member that was ours."""
+    bases = [base for base in cls.__mro__ if with_foreign or is_ours(base)]
+    names = {name for base in bases for name in own_members(base)}
     return sorted(name for name in names if not name.startswith("_") or name in PROTOCOL_METHODS)
 
 
