@@ -6,6 +6,7 @@ from pathlib import Path
 
 
 def main() -> None:
+    """Run the command line, unless another package hides one of ours."""
     clash = _name_clash()
     if clash:
         print(f"error: {clash}", file=sys.stderr)
@@ -16,7 +17,7 @@ def main() -> None:
 
 
 def _name_clash() -> str | None:
-    """Other distributions, and users' folders, also hold packages with these plain names."""
+    """The message for a package that hides one of ours, if any does. Others use these plain names too."""
     for name in ("solvers", "baselines", "agents"):
         spec = find_spec(name)
         origin = Path(spec.origin) if spec and spec.origin else None

@@ -53,7 +53,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
 def _how_to_go_on(command: str, arguments: dict[str, Any]) -> str:
     if command == "train" and arguments["force"]:
         return "; to go on from the checkpoint, run the command again without --force, which would start afresh"
-    return "; the same command goes on from the finished parts" if "parallel" in arguments else ""
+    return "; the same command goes on from the finished tasks" if "parallel" in arguments else ""
 
 
 def fail_for(failures: dict[str, str]) -> None:

@@ -41,10 +41,13 @@ Changes = Annotated[
 
 @dataclass(frozen=True)
 class ClinicOptions:
+    """The clinic that a command works on, and the changes to it."""
+
     clinic: Annotated[str, typer.Argument(metavar="CLINIC", help="A preset's name or a TOML file.")] = "paper"
     changes: Changes = None
 
     def load(self, further: dict[str, Any] | None = None) -> "Clinic":
+        """The clinic, with the changes of `--set` and then the `further` ones."""
         from clinic_env import load_clinic
 
         return load_clinic(self.clinic, parse_changes(self.changes) | (further or {}))
@@ -57,6 +60,8 @@ class ClinicOptions:
 
 @dataclass(frozen=True)
 class WorkerOptions:
+    """Where a command's tasks run."""
+
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Processes to use; one for each core by default.")
     ] = None
@@ -65,12 +70,14 @@ class WorkerOptions:
     )
 
     def open(self) -> "Workers":
+        """Workers that show their progress and can resume. Use them in a `with` block."""
         from clinic_bench.running.parallel import Workers
 
         return Workers(self.jobs, self.scheduler, resume=True, progress=True)
 
 
 def parse_policies(policies: str | None) -> list[str] | None:
+    """The names in `--policies`, or None if it was not given."""
     return None if policies is None else [name for name in policies.split(",") if name.strip()]
 
 

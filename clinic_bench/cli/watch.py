@@ -43,9 +43,10 @@ def watch(
             write_atomically(gif, pictures.gif(ledgers, clinic.days, delay))
             say(f"wrote {gif}")
             return
-    console, frames = Console(), pictures.terminal_frames(ledgers, clinic.days)
+    console = Console()
+    frames = pictures.terminal_frames(ledgers, clinic.days)
     if not console.is_terminal:
-        console.width = 61 * len(ledgers)
+        console.width = (pictures.PANEL_WIDTH + 2) * len(ledgers)  # with room between the panels
         console.print(*frames)
         return
     with Live(console=console, auto_refresh=False) as live:

@@ -27,6 +27,6 @@ def claim(folder: Path | None, names: Sequence[str], force: bool) -> Iterator[No
 
 
 def to_json(content: Mapping[str, Any]) -> str:
-    """Indented, with each list of numbers on one line."""
+    """`content` as indented JSON, with each list of numbers on one line."""
     text = json.dumps(content, indent=1, allow_nan=False)
     return re.sub(r"\[\n[-+.,e\d\s]+\]", lambda found: "[" + " ".join(found[0][1:-1].split()) + "]", text) + "\n"

@@ -16,30 +16,17 @@ from clinic_env.files.text import printable
 # Okabe and Ito's, and Paul Tol's muted one.
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
+POSTPONED_POLICIES = ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random")
+ON_ARRIVAL_POLICIES = (
+    *("policy1", "policy4", "booking-limit", "policy3"),
+    *("maskable-ppo", "optimal-on-arrival", "learned-on-arrival", "bid-price"),
+)
 POLICY_COLOURS = {
     "sddp": "#882255",
-    **dict(
-        zip(
-            ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random"), OKABE_ITO, strict=True
-        )
-    ),
-    **dict(
-        zip(
-            (
-                "policy1",
-                "policy4",
-                "booking-limit",
-                "policy3",
-                "maskable-ppo",
-                "optimal-on-arrival",
-                "learned-on-arrival",
-                "bid-price",
-            ),
-            TOL_MUTED,
-            strict=False,
-        )
-    ),
+    **dict(zip(POSTPONED_POLICIES, OKABE_ITO, strict=True)),
+    **dict(zip(ON_ARRIVAL_POLICIES, TOL_MUTED, strict=False)),
 }
+LONGEST_LABEL = 30  # letters
 STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
     "text.usetex": False,
@@ -58,16 +45,17 @@ STYLE: Any = {
 
 
 def colours(names: Sequence[str]) -> dict[str, str]:
-    """Our policies keep their colour everywhere. Users' policies take the colours not in use."""
+    """A colour for each name. Our policies keep theirs everywhere. Users' policies take the colours not in use."""
     taken = {POLICY_COLOURS.get(name) for name in names}
     spare = cycle([colour for colour in (*TOL_MUTED[::-1], *OKABE_ITO) if colour not in taken])
     return {name: POLICY_COLOURS.get(name) or next(spare) for name in names}
 
 
 def label(name: str) -> str:
-    """Short enough for an axis, and without the leading underscore that would hide it from a legend."""
+    """A name short enough for an axis, and without a leading underscore, which would hide it from a legend."""
     text = printable(name)
-    text = text if len(text) <= 30 else f"{text[:12]}...{text[-15:]}"
+    if len(text) > LONGEST_LABEL:
+        text = f"{text[:12]}...{text[-15:]}"
     return f" {text}" if text.startswith("_") else text
 
 
@@ -80,8 +68,9 @@ def styled() -> Iterator[None]:
 
 
 def encode(figure: Figure, kind: str) -> bytes:
-    """`kind` is pdf, svg or png. No date is stored, so equal results give equal files."""
-    file, undated = io.BytesIO(), {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+    """The figure as a pdf, svg or png file. No date is stored, so equal results give equal files."""
+    file = io.BytesIO()
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
     figure.savefig(file, format=kind, dpi=130, metadata=undated[kind])
     return file.getvalue()
 

@@ -30,7 +30,9 @@ knows all demand; Table 3 and the experiments are of it too. A saving is against
 
 
 def replication_files(study: Study, result: dict[str, Any]) -> dict[str, str | bytes]:
-    found, page = result["records"], [PREFACE.format(**result)]
+    """The content of each of `FILES`, by name. `result` is that of `replication.json`."""
+    found = result["records"]
+    page = [PREFACE.format(**result)]
     for name, table in tables(found).items():
         page.append(f"## {TITLES[name]}\n\n{table.markdown()}")
         if name == "policies":
@@ -50,15 +52,22 @@ def replication_files(study: Study, result: dict[str, Any]) -> dict[str, str | b
 
 
 def tables(found: Sequence[Record]) -> dict[str, Table]:
-    def section(table: str, measure: str) -> tuple[str, list[list[str]]]:
-        chosen = [record for record in found if (record["table"], record["measure"]) == (table, measure)]
-        digits = 2 if "days" in measure or table == "utilisation" else 0 if measure.endswith(" slots") else 1
-        return measure, [[r["case"], *(number(r[column], digits) for column in ("paper", *VERSIONS))] for r in chosen]
+    """The records as the paper's tables, by the keys of `TITLES`. Each measure is a section."""
+    return {name: _table([record for record in found if record["table"] == name]) for name in TITLES}
 
-    return {
-        table: Table(
-            ["", "paper", *VERSIONS],
-            [section(table, measure) for measure in dict.fromkeys(r["measure"] for r in found if r["table"] == table)],
-        )
-        for table in TITLES
-    }
+
+def _table(records: Sequence[Record]) -> Table:
+    columns = ("paper", *VERSIONS)
+    sections: dict[str, list[list[str]]] = {}
+    for record in records:
+        cells = [number(record[column], _digits(record)) for column in columns]
+        sections.setdefault(record["measure"], []).append([record["case"], *cells])
+    return Table(["", *columns], list(sections.items()))
+
+
+def _digits(record: Record) -> int:
+    if "days" in record["measure"] or record["table"] == "utilisation":
+        return 2
+    if record["measure"].endswith(" slots"):
+        return 0
+    return 1

@@ -15,6 +15,7 @@ COLOURS = {"paper": "#222222", **dict(zip(SLOT_CHOICES, OKABE_ITO, strict=False)
 
 
 def cost_and_slots(study: Study, found: Sequence[Record]) -> Figure:
+    """The paper's Figure 1: the cost and the slots in experiments 1 to 7."""
     figure = Figure((9, 6))
     panels = figure.subplot_mosaic([["cost", "cost"], ["inpatient share", "emergency share"]])
     shown = range(1, len(printed.BOXES) + 1)
@@ -42,6 +43,7 @@ def cost_and_slots(study: Study, found: Sequence[Record]) -> Figure:
 
 
 def waiting(found: Sequence[Record]) -> Figure:
+    """The paper's Figure 2: each class's days in the queue and days ahead."""
     figure = Figure((9, 5.5))
     for row, patients in zip(figure.subplots(2, 2, sharey="col"), ("routine", "urgent"), strict=True):
         _lines(row[0], found, f"{patients} days in queue", (1, 2, 3, 4, 5), list(VERSIONS))
@@ -52,11 +54,16 @@ def waiting(found: Sequence[Record]) -> Figure:
     return figure
 
 
+def _style(version: str) -> str:
+    if version == "paper":
+        return "s-"
+    return ".--" if "window" in version else ".-"
+
+
 def _lines(axes: Any, found: Sequence[Record], measure: str, shown: Sequence[int], versions: list[str]) -> None:
     chosen = [record for record in found if (record["table"], record["measure"]) == ("sensitivity", measure)]
     for version in ("paper", *versions):
-        style = "s-" if version == "paper" else ".--" if "window" in version else ".-"
         values = [chosen[experiment - 1][version] for experiment in shown]
-        axes.plot(list(map(str, shown)), values, style, color=COLOURS[version.split(",")[0]], label=version)
+        axes.plot(list(map(str, shown)), values, _style(version), color=COLOURS[version.split(",")[0]], label=version)
     axes.set(title=measure.capitalize(), xlabel="experiment")
     axes.grid(axis="y")

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from clinic_bench.presenting.gaps import gap_warnings
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import colours, figure_files, label, styled
-from clinic_bench.presenting.report.findings import MARKS, RULES, marked, marks_of
+from clinic_bench.presenting.report.findings import MARKS, RULES, marked, marks_of, slots_of
 from clinic_bench.presenting.tables import Table, number, records_csv
 from clinic_bench.studies.documents import Summary
 
@@ -16,11 +16,13 @@ FILES = tuple(f"sweep.{kind}" for kind in ("json", "csv", "md", "tex", "png", "p
 
 
 def sweep_table(result: Summary) -> Table:
-    points, sections = result["points"], []
+    """Each policy's cost a day, with a column for each point of the sweep."""
+    points = result["points"]
+    sections = []
     for booking, heading in RULES.items():
         rows = [[name, *(_cell(entry, name) for entry in entries)] for name, entries in _lines(result, booking)]
-        slots = ["{inpatient}, {emergency}".format(**point["bounds"][booking]["slots"]) for point in points]
-        sections.append((heading, [*rows, ["slots", *slots]]))
+        rows.append(["slots", *(slots_of(point["bounds"][booking]) for point in points)])
+        sections.append((heading, rows))
     return Table([f"cost a day at {result['key']} =", *(f"{point['value']:g}" for point in points)], sections)
 
 
@@ -35,12 +37,18 @@ def sweep_warnings(result: Summary) -> list[str]:
 
 def _cell(entry: dict[str, Any] | None, row: str) -> str:
     """A mark that holds at some points only stands in their cells."""
-    marks = [mark for mark in marks_of(entry or {}) if mark not in row.rpartition(" (")[2]]
-    return number(entry["cost_per_day"] if entry else None) + (f" ({', '.join(marks)})" if marks else "")
+    if entry is None:
+        return "-"
+    marks_of_row = row.rpartition(" (")[2]
+    marks = [mark for mark in marks_of(entry) if mark not in marks_of_row]
+    cost = number(entry["cost_per_day"])
+    return f"{cost} ({', '.join(marks)})" if marks else cost
 
 
 def sweep_files(result: Summary) -> dict[str, str | bytes]:
-    table, values = sweep_table(result), [point["value"] for point in result["points"]]
+    """The content of each of `FILES`, by name."""
+    table = sweep_table(result)
+    values = [point["value"] for point in result["points"]]
     records = [
         {result["key"]: value, "policy": name, "booking": booking, **entry}
         for booking in RULES
@@ -58,7 +66,8 @@ def _policies(result: Summary) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for point in result["points"]:
         for name, policy in point["policies"].items():
-            found[name] = policy | {key: policy.get(key) and found.get(name, policy).get(key) for key in MARKS}
+            so_far = found.get(name, policy)
+            found[name] = policy | {key: policy.get(key) and so_far.get(key) for key in MARKS}
     return found
 
 
@@ -72,8 +81,15 @@ def _lines(result: Summary, booking: str) -> list[tuple[str, list[Any]]]:
     return [*lines, ("bound", [point["bounds"][booking] for point in result["points"]])]
 
 
+def _line_style(name: str, entry: dict[str, Any]) -> str:
+    if name == "bound":
+        return ":"
+    return "--" if entry["clairvoyant"] else "-"
+
+
 def _figure(result: Summary) -> Figure:
-    figure, policies = Figure((7, 4)), _policies(result)
+    figure = Figure((7, 4))
+    policies = _policies(result)
     colour = {marked(name, policies[name]): each for name, each in colours(list(policies)).items()}
     for axes, (booking, heading) in zip(figure.subplots(1, 2, sharey=True), RULES.items(), strict=True):
         for name, entries in _lines(result, booking):
@@ -83,7 +99,7 @@ def _figure(result: Summary) -> Figure:
                 [entry["cost_per_day"] for _, entry in played],
                 [entry["ci95"][1] - entry["cost_per_day"] if entry["ci95"] else 0 for _, entry in played],
                 color=colour.get(name, "#222222"),
-                linestyle=":" if name == "bound" else "--" if played[0][1]["clairvoyant"] else "-",
+                linestyle=_line_style(name, played[0][1]),
                 marker=".",
                 label=label(name.partition(" (")[0]) + "".join(name.partition(" (")[1:]),
             )

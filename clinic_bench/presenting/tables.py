@@ -14,6 +14,7 @@ from rich.text import Text
 
 from clinic_env.files.text import printable
 
+PIPE_WIDTH = 200  # letters in a line, where no terminal says
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -27,60 +28,82 @@ _LATEX = {
 }
 
 
+def markdown_text(text: str) -> str:
+    """`text` on one line, escaped so that Markdown shows it as it is."""
+    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
+
+
+def latex_text(text: str) -> str:
+    """`text` on one line, escaped so that LaTeX shows it as it is."""
+    return "".join(_LATEX.get(letter, letter) for letter in printable(text))
+
+
 @dataclass(frozen=True)
 class Table:
+    """Cells of text under `columns`. The first column is set to the left, and the others to the right."""
+
     columns: Sequence[str]
     sections: Sequence[tuple[str, Sequence[Sequence[str]]]]  # a heading, which may be empty, and its rows
 
     def markdown(self) -> str:
+        """The table in GitHub's Markdown."""
+
         def line(cells: Iterable[str]) -> str:
             return "| " + " | ".join(cells) + " |"
 
-        def escape(text: str) -> str:
-            return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
-
-        lines = [line(map(escape, self.columns)), line(["---", *["---:"] * (len(self.columns) - 1)])]
+        lines = [line(map(markdown_text, self.columns)), line(["---", *["---:"] * (len(self.columns) - 1)])]
         for heading, rows in self.sections:
-            lines += [line([f"**{escape(heading)}**", *[""] * (len(self.columns) - 1)])] if heading else []
-            lines += [line(map(escape, row)) for row in rows]
+            if heading:
+                lines.append(line([f"**{markdown_text(heading)}**", *[""] * (len(self.columns) - 1)]))
+            lines += [line(map(markdown_text, row)) for row in rows]
         return "\n".join(lines) + "\n"
 
     def latex(self) -> str:
+        """The table as a `tabular` of booktabs."""
+
         def line(cells: Iterable[str]) -> str:
-            return " & ".join("".join(_LATEX.get(c, c) for c in printable(cell)) for cell in cells)
+            return " & ".join(map(latex_text, cells))
 
         width = len(self.columns)
         lines = [r"% Needs \usepackage{booktabs}.", rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule"]
         lines.append(line(self.columns) + r" \\")
         for heading, rows in self.sections:
             lines.append(r"\midrule")
-            lines += [rf"\multicolumn{{{width}}}{{l}}{{\emph{{{line([heading])}}}}} \\"] if heading else []
+            if heading:
+                lines.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{latex_text(heading)}}}}} \\")
             lines += [line(row) + r" \\" for row in rows]
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
 
     def show(self) -> None:
+        """Print the table on standard output."""
         table = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
         for index, name in enumerate(self.columns):
             table.add_column(Text(printable(name)), justify="right" if index else "left", overflow="fold")
         for heading, rows in self.sections:
+            indent = ""
             if heading:
                 table.add_row(Text(printable(heading), style="bold"))
+                indent = "  "
             for first, *rest in rows:
-                table.add_row(Text("  " * bool(heading) + printable(first)), *(Text(printable(c)) for c in rest))
+                table.add_row(Text(indent + printable(first)), *(Text(printable(c)) for c in rest))
         console = Console()
         if not console.is_terminal:
-            console.width = 200
+            console.width = PIPE_WIDTH
         console.print(table)
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Numbers keep their precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """A CSV file. Numbers keep their precision, and text that a spreadsheet would run gets a leading apostrophe."""
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     for row in (columns, *rows):
-        texts = (printable(cell) if isinstance(cell, str) else cell for cell in row)
-        writer.writerow(f"'{c}" if isinstance(c, str) and c.lstrip().startswith(tuple("=+-@")) else c for c in texts)
+        writer.writerow(_csv_text(cell) if isinstance(cell, str) else cell for cell in row)
     return file.getvalue()
+
+
+def _csv_text(cell: str) -> str:
+    text = printable(cell)
+    return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) else text
 
 
 def records_csv(records: Sequence[dict[str, Any]]) -> str:
@@ -101,12 +124,15 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, An
 
 
 def number(value: float | None, digits: int = 2, sign: str = "") -> str:
+    """A number with commas, or a dash for None. With `sign="+"` a positive one shows its sign."""
     return "-" if value is None else f"{value:{sign}z,.{digits}f}"
 
 
 def percent(share: float | None, digits: int = 1) -> str:
+    """A fraction in percent, or a dash for None."""
     return "-" if share is None else f"{share:z.{digits}%}"
 
 
 def span(ends: Sequence[float] | None, digits: int = 2, sign: str = "") -> str:
+    """An interval as "1.00 to 2.00", or a dash for None."""
     return "-" if ends is None else " to ".join(number(end, digits, sign) for end in ends)

@@ -1,4 +1,4 @@
-"""The finished parts of a study, kept in the user's cache folder until the study is complete."""
+"""The results of a study's finished tasks, kept in the user's cache folder until the study is complete."""
 
 import hashlib
 import os
@@ -19,40 +19,47 @@ PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 
 
 class TaskCache:
-    """A part is named by its function, its task and the code, so a stale one is never taken up."""
+    """Results on disk. A key covers the function, the task and our source code, so a stale result is never used."""
 
     def __init__(self) -> None:
         self.folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "clinic-env" / "parts"
-        self._used: set[str] = set()
+        self._keys_used: set[str] = set()
 
-    def name(self, function: Callable[..., Any], task: Any) -> str:
-        name = str(joblib.hash((_code_digest(), function, task)))
-        self._used.add(name)
-        return name
+    def key(self, function: Callable[..., Any], task: Any) -> str:
+        """The name under which `function(task)` is stored."""
+        key = str(joblib.hash((_code_digest(), function, task)))
+        self._keys_used.add(key)
+        return key
 
-    def holds(self, name: str, valid: Callable[[Any], bool]) -> bool:
-        result = self.load(name, lambda: self)
-        return result is not self and valid(result)
+    def holds(self, key: str, valid: Callable[[Any], bool]) -> bool:
+        """Whether a result is stored under `key`, and `valid` accepts it."""
+        missing = object()
+        result = self.load(key, lambda: missing)
+        return result is not missing and valid(result)
 
-    def load(self, name: str, otherwise: Callable[[], Any]) -> Any:
+    def load(self, key: str, otherwise: Callable[[], Any]) -> Any:
+        """The result stored under `key` or, if it cannot be read, what `otherwise` returns."""
         try:
-            return pickle.loads((self.folder / name).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):  # a twin study may have finished and cleared it
+            return pickle.loads((self.folder / key).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):  # another run of the same study may have cleared it
             return otherwise()
 
-    def save(self, name: str, result: Any) -> None:
-        with suppress(InputError):  # without a writable cache the study still runs; it just cannot resume
-            write_atomically(self.folder / name, pickle.dumps(result))
+    def save(self, key: str, result: Any) -> None:
+        """Store a result. Without a writable cache the study still runs; it just cannot resume."""
+        with suppress(InputError):
+            write_atomically(self.folder / key, pickle.dumps(result))
 
     def discard(self) -> None:
-        for name in self._used:
+        """Remove the results of every key that this object has given out."""
+        for key in self._keys_used:
             with suppress(OSError):
-                (self.folder / name).unlink()
+                (self.folder / key).unlink()
 
 
 @cache
 def _code_digest() -> str:
-    digest = hashlib.sha256(" ".join(version(name) for name in ("numpy", "numba", "highspy", "scipy")).encode())
+    libraries = " ".join(version(name) for name in ("numpy", "numba", "highspy", "scipy"))
+    digest = hashlib.sha256(libraries.encode())
     for package in PACKAGES:
         for path in sorted((Path(__file__).parents[2] / package).rglob("*")):
             if path.suffix in (".py", ".toml", ".json"):

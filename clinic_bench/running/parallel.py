@@ -17,17 +17,19 @@ from clinic_env.errors import InputError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Numbered = Iterator[tuple[int, Any]]
+Numbered = Iterator[tuple[int, Any]]  # each task's index and result, in the order in which they finish
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 600  # a batch system may take a while to start the first worker
+MOST_DEATHS = 3  # of joblib's processes, before the study gives up
+TASKS_A_THREAD = 4  # that Dask has at a time, so that results do not pile up
 
 
 class Workers:
     """Where tasks run: here (`jobs=1`), in joblib processes, or on the Dask scheduler at `scheduler`.
 
     A task's result must depend on the task alone. Then all three give the same results, and a task whose
-    worker died can simply run again. With `resume`, finished parts stay on disk until the `with` block
+    worker died can simply run again. With `resume`, finished tasks stay on disk until the `with` block
     ends without an error, so that an interrupted study goes on where it stopped.
     """
 
@@ -36,9 +38,11 @@ class Workers:
     ) -> None:
         if jobs is not None and jobs < 1:
             raise InputError(f"--jobs must be at least 1, not {jobs}")
-        self.jobs, self._progress = jobs or joblib.cpu_count(), progress
-        self._parts = TaskCache() if resume else None
-        self.remote, self._exits = bool(scheduler), ExitStack()
+        self.jobs = jobs or joblib.cpu_count()
+        self.remote = bool(scheduler)
+        self._progress = progress
+        self._cache = TaskCache() if resume else None
+        self._exits = ExitStack()
         self._client = self._exits.enter_context(_connect(scheduler)) if scheduler else None
 
     def __enter__(self) -> Self:
@@ -46,8 +50,8 @@ class Workers:
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
         self._exits.close()
-        if self._parts and error is None:
-            self._parts.discard()
+        if self._cache and error is None:
+            self._cache.discard()
 
     def map(
         self,
@@ -57,35 +61,38 @@ class Workers:
         keep: Callable[[Task, Result], bool] = lambda task, result: True,
     ) -> Iterator[Result]:
         """`function` of each task, in order. `keep` says whether a result may be stored, and whether it still holds."""
-        parts = self._parts
-        names = [parts.name(function, task) for task in tasks] if parts else []
-        stored = {index for index, name in enumerate(names) if parts and parts.holds(name, partial(keep, tasks[index]))}
-        fresh = self._run(function, tasks, [index for index in range(len(tasks)) if index not in stored])
-        early: dict[int, Result] = {}
+        cache = self._cache
+        keys: list[str] = []
+        stored: set[int] = set()
+        if cache:
+            keys = [cache.key(function, task) for task in tasks]
+            stored = {index for index, key in enumerate(keys) if cache.holds(key, partial(keep, tasks[index]))}
+        running = self._run(function, tasks, [index for index in range(len(tasks)) if index not in stored])
+        ready: dict[int, Result] = {}  # results that wait for their turn
         with progress_bar(label, len(tasks), len(stored), self._progress) as advance:
             for index, task in enumerate(tasks):
-                if parts and index in stored:
-                    early[index] = parts.load(names[index], partial(function, task))
-                while index not in early:
-                    finished, result = next(fresh)
-                    if parts and keep(tasks[finished], result):
-                        parts.save(names[finished], result)
-                    early[finished] = result
+                if cache and index in stored:
+                    ready[index] = cache.load(keys[index], partial(function, task))
+                while index not in ready:
+                    finished, result = next(running)
+                    if cache and keep(tasks[finished], result):
+                        cache.save(keys[finished], result)
+                    ready[finished] = result
                     advance(1)
-                if index == len(tasks) - 1:
-                    next(fresh, None)  # joblib takes a generator that is dropped unfinished for an abort
-                    break
-                yield early.pop(index)
-        yield from early.values()
+                if index < len(tasks) - 1:
+                    yield ready.pop(index)
+            next(running, None)  # joblib takes a generator that is dropped unfinished for an abort
+        # The last result comes after the clean-up, since the caller need not ask for anything more.
+        yield from ready.values()
 
     def quietly(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        """`map` for short rounds of a study that saves itself: with no progress bar, and no parts."""
+        """`map` for the short rounds of a study that saves itself. It shows no progress and stores nothing."""
         results = dict(self._run(function, tasks, list(range(len(tasks)))))
         return [results[index] for index in range(len(tasks))]
 
     def keep_parts(self) -> None:
-        """For a study that ends early without an error."""
-        self._parts = None
+        """Leave the finished tasks on disk. This is for a study that ends early without an error."""
+        self._cache = None
 
     def _run(self, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
         if self._client:
@@ -100,7 +107,8 @@ def _numbered(function: Callable[[Any], Any], index: int, task: Any) -> tuple[in
 
 
 def _run_on_joblib(jobs: int, function: Callable[[Any], Any], tasks: Sequence[Any], todo: list[int]) -> Numbered:
-    left, deaths = dict.fromkeys(todo), 0
+    left = dict.fromkeys(todo)
+    deaths = 0
     while left:
         run = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         try:
@@ -109,9 +117,9 @@ def _run_on_joblib(jobs: int, function: Callable[[Any], Any], tasks: Sequence[An
                 yield index, result
         except BrokenExecutor as error:
             deaths += 1
-            if deaths == 3:
+            if deaths == MOST_DEATHS:
                 raise InputError(
-                    f"worker processes died three times ({type(error).__name__}); "
+                    f"worker processes died {MOST_DEATHS} times ({type(error).__name__}); "
                     "they may lack memory, so try fewer --jobs"
                 ) from None
 
@@ -134,10 +142,11 @@ def _run_on_dask(client: Any, function: Callable[[Any], Any], tasks: Sequence[An
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except TimeoutError:
         raise InputError(f"--scheduler: no worker joined within {WORKER_SECONDS} s") from None
-    waiting, running = iter(todo), as_completed(loop=client.loop)
+    waiting = iter(todo)
+    running = as_completed(loop=client.loop)
     while True:
-        # Few tasks are out at a time, so that results do not pile up; workers may join and leave.
-        wanted = 4 * max(sum(client.nthreads().values()), 1) - running.count()
+        threads = max(sum(client.nthreads().values()), 1)  # counted each time, as workers may join and leave
+        wanted = TASKS_A_THREAD * threads - running.count()
         for index in islice(waiting, max(wanted, 0)):
             call = _Call(function, index, tasks[index])
             running.add(client.submit(call, key=f"clinic-{os.urandom(12).hex()}"))

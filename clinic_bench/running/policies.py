@@ -22,6 +22,7 @@ from clinic_env.seeds import Seed, seed_number
 from clinic_env.simulation.policy import Traits, clinic_played_by, traits_of
 
 NAMES = (*BASELINES, *SHIPPED)
+UNNAMED_CLINIC = "CLINIC.toml"  # stands for a clinic without a file, in the commands that we advise
 DEFAULT = (
     "policy1",
     "policy2",
@@ -42,36 +43,50 @@ Policies = Sequence[str] | Mapping[str, PolicySource] | None
 
 @dataclass(frozen=True)
 class PreparedPolicy:
-    """A policy, ready to be sent to a worker. `own` marks a user's code."""
+    """A policy that is checked against a clinic, and ready to be sent to a worker."""
 
     source: Policy | Imported
     traits: Traits
     slots: Slots
-    own: bool = False
-    marks: dict[str, Any] = field(default_factory=dict, compare=False)  # for its entry in the summary
+    from_user: bool = False  # it is a user's code, and none of ours
+    marks: dict[str, Any] = field(default_factory=dict, compare=False)  # such as `untuned`, for the summary
 
     @classmethod
-    def of(cls, policy: Policy, clinic: Clinic, own: bool = False, source: Imported | None = None) -> "PreparedPolicy":
+    def of(
+        cls, policy: Policy, clinic: Clinic, from_user: bool = False, source: Imported | None = None
+    ) -> "PreparedPolicy":
+        """Prepare `policy` for `clinic`. With a `source`, each worker imports it from there and makes its own."""
         traits = traits_of(policy)
         slots = clinic_played_by(policy, clinic).slots_for(traits.booking)
-        return cls(source or policy, traits, slots, own)
+        return cls(source or policy, traits, slots, from_user)
+
+    @property
+    def imported(self) -> bool:
+        """Whether it was named as `module:attribute`."""
+        return isinstance(self.source, Imported)
 
     def policy(self, clinic: Clinic) -> Policy:
+        """The object that plays."""
         if not isinstance(self.source, Imported):
             return self.source
-        made = self.source.load()
+        attribute = self.source.load()
         with user_code(watched=True):
-            return _instance(made, clinic)
+            return _instance(attribute, clinic)
+
+
+def tuned_rule(clinic: Clinic) -> str:
+    """The name of the tuned baseline on arrival. Booking limits count patients, so visits need bid prices."""
+    return "bid-price" if clinic.has_visits else "booking-limit"
 
 
 @dataclass(frozen=True)
 class PolicyLoader:
-    """What the entrants are made for."""
+    """Makes the policies that a user names for one clinic, and says through `note` what makes a score unfair."""
 
     clinic: Clinic
-    seed: Seed
+    seed: Seed  # of the episodes that they will be scored on
     note: Callable[[str], None]
-    named: str = "CLINIC.toml"  # the clinic on a command line, for advice
+    named: str = UNNAMED_CLINIC  # the clinic as a command line names it
     tuning: Tuning | None = None
 
     @classmethod
@@ -84,44 +99,54 @@ class PolicyLoader:
         named: str | None,
         tuned: str | os.PathLike[str] | None,
     ) -> "PolicyLoader":
-        """`clinic` was loaded from `source`, and `tuned` is what `clinic tune` wrote."""
+        """A loader for `clinic`, which was read from `source`. `tuned` is the path of what `clinic tune` wrote."""
         tuning = None if tuned is None else read_tuning(tuned, clinic.name)
         if tuning and not tuning.clinic:
             note(f"{tuned} does not say which clinic it was tuned on, and is taken to suit this one")
-        by_source = shlex.quote(os.fspath(source)) if isinstance(source, str | os.PathLike) else cls.named
-        return cls(clinic, seed, note, named or by_source, tuning)
+        if not named and isinstance(source, str | os.PathLike):
+            named = shlex.quote(os.fspath(source))
+        return cls(clinic, seed, note, named or UNNAMED_CLINIC, tuning)
 
     def load(self, policies: Policies) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
-        """Those that can play, and why a user's own could not be made. The default leaves out those that refuse."""
+        """`prepare` the policies or, for None, those of the default ones that accept the clinic."""
         return self.prepare(self.sources(policies, DEFAULT), strict=policies is not None)
 
     def sources(self, policies: Policies, default: Sequence[str]) -> Mapping[str, PolicySource]:
-        rival = "bid-price" if self.clinic.has_visits else "booking-limit"
-        names = [rival if name == "booking-limit" else name for name in default] if policies is None else policies
-        names = names.split(",") if isinstance(names, str) else names
-        if not names:
+        """Each policy's name and source, from a mapping, a list, a text with commas, or None for `default`."""
+        if policies is None:
+            policies = [tuned_rule(self.clinic) if name == "booking-limit" else name for name in default]
+        if isinstance(policies, str):
+            policies = policies.split(",")
+        if not policies:
             raise InputError("no policy was named")
-        return names if isinstance(names, Mapping) else {name.strip(): name.strip() for name in names}
+        if isinstance(policies, Mapping):
+            return policies
+        return {name.strip(): name.strip() for name in policies}
 
     def prepare(
         self, sources: Mapping[str, PolicySource], strict: bool
     ) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
-        found, failures = {}, {}
+        """The policies that can play, and the reason for each user's policy that failed as it was made.
+
+        A policy that refuses the clinic is an error if `strict`, and is otherwise left out with a note.
+        """
+        prepared = {}
+        failures = {}
         for name, source in sources.items():
             try:
-                found[name] = self._entrant(name, source)
-            except _Stillborn as failure:
+                prepared[name] = self._from_source(name, source)
+            except _ConstructionFailed as failure:
                 failures[name] = str(failure)
             except InputError as reason:
                 if strict:
                     raise
                 self.note(f"{name} is left out: {reason}")
-        return found, failures
+        return prepared, failures
 
-    def _entrant(self, name: str, source: PolicySource) -> PreparedPolicy:
+    def _from_source(self, name: str, source: PolicySource) -> PreparedPolicy:
         if not isinstance(source, str | os.PathLike):
             with user_code():
-                return self._marked(name, _instance(source, self.clinic), own=True)
+                return self._marked(name, _instance(source, self.clinic), from_user=True)
         text = os.fspath(source)
         if text in NAMES and Path(text, CARD).exists():
             self.note(f"{text} means the built-in policy; for the agent in the folder of that name, write ./{text}")
@@ -129,19 +154,22 @@ class PolicyLoader:
             return self._marked(name, self._baseline(text))
         if text in SHIPPED or Path(text).is_dir():
             return self._marked(name, load_agent(text, self.clinic))
-        if ":" not in text or Path(text).drive:
-            refuse_zip(Path(text))
-            raise InputError(
-                f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
-                f"{suggest(text, NAMES)}"
-            )
+        if ":" in text and not Path(text).drive:
+            return self._from_module(name, text)
+        refuse_zip(Path(text))
+        raise InputError(
+            f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
+            f"{suggest(text, NAMES)}"
+        )
+
+    def _from_module(self, name: str, text: str) -> PreparedPolicy:
         imported = Imported(text, str(Path.cwd()))
-        made = imported.load()
+        attribute = imported.load()
         try:
             with user_code(watched=True):
-                return self._marked(name, _instance(made, self.clinic), source=imported, own=True)
+                return self._marked(name, _instance(attribute, self.clinic), from_user=True, source=imported)
         except Exception as error:
-            raise _Stillborn(f"before its first episode: {type(error).__name__}: {error}") from error
+            raise _ConstructionFailed(f"before its first episode: {type(error).__name__}: {error}") from error
 
     def _baseline(self, name: str) -> Policy:
         make: Any = BASELINES[name]
@@ -151,40 +179,58 @@ class PolicyLoader:
         policy.untuned = self.tuning.unfit(self.clinic, policy.booking)
         return policy
 
-    def _marked(self, name: str, policy: Policy, **fields: Any) -> PreparedPolicy:
-        """Note whatever makes this policy's score unfair, to it or to the others."""
-        entrant = PreparedPolicy.of(policy, self.clinic, **fields)
-        home, untuned = getattr(policy, "trained_on", None), getattr(policy, "untuned", None)
-        played = clinic_played_by(policy, self.clinic)
-        other = differences(home, played, entrant.traits.booking) if isinstance(home, Clinic) else []
-        entrant.marks.update(trained_elsewhere=bool(other), untuned=bool(untuned))
-        if home and other:
-            advice = "train it again on this one"
-            if algorithm := getattr(policy, "algorithm", None):
-                folder = shlex.quote(f"runs/{self.clinic.name}-{algorithm}")
-                entrant.marks["train_command"] = f"clinic train {self.named} --algo {algorithm} --out {folder}"
-                advice = f"to train one here: {entrant.marks['train_command']}"
-            self.note(
-                f"{name} was trained on clinic '{home.name}', which differs from this one in {some(other, 3)}; {advice}"
-            )
-        if untuned:
-            advice = f"run `clinic tune {self.named} --out tuned`, and pass --tuned tuned"
-            advice = f"`clinic certify {self.named}` plays better ones" if isinstance(policy, Sddp) else advice
-            self.note(f"{name} plays untuned: {untuned}; {advice}")
+    def _marked(
+        self, name: str, policy: Policy, from_user: bool = False, source: Imported | None = None
+    ) -> PreparedPolicy:
+        """Prepare the policy, and mark whatever makes its score unfair, to it or to the others."""
+        prepared = PreparedPolicy.of(policy, self.clinic, from_user, source)
+        prepared.marks.update(trained_elsewhere=False, untuned=False)
+        prepared.marks.update(self._training_marks(name, policy))
+        prepared.marks.update(self._tuning_marks(name, policy))
         if seed_number(self.seed) in getattr(policy, "training_seeds", ()):
             self.note(
                 f"{name} was trained on episodes of seed {self.seed}, which it is now scored on; use the seed 'test'"
             )
-        return entrant
+        return prepared
+
+    def _training_marks(self, name: str, policy: Policy) -> dict[str, Any]:
+        trained_on = getattr(policy, "trained_on", None)
+        if not isinstance(trained_on, Clinic):
+            return {}
+        changed = differences(trained_on, clinic_played_by(policy, self.clinic), policy.booking)
+        if not changed:
+            return {}
+        marks: dict[str, Any] = {"trained_elsewhere": True}
+        advice = "train it again on this one"
+        if algorithm := getattr(policy, "algorithm", None):
+            folder = shlex.quote(f"runs/{self.clinic.name}-{algorithm}")
+            marks["train_command"] = f"clinic train {self.named} --algo {algorithm} --out {folder}"
+            advice = f"to train one here: {marks['train_command']}"
+        self.note(
+            f"{name} was trained on clinic '{trained_on.name}', "
+            f"which differs from this one in {some(changed, 3)}; {advice}"
+        )
+        return marks
+
+    def _tuning_marks(self, name: str, policy: Policy) -> dict[str, Any]:
+        reason = getattr(policy, "untuned", None)
+        if not reason:
+            return {}
+        if isinstance(policy, Sddp):
+            advice = f"`clinic certify {self.named}` plays better ones"
+        else:
+            advice = f"run `clinic tune {self.named} --out tuned`, and pass --tuned tuned"
+        self.note(f"{name} plays untuned: {reason}; {advice}")
+        return {"untuned": True}
 
 
-class _Stillborn(Exception):
+class _ConstructionFailed(Exception):
     """A user's imported policy failed as it was made. The others still play."""
 
 
 def _instance(source: Any, clinic: Clinic) -> Policy:
-    """A class or function is called, with the clinic if it takes an argument."""
-    policy: Any = source
-    if inspect.isclass(source) or (callable(source) and not hasattr(source, "act")):
-        policy = source(clinic) if inspect.signature(source).parameters else source()
-    return policy
+    """The policy itself. A class or function is called for it, with the clinic if it takes an argument."""
+    makes_one = inspect.isclass(source) or (callable(source) and not hasattr(source, "act"))
+    if not makes_one:
+        return source
+    return source(clinic) if inspect.signature(source).parameters else source()

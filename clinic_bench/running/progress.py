@@ -13,7 +13,7 @@ LOG_SECONDS = 20
 
 @contextmanager
 def progress_bar(label: str, total: int, done: int = 0, shown: bool = True) -> Iterator[Callable[..., None]]:
-    """Yields a function that adds to `done`, and may give a new label."""
+    """Show `done` of `total` steps. It yields a function that takes the steps to add and, if wanted, a new label."""
     console = Console(stderr=True)
     if shown and done:
         print(f"{label}: going on from {done:,} of {total:,}", file=sys.stderr)

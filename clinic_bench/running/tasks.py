@@ -9,12 +9,12 @@ import numpy as np
 
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
-from clinic_bench.running.user_code import Imported, Stamp, files_read, unchanged, user_code
+from clinic_bench.running.user_code import Stamp, files_read, unchanged, user_code
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.demand.paths import Demand
 from clinic_env.seeds import Seed
-from clinic_env.simulation.ledger import Ledger, ledger_cells
+from clinic_env.simulation.ledger import ledger_cells
 from clinic_env.simulation.runner import Stopwatch
 from clinic_env.simulation.totals import Totals
 from solvers.second_stage import bound
@@ -22,13 +22,15 @@ from solvers.second_stage import bound
 Key = TypeVar("Key")
 
 # A task's size depends on the clinic alone, never on the workers, so that neither do the results.
-MAX_BATCH, MAX_SINGLES = 1000, 25
-TASK_CELLS = 10_000_000  # numbers in a task's ledger
+TASK_CELLS = 10_000_000  # the most numbers in a task's ledger
+BATCHED_EPISODES = 1000  # the most in a task of a batched policy
+SINGLE_EPISODES = 25  # the most in a task of any other policy, or of a bound
+SINGLE_EPISODES_WITH_VISITS = 5  # their programs are larger, and a task should still take seconds
 
 
 @dataclass(frozen=True)
 class Bound:
-    """The bound as an entrant."""
+    """The perfect-information bound under a rule, at these slots. A task solves it where it would play a policy."""
 
     booking: Booking
     slots: Slots
@@ -36,6 +38,8 @@ class Bound:
 
 @dataclass(frozen=True)
 class Task:
+    """Some episodes of one policy or bound, which one worker plays."""
+
     clinic: Clinic
     player: PreparedPolicy | Bound
     episodes: range
@@ -46,14 +50,15 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class EpisodeResults:
-    """Memory grows by one number an episode."""
+    """Each episode's cost, and the ledger summed over the episodes. So memory grows by one number an episode."""
 
-    costs: list[Floats]  # pieces of (episode,), whole episodes
+    costs: list[Floats]  # an array (episode,) for each task, with the costs of whole episodes
     totals: Totals
     seconds: float  # spent deciding
     read: dict[str, Stamp] = field(default_factory=dict)  # the files that a user's imported policy depends on
 
     def extended(self, other: "EpisodeResults") -> "EpisodeResults":
+        """These episodes followed by the other's. Use the result in place of this object, whose list it takes over."""
         self.costs.extend(other.costs)  # in place, so that joining many tasks takes linear time
         return replace(self, totals=self.totals + other.totals, seconds=self.seconds + other.seconds)
 
@@ -64,63 +69,87 @@ class EpisodeResults:
 
 
 def tasks_for(clinic: Clinic, player: PreparedPolicy | Bound, episodes: int, seed: Seed, demand: Demand) -> list[Task]:
-    batched = isinstance(player, PreparedPolicy) and player.traits.batched
-    cells = ledger_cells(terms_of(clinic, "postponed"))
-    size = int(
-        np.clip(TASK_CELLS // cells, 1, MAX_BATCH if batched else MAX_SINGLES // (5 if clinic.has_visits else 1))
-    )
+    """The first `episodes` episodes of `seed`, cut into tasks."""
+    size = _task_size(clinic, player)
     return [
         Task(clinic, player, range(first, min(first + size, episodes)), seed, demand)
         for first in range(0, episodes, size)
     ]
 
 
-def play(task: Task) -> EpisodeResults | str:
-    """The result, or why the policy failed."""
-    clinic, player, watch = task.clinic, task.player, Stopwatch()
-    watched = isinstance(player, PreparedPolicy) and isinstance(player.source, Imported)
-    ledger: Ledger
-    if isinstance(player, Bound):
-        ledger = bound(
-            clinic, player.booking, sample_demand(clinic, task.episodes, task.seed, task.demand), player.slots
-        )
+def _task_size(clinic: Clinic, player: PreparedPolicy | Bound) -> int:
+    if isinstance(player, PreparedPolicy) and player.traits.batched:
+        most = BATCHED_EPISODES
+    elif clinic.has_visits:
+        most = SINGLE_EPISODES_WITH_VISITS
     else:
-        # Each task starts from the policy as it was made, as it would in a worker.
-        policy = player.policy(clinic) if player.own else copy.deepcopy(player.policy(clinic))
-        try:
-            with user_code(watched):
-                if task.warm_up:
-                    run_episodes(clinic, policy, task.episodes[:1], task.seed, task.demand)
-                ledger = run_episodes(clinic, policy, task.episodes, task.seed, task.demand, watch)
-        except PolicyError as error:
-            return str(error)
-    return EpisodeResults([ledger.costs], ledger.totals(), watch.seconds, files_read() if watched else {})
+        most = SINGLE_EPISODES
+    fit_in_memory = TASK_CELLS // ledger_cells(terms_of(clinic, "postponed"))
+    return int(np.clip(fit_in_memory, 1, most))
+
+
+def play(task: Task) -> EpisodeResults | str:
+    """Run a task. It returns the results, or the reason why the policy failed."""
+    if isinstance(task.player, Bound):
+        return _solve_bound(task, task.player)
+    try:
+        return _play_policy(task, task.player)
+    except PolicyError as error:
+        return str(error)
+
+
+def _solve_bound(task: Task, wanted: Bound) -> EpisodeResults:
+    paths = sample_demand(task.clinic, task.episodes, task.seed, task.demand)
+    ledger = bound(task.clinic, wanted.booking, paths, wanted.slots)
+    return EpisodeResults([ledger.costs], ledger.totals(), seconds=0.0)
+
+
+def _play_policy(task: Task, prepared: PreparedPolicy) -> EpisodeResults:
+    policy = prepared.policy(task.clinic)
+    if not prepared.from_user:
+        policy = copy.deepcopy(policy)  # each task starts from the policy as it was made, as it would in a worker
+    stopwatch = Stopwatch()
+    with user_code(watched=prepared.imported):
+        if task.warm_up:
+            run_episodes(task.clinic, policy, task.episodes[:1], task.seed, task.demand)
+        ledger = run_episodes(task.clinic, policy, task.episodes, task.seed, task.demand, stopwatch)
+    read = files_read() if prepared.imported else {}
+    return EpisodeResults([ledger.costs], ledger.totals(), stopwatch.seconds, read)
 
 
 def play_all(
     tasks: Mapping[Key, Sequence[Task]], workers: Workers, label: str, failures: dict[Key, str] | None = None
 ) -> dict[Key, EpisodeResults]:
-    """Each key's tasks, joined. A key whose policy fails goes into `failures`, or raises if that is None."""
-    keys, flat = [key for key, own in tasks.items() for _ in own], [task for own in tasks.values() for task in own]
-    played: dict[Key, EpisodeResults] = {}
-    for key, result in zip(keys, workers.map(play, flat, label, _can_resume), strict=True):
+    """Run each key's tasks, and join their results.
+
+    A key whose policy fails goes into `failures` with the reason. Without `failures`, it raises `PolicyError`.
+    """
+    all_tasks = [task for of_key in tasks.values() for task in of_key]
+    their_keys = [key for key, of_key in tasks.items() for _ in of_key]
+    joined: dict[Key, EpisodeResults] = {}
+    for key, result in zip(their_keys, workers.map(play, all_tasks, label, _can_resume), strict=True):
         if isinstance(result, EpisodeResults):
-            played[key] = played[key].extended(result) if key in played else result
+            joined[key] = joined[key].extended(result) if key in joined else result
         elif failures is None:
             raise PolicyError(result)
         else:
             failures.setdefault(key, result)
-    return {key: result for key, result in played.items() if key not in (failures or ())}
+    return {key: result for key, result in joined.items() if key not in (failures or ())}
 
 
 def _can_resume(task: Task, result: EpisodeResults | str) -> bool:
-    """Not a failure, which the user will mend, no object whose code we cannot watch, and nothing edited since."""
+    """Whether a later run may use this result."""
+    if not isinstance(result, EpisodeResults):
+        return False  # a failure, which the user will mend
     player = task.player
-    watched = isinstance(player, Bound) or not player.own or isinstance(player.source, Imported)
-    return watched and isinstance(result, EpisodeResults) and not callable(task.demand) and unchanged(result.read)
+    users_object = isinstance(player, PreparedPolicy) and player.from_user and not player.imported
+    if users_object or callable(task.demand):
+        return False  # we could not tell if its code changed
+    return unchanged(result.read)
 
 
 def episode_count(episodes: int | None, demand: Demand, default: int) -> int:
+    """The episodes to play: those asked for or else the `default`. A replay gives all that it holds, and no more."""
     if isinstance(demand, Replay):
         return len(demand.paths) if episodes is None else min(episodes, len(demand.paths))
     return default if episodes is None else episodes

@@ -18,7 +18,7 @@ from clinic_env.errors import suggest
 
 Stamp = tuple[int, int] | None  # a file's size and time of change, if it exists
 _stamps: dict[str, Stamp] = {}  # as each file was when this process first read it
-_running: list[None] = []  # an entry for each `user_code` block that is open
+_watched_blocks: list[None] = []  # an entry for each watched `user_code` block that is open
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Imported:
     folder: str
 
     def load(self) -> Any:
+        """Import the module, and return its attribute."""
         module, _, attribute = self.source.partition(":")
         # Last on the path: a folder's own `agents` or `solvers` must not hide ours.
         if self.folder not in sys.path:
@@ -47,16 +48,19 @@ class Imported:
 
 @contextmanager
 def user_code(watched: bool = False) -> Iterator[None]:
-    """What is printed in here goes to standard error, so that `--json` stays one document."""
+    """Run a user's code. What it prints goes to standard error, so that `--json` stays one document.
+
+    If it is `watched`, the files that it opens are noted for `files_read`.
+    """
     if watched:
         _listen()
-        _running.append(None)
+        _watched_blocks.append(None)
     try:
         with redirect_stdout(sys.stderr):
             yield
     finally:
         if watched:
-            _running.pop()
+            _watched_blocks.pop()
 
 
 def files_read() -> dict[str, Stamp]:
@@ -70,25 +74,28 @@ def files_read() -> dict[str, Stamp]:
 
 
 def unchanged(stamps: Mapping[str, Stamp]) -> bool:
+    """Whether every file is still as `files_read` found it."""
     return all(_stamp(path) == stamp for path, stamp in stamps.items())
 
 
 @cache
 def _listen() -> None:
-    def hook(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and _running and isinstance(arguments[0], str | bytes | os.PathLike):
-            with suppress(ValueError, OSError):  # compiled caches come and go, and only their sources count
-                path = os.fsdecode(arguments[0])
-                if path.endswith(".pyc"):
-                    _note(importlib.util.source_from_cache(path))
-                elif not (
-                    arguments[2] & os.O_WRONLY
-                    or path.endswith((".nbi", ".nbc"))
-                    or path.startswith(("/proc/", "/sys/"))
-                ):
-                    _note(path)
+    sys.addaudithook(_on_audit_event)
 
-    sys.addaudithook(hook)
+
+def _on_audit_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if event != "open" or not _watched_blocks:
+        return
+    file, _, flags = arguments
+    if not isinstance(file, str | bytes | os.PathLike):
+        return
+    with suppress(ValueError, OSError):
+        path = os.fsdecode(file)
+        # Python's and numba's caches come and go, and only their sources count.
+        if path.endswith(".pyc"):
+            _note(importlib.util.source_from_cache(path))
+        elif not (flags & os.O_WRONLY or path.endswith((".nbi", ".nbc")) or path.startswith(("/proc/", "/sys/"))):
+            _note(path)
 
 
 def _note(path: str) -> None:

@@ -1,7 +1,8 @@
 """One comparison for each value of a field, with the slots solved again at each."""
 
 from collections.abc import Callable, Sequence
-from decimal import Decimal, InvalidOperation
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 from clinic_bench.studies.documents import Summary, document
@@ -11,20 +12,22 @@ MAX_POINTS = 1000
 
 
 def parse_sweep(text: str) -> tuple[str, list[int | float]]:
-    """`KEY=FIRST:LAST:STEP`, with both ends included, or `KEY=A,B,C`."""
+    """The key and values of `KEY=FIRST:LAST:STEP`, with both ends included, or of `KEY=A,B,C`."""
     key, _, given = (part.strip() for part in text.partition("="))
-    try:
-        if ":" in given:
-            first, last, step = map(Decimal, given.split(":"))
-            points = int((last - first) / step) + 1 if (last - first) * step >= 0 else 0
-            values = [first + step * index for index in range(min(points, MAX_POINTS + 1))]
-        else:
-            values = [Decimal(value) for value in given.split(",")]
+    with suppress(ValueError, ArithmeticError):
+        values = _range(given) if ":" in given else [Decimal(value) for value in given.split(",")]
         if key and 1 <= len(values) <= MAX_POINTS:
             return key, [int(value) if value == int(value) else float(value) for value in values]
-    except (InvalidOperation, ValueError, ArithmeticError):
-        pass
     raise InputError(f"--sweep {text}: write KEY=FIRST:LAST:STEP or KEY=A,B,C, for 1 to {MAX_POINTS} points")
+
+
+def _range(text: str) -> list[Decimal]:
+    """The values of `FIRST:LAST:STEP`. There are none if the step leads away from the last, or is too small."""
+    first, last, step = map(Decimal, text.split(":"))
+    steps = (last - first) / step
+    if not 0 <= steps < MAX_POINTS:
+        return []
+    return [first + step * index for index in range(int(steps) + 1)]
 
 
 def sweep(
@@ -33,7 +36,11 @@ def sweep(
     values: Sequence[float],
     compare: Callable[[Clinic, dict[str, Any]], Summary],
 ) -> Summary:
-    """`load` and `compare` get a point's changes. A sweep over the slots themselves keeps the others as they are."""
+    """The content of `sweep.json`: the summary of a comparison at each value of `key`.
+
+    `load` turns a point's changes into its clinic, and `compare` gets both. The slots are solved again at each point,
+    unless the sweep is over the slots themselves.
+    """
     cleared: dict[str, Any] = {} if key.startswith("slots") else {"slots": None}
     changes = [cleared | {key: value} for value in values]
     clinics = [load(each) for each in changes]  # all are checked before any is played

@@ -8,18 +8,18 @@ from clinic_env.demand.paths import Demand
 def play_side_by_side(
     loader: PolicyLoader, policies: str, episode: int, demand: Demand
 ) -> dict[str, tuple[PreparedPolicy, Ledger]]:
+    """Each of the policies, by name, with its ledger of this episode, which is counted from 0."""
     if isinstance(demand, Replay) and episode >= len(demand.paths):
         raise InputError(f"--episode {episode + 1}: the demand holds {len(demand.paths)} episodes")
-    entrants, failures = loader.load(policies)
+    prepared, failures = loader.load(policies)
     played = {}
-    for name, entrant in entrants.items():
+    for name, each in prepared.items():
         try:
-            played[name] = (
-                entrant,
-                run_episodes(loader.clinic, entrant.policy(loader.clinic), [episode], loader.seed, demand),
-            )
+            ledger = run_episodes(loader.clinic, each.policy(loader.clinic), [episode], loader.seed, demand)
+            played[name] = (each, ledger)
         except PolicyError as error:
             failures[name] = str(error)
-    for name, cause in failures.items():
+    if failures:
+        name, cause = next(iter(failures.items()))
         raise InputError(f"policy '{name}' failed: {cause}")
     return played

@@ -17,24 +17,37 @@ FIGURES = fit_notes.FIGURES | {
 
 
 def origin_sentence(clinic: dict[str, Any]) -> str | None:
-    """A figure that differs from a base preset's counts as set by the user. Another base cannot be looked up."""
-    if not (origin := clinic.get("origin")):
+    """Where a fitted clinic's figures come from, or None for a clinic that was not fitted.
+
+    A figure that differs from the base preset's counts as set by the user. Only a preset can be looked up.
+    """
+    origin = clinic.get("origin")
+    if not origin:
         return None
-    base = values_by_key(clinic_to_dict(load_clinic(origin["base"]))) if origin["base"] in PRESETS else None
-    groups: dict[str, dict[str, None]] = {"fitted": {}, "borrowed": {}, "set": {}}
+    base = None
+    if origin["base"] in PRESETS:
+        base = values_by_key(clinic_to_dict(load_clinic(origin["base"])))
+    groups: dict[str, list[str]] = {"fitted": [], "borrowed": [], "set": []}
     if "outpatient.target" in origin["fitted"]:  # it lives on in the prices alone
-        groups["fitted"][FIGURES["target"]] = None
+        groups["fitted"].append(FIGURES["target"])
     for key, values in values_by_key(clinic).items():
-        if figure := next((FIGURES[word] for word in key.split(".") if word in FIGURES), None):
-            if any(f"{key}.".startswith(f"{fitted}.") for fitted in origin["fitted"]):
-                groups["fitted"][figure] = None
-            elif any(values) and not key.startswith(("emergency", "inpatient")):
-                groups["borrowed" if base is None or any(value in base.get(key, []) for value in values) else "set"][
-                    figure
-                ] = None
+        figure = next((FIGURES[word] for word in key.split(".") if word in FIGURES), None)
+        group = _group_of(key, values, origin["fitted"], base)
+        if figure and group and figure not in groups[group]:
+            groups[group].append(figure)
     headings = {
         "fitted": f"From your file {origin['file']}",
         "borrowed": f"Still those of '{origin['base']}', and not yours",
         "set": "Set by you, or stand-ins",
     }
     return " ".join(f"{headings[group]}: {', '.join(figures)}." for group, figures in groups.items() if figures)
+
+
+def _group_of(key: str, values: list[Any], fitted: list[str], base: dict[str, list[Any]] | None) -> str | None:
+    if any(f"{key}.".startswith(f"{each}.") for each in fitted):
+        return "fitted"
+    if not any(values) or key.startswith(("emergency", "inpatient")):
+        return None
+    if base is None or any(value in base.get(key, []) for value in values):
+        return "borrowed"
+    return "set"

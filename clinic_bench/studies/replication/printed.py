@@ -108,22 +108,26 @@ def experiments() -> list[Clinic]:
             changes[f"outpatient.{patients.name}.postponed.{table}"] = values
         return changes
 
-    emergency, inpatient, more = paper.emergency, paper.inpatient, (1.5, 2.0)
+    def dearer_overflow(factor: float) -> dict[str, Any]:
+        return {
+            "emergency.refer_cost": paper.emergency.refer_cost * factor,
+            "inpatient.overtime_cost": paper.inpatient.overtime_cost * factor,
+        }
+
+    dearer = (1.5, 2.0)
+    second_stage = np.s_[1]
+    from_third_lead_day = np.s_[:, 2:]
     changes = [
         {},
-        *(scaled("book_cost", factor) for factor in more),
-        *(scaled("book_cost", factor, np.s_[1]) for factor in more),
-        *(scaled("book_cost", factor, np.s_[:, 2:]) for factor in more),
-        *(
-            {"emergency.refer_cost": emergency.refer_cost * f, "inpatient.overtime_cost": inpatient.overtime_cost * f}
-            for f in more
-        ),
-        *({"inpatient.rate": inpatient.rate * factor} for factor in (1.25, 1.5)),
+        *(scaled("book_cost", factor) for factor in dearer),
+        *(scaled("book_cost", factor, second_stage) for factor in dearer),
+        *(scaled("book_cost", factor, from_third_lead_day) for factor in dearer),
+        *(dearer_overflow(factor) for factor in dearer),
+        *({"inpatient.rate": paper.inpatient.rate * factor} for factor in (1.25, 1.5)),
         *(scaled("stay", factor) for factor in (0.95, 0.9)),
     ]
-    return [
-        load_clinic(paper, change).with_slots(
-            "postponed", Slots(inpatient=round(share * paper.capacity / 100), emergency=60)
-        )
-        for change, share in zip(changes, SENSITIVITY["inpatient share"], strict=True)
-    ]
+    clinics = []
+    for change, share in zip(changes, SENSITIVITY["inpatient share"], strict=True):
+        slots = Slots(inpatient=round(share * paper.capacity / 100), emergency=SLOTS["postponed"].emergency)
+        clinics.append(load_clinic(paper, change).with_slots("postponed", slots))
+    return clinics

@@ -12,8 +12,10 @@ VERSIONS = {f"{slots}, {span}": (slots, window) for slots in SLOT_CHOICES for sp
 
 
 def records(study: Study) -> list[Record]:
+    """A record for each cell of the paper's tables, with the printed value and ours."""
     numbered = [f"experiment {index}" for index in range(1, len(study.experiments) + 1)]
-    first_come, base_case = study.policies[0], study.experiments[0]
+    first_come = study.policies[0]
+    base_case = study.experiments[0]
     return [
         *_table("queue_lengths", printed.QUEUE_LENGTHS, ["1 day", "2 days", "3 days"], study.queue_lengths, first_come),
         *_table("policies", printed.POLICIES, printed.POLICY_NAMES, study.policies, first_come),
@@ -46,7 +48,8 @@ def _measures(
     played: EpisodeResults, reference: EpisodeResults, window: tuple[int, int] | None
 ) -> dict[str, float | None]:
     """Shares are in percent. The saving and the index are against `reference`."""
-    totals, clinic = played.totals, played.totals.terms.clinic
+    totals = played.totals
+    clinic = totals.terms.clinic
     summary = totals.summary(window)
     relative = summary["cost_per_day"] / reference.totals.summary(window)["cost_per_day"]
     shares = {
@@ -63,7 +66,8 @@ def _measures(
     plain = {"cost a day": summary["cost_per_day"], "referrals a day": 0.0}
     plain |= {f"{stream} slots": count for stream, count in totals.slots}
     for patients in clinic.outpatient:
-        name, own = patients.name, summary["classes"][patients.name]
+        name = patients.name
+        own = summary["classes"][name]
         shares |= {f"{name} booked": own["acceptance"], f"{name} leaving": own["abandonment"]}
         shares |= {f"{name} booked at stage {n}": share for n, share in enumerate(own["booked_by_stage"], 1)}
         plain |= {f"{name} days in queue": own["days_in_queue"], f"{name} days ahead": own["days_ahead"]}

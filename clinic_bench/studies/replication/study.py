@@ -1,6 +1,7 @@
 """Running the paper's experiments. As in the paper, policy 2 here is the second stage's own solution."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import Bound, EpisodeResults, play_all, tasks_for
 from clinic_bench.studies.replication import printed
-from clinic_env import Clinic, Slots, load_clinic, run_episodes
+from clinic_env import Booking, Clinic, Policy, Slots, load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
 from clinic_env.seeds import Seed, seed_for
 from solvers import dbb, saa
@@ -19,6 +20,11 @@ from solvers.sample_average import Sample
 SLOT_CHOICES = ("paper's slots", "best slots")
 # The spans: the whole horizon, which the program minimises, and the window that the paper reports.
 SPANS = {"whole": None, "window": printed.WINDOW}
+SAA_SAMPLE_SHARE = 0.1  # each of SAA's replications draws this share of the study's number of scenarios
+SAA_EVALUATION_SHARE = 0.5  # and its candidates are judged on this share
+TIMED_SCENARIOS = 100  # the paper's replication
+
+Case = list[tuple[Clinic, PreparedPolicy | Bound]]  # what is played for each of `SLOT_CHOICES`
 
 
 @dataclass(frozen=True)
@@ -32,48 +38,60 @@ class Study:
 
 
 def run_study(episodes: int, scenarios: int, seed: Seed, workers: Workers) -> Study:
-    """The base case's best slots come from SAA. The variants' come from DBB on one shared sample."""
-    paper = at_printed = at_best = load_clinic("paper")
+    """Play every case of the paper for `episodes` episodes, at its printed slots and at the best ones.
+
+    The base case's best slots come from SAA. The variants' come from DBB, on one shared sample of `scenarios`.
+    """
+    paper = load_clinic("paper")
+    at_printed = paper
+    at_best = paper
     for booking in BOOKINGS:
-        sizes: dict[str, Any] = {"scenarios": max(scenarios // 10, 1), "evaluation_scenarios": max(scenarios // 2, 2)}
-        estimate = saa(paper, booking, seed=seed, mapper=partial(workers.map, label=f"SAA, {booking}"), **sizes)
-        at_printed, at_best = (
-            at_printed.with_slots(booking, printed.SLOTS[booking]),
-            at_best.with_slots(booking, estimate.slots),
-        )
+        at_printed = at_printed.with_slots(booking, printed.SLOTS[booking])
+        at_best = at_best.with_slots(booking, _slots_by_saa(paper, booking, scenarios, seed, workers))
 
     queues = [
         load_clinic(paper, {"queue_days": days}).with_slots("postponed", slots)
         for days, slots in enumerate(printed.QUEUE_SLOTS, 1)
     ]
     experiments = printed.experiments()
-    variants = [clinic for clinic in dict.fromkeys(queues + experiments) if clinic != experiments[0]]
+    base_case = experiments[0]
+    variants = [clinic for clinic in dict.fromkeys(queues + experiments) if clinic != base_case]
     samples = [Sample(clinic, "postponed", seed_for("solving", seed), range(scenarios)) for clinic in variants]
     best = dict(zip(variants, workers.map(_best_slots, samples, "DBB"), strict=True))
-    best[experiments[0]] = at_best.slots_for("postponed")
+    best[base_case] = at_best.slots_for("postponed")
 
-    def bounds(clinic: Clinic) -> list[tuple[Clinic, Any]]:
+    def bound_case(clinic: Clinic) -> Case:
         return [(clinic, Bound("postponed", slots)) for slots in (clinic.slots_for("postponed"), best[clinic])]
 
-    def policy(kind: Any) -> list[tuple[Clinic, Any]]:
-        return [(clinic, PreparedPolicy.of(kind(clinic), clinic)) for clinic in (at_printed, at_best)]
+    def policy_case(make: Callable[[Clinic], Policy]) -> Case:
+        return [(clinic, PreparedPolicy.of(make(clinic), clinic)) for clinic in (at_printed, at_best)]
 
-    groups = [
-        [policy(Policy1), bounds(experiments[0]), policy(Policy3), policy(Policy4)],
-        [bounds(clinic) for clinic in queues],
-        [bounds(clinic) for clinic in experiments],
-    ]
+    policy_cases = [policy_case(Policy1), bound_case(base_case), policy_case(Policy3), policy_case(Policy4)]
+    queue_cases = [bound_case(clinic) for clinic in queues]
+    experiment_cases = [bound_case(clinic) for clinic in experiments]
     tasks = {
         (clinic, player): tasks_for(clinic, player, episodes, seed, None)
-        for group in groups
-        for pair in group
-        for clinic, player in pair
+        for case in (*policy_cases, *queue_cases, *experiment_cases)
+        for clinic, player in case
     }
     played = play_all(tasks, workers, "playing")
-    policies, queue_lengths, results = (
-        [dict(zip(SLOT_CHOICES, (played[run] for run in pair), strict=True)) for pair in group] for group in groups
+
+    def results_of(cases: list[Case]) -> list[dict[str, EpisodeResults]]:
+        return [{choice: played[run] for choice, run in zip(SLOT_CHOICES, case, strict=True)} for case in cases]
+
+    return Study(results_of(policy_cases), results_of(queue_cases), results_of(experiment_cases), _seconds(at_best))
+
+
+def _slots_by_saa(clinic: Clinic, booking: Booking, scenarios: int, seed: Seed, workers: Workers) -> Slots:
+    estimate = saa(
+        clinic,
+        booking,
+        scenarios=max(int(scenarios * SAA_SAMPLE_SHARE), 1),
+        evaluation_scenarios=max(int(scenarios * SAA_EVALUATION_SHARE), 2),
+        seed=seed,
+        mapper=partial(workers.map, label=f"SAA, {booking}"),
     )
-    return Study(policies, queue_lengths, results, _seconds(at_best))
+    return estimate.slots
 
 
 def _best_slots(sample: Sample) -> Slots:
@@ -81,12 +99,12 @@ def _best_slots(sample: Sample) -> Slots:
 
 
 def _seconds(clinic: Clinic) -> list[float]:
-    """A replication is 100 scenarios: simulated for policies 1 and 4, solved for the slots for 2 and 3."""
+    """The time of one replication of each policy. Policies 1 and 4 are simulated; for 2 and 3 the slots are solved."""
     jobs: list[Any] = [
-        partial(run_episodes, clinic, Policy1(clinic), 100),
-        partial(_best_slots, Sample(clinic, "postponed", 0, range(100))),
-        partial(_best_slots, Sample(clinic, "on_arrival", 0, range(100))),
-        partial(run_episodes, clinic, Policy4(clinic), 100),
+        partial(run_episodes, clinic, Policy1(clinic), TIMED_SCENARIOS),
+        partial(_best_slots, Sample(clinic, "postponed", 0, range(TIMED_SCENARIOS))),
+        partial(_best_slots, Sample(clinic, "on_arrival", 0, range(TIMED_SCENARIOS))),
+        partial(run_episodes, clinic, Policy4(clinic), TIMED_SCENARIOS),
     ]
     seconds = []
     for job in jobs:
