@@ -18,6 +18,7 @@ from agents.learned.network import ValueNetwork
 from agents.learned.policy import value_of
 from agents.learned.search import Search, Value, decide
 from agents.saved import Weights
+from agents.training.learner import check_finite
 from clinic_env import Clinic, features, limits, terms_of
 from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import (
@@ -98,6 +99,7 @@ class DifferenceLearner:
         squares = errors.square() if weights is None else errors.square() * torch.from_numpy(weights).float()[:, None]
         squares.mean().backward()
         self._optimiser.step()
+        check_finite({name: values.detach().numpy() for name, values in self.network.named_parameters()})
         if self._played is not self.network:
             with torch.no_grad():
                 for mean, latest in zip(self._played.parameters(), self.network.parameters(), strict=True):

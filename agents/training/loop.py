@@ -8,8 +8,9 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -24,35 +25,20 @@ from agents.saved import (
     FORMAT_VERSION,
     PRICED_VERSION,
     Card,
-    Normalisation,
     Point,
     SavedAgent,
-    Weights,
     read_agent,
 )
 from agents.shapes import places_singly
+from agents.training.learner import Diverged, Learner, check_finite
 from agents.training.sb3 import SB3Learner
 from agents.training.settings import settings_for
-from clinic_env import Clinic, InputError, __version__, features, run_episodes
+from clinic_env import Clinic, InputError, PolicyError, __version__, features, run_episodes
 from clinic_env.clinic.differences import differences
 from clinic_env.files.atomic import reserved, write_atomically
 from clinic_env.seeds import seed_for, seed_key
 
 LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")
-
-
-class Learner(Protocol):
-    @property
-    def steps(self) -> int: ...
-
-    def advance(self, steps: int, remaining: float, seed: int) -> None:
-        """Learn from at least `steps` more decisions of `seed`'s episodes. `remaining` falls from 1 to 0."""
-
-    def export(self) -> tuple[Weights, Normalisation | None]: ...
-
-    def state(self) -> dict[str, Any]: ...
-
-    def restore(self, state: dict[str, Any]) -> None: ...
 
 
 def train(
@@ -119,9 +105,16 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
         stage, began = len(best.card.curve), time.thread_time()
         goal = max(settings["steps"] * stage // settings["stages"], learner.steps + 1)
         # Each stage has its own seed, so a resumed run repeats an unbroken one.
-        with _torch_seeded(stage_seed := seed_for("training", seed, stage)):
-            learner.advance(goal - learner.steps, 1 - learner.steps / settings["steps"], stage_seed)
-        best = _validate(learner, best, best.card.curve[-1].seconds + time.thread_time() - began)
+        try:
+            with _torch_seeded(stage_seed := seed_for("training", seed, stage)):
+                learner.advance(goal - learner.steps, 1 - learner.steps / settings["steps"], stage_seed)
+            best = _validate(learner, best, best.card.curve[-1].seconds + time.thread_time() - began)
+        except Diverged:
+            rate = "model.learning_rate" if "model" in settings else "learning_rate"
+            raise Diverged(
+                f"{folder}: {card.algorithm} diverged in stage {stage}: its numbers are no longer finite. The folder "
+                f"keeps the best stage before that. Try a lower {rate}, with --force or another --out"
+            ) from None
         _save(folder, best, learner)
         logger.record("validation/cost_per_day", best.card.curve[-1].cost_per_day)
         logger.dump(learner.steps)
@@ -148,10 +141,19 @@ def _learner(card: Card, logger: Logger | None = None) -> Learner:
 def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
     """Add the learner's present cost to the curve, and take its weights if they are the best so far."""
     weights, normalisation = learner.export()
+    check_finite(weights)
     card = best.card
     latest = SavedAgent(card.model_copy(update={"normalisation": normalisation}), weights)
     episodes = card.settings["validation_episodes"]
-    ledger = run_episodes(card.clinic, policy_of(latest, card.clinic), episodes, seed_for("validation"))
+    try:
+        with np.errstate(over="raise", invalid="raise"):  # finite weights can still be large enough to overflow
+            ledger = run_episodes(card.clinic, policy_of(latest, card.clinic), episodes, seed_for("validation"))
+    except FloatingPointError as error:
+        raise Diverged from error
+    except PolicyError as error:
+        if isinstance(error.__cause__, FloatingPointError):
+            raise Diverged from error
+        raise
     cost = float(ledger.costs.mean()) / card.clinic.days
     point = Point(steps=learner.steps, seconds=round(seconds, 1), cost_per_day=float(f"{cost:.9g}"))
     winner = latest if point.cost_per_day < card.validation_cost else best

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.network import Actor
 from agents.saved import Normalisation, Weights
+from agents.training.learner import Diverged
 from agents.training.starts import Spread, TwinBaseline, Twins
 from agents.training.vec_envs import SB3VecEnv
 from agents.wrappers import PricedVectorAction, ShapedVectorReward
@@ -40,6 +41,10 @@ class SB3Learner:
         self._baseline = TwinBaseline(twins) if twins > 1 else None
         if "minibatches" in settings:
             arguments["batch_size"] = max(-(-num_envs * arguments["n_steps"] // settings["minibatches"]), 2)
+        if algorithm == "maskable-ppo" and arguments.get("normalize_advantage", True):
+            arguments["batch_size"] = _without_minibatch_of_one(
+                arguments["batch_size"], num_envs * arguments["n_steps"]
+            )
         self.envs = VecNormalize(SB3VecEnv(envs), gamma=settings["reward_scale_gamma"])
         network = {**settings["network"], "activation_fn": torch.nn.ReLU}
         network["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
@@ -62,7 +67,13 @@ class SB3Learner:
         self.model.set_env(self.envs, force_reset=True)  # so that `learn` takes up the seed
         each_rollout = self.model.n_envs if isinstance(self.model, SAC) else 1  # SAC counts episodes
         interval = each_rollout if self.model.logger.output_formats else None
-        self.model.learn(steps, self._baseline, reset_num_timesteps=False, log_interval=interval)
+        try:
+            self.model.learn(steps, self._baseline, reset_num_timesteps=False, log_interval=interval)
+        except (ValueError, RuntimeError) as error:
+            # This is how torch refuses a distribution whose parameters are NaN, infinite or without spread.
+            if "found invalid values" in str(error) or "probability tensor contains" in str(error):
+                raise Diverged from error
+            raise
 
     def export(self) -> tuple[Weights, Normalisation]:
         policy = self.model.policy
@@ -96,3 +107,16 @@ class SB3Learner:
             vars(running).update({key: np.array(value) for key, value in saved.items()})
         if state["entropy"] is not None:
             self.model.log_ent_coef.data.copy_(state["entropy"])
+
+
+def _without_minibatch_of_one(batch_size: int, rollout_size: int) -> int:
+    """The next size that leaves no single step over. MaskablePPO would divide by that step's standard deviation."""
+    size = batch_size
+    while rollout_size % size == 1:
+        size += 1
+    if size != batch_size:
+        warnings.warn(
+            f"minibatches of {batch_size} would leave one of a rollout's {rollout_size} steps over; using {size}",
+            stacklevel=2,
+        )
+    return size

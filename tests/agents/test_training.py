@@ -135,3 +135,33 @@ def test_learned_trains_and_plays_on_any_clinic(tmp_path, seed):
     assert all(np.isfinite(weights).all() for weights in agent.weights.values())
     longer = load_clinic(clinic, {"days": clinic.days + 9})
     assert run_episodes(longer, load_agent(tmp_path, longer), 20).rows.min() == 0  # the runner checks each schedule
+
+
+@pytest.mark.filterwarnings("ignore:minibatches of 47")
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo"])
+def test_a_batch_size_that_leaves_one_step_over_still_trains(tmp_path, algorithm):
+    settings = quick(algorithm, 48)
+    del settings["minibatches"]
+    settings["num_envs"] = 4
+    settings["model"] |= {"n_steps": 12, "batch_size": 47}
+    agent = train(TINY, algorithm, tmp_path, settings=settings)
+    assert [point.steps for point in agent.card.curve] == [0, 48]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "changes"),
+    [
+        ("ppo", {"model": {"learning_rate": 1e6}}),
+        ("sac", {"model": {"learning_rate": 1e6, "learning_starts": 64}}),
+        ("maskable-ppo", {"model": {"learning_rate": 1e30}}),
+        ("learned", {"learning_rate": 1e30}),
+        ("learned-on-arrival", {"learning_rate": 1e30}),
+    ],
+)
+def test_a_run_that_diverges_says_so_and_keeps_its_best_stage(tmp_path, algorithm, changes):
+    settings = quick(algorithm, 20_000)
+    for key, value in changes.items():
+        settings[key] = settings[key] | value if key == "model" else value
+    with pytest.raises(InputError, match=r"diverged in stage \d.*lower (model.)?learning_rate"):
+        train(TINY, algorithm, tmp_path, settings=settings)
+    assert np.isfinite(run_episodes(TINY, load_agent(tmp_path, TINY), 3).costs).all()
