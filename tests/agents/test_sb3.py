@@ -4,13 +4,14 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector
 from gymnasium.wrappers.vector import RecordEpisodeStatistics, TransformReward
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from agents import Predictor, PricedAction
+from agents import Predictor, PricedAction, PricedVectorAction
 from agents.training.shaping import shaping_of
 from agents.training.starts import Spread, Twins
 from agents.training.vec_envs import DayVecEnv, SB3VecEnv
@@ -103,3 +104,88 @@ def test_twins_meet_the_same_patients_and_spread_lanes_stand_on_different_days()
     assert (demand[::2] == demand[1::2]).all()
     assert (demand[0] != demand[2]).any()
     np.testing.assert_allclose(sorted(plain.state.day[::2]), [0, 50, 100, 150], atol=20)
+
+
+def vector_env(kind, **arguments):
+    return gymnasium.make_vec(f"Clinic{kind}-tiny-v0", 3, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("kind", "mode", "wrapper"),
+    [
+        ("Day", "NextStep", vector.NormalizeObservation),
+        ("Day", "NextStep", vector.NormalizeReward),
+        ("Day", "NextStep", lambda envs: vector.NormalizeReward(RecordEpisodeStatistics(PricedVectorAction(envs)))),
+        ("Day", "SameStep", vector.NormalizeReward),
+        ("Request", "SameStep", vector.NormalizeReward),
+    ],
+)
+def test_a_normalising_wrapper_gives_what_it_gives_in_gymnasiums_own_loop(kind, mode, wrapper):
+    ours = SB3VecEnv(wrapper(vector_env(kind, autoreset_mode=mode)))
+    theirs = wrapper(vector_env(kind, autoreset_mode=mode))
+    ours.seed(5)
+    np.testing.assert_array_equal(ours.reset(), theirs.reset(seed=5)[0])
+    for _ in range(100):
+        actions = theirs.action_space.sample()
+        observations, rewards, ended, *_ = theirs.step(actions)
+        if mode == "NextStep" and ended.all():
+            observations = theirs.step(actions)[0]
+        np.testing.assert_equal(ours.step(actions)[:3], (observations, np.float32(rewards), ended))
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("kind", ["Day", "Request"])
+@pytest.mark.parametrize("wrapper", [vector.DictInfoToList, partial(vector.ClipReward, max_reward=1e9)])
+def test_a_wrapper_that_changes_no_value_changes_no_step(kind, mode, wrapper):
+    wrapped = SB3VecEnv(wrapper(vector_env(kind, autoreset_mode=mode, details=True)))
+    plain = SB3VecEnv(vector_env(kind, autoreset_mode=mode, details=True))
+    for envs in (wrapped, plain):
+        envs.seed(5)
+        envs.reset()
+    for _ in range(60):
+        actions = plain.envs.action_space.sample()
+        np.testing.assert_equal(wrapped.step(actions), plain.step(actions))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "advice"),
+    [
+        ("Request", "NormalizeObservation", "VecNormalize"),
+        ("Request", "NormalizeReward", 'autoreset_mode="SameStep"'),
+        ("Day", "NumpyToTorch", "leave NumpyToTorch out"),
+    ],
+)
+def test_a_wrapper_that_cannot_work_is_refused_at_once(kind, name, advice):
+    with pytest.raises(InputError, match=advice):
+        SB3VecEnv(getattr(vector, name)(vector_env(kind)))
+
+
+def test_env_method_reaches_the_methods_of_wrappers_and_subclasses():
+    class ReferOnly(gymnasium.vector.VectorWrapper):
+        def action_masks(self):
+            return np.tile([True, False, False, False], (self.num_envs, 1))
+
+        def greet(self, name):
+            return f"hello {name}"
+
+    class Numbered(DayVecEnv):
+        def numbers(self):
+            return [10, 11, 12]
+
+    envs = Numbered(RecordEpisodeStatistics(ReferOnly(vector_env("Request"))))
+    envs.reset()
+    assert np.array(envs.env_method("action_masks")).tolist() == [[True, False, False, False]] * 3
+    assert envs.env_method("greet", "you", indices=[0, 2]) == ["hello you"] * 2
+    assert envs.env_method("numbers", indices=1) == [11]
+
+
+def test_the_day_adapter_has_the_attributes_of_its_first_release():
+    native = vector_env("Day", keep_ledger=True)
+    envs = DayVecEnv(native, shaping_of(load_clinic("tiny"), "postponed"))
+    assert envs.envs is native
+    assert envs.get_attr("envs") == [native] * 3
+    assert envs.get_attr("reset_infos", 0) == [envs.reset_infos]
+    envs.set_attr("tag", 4)
+    with pytest.warns(UserWarning, match="'tag' is set for all"):
+        envs.set_attr("tag", 5, indices=[0])
+    assert (envs.get_attr("tag", [0]), envs.tag, native.tag) == ([5], 5, 5)

@@ -1,0 +1,50 @@
+"""A label on an env's spaces that says which env they belong to.
+
+Stable-Baselines3 saves a model's spaces with it, and fetches them from envs in other processes. So the label follows a
+model where its env cannot. It is plain data, and a model that carries it still loads without this package.
+"""
+
+from typing import Any, NamedTuple
+
+from gymnasium import Space
+
+from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic.reading import clinic_to_dict, load_clinic
+from clinic_env.errors import InputError
+
+ATTRIBUTE = "clinic_env_label"
+FORMAT_VERSION = 1
+
+
+class Label(NamedTuple):
+    """What a label says."""
+
+    clinic: Clinic
+    booking: Booking
+    scale_of: Clinic | None  # the env's first clinic, if it has played others since
+
+
+def label_spaces(env: Any) -> None:
+    """Write the present clinic and rule of one of our envs, single or vector, on the spaces of one episode."""
+    action_space = getattr(env, "single_action_space", env.action_space)
+    observation_space = getattr(env, "single_observation_space", env.observation_space)
+    # One dictionary is updated in place, so that a model that already holds a space sees a change of clinic.
+    label = vars(action_space).setdefault(ATTRIBUTE, {})
+    label.update(
+        format_version=FORMAT_VERSION,
+        clinic=clinic_to_dict(env.clinic),
+        booking=env.booking,
+        scale_of=clinic_to_dict(env.scale_of) if env.changed_clinic else None,
+    )
+    setattr(observation_space, ATTRIBUTE, label)
+
+
+def read_label(space: Space[Any] | None) -> Label | None:
+    """The label on a space, or None if it has none."""
+    label = getattr(space, ATTRIBUTE, None)
+    if label is None:
+        return None
+    if label["format_version"] != FORMAT_VERSION:
+        raise InputError(f"the model's spaces have a label of version {label['format_version']}; upgrade clinic-env")
+    scale_of = load_clinic(label["scale_of"]) if label["scale_of"] else None
+    return Label(load_clinic(label["clinic"]), label["booking"], scale_of)
