@@ -1,40 +1,45 @@
 """A user's own model, or a plain function, as a policy."""
 
 import inspect
-import operator
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
 from typing import Any
 
-import gymnasium
 import numpy as np
-from gymnasium import vector, wrappers
 
 from agents.priced import pricing_of
-from agents.wrappers import PricedAction, PricedVectorAction
-from clinic_env import Booking, Clinic, InputError, Unsupported, load_clinic
+from agents.provenance import Provenance, provenance_of, training_seeds
+from agents.sampling import Generators, global_generators_seeded, sample_batch
+from clinic_env import Booking, InputError, Unsupported, load_clinic
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.simulation.spaces import stretch
 from clinic_env.simulation.turns import TurnSimulation
 
-# Wrappers that change neither what the model saw nor what its actions meant.
-HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecNormalize", "ClipAction", "FlattenObservation")
-APPLIED = (PricedAction, PricedVectorAction)
-
 
 class Predictor:
-    """Plays a model as `ClinicDay-v0` or `ClinicRequest-v0` would: a full day means referral.
+    """A policy that plays a model as `ClinicDay-v0` or `ClinicRequest-v0` would, so a full day means referral.
 
-    `model` is anything with SB3's `predict`. Its memory, if it is recurrent, lasts an episode, and the
-    `VecNormalize` that it holds is applied. A model loaded without its env holds none: pass `normalise`, as
-    `VecNormalize.normalize_obs`. `booking` is needed only if such a model played `ClinicDay-v0` on arrival.
+    How the model was trained is read from the envs that it holds, or from the spaces that were saved with it. Where
+    neither tells, `assumptions` lists what was assumed, and each is a warning. The arguments then settle it.
 
-    Or `model` is a function from one observation to an action: of `ClinicDay-v0` by default, and of
-    `ClinicRequest-v0` with `booking="on_arrival"`, unless `whole_day` is set too.
-
-    The rest is found by itself in an env that the model holds. `per_patient` is for `ClinicRequest-v0` with
-    `booking="postponed"`, and `priced` for `PricedAction`. `scale_of` is for a model that was trained across clinics:
-    the first, at whose scale it saw them all.
+    Args:
+        model: Anything with Stable-Baselines3's `predict`. If it is recurrent, its memory lasts an episode.
+            Or a function from one observation to an action: of `ClinicDay-v0` by default, and of
+            `ClinicRequest-v0` with `booking="on_arrival"`.
+        normalise: A function that is applied to observations first, such as `VecNormalize.normalize_obs`.
+            By default it is that of the `VecNormalize` that the model holds. A loaded model holds none.
+        booking: The booking rule of the model's env.
+        whole_day: With a function and `booking="on_arrival"`, says that it plays `ClinicDay-v0`.
+        scale_of: For a model that was trained across clinics, the first one, at whose scale it saw them all.
+        per_patient: Says that the model plays `ClinicRequest-v0` with `booking="postponed"`.
+        priced: Says that the model was trained through `PricedAction`.
+        deterministic: True plays the most likely action. False samples one, as in training. The draws are fixed by
+            the seed of the episodes, and the results mark the policy as sampled.
+        trained_on: The clinic of the model's env. On any other, the results mark it as trained elsewhere.
+            Passing it also says that the other arguments are complete, so nothing is reported as assumed.
     """
+
+    batched = True  # a function is not
 
     def __init__(
         self,
@@ -45,127 +50,191 @@ class Predictor:
         scale_of: ClinicSource | None = None,
         per_patient: bool = False,
         priced: bool = False,
+        deterministic: bool = True,
+        trained_on: ClinicSource | None = None,
     ) -> None:
         self.batched = hasattr(model, "predict")
         if not (self.batched or callable(model)):
             raise InputError(f"Predictor needs a model with `predict`, or a function; not {model!r:.60}")
-        layers = list(_layers(model.get_env())) if hasattr(model, "get_env") else []
-        _check_wrappers(layers, normalise is not None)
-        held = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-        self._normalise = normalise or (held.normalize_obs if held else None)
+        self._normalise = normalise or _held_normalisation(model)
+        known = provenance_of(model, normalised=normalise is not None, priced=priced)
 
-        discrete = hasattr(model.action_space, "n") if self.batched else booking == "on_arrival" and not whole_day
-        self._per_patient = per_patient or (discrete and _shared(layers, "booking") == "postponed")
-        self.whole_day = self._per_patient or not discrete
-        self.booking: Booking = (
-            (booking or _shared(layers, "booking") or "postponed") if self.whole_day else "on_arrival"
-        )
+        if self.batched:
+            answers_patients = hasattr(model.action_space, "n")
+        else:
+            answers_patients = booking == "on_arrival" and not whole_day
+        self._per_patient = per_patient or (answers_patients and known.booking == "postponed")
+        self.whole_day = self._per_patient or not answers_patients
+        self.booking: Booking = "on_arrival"
+        if self.whole_day:
+            self.booking = booking or known.booking or "postponed"
         if self._per_patient and self.booking != "postponed":
             raise InputError("per_patient is for the postponed rule; on arrival, every policy answers one patient")
-        self._priced = priced or any(isinstance(layer, APPLIED) for layer in layers)
-        clinic = _shared(layers, "clinic")
-        self.trained_on = clinic if isinstance(clinic, Clinic) else None
-        across = _values(layers, "changed_clinic")
-        self._scale_of = load_clinic(scale_of) if scale_of else _shared(layers, "scale_of") if any(across) else None
-        self.training_seeds = _seeds(model, layers)
 
-        # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
-        sb3 = self.batched and getattr(model.predict, "__module__", "").startswith(("stable_baselines3", "sb3_contrib"))
-        self._model = getattr(model, "policy", model) if sb3 else model
-        self._takes = set(inspect.signature(self._model.predict).parameters) if self.batched else set()
-        self._memory: Any = None
+        self._priced = priced or known.priced
+        self._scale_of = load_clinic(scale_of) if scale_of else known.scale_of
+        self.deterministic = bool(deterministic)
+        self.trained_on = load_clinic(trained_on) if trained_on else known.clinic
+        self.training_seeds = training_seeds(model)
+        self.assumptions = [] if trained_on else self._assumptions(known)
+        for assumption in self.assumptions:
+            warnings.warn(f"Predictor's model: {assumption}", stacklevel=2)
+
+        self._model = _Model(model) if self.batched else _Function(model)
+        keeps_size = normalise is None or getattr(normalise, "__name__", "") == "normalize_obs"
+        self._observation_shape = model.observation_space.shape if _is_sb3(model) and keeps_size else None
         self._turns: TurnSimulation | None = None
 
     def reset(self) -> None:
-        self._memory = None
+        """Forget the last episode."""
+        self._model.memory = None
 
     def act(self, state: Any) -> Any:
+        """The model's decision for a state, or for a batch of them."""
+        generators = None
+        if not self.deterministic:
+            generators = [np.random.default_rng(key) for key in np.array(state.chance, np.uint64, ndmin=1)]
         if self._per_patient:
-            return self._in_turns(state)
-        allowed = None if self.whole_day else state.action_mask
-        action = self._ask(state.observation_at(self._scale_of) if self._scale_of else state.observation, allowed)
+            return self._schedule_patient_by_patient(state, generators)
+
+        observation = state.observation_at(self._scale_of) if self._scale_of else state.observation
+        mask = None if self.whole_day else state.action_mask
+        action = self._ask(observation, mask, generators)
         if self._priced:
             return pricing_of(state._terms.clinic, self.booking).levels(state.observation_at(None), action)
-        if allowed is None:
-            if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
-                raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
-            return action
-        lead_days = np.asarray(action)
-        if lead_days.size != allowed[..., 0].size or lead_days.dtype.kind not in "iu":
-            return action  # the runner says what is wrong with it
-        lead_days = lead_days.reshape(*allowed.shape[:-1], 1)
-        full = ~np.take_along_axis(allowed, lead_days.clip(0, allowed.shape[-1] - 1), axis=-1)
-        return np.where(full & (lead_days < allowed.shape[-1]), 0, lead_days)[..., 0]
+        if mask is not None:
+            return _referred_if_full(action, mask)
+        if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
+            raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
+        return action
 
-    def _in_turns(self, state: Any) -> Any:
-        clinic, size = state._terms.clinic, np.size(state.day)
-        if not (self._turns and (self._turns.clinic, self._turns.size) == (clinic, size)):
-            self._turns = TurnSimulation(clinic, size)
+    def _assumptions(self, known: Provenance) -> list[str]:
+        if known.found_env or not self.batched:  # a function's arguments are all there is to know
+            return known.assumptions
+        if self._per_patient or not self.whole_day:
+            env = f'ClinicRequest-v0 with booking="{self.booking}"'
+        else:
+            env = f'ClinicDay-v0 with booking="{self.booking}", {"with" if self._priced else "without"} PricedAction'
+        unknown = (
+            f"nothing says how it was trained, so it is taken to be on the scored clinic, in {env}; "
+            "say so, or otherwise, with trained_on, booking, priced and per_patient"
+        )
+        return [unknown, *known.assumptions]
+
+    def _schedule_patient_by_patient(self, state: Any, generators: Generators | None) -> Any:
+        """Put today's queue to the model one patient at a time, as the postponed `ClinicRequest-v0` does."""
+        clinic = state._terms.clinic
+        lanes = np.size(state.day)
+        if not (self._turns and self._turns.clinic == clinic and self._turns.size == lanes):
+            self._turns = TurnSimulation(clinic, lanes)
         factors = stretch(clinic, self._scale_of or state._scale_of or clinic, "postponed", True)
 
-        def answer(seen: Any, allowed: Any) -> Any:
-            answers = self._ask(seen * factors if self.batched else seen[0] * factors, allowed)
-            if self._memory is not None:  # the episodes of a batch have queues of different lengths
+        def answer(observations: Any, masks: Any) -> Any:
+            shown = observations if self.batched else observations[0]
+            answers = self._ask(shown * factors, masks, generators)
+            if self._model.memory is not None:  # the episodes of a batch have queues of different lengths
                 raise Unsupported("Predictor does not handle a recurrent model that answers postponed patients singly")
             return answers
 
         return self._turns.schedule_by(state, answer)
 
-    def _ask(self, seen: Any, allowed: Any) -> Any:
-        seen = self._normalise(seen) if self._normalise else seen
-        action = self._predict(seen, allowed) if self.batched else self._model(seen)
-        return action.detach().cpu().numpy() if hasattr(action, "detach") else action  # a torch tensor
-
-    def _predict(self, seen: Any, allowed: Any) -> Any:
-        offered = {
-            "state": self._memory,
-            "episode_start": np.full(len(seen), self._memory is None),
-            "action_masks": allowed,
-        }
-        arguments = {name: value for name, value in offered.items() if name in self._takes and value is not None}
-        action, self._memory = self._model.predict(seen, deterministic=True, **arguments)
-        return action
-
-
-def _layers(env: Any) -> Iterator[Any]:
-    """A model's wrappers and envs, from the outside in. Those in other processes cannot be seen."""
-    if env is not None:
-        yield env
-        inner = vars(env).get("venv") or vars(env).get("env") or vars(env).get("envs") or []
-        for each in inner if isinstance(inner, list) else [inner]:
-            yield from _layers(each)
-
-
-def _check_wrappers(layers: list[Any], normalised: bool) -> None:
-    observing = (gymnasium.ObservationWrapper, wrappers.FrameStackObservation, vector.VectorObservationWrapper)
-    acting = (gymnasium.ActionWrapper, vector.VectorActionWrapper)
-    for layer in layers:
-        name = type(layer).__name__
-        sees = isinstance(layer, observing) or name == "VecFrameStack"
-        acts = isinstance(layer, acting) and not isinstance(layer, APPLIED)
-        if name not in HARMLESS and (acts or (sees and not normalised)):
+    def _ask(self, observation: Any, mask: Any, generators: Generators | None) -> Any:
+        if self._observation_shape and observation.shape[-1] != self._observation_shape[-1]:
+            advice = "it was trained on a clinic of another shape, or under the other booking rule"
+            if not self.whole_day:
+                advice += '; for ClinicRequest-v0 with booking="postponed", pass per_patient=True'
             raise InputError(
-                f"the model was trained through {name}, which Predictor cannot apply; "
-                f"pass {'`normalise`, or ' * sees}a function from the plain env's observation to its action"
+                f"the model reads {self._observation_shape[-1]} entries, and this clinic shows "
+                f"{observation.shape[-1]} under {self.booking}: {advice}"
             )
+        if self._normalise:
+            observation = self._normalise(observation)
+        if generators is None:
+            return self._model.most_likely(observation, mask)
+        return self._model.sample(observation, mask, generators)
 
 
-def _values(layers: list[Any], name: str) -> list[Any]:
-    """An attribute of the innermost envs."""
-    if layers and hasattr(layers[-1], "remotes"):  # SB3's SubprocVecEnv, whose workers die of a missing attribute
-        return layers[-1].get_attr(name) if not layers[-1].closed and layers[-1].has_attr(name) else []
-    inner = [layer for layer in layers if isinstance(layer, gymnasium.Env | gymnasium.vector.VectorEnv)]
-    return [getattr(env, name) for env in inner if env is env.unwrapped and hasattr(env, name)]
+class _Function:
+    """A function from one observation to an action."""
+
+    memory = None
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+
+    def most_likely(self, observation: Any, mask: Any) -> Any:
+        return _as_numpy(self._function(observation))
+
+    def sample(self, observation: Any, mask: Any, generators: Generators) -> Any:
+        with global_generators_seeded(generators[0]):
+            return _as_numpy(self._function(observation))
 
 
-def _shared(layers: list[Any], name: str) -> Any:
-    values = _values(layers, name)
-    return values[0] if values and all(value == values[0] for value in values) else None
+class _Model:
+    """Anything with SB3's `predict`, which takes a batch. `memory` is None unless it is recurrent."""
+
+    def __init__(self, model: Any) -> None:
+        self._is_sb3 = _is_sb3(model)
+        # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
+        self._model = getattr(model, "policy", model) if self._is_sb3 else model
+        self._has_state_dependent_noise = self._is_sb3 and getattr(model, "use_sde", False)
+        self._parameters = set(inspect.signature(self._model.predict).parameters)
+        self.memory: Any = None
+
+    def most_likely(self, observations: Any, masks: Any) -> Any:
+        actions, self.memory = self._predict(observations, masks, self.memory, deterministic=True)
+        return actions
+
+    def sample(self, observations: Any, masks: Any, generators: Generators) -> Any:
+        if self._is_sb3 and (batch := sample_batch(self._model, observations, masks, generators)) is not None:
+            return batch
+        # Any other model draws from global generators, so it is asked for one lane at a time.
+        actions = []
+        memories = self.memory or [None] * len(generators)
+        for lane, generator in enumerate(generators):
+            one = slice(lane, lane + 1)
+            mask = None if masks is None else masks[one]
+            with global_generators_seeded(generator):
+                if self._has_state_dependent_noise:
+                    self._model.reset_noise()
+                action, memories[lane] = self._predict(observations[one], mask, memories[lane], deterministic=False)
+            actions.append(action[0])
+        self.memory = None if memories[0] is None else memories
+        return np.array(actions)
+
+    def _predict(self, observations: Any, masks: Any, memory: Any, deterministic: bool) -> tuple[Any, Any]:
+        offered = {
+            "state": memory,
+            "episode_start": np.full(len(observations), memory is None),
+            "action_masks": masks,
+        }
+        arguments = {name: value for name, value in offered.items() if name in self._parameters and value is not None}
+        actions, memory = self._model.predict(observations, deterministic=deterministic, **arguments)
+        return _as_numpy(actions), memory
 
 
-def _seeds(model: Any, layers: list[Any]) -> list[int]:
-    """SB3 gives env i the model's seed plus i. Without one, the envs may have been seeded themselves."""
-    seed = getattr(model, "seed", None)
-    if isinstance(seed, int | np.integer):
-        return [operator.index(seed) + index for index in range(getattr(model, "n_envs", 1))]
-    return _values(layers, "np_random_seed")
+def _is_sb3(model: Any) -> bool:
+    """Whether its `predict` is that of Stable-Baselines3 itself."""
+    module = getattr(getattr(model, "predict", None), "__module__", None) or ""
+    return module.startswith(("stable_baselines3", "sb3_contrib"))
+
+
+def _held_normalisation(model: Any) -> Callable[[Any], Any] | None:
+    held = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    return held.normalize_obs if held else None
+
+
+def _as_numpy(action: Any) -> Any:
+    is_tensor = hasattr(action, "detach")
+    return action.detach().cpu().numpy() if is_tensor else action
+
+
+def _referred_if_full(action: Any, mask: Any) -> Any:
+    """The lead days of `action`, with a referral in place of each day that `mask` rules out."""
+    lead_days = np.asarray(action)
+    *lanes, answers = mask.shape
+    if lead_days.size != mask[..., 0].size or lead_days.dtype.kind not in "iu":
+        return action  # the runner says what is wrong with it
+    lead_days = lead_days.reshape(*lanes, 1)
+    is_full = ~np.take_along_axis(mask, lead_days.clip(0, answers - 1), axis=-1)
+    return np.where(is_full & (lead_days < answers), 0, lead_days)[..., 0]

@@ -1,5 +1,6 @@
-"""What our Stable-Baselines3 agents train with, for any learner: `training.shaping`, and `clinic_env.priced`."""
+"""Gymnasium wrappers for what our Stable-Baselines3 agents train with: a shaped reward, and acting by prices."""
 
+import copy
 from typing import Any
 
 import gymnasium
@@ -7,6 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 
 from agents.priced import Pricing, pricing_of
+from agents.space_labels import label_spaces
 from agents.training.shaping import Shaping, shaping_of
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.envs.ledger_sums import Weights
@@ -14,19 +16,24 @@ from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.envs.vector_base import ClinicVectorEnv
 from clinic_env.simulation.days import DaySimulation
 
+PRICED_ATTRIBUTE = "clinic_env_priced"  # marks an action space, and so every model that is made for it
+
 
 def shaped_weights(clinic: Clinic, booking: Booking) -> Weights:
+    """The weights with which an env sums its ledger to the clinic's shaped cost."""
     return shaping_of(clinic, booking).weights(clinic, booking)
 
 
 class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    """Pays minus the shaped cost in place of the env's reward. On one episode, it shifts every policy's return alike.
+    """Pays minus the shaped cost in place of a single env's reward. It shifts every policy's return alike.
 
     Wrappers beneath it still see the true reward, so put those that record it there, and those that scale it above.
+    `agents.training.shaping` explains the shaped cost.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
-        if not isinstance(inner := env.unwrapped, ClinicEnv):
+        inner = env.unwrapped
+        if not isinstance(inner, ClinicEnv):
             raise InputError("ShapedReward takes one of our single envs; for a native vector env, ShapedVectorReward")
         RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
@@ -34,37 +41,47 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
         inner.measure(shaped_weights)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        before = self._inner.ledger_sums[shaped_weights].total.item()  # a wrapper beneath may take several steps
-        seen, _, terminated, truncated, info = self.env.step(action)
-        return seen, before - self._inner.ledger_sums[shaped_weights].total.item(), terminated, truncated, info
+        """The env's step, with the shaped reward."""
+        before = self._cost_so_far()  # a wrapper beneath may take several steps
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, before - self._cost_so_far(), terminated, truncated, info
+
+    def _cost_so_far(self) -> float:
+        return self._inner.ledger_sums[shaped_weights].total.item()
 
 
 class ShapedVectorReward(VectorWrapper):
     """`ShapedReward` for the native vector envs. A `shaping` stands in for the clinic's own."""
 
     def __init__(self, env: VectorEnv, shaping: Shaping | None = None) -> None:
-        if not isinstance(inner := env.unwrapped, ClinicVectorEnv):
+        inner = env.unwrapped
+        if not isinstance(inner, ClinicVectorEnv):
             raise InputError(
                 "ShapedVectorReward takes our native vector envs; for others, pass wrappers=[ShapedReward]"
             )
         super().__init__(env)
-        self._inner, self._weigher = inner, shaping.weights if shaping else shaped_weights
+        self._inner = inner
+        self._weigher = shaping.weights if shaping else shaped_weights
         inner.measure(self._weigher)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        seen, _, terminated, truncated, infos = self.env.step(actions)
-        return seen, -self._inner.step_sums[self._weigher][:, 0], terminated, truncated, infos
+        """The envs' step, with the shaped rewards."""
+        observations, _, terminated, truncated, infos = self.env.step(actions)
+        return observations, -self._inner.step_sums[self._weigher][:, 0], terminated, truncated, infos
 
 
 class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """`ClinicDay-v0` with a price for each day's slots in place of its fill level."""
+    """`ClinicDay-v0` with a price for each day's slots in place of its fill level. See `agents.priced`."""
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         _pricing_of(env.unwrapped)
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
+        label_spaces(env.unwrapped)
+        self.action_space = _marked_as_priced(env.action_space)
 
     def action(self, action: Any) -> Any:
+        """The fill levels that follow today from an action of prices."""
         inner: Any = self.unwrapped
         return _pricing_of(inner).levels(inner.simulation.observe()[0], action)
 
@@ -75,8 +92,11 @@ class PricedVectorAction(VectorActionWrapper):
     def __init__(self, env: VectorEnv) -> None:
         _pricing_of(env.unwrapped)
         super().__init__(env)
+        label_spaces(env.unwrapped)
+        self.single_action_space = _marked_as_priced(env.single_action_space)
 
     def actions(self, actions: Any) -> Any:
+        """The fill levels that follow today from a batch of actions of prices."""
         inner: Any = self.unwrapped
         return _pricing_of(inner).levels(inner.simulation.observe(), actions)
 
@@ -85,3 +105,10 @@ def _pricing_of(env: Any) -> Pricing:
     if not isinstance(getattr(env, "simulation", None), DaySimulation):
         raise InputError("acting by prices needs ClinicDay-v0, or its native vector env")
     return pricing_of(env.clinic, env.booking)
+
+
+def _marked_as_priced(space: gymnasium.Space[Any]) -> gymnasium.Space[Any]:
+    """A copy, because the env beneath still takes fill levels."""
+    marked = copy.copy(space)
+    setattr(marked, PRICED_ATTRIBUTE, True)
+    return marked

@@ -187,6 +187,9 @@ class PolicyLoader:
         prepared.marks.update(trained_elsewhere=False, untuned=False)
         prepared.marks.update(self._training_marks(name, policy))
         prepared.marks.update(self._tuning_marks(name, policy))
+        prepared.marks["sampled"] = getattr(policy, "deterministic", True) is False
+        for assumption in getattr(policy, "assumptions", ()):
+            self.note(f"{name}: {assumption}")
         if seed_number(self.seed) in getattr(policy, "training_seeds", ()):
             self.note(
                 f"{name} was trained on episodes of seed {self.seed}, which it is now scored on; use the seed 'test'"

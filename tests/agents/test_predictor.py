@@ -107,3 +107,8 @@ def test_scoring_on_a_training_seed_is_pointed_out(own, envs):
     policy = Predictor(PPO("MlpPolicy", make_vec_env(DAY, 2, envs), n_steps=32, n_epochs=1, seed=own).learn(1))
     notes = {seed: " ".join(compare("tiny", {"mine": policy}, 1, seed).notes) for seed in (4, 5, 6, 7, "test")}
     assert [seed for seed, text in notes.items() if "seed" in text] == [5, 6]
+
+
+def test_the_class_is_batched_and_a_function_is_not():
+    assert Predictor.batched
+    assert not Predictor(lambda observation: 1).batched

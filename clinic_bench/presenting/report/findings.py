@@ -12,7 +12,7 @@ from clinic_bench.studies.documents import Summary
 from clinic_bench.studies.statistics import difference
 
 RULES = {"postponed": "Postponed", "on_arrival": "On arrival"}
-MARKS = ("clairvoyant", "trained_elsewhere", "untuned")
+MARKS = ("clairvoyant", "trained_elsewhere", "untuned", "sampled")
 TERMS = (
     "There are two booking rules. Postponed: requests wait in a queue, and are decided at the end of a day. "
     "On arrival: each is answered at once. The bound is the cost of the best plan that knows all demand in advance. "
