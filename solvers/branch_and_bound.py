@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.clinic import Booking, Clinic, Slots
-from solvers.tender import SampleCost
+from solvers.sample_cost import SampleCost
 
 TOLERANCE = 1e-9  # relative; a box must promise more than this to be kept
 SMALL_BOX = 4096  # up to this many (kI, kE) pairs, dual bounds are taken pair by pair
