@@ -1,6 +1,15 @@
-"""clinic-env's programs: the two bounds, the best slots, and the exact optimum of small clinics.
+"""clinic-env's solvers: two lower bounds, the best slots, and the exact optimum of small clinics.
 
-The Pyomo models are in `solvers.statement` and `solvers.solve_model`, as Pyomo is slow to import.
+Read `program.py` first. It is the linear program that all but `exact.py` share.
+
+| call | what it gives | files |
+|---|---|---|
+| `bound` | the perfect-information bound | `second_stage.py`, solved through `warm.py` |
+| `dbb`, `saa` | the best inpatient and emergency slots | `sample_cost.py`, `branch_and_bound.py`, `sample_average.py` |
+| `sddp`, `read_cuts` | the multistage bound, for policies without foresight | `multistage/` |
+| `optimum` | the exact optimum without foresight | `exact.py` |
+
+The Pyomo models are in `solvers.statement` and `solvers.solve_model`. They are kept apart, as Pyomo is slow to import.
 """
 
 from solvers.branch_and_bound import dbb

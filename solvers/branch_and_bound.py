@@ -1,4 +1,14 @@
-"""Decomposition-based branch and bound (the paper's Algorithm 2): the best slots for a sample."""
+"""Finds the best slots for a sample of episodes, and proves it: decomposition-based branch and bound (DBB).
+
+This is the paper's Algorithm 2. The cost is not convex in the inpatient slots, because the spare ones are released. So
+the search splits the whole numbers (kI, kE, kO) of inpatient, emergency and outpatient slots into boxes, always takes
+the box with the lowest bound, and drops a box once its bound reaches the best cost found. There are two bounds:
+
+- The paper's corner bound. Idle slots aside, the cost falls as any of the three grows, so the cost at a box's top
+  corner bounds the box. That takes one linear program for each scenario.
+- The dual bound. The cuts of `solvers.sample_cost` bound any box with no further program, so programs are spent only
+  on slots that might win.
+"""
 
 import heapq
 from dataclasses import dataclass
@@ -7,12 +17,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.clinic import Booking, Clinic, Slots
+from clinic_env import Booking, Clinic, Slots
+from solvers.program import EMERGENCIES, INPATIENTS
 from solvers.sample_cost import SampleCost
 
-TOLERANCE = 1e-9  # relative; a box must promise more than this to be kept
+TOLERANCE = 1e-9  # relative; a box must promise to save more than this to be kept
 SMALL_BOX = 4096  # up to this many (kI, kE) pairs, dual bounds are taken pair by pair
 PILOT_SHARE = 8  # a search on one scenario in this many finds the starting point
+# Without such a search, the first slots tried cover these shares of days. They only decide how soon the search ends.
+EMERGENCY_QUANTILE = 0.85
+INPATIENT_QUANTILE = 0.9
+
+Pair = tuple[int, int]  # (kI, kE); the rest of the capacity is kO
 
 
 @dataclass(frozen=True)
@@ -22,112 +38,193 @@ class Proof:
     slots: Slots
     cost_per_day: float  # the upper bound
     lower_bound: float  # no slots cost less on this sample
-    nodes: int
-    lps: int
+    nodes: int  # boxes looked at
+    lps: int  # linear programs solved
+
+
+class Corner(NamedTuple):
+    """Slots a day of each kind. They need not add up to the capacity."""
+
+    inpatient: int
+    emergency: int
+    outpatient: int
 
 
 class Box(NamedTuple):
-    """Inclusive ranges of the tender variables (kI, kE, kO)."""
+    """All slots from `low` to `high`, both included."""
 
-    low: tuple[int, ...]
-    high: tuple[int, ...]
+    low: Corner
+    high: Corner
 
     def tightened(self, capacity: int) -> "Box | None":
-        """The smallest box around the points of this one that add up to the capacity, if there are any."""
-        if not sum(self.low) <= capacity <= sum(self.high):
+        """Returns the smallest box around the points of this one that add up to `capacity`; None if none does."""
+        spare = capacity - sum(self.low)
+        excess = sum(self.high) - capacity
+        if spare < 0 or excess < 0:
             return None
-        spare, excess = capacity - sum(self.low), sum(self.high) - capacity
         ranges = list(zip(self.low, self.high, strict=True))
         return Box(
-            tuple(max(low, high - excess) for low, high in ranges),
-            tuple(min(high, low + spare) for low, high in ranges),
+            Corner(*(max(low, high - excess) for low, high in ranges)),
+            Corner(*(min(high, low + spare) for low, high in ranges)),
         )
 
     def halves(self, capacity: int) -> list["Box"]:
+        """Returns the box cut in two across its longest side, each half tightened."""
         axis = int(np.argmax(np.subtract(self.high, self.low)))
+        side = Corner._fields[axis]
         middle = (self.low[axis] + self.high[axis]) // 2
-        below = Box(self.low, (*self.high[:axis], middle, *self.high[axis + 1 :]))
-        above = Box((*self.low[:axis], middle + 1, *self.low[axis + 1 :]), self.high)
-        return [box for half in (below, above) if (box := half.tightened(capacity))]
+        below = Box(self.low, self.high._replace(**{side: middle}))
+        above = Box(self.low._replace(**{side: middle + 1}), self.high)
+        tightened = (half.tightened(capacity) for half in (below, above))
+        return [half for half in tightened if half is not None]
 
 
 def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bounds: bool = True) -> Proof:
-    """The slots with the least mean bound over `paths`, (scenario, day, stream), among all whole numbers.
+    """Returns the slots with the least mean perfect-information cost, among all whole numbers, with their proof.
 
-    Boxes are taken best first. The cost falls in each tender variable, idle slots aside, so its value at a box's
-    top corner bounds the box; that is the paper's bound, at one LP a scenario.
-    With `dual_bounds`, the duals of every
-    LP solved so far bound the box at no further LP, and LPs are spent only on slots that might win.
+    `paths` is the sample: (scenario, day, stream). `dual_bounds=False` uses the paper's corner bound alone, which finds
+    the same cost with many more linear programs.
     """
     paths = np.asarray(paths)
-    cost, capacity = SampleCost(clinic, booking, paths), clinic.capacity
-    root = Box((0, 0, 0), (len(cost.overtime) - 1, len(cost.emergency) - 1, capacity)).tightened(capacity)
-    assert root is not None
-    start, pilot_lps = _starting_point(clinic, booking, paths, dual_bounds)
-    tried = {start: cost(*start, capacity - sum(start))}
-
-    boxes, nodes, lower = [(0.0, root)], 0, np.inf
-    while boxes:
-        floor, box = heapq.heappop(boxes)
-        nodes += 1
-        best = min(tried.values())
-        cutoff, point = best - TOLERANCE * max(best, cost.stage.terms.prices.unit), None
-        if floor < cutoff and dual_bounds:
-            floor, point = _dual_bound(cost, box, tried)
-        elif floor < cutoff:
-            floor = cost(*box.high) - cost.offered(*box.high[::2]) + cost.offered(*box.low[::2])
-            if box.low == box.high:
-                tried[box.low[0], box.low[1]] = floor
-                continue
-        if floor >= cutoff:
-            lower = min(lower, floor)
-        elif point is None:
-            for half in box.halves(capacity):
-                heapq.heappush(boxes, (floor, half))
-        else:
-            if not boxes or floor <= boxes[0][0]:
-                tried[point] = cost(*point, capacity - sum(point))
-            heapq.heappush(boxes, (floor, box))
-
-    (inpatient, emergency), best = min(tried.items(), key=lambda item: (item[1], item[0]))
-    slots = Slots(inpatient=inpatient, emergency=emergency)
-    return Proof(slots, best / clinic.days, float(min(lower, best)) / clinic.days, nodes, cost.lps + pilot_lps)
-
-
-def _starting_point(
-    clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bounds: bool
-) -> tuple[tuple[int, int], int]:
+    search = _Search(SampleCost(clinic, booking, paths))
     if dual_bounds and len(paths) >= 2 * PILOT_SHARE:
         pilot = dbb(clinic, booking, paths[::PILOT_SHARE])
-        return (pilot.slots.inpatient, pilot.slots.emergency), pilot.lps
-    emergency = min(int(np.quantile(paths[..., 0], 0.85)), clinic.capacity)
-    return (min(int(np.quantile(paths[..., 1], 0.9)), clinic.capacity - emergency), emergency), 0
+        pilot_lps = pilot.lps
+        search.evaluate((pilot.slots.inpatient, pilot.slots.emergency))
+    else:
+        pilot_lps = 0
+        search.evaluate(_first_guess(paths, clinic.capacity))
+    search.run(dual_bounds)
+
+    best = min(search.tried.values())
+    inpatient, emergency = min(pair for pair, cost in search.tried.items() if cost == best)
+    return Proof(
+        slots=Slots(inpatient=inpatient, emergency=emergency),
+        cost_per_day=best / clinic.days,
+        lower_bound=float(min(search.lowest_dropped, best)) / clinic.days,
+        nodes=search.nodes,
+        lps=search.cost.lps + pilot_lps,
+    )
 
 
-def _dual_bound(
-    cost: SampleCost, box: Box, tried: dict[tuple[int, int], float]
-) -> tuple[float, tuple[int, int] | None]:
-    """A bound on the slots in `box` not yet tried and, if the box is small, the most promising of them."""
-    inpatient, emergency = (np.arange(box.low[axis], box.high[axis] + 1) for axis in (0, 1))
-    # With kO = capacity - kI - kE, a line in kO is a term in kI plus a term in kE. So each cut's term in kO is taken
-    # as a line and what is left over. No outpatient cost is below 0, which is one more cut.
-    slots = np.arange(box.low[2], box.high[2] + 1)
-    by_slots = np.vstack([0.0 * slots, cost.by_outpatient_slots(slots)])
-    slopes = (by_slots[:, -1:] - by_slots[:, :1]) / max(len(slots) - 1, 1)
-    left_over = by_slots - slopes * slots
-    levels = np.array([0.0 * inpatient, *(cut.by_inpatient_slots[inpatient] for cut in cost.cuts)])
-    by_inpatient = cost.fixed + cost.overtime[inpatient] + levels + slopes * (cost.capacity - inpatient)
-    by_emergency = cost.emergency[emergency] - slopes * emergency
-    if len(inpatient) * len(emergency) > SMALL_BOX:
-        return float((by_inpatient.min(axis=1) + by_emergency.min(axis=1) + left_over.min(axis=1)).max()), None
+def _first_guess(paths: NDArray[np.integer], capacity: int) -> Pair:
+    emergency = min(int(np.quantile(paths[..., EMERGENCIES], EMERGENCY_QUANTILE)), capacity)
+    inpatient = min(int(np.quantile(paths[..., INPATIENTS], INPATIENT_QUANTILE)), capacity - emergency)
+    return inpatient, emergency
 
-    outpatient = cost.capacity - inpatient[:, None] - emergency
-    within = outpatient.clip(box.low[2], box.high[2])
-    by_cut = by_inpatient[:, :, None] + by_emergency[:, None, :] + left_over[:, within - box.low[2]]
-    by_cut[1:] += cost.by_both(inpatient.repeat(len(emergency)), within.ravel()).reshape(-1, *within.shape)
-    floors = by_cut.max(axis=0)
-    floors[(outpatient < box.low[2]) | (outpatient > box.high[2])] = np.inf
-    for tried_inpatient, tried_emergency in tried:
-        floors[np.ix_(inpatient == tried_inpatient, emergency == tried_emergency)] = np.inf
-    row, column = np.unravel_index(floors.argmin(), floors.shape)
-    return float(floors[row, column]), (int(inpatient[row]), int(emergency[column]))
+
+class _Search:
+    """The state of one search. Costs are a whole episode's."""
+
+    def __init__(self, cost: SampleCost) -> None:
+        self.cost = cost
+        self.tried: dict[Pair, float] = {}  # the slots whose cost is known
+        self.lowest_dropped = np.inf  # the least bound of any box that was dropped
+        self.nodes = 0
+        most = Corner(len(cost.inpatient_cost) - 1, len(cost.emergency_cost) - 1, cost.capacity)
+        root = Box(Corner(0, 0, 0), most).tightened(cost.capacity)
+        assert root is not None
+        self._open = [(0.0, root)]  # a heap of boxes, each behind its bound
+
+    def evaluate(self, pair: Pair) -> None:
+        inpatient, emergency = pair
+        self.tried[pair] = self.cost(inpatient, emergency, self.cost.capacity - inpatient - emergency)
+
+    def run(self, dual_bounds: bool) -> None:
+        while self._open:
+            bound, box = heapq.heappop(self._open)
+            self.nodes += 1
+            if self._drops(bound):
+                continue
+            if dual_bounds:
+                self._look_with_duals(box)
+            else:
+                self._look_at_corner(box)
+
+    def _drops(self, bound: float) -> bool:
+        """Whether a box with this bound cannot beat the best slots so far. If so, the bound goes into the proof."""
+        best = min(self.tried.values())
+        if bound < best - TOLERANCE * max(best, self.cost.stage.terms.prices.unit):
+            return False
+        self.lowest_dropped = min(self.lowest_dropped, bound)
+        return True
+
+    def _split(self, box: Box, bound: float) -> None:
+        for half in box.halves(self.cost.capacity):
+            heapq.heappush(self._open, (bound, half))
+
+    def _look_at_corner(self, box: Box) -> None:
+        # The idle cost alone rises with the slots, so it is taken at the low corner.
+        most_idle = self.cost.all_idle(box.high.inpatient, box.high.outpatient)
+        least_idle = self.cost.all_idle(box.low.inpatient, box.low.outpatient)
+        bound = self.cost(*box.high) - most_idle + least_idle
+        if box.low == box.high:
+            self.tried[box.low.inpatient, box.low.emergency] = bound
+        elif not self._drops(bound):
+            self._split(box, bound)
+
+    def _look_with_duals(self, box: Box) -> None:
+        cuts = _CutsInBox(self.cost, box)
+        if cuts.pairs > SMALL_BOX:
+            bound = cuts.quick_bound()
+            if not self._drops(bound):
+                self._split(box, bound)
+            return
+        bound, most_promising = cuts.lowest_pair(leaving_out=list(self.tried))
+        if self._drops(bound):
+            return
+        still_the_lowest = not self._open or bound <= self._open[0][0]
+        if still_the_lowest:
+            self.evaluate(most_promising)
+        heapq.heappush(self._open, (bound, box))
+
+
+class _CutsInBox:
+    """The lower bounds that the cuts so far give on the cost within a box.
+
+    Each is written as a term in kI, a term in kE and a small term in kO. For that, a cut's term in kO is split into a
+    line and what is left over. With kO = capacity - kI - kE, the line is a term in kI plus a term in kE.
+    """
+
+    def __init__(self, cost: SampleCost, box: Box) -> None:
+        self._cost = cost
+        self._box = box
+        self._inpatient = inpatient = np.arange(box.low.inpatient, box.high.inpatient + 1)
+        self._emergency = emergency = np.arange(box.low.emergency, box.high.emergency + 1)
+        outpatient = np.arange(box.low.outpatient, box.high.outpatient + 1)
+        self.pairs = len(inpatient) * len(emergency)
+
+        # The first row is one more cut: outpatients never cost less than 0.
+        in_outpatient = np.vstack([np.zeros(len(outpatient)), cost.cuts_by_outpatient_slots(outpatient)])
+        in_inpatient = np.vstack([np.zeros(len(inpatient)), *(cut.by_inpatient_slots[inpatient] for cut in cost.cuts)])
+        slopes = (in_outpatient[:, -1:] - in_outpatient[:, :1]) / max(len(outpatient) - 1, 1)
+
+        without_outpatients = cost.fixed + cost.inpatient_cost[inpatient]
+        self._by_inpatient = without_outpatients + in_inpatient + slopes * (cost.capacity - inpatient)  # (cut, kI)
+        self._by_emergency = cost.emergency_cost[emergency] - slopes * emergency  # (cut, kE)
+        self._left_over = in_outpatient - slopes * outpatient  # (cut, kO)
+
+    def quick_bound(self) -> float:
+        """A bound on the whole box, from the least of each term on its own."""
+        by_cut = self._by_inpatient.min(axis=1) + self._by_emergency.min(axis=1) + self._left_over.min(axis=1)
+        return float(by_cut.max())
+
+    def lowest_pair(self, leaving_out: list[Pair]) -> tuple[float, Pair]:
+        """The least bound of any pair in the box, and that pair. The bound is infinite if none is left."""
+        low, high = self._box
+        inpatient = self._inpatient
+        emergency = self._emergency
+        outpatient = self._cost.capacity - inpatient[:, None] - emergency  # (kI, kE)
+        within = outpatient.clip(low.outpatient, high.outpatient)
+
+        by_cut = self._by_inpatient[:, :, None] + self._by_emergency[:, None, :]  # (cut, kI, kE)
+        by_cut += self._left_over[:, within - low.outpatient]
+        durations = self._cost.cuts_by_both(inpatient.repeat(len(emergency)), within.ravel())
+        by_cut[1:] += durations.reshape(-1, *within.shape)
+
+        bounds = by_cut.max(axis=0)
+        bounds[outpatient != within] = np.inf
+        for tried_inpatient, tried_emergency in leaving_out:
+            bounds[np.ix_(inpatient == tried_inpatient, emergency == tried_emergency)] = np.inf
+        row, column = np.unravel_index(bounds.argmin(), bounds.shape)
+        return float(bounds[row, column]), (int(inpatient[row]), int(emergency[column]))

@@ -1,4 +1,12 @@
-"""A day's expected overtime, in closed form and as tangents for a linear program."""
+"""A day's expected overtime: in closed form, and as tangents that a linear program can hold.
+
+The expected overtime is convex in the day's expected work, so each tangent lies below it:
+
+    overtime >= slope x work - offset
+
+The slopes are fixed, and the offsets follow from the day's limit, which is the slots that it has before overtime
+starts. So slots enter only the right side of a program. Where durations are fixed, one tangent of slope 1 is exact.
+"""
 
 from functools import lru_cache
 from typing import Any
@@ -10,58 +18,73 @@ from clinic_env import Terms
 from clinic_env.arrays import Floats
 
 TANGENTS = 16
+LEAST_WORK = 1e-12  # slots; it stands for no work, where 0 cannot be divided by
+SEARCH_DEVIATIONS = 8  # each tangent touches within this many standard deviations of the limit
+SEARCH_STEPS = 45  # each takes a third off the range, which leaves 1e-8 of it
 
 
 def expected_overtime(work: Any, limit: Any, spread: float) -> Floats:
-    """The mean slots beyond `limit`, of work that is gamma with the mean `work` and the variance work x spread^2."""
+    """Returns the mean slots beyond `limit`, of gamma work with the mean `work` and the variance work x spread^2."""
     if not spread:
         return np.maximum(np.subtract(work, limit), 0.0)
-    shape, beyond = np.maximum(work, 1e-12) / spread**2, np.maximum(limit, 0) / spread**2
-    return np.maximum(work * gammaincc(shape + 1, beyond) - limit * gammaincc(shape, beyond), 0.0)
+    scale = spread**2
+    shape = np.maximum(work, LEAST_WORK) / scale
+    scaled_limit = np.maximum(limit, 0) / scale
+    return np.maximum(work * gammaincc(shape + 1, scaled_limit) - limit * gammaincc(shape, scaled_limit), 0.0)
 
 
 def spread_of(terms: Terms) -> float:
-    return terms.clinic.overbooking.duration_spread if terms.clinic.overbooking else 0.0
+    """Returns the standard deviation of the time that a booked slot takes; 0 without overbooking."""
+    overbooking = terms.clinic.overbooking
+    return overbooking.duration_spread if overbooking else 0.0
 
 
 def planning_spread(terms: Terms) -> float:
-    """With the variance that no-shows add to a slot's work. That suits a policy, and is no longer a bound."""
+    """Returns the spread with the variance that no-shows add to a slot's work. It suits a policy, but not a bound."""
     rates = np.array([patients.rate for patients in terms.clinic.outpatient])
-    missing = terms.no_show[:, 0, : max(terms.shape[2] // 2, 1)].mean(axis=1)
-    work, variance = (
-        rates * (1 - missing) @ terms.visit.sum(axis=1),
-        rates * missing * (1 - missing) @ (terms.visit**2).sum(axis=1),
-    )
-    return float(np.sqrt(spread_of(terms) ** 2 + variance / max(work, 1e-12)))
+    near_days = max(terms.clinic.lead_days // 2, 1)  # most bookings are for the nearer half of the calendar
+    no_show = terms.no_show[:, 0, :near_days].mean(axis=1)
+    work = rates * (1 - no_show) @ terms.visit.sum(axis=1)
+    variance = rates * no_show * (1 - no_show) @ (terms.visit**2).sum(axis=1)
+    return float(np.sqrt(spread_of(terms) ** 2 + variance / max(work, LEAST_WORK)))
 
 
 def slopes_of(spread: float, count: int = TANGENTS) -> Floats:
-    """(tangent,). They are fixed, so that a day's limit enters the right side alone, and spaced for an even error."""
+    """Returns the slopes, (tangent,), rising to 1. There are `count` of them, or one alone if `spread` is 0."""
     if not spread:
         return np.ones(1)
-    return np.append(ndtr(np.sqrt(2) * ndtri((np.arange(count - 1) + 0.7) / (count - 0.6))), 1.0)
+    # Work is nearly normal. The error is then even if the tangents touch at the quantiles of a normal distribution
+    # with twice its variance. The two shifts place the outermost ones.
+    shares = (np.arange(count - 1) + 0.7) / (count - 0.6)
+    return np.append(ndtr(np.sqrt(2) * ndtri(shares)), 1.0)
 
 
-def reliefs(limit: Any, spread: float, count: int = TANGENTS) -> Floats:
-    """(..., tangent), such that overtime >= slope x work - relief. A relief is at most slope x `limit`."""
-    limits, index = np.unique(limit, return_inverse=True)
-    return np.array([_reliefs(float(each), spread, count) for each in limits])[index.reshape(np.shape(limit))]
+def offsets(limit: Any, spread: float, count: int = TANGENTS) -> Floats:
+    """Returns the offsets, (..., tangent), for an array of limits. Each is at most slope x limit."""
+    distinct, place = np.unique(limit, return_inverse=True)
+    by_limit = np.array([_offsets_at(float(each), spread, count) for each in distinct])
+    return by_limit[place.reshape(np.shape(limit))]
 
 
 @lru_cache(maxsize=4096)
-def _reliefs(limit: float, spread: float, count: int) -> Floats:
-    """The most by which slope x work exceeds the overtime. That is concave in the work, so thirds close in on it."""
+def _offsets_at(limit: float, spread: float, count: int) -> Floats:
+    """The most by which slope x work exceeds the overtime. That is concave in the work, so ternary search finds it."""
     slopes = slopes_of(spread, count)
-    if not (spread and limit):
+    if spread == 0 or limit == 0:
         return slopes * limit
 
     def excess(work: Floats) -> Floats:
         return slopes * work - expected_overtime(work, limit, spread)
 
-    reach = 8 * spread * (np.sqrt(limit) + spread)
-    low, high = np.full(count, max(limit - reach, 0.0)), np.full(count, limit + reach)
-    for _ in range(45):
-        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+    reach = SEARCH_DEVIATIONS * spread * (np.sqrt(limit) + spread)
+    low = np.full(count, max(limit - reach, 0.0))
+    high = np.full(count, limit + reach)
+    for _ in range(SEARCH_STEPS):
+        left = (2 * low + high) / 3
+        right = (low + 2 * high) / 3
         rising = excess(left) < excess(right)
-        low, high = np.where(rising, left, low), np.where(rising, high, right)
-    return np.append(np.maximum(excess(low), 0)[:-1], limit)
+        low = np.where(rising, left, low)
+        high = np.where(rising, high, right)
+    found = np.maximum(excess(low), 0)
+    found[-1] = limit  # the tangent of slope 1 touches only at infinite work
+    return found

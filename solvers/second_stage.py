@@ -1,72 +1,86 @@
-"""The perfect-information bound: the second stage solved for known demand paths."""
+"""The perfect-information bound: the least cost of an episode whose whole demand is known beforehand.
+
+In the paper's two-stage program, the first stage sets slots aside for inpatients and emergencies, and the second books
+the outpatients of one demand path. No policy can expect to cost less on a path than that second stage.
+"""
 
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env import terms_of
+from clinic_env import Booking, Clinic, Slots, sample_demand, terms_of
 from clinic_env.arrays import Floats
-from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.demand.paths import sample_demand
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.totals import Totals
-from solvers.program import Program, entering, first_leaving_cost
+from solvers.builder import entries_of
+from solvers.program import FIRST_CLASS, Program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 
-PLAN_CELLS = 20_000_000
+PLAN_CELLS = 20_000_000  # numbers in the ledger that `mean_plan` holds at once
 
 
 class SecondStage:
-    """One clinic's second stage under one rule, kept warm across demand paths and slots."""
+    """One clinic's second stage under one booking rule, kept in HiGHS across demand paths and slots."""
 
     def __init__(self, clinic: Clinic, booking: Booking) -> None:
         self.terms = terms_of(clinic, booking)
+        # On arrival no slot is released. One-slot clinics keep those rows all the same, as the rows decide which of
+        # several equal plans policy 3 plays.
         self.program = Program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
 
     @cached_property
-    def lp(self) -> WarmLP:  # made on first use, because a HiGHS model cannot be sent to a worker
+    def lp(self) -> WarmLP:
+        """The program in HiGHS. It is made on first use, because a HiGHS model cannot be sent to a worker."""
         lp = WarmLP(self.program.cost, self.program.matrix, self.program.equal)
-        if self.terms.has_courses:  # else such days have no room
+        if self.terms.has_courses:  # without courses, a day on which no visit can start has no free slots anyway
             lp.limit(self.program.barred(0), 0.0)
         return lp
 
     def right_side(self, slots: Slots, demand: NDArray[np.number]) -> Floats:
-        """(..., row), for `demand`: (..., day, stream)."""
+        """Returns the program's right side, (..., row), for `demand`, (..., day, stream)."""
         terms = self.terms
-        return self.program.right_side(
-            entering(terms, demand), terms.room(slots).after(0), terms.released(slots, demand)
-        )
+        room = terms.room(slots).after(0)
+        return self.program.right_side(entering(terms, demand), room, terms.released(slots, demand))
 
     def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
-        """The bound for one path, (day, stream), without reading the solution out."""
-        terms, prices = self.terms, self.terms.prices
-        beyond = np.maximum(path[:, :2] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
+        """Returns the bound on the whole episode `path`, (day, stream). It is quicker than `ledger`."""
+        terms = self.terms
+        prices = terms.prices
+        beyond_slots = np.maximum(path[:, :FIRST_CLASS] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
+        # Every slot is charged as idle here, and the program's prices credit those that a booking fills.
         offered = terms.room(slots).regular[1 : len(path) + 1].sum() + terms.released(slots, path).sum()
-        unavoidable = beyond @ (prices.emergency, prices.inpatient) + prices.idle * offered
+        unavoidable = beyond_slots @ (prices.emergency, prices.inpatient) + prices.idle * offered
         return float(unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path)))
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
-        """The optimal flows for `paths`: (episode, day, stream)."""
-        flows, days = [], self.program.days
-        for path in paths:
-            self.lp.solve(self.right_side(slots, path))
-            values = self.lp.values()
-            overtime = np.append(values, 0.0)[self.program.overtime]
-            flows.append((*self.program.flows(values), np.append(overtime[: days - 1], overtime[days - 1 :].sum())))
-        return Ledger.from_flows(self.terms, slots, paths, *map(np.array, zip(*flows, strict=True)))
+        """Returns the ledger of the best plan for each of `paths`, (episode, day, stream)."""
+        plans = [self._plan(slots, path) for path in paths]
+        booked, referred, held, overtime = (np.array(flow) for flow in zip(*plans, strict=True))
+        return Ledger.from_flows(self.terms, slots, paths, booked, referred, held, overtime)
+
+    def _plan(self, slots: Slots, path: NDArray[np.number]) -> tuple[Floats, Floats, Floats, Floats]:
+        """By day: the patients booked, referred and held, and the slots of overtime."""
+        self.lp.solve(self.right_side(slots, path))
+        values = self.lp.values()
+        booked, referred, held = self.program.flows(values)
+        # The ledger enters the overtime of all days after the episode's end on its last day.
+        overtime = entries_of(values, self.program.overtime)
+        last_day = self.program.days - 1
+        return booked, referred, held, np.append(overtime[:last_day], overtime[last_day:].sum())
 
 
 def bound(clinic: Clinic, booking: Booking, paths: NDArray[np.number], slots: Slots | None = None) -> Ledger:
-    """The ledger of the best plan for each of `paths`; its `costs` are the bounds.
+    """Returns the ledger of the best plan for each of `paths`, (episode, day, stream). Its `costs` are the bounds.
 
-    Each is a lower bound on any policy's expected cost on that path, at `slots` (the clinic's by default).
-    Where nobody leaves or misses an appointment, it bounds every single episode.
+    Each is a lower bound on any policy's expected cost on that path, under the rule `booking` and at `slots` (the
+    clinic's by default). Where nobody leaves or misses an appointment, it bounds every single episode.
     """
     return SecondStage(clinic, booking).ledger(slots or clinic.slots_for(booking), np.asarray(paths))
 
 
 def mean_plan(clinic: Clinic, booking: Booking, scenarios: int, seed: int) -> Totals:
-    """The bound's plans, summed over `scenarios` of them, or over fewer where that would take too much memory."""
-    count = int(np.clip(PLAN_CELLS // ledger_cells(terms_of(clinic, booking)), 1, scenarios))
-    return bound(clinic, booking, sample_demand(clinic, count, seed)).totals()
+    """Returns the bound's plans summed over `scenarios` sampled episodes, or over fewer if memory asks for that."""
+    that_fit = max(PLAN_CELLS // ledger_cells(terms_of(clinic, booking)), 1)
+    paths = sample_demand(clinic, min(scenarios, that_fit), seed)
+    return bound(clinic, booking, paths).totals()

@@ -1,4 +1,9 @@
-"""A linear program kept in HiGHS and solved again from its last basis as the right-hand side changes."""
+"""A linear program that stays in HiGHS, and is solved again from its last basis when the right side changes.
+
+All repeated solves go through this file. Two of HiGHS's options are left unset on purpose. HiGHS fails if `threads`
+differs from an earlier solve in the process, the user's included. And it counts `time_limit` over all solves of a
+model, not for each.
+"""
 
 import os
 import signal
@@ -12,6 +17,12 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats
 from clinic_env.clinic.prices import unit_of
 
+OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,  # none, as every coefficient is near 1
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, which is cheap to start
+}
 LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
 
 if hasattr(os, "register_at_fork"):
@@ -20,105 +31,118 @@ if hasattr(os, "register_at_fork"):
 
 
 class SolverError(RuntimeError):
-    """HiGHS did not solve a program that always has an optimum."""
+    """HiGHS refused a program, or did not solve one that always has an optimum."""
 
 
 class WarmLP:
-    """Minimise `cost @ x` over x >= 0, where `matrix @ x` equals the right side on `equal` rows, else is below.
+    """Minimise `cost @ x` over x >= 0, where `matrix @ x` equals the right side on the `equal` rows, else is below it.
 
-    Two options are left unset on purpose. HiGHS fails if `threads` differs from an earlier solve in the
-    process, the user's included; and it counts `time_limit` over all solves of a model, not for each.
+    `matrix` is a scipy matrix stored by columns. HiGHS's tolerances are absolute, so it gets the costs divided by
+    `unit`, which by default follows from their size. Optima and duals come back in the unit of `cost`.
     """
 
     def __init__(self, cost: Floats, matrix: Any, equal: NDArray[np.bool_], unit: float | None = None) -> None:
         rows, columns = matrix.shape
-        self._equal, self._side = equal, np.zeros(rows)
-        self._unit, self._large = unit or unit_of(cost), matrix.nnz > LARGE  # HiGHS's tolerances are absolute
+        self._equal = equal
+        self._side = np.zeros(rows)
+        self._unit = unit or unit_of(cost)
+        self._is_large = matrix.nnz > LARGE
+
         lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = rows, columns
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost / self._unit, np.zeros(columns), np.full(columns, np.inf)
-        lp.row_lower_, lp.row_upper_ = np.where(equal, 0.0, -np.inf), self._side
-        lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+        lp.num_row_ = rows
+        lp.num_col_ = columns
+        lp.col_cost_ = cost / self._unit
+        lp.col_lower_ = np.zeros(columns)
+        lp.col_upper_ = np.full(columns, np.inf)
+        lp.row_lower_ = np.where(equal, 0.0, -np.inf)
+        lp.row_upper_ = self._side
+        lp.a_matrix_.start_ = matrix.indptr
+        lp.a_matrix_.index_ = matrix.indices
         lp.a_matrix_.value_ = matrix.data
         self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_scale_strategy", 0)  # every coefficient is near 1
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex: cheap to start
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
         self._highs.passModel(lp)
 
     def solve(self, side: Floats) -> float:
-        """The optimum at the right side `side`."""
-        rows = np.flatnonzero(side != self._side).astype(np.int32)
-        lower = np.where(self._equal[rows], side[rows], -np.inf)
-        self._highs.changeRowsBounds(len(rows), rows, lower, side[rows])
+        """Returns the optimum at the right side `side`, (row,), or raises `SolverError`."""
+        changed = np.flatnonzero(side != self._side).astype(np.int32)
+        lower = np.where(self._equal[changed], side[changed], -np.inf)
+        self._highs.changeRowsBounds(len(changed), changed, lower, side[changed])
         self._side = side.copy()
         self._run()
         if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            self.restart()  # a worn basis is the usual cause
+            self.restart()  # rounding errors that built up in the basis are the usual cause
             self._run()
             if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 raise SolverError(f"HiGHS stopped with {self._highs.getModelStatus().name}")
         return float(self._highs.getObjectiveValue()) * self._unit
 
-    def _run(self) -> None:
-        """Python handles Ctrl-C only between its own steps, so HiGHS calls back now and then."""
-        on_main = self._large and threading.current_thread() is threading.main_thread()
-        handler = signal.getsignal(signal.SIGINT) if on_main else None
+    def _run(self) -> Any:
+        """Runs HiGHS and returns its status. Ctrl-C stops a large program at once.
+
+        Python handles Ctrl-C only between its own steps, so HiGHS is asked to call back now and then.
+        """
+        if not self._is_large or threading.current_thread() is not threading.main_thread():
+            return self._highs.run()
+        handler = signal.getsignal(signal.SIGINT)
         if not callable(handler):
-            self._highs.run()
-            return
+            return self._highs.run()
         raised: list[BaseException] = []
 
-        def defer(*arguments: Any) -> None:
+        def hold_back_error(*arguments: Any) -> None:
             try:
                 handler(*arguments)
             except BaseException as error:  # passing through HiGHS, it would leave the model broken
                 raised.append(error)
 
-        def check(event: Any) -> None:
+        def stop_if_raised(event: Any) -> None:
             event.interrupt(bool(raised))
 
-        signal.signal(signal.SIGINT, defer)
-        self._highs.cbSimplexInterrupt.subscribe(check)
+        signal.signal(signal.SIGINT, hold_back_error)
+        self._highs.cbSimplexInterrupt.subscribe(stop_if_raised)
         try:
-            self._highs.run()
+            status = self._highs.run()
         finally:
-            self._highs.cbSimplexInterrupt.unsubscribe(check)
+            self._highs.cbSimplexInterrupt.unsubscribe(stop_if_raised)
             signal.signal(signal.SIGINT, handler)
         if raised:
             raise raised[0]
+        return status
 
     def values(self, count: int | None = None) -> Floats:
-        """(column,): the last solution, or its first `count` entries."""
+        """Returns the last solution, (column,), or its first `count` entries."""
         return np.array(self._highs.getSolution().col_value[:count])
 
     def duals(self) -> Floats:
-        """(row,): `duals @ side` is the last optimum, and a lower bound at every other right side."""
+        """Returns the last duals, (row,). `duals @ side` is the optimum, and a lower bound at any other right side."""
         return np.array(self._highs.getSolution().row_dual) * self._unit
 
     def limit(self, columns: NDArray[np.int64], upper: Any, lower: Any = 0.0) -> None:
-        """Set the limits of some variables."""
-        size = len(columns)
-        self._highs.changeColsBounds(
-            size, columns.astype(np.int32), np.full(size, lower, float), np.full(size, upper, float)
-        )
+        """Keeps the variables in `columns` between `lower` and `upper`, which are numbers or arrays."""
+        count = len(columns)
+        lowers = np.full(count, lower, float)
+        uppers = np.full(count, upper, float)
+        self._highs.changeColsBounds(count, columns.astype(np.int32), lowers, uppers)
 
     def add_rows(self, columns: NDArray[np.int64], values: Floats, side: Floats) -> None:
-        """Add rows `values @ x[columns] <= side`, whose right side then stays as it is."""
-        count, kept = len(side), values != 0
-        starts = np.append(0, np.cumsum(kept.sum(axis=1))[:-1]).astype(np.int32)
-        indices = np.broadcast_to(columns, values.shape)[kept].astype(np.int32)
-        self._highs.addRows(count, np.full(count, -np.inf), side, len(indices), starts, indices, values[kept])
+        """Adds the rows `values @ x[columns] <= side`. Their right side stays as it is, and `solve` leaves it out."""
+        count = len(side)
+        nonzero = values != 0
+        starts = np.append(0, np.cumsum(nonzero.sum(axis=1))[:-1]).astype(np.int32)
+        indices = np.broadcast_to(columns, values.shape)[nonzero].astype(np.int32)
+        self._highs.addRows(count, np.full(count, -np.inf), side, len(indices), starts, indices, values[nonzero])
 
     def reprice(self, cost: Floats) -> None:
+        """Replaces the objective by `cost`, (column,)."""
         self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._unit)
 
     def basis(self) -> Any:
+        """Returns the last basis, for `restart`."""
         return self._highs.getBasis()
 
     def restart(self, basis: Any = None) -> None:
-        """Forget earlier solves, which decide between tied optima, and start from `basis` or from nothing."""
+        """Forgets earlier solves, which decide between tied optima, and starts from `basis` or from nothing."""
         self._highs.clearSolver()
         if basis is not None:
             self._highs.setBasis(basis)

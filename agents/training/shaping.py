@@ -43,7 +43,7 @@ def shaping_of(clinic: Clinic, booking: Booking) -> Shaping:
     for path in sample_demand(clinic, scenarios, seed_for("training")):
         stage.lp.solve(stage.right_side(slots, path))
         duals += stage.lp.duals() / scenarios
-    worth = program.worth(duals)
+    worth = program.dual_prices(duals)
     slot = np.append(worth.work - worth.free - worth.regular, np.zeros(terms.window))  # (calendar day from tomorrow,)
     slot[:days] -= terms.prices.idle  # the program has that in its prices, and the ledger charges it apart
     arrival_day = np.maximum(np.arange(days)[:, None] - np.arange(terms.shape[1]), 0)
