@@ -1,5 +1,6 @@
-"""Solving a Pyomo model with HiGHS, with every way that can end told apart."""
+"""Solves a Pyomo model with HiGHS, and tells apart every way in which that can end."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,46 +22,65 @@ Status = Literal["optimal", "infeasible", "timed_out_with_solution", "timed_out_
 
 @dataclass(frozen=True)
 class Solved:
+    """How a solve ended. Costs are a whole episode's, and None where the solver has none."""
+
     status: Status  # "optimal" means within the gap asked for
-    cost: float | None  # of the best solution, which is loaded into the model; for a whole episode
+    cost: float | None  # of the best solution, which is loaded into the model
     lower_bound: float | None  # the solver's dual bound
 
 
 def solve_model(model: Any, gap: float = 0.0, time_limit: float | None = None) -> Solved:
-    """`gap` is relative and `time_limit` is in seconds. Pyomo captures output, so do not call this from threads."""
-    with _objective_near_one(model) as unit:
+    """Solves `model` to the relative `gap`, or for `time_limit` seconds, and returns how that ended.
+
+    Pyomo captures the process's output meanwhile, so do not call this from threads.
+    """
+    with _objective_in_own_unit(model) as unit:
         results = Highs().solve(
             model, rel_gap=gap, time_limit=time_limit, load_solutions=False, raise_exception_on_nonoptimal_result=False
         )
-    ending = results.termination_condition
-    cost, bound = (value and value * unit for value in (results.incumbent_objective, results.objective_bound))
-    status: Status
-    if ending == TerminationCondition.convergenceCriteriaSatisfied:
-        status = "optimal"
-    elif ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
-        return Solved("infeasible", None, None)
-    elif ending == TerminationCondition.maxTimeLimit:
-        status = "timed_out_without_solution" if cost is None else "timed_out_with_solution"
-    else:
-        raise SolverError(f"HiGHS stopped with {ending.name}")
-    if cost is not None:
+    status = _status_of(results)
+    if status == "infeasible":
+        return Solved(status, None, None)
+    cost = None
+    if results.incumbent_objective is not None:
+        cost = results.incumbent_objective * unit
         results.solution_loader.load_vars()
-        for variable in model.component_data_objects(pyo.Var):
-            if variable.is_integer() and variable.value is not None:
-                variable.set_value(round(variable.value))
-    return Solved(status, cost, bound if bound is not None and abs(bound) < float("inf") else None)
+        _round_whole_variables(model)
+    lower_bound = None
+    if results.objective_bound is not None and math.isfinite(results.objective_bound):
+        lower_bound = results.objective_bound * unit
+    return Solved(status, cost, lower_bound)
+
+
+def _status_of(results: Any) -> Status:
+    ending = results.termination_condition
+    if ending == TerminationCondition.convergenceCriteriaSatisfied:
+        return "optimal"
+    if ending in (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded):
+        return "infeasible"
+    if ending == TerminationCondition.maxTimeLimit:
+        return "timed_out_without_solution" if results.incumbent_objective is None else "timed_out_with_solution"
+    raise SolverError(f"HiGHS stopped with {ending.name}")
+
+
+def _round_whole_variables(model: Any) -> None:
+    """HiGHS leaves them within its tolerance of a whole number."""
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.is_integer() and variable.value is not None:
+            variable.set_value(round(variable.value))
 
 
 @contextmanager
-def _objective_near_one(model: Any) -> Iterator[float]:
-    """HiGHS's tolerances are absolute, so tiny prices are solved in a unit of their own."""
+def _objective_in_own_unit(model: Any) -> Iterator[float]:
+    """Divides the objective by a unit for a while, and yields that unit. HiGHS's tolerances would hide tiny prices."""
     objective = next(model.component_data_objects(pyo.Objective, active=True), None)
     if objective is None:
         yield 1.0
         return
     stated = objective.expr
     unit = unit_of(np.array(generate_standard_repn(stated).linear_coefs, float))
-    objective.expr = stated if unit == 1 else stated / unit
+    if unit != 1:
+        objective.expr = stated / unit
     try:
         yield unit
     finally:

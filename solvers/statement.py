@@ -1,8 +1,10 @@
 """The paper's program in Pyomo, equation by equation, for reading and extending.
 
-Indices count from 1 as in the paper: day t, class j, queue stage u, lead day a. `solvers.program` is the
-same second stage as a matrix; the tests hold the two together. To be that check, it takes its prices straight from
-the clinic, and not from `Terms.prices`.
+Indices count from 1 as in the paper: day t, class j, queue stage u, lead day a. A date is a day on which patients are
+seen, so a booking (t, j, u, a) starts on date t + a. Comments give the paper's symbols and equation numbers.
+
+`solvers.program` is the same second stage as a matrix, and the tests hold the two together. To be that check, this file
+takes its prices straight from the clinic, and not from `Terms.prices`.
 """
 
 from itertools import product
@@ -12,13 +14,17 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
-from clinic_env import Terms, features, terms_of
-from clinic_env.clinic import Booking, Clinic, Slots
+from clinic_env import Booking, Clinic, Slots, Terms, features, terms_of
+from clinic_env.arrays import Floats
 from solvers import overtime
+from solvers.program import EMERGENCIES, FIRST_CLASS, INPATIENTS
 
 __all__ = ["extensive_form", "second_stage"]
 
 HALF_UP = 1e-4  # makes "nearest" round a half up; it must stay above the solver's tolerances
+
+Amount = Any  # a number, or a Pyomo variable or expression
+BookingIndex = tuple[int, int, int, int]  # (t, j, u, a)
 
 
 def second_stage(
@@ -28,159 +34,288 @@ def second_stage(
     slots: Slots | None = None,
     whole_patients: bool = False,
 ) -> Any:
-    """C(alpha, omega), equation (4), for one demand path: (day, stream).
+    """Returns the Pyomo model of C(alpha, omega), equation (4), for one demand path: (day, stream).
 
-    With `whole_patients`, all flows are whole and the number who stay is rounded to the nearest patient.
-    That is a hard integer program and no bound: solve it to a gap and a time limit.
+    `slots` are the clinic's by default. With `whole_patients`, all flows are whole and the number who stay is rounded
+    to the nearest patient. That is a hard integer program and no bound: solve it to a gap and a time limit.
     """
-    terms, slots = terms_of(clinic, booking), slots or clinic.slots_for(booking)
-    model = pyo.ConcreteModel()
+    terms = terms_of(clinic, booking)
+    slots = slots or clinic.slots_for(booking)
     released = dict(enumerate(terms.released(slots, path).tolist(), 1))
-    _scenario(model, terms, path, slots.inpatient, slots.emergency, released, whole_patients)
+    model = pyo.ConcreteModel()
+    _Scenario(model, terms, path, slots.inpatient, slots.emergency, released, whole_patients).write()
     model.objective = pyo.Objective(expr=model.cost)
     return model
 
 
 def extensive_form(clinic: Clinic, booking: Booking, paths: NDArray[np.integer]) -> Any:
-    """(2SIP) over a sample, equation (5), as one mixed-integer program. `dbb` solves the same far faster."""
-    # With random durations, a tangent's place is not linear in the slots.
-    features.require(clinic, features.ANY_VISIT - {"overbooking.duration_spread"}, "the extensive form")
-    terms, capacity = terms_of(clinic, booking), clinic.capacity
-    model = pyo.ConcreteModel()
-    model.inpatient_slots = k_i = pyo.Var(domain=pyo.NonNegativeIntegers)  # K alpha^I
-    model.emergency_slots = k_e = pyo.Var(domain=pyo.NonNegativeIntegers)  # K alpha^E
-    model.within_capacity = pyo.Constraint(expr=k_i + k_e <= capacity)  # (3b)
+    """Returns the Pyomo model of (2SIP), equation (5), which chooses the slots for `paths`: (scenario, day, stream).
 
+    It is one mixed-integer program. `dbb` solves the same problem far faster.
+    """
+    # With random durations, a tangent's offset is not linear in the slots.
+    features.require(clinic, features.ANY_VISIT - {"overbooking.duration_spread"}, "the extensive form")
+    terms = terms_of(clinic, booking)
+    model = pyo.ConcreteModel()
+    model.inpatient_slots = pyo.Var(domain=pyo.NonNegativeIntegers)  # K alpha^I
+    model.emergency_slots = pyo.Var(domain=pyo.NonNegativeIntegers)  # K alpha^E
+    model.within_capacity = pyo.Constraint(  # (3b)
+        expr=model.inpatient_slots + model.emergency_slots <= clinic.capacity
+    )
+
+    @model.Block(pyo.RangeSet(len(paths)))
     def scenario(block: Any, number: int) -> None:
         path = paths[number - 1]
-        inpatients = dict(enumerate(path[:, 1].tolist(), 1))
-        days = [t for t in inpatients if terms.releases[t - 1]]
-        # (4c), (4d) and the product in (4g), made linear. z^E needs no binary: that cost is convex.
-        block.has_spare = z = pyo.Var(days, domain=pyo.Binary)  # z^I
-        block.released = released = pyo.Var(days, domain=pyo.NonNegativeReals)  # z^I (K alpha^I - D^I)
-        block.only_the_spare = pyo.Constraint(days, rule=lambda _, t: released[t] <= k_i - inpatients[t] * z[t])
-        block.only_if_spare = pyo.Constraint(
-            days, rule=lambda _, t: released[t] <= max(capacity - inpatients[t], 0) * z[t]
-        )
-        block.all_the_spare = pyo.Constraint(days, rule=lambda _, t: released[t] >= k_i - inpatients[t])
-        _scenario(block, terms, path, k_i, k_e, {t: released[t] for t in days}, whole_patients=False)
+        released = _write_releases(block, terms, path, model.inpatient_slots)
+        _Scenario(block, terms, path, model.inpatient_slots, model.emergency_slots, released, False).write()
 
-    model.scenario = pyo.Block(pyo.RangeSet(len(paths)), rule=scenario)
     model.objective = pyo.Objective(expr=sum(block.cost for block in model.scenario.values()) / len(paths))
     return model
 
 
-def _scenario(
-    m: Any, terms: Terms, path: NDArray[np.integer], k_i: Any, k_e: Any, released: dict[int, Any], whole_patients: bool
-) -> None:
-    """The variables, constraints and `cost` of one scenario. The slots may be numbers or variables."""
-    clinic, (classes, stages, lead_days) = terms.clinic, terms.shape
-    features.require(clinic, features.ANY_VISIT, "the Pyomo model")
-    days, leads, dates = range(1, clinic.days + 1), range(1, lead_days + 1), range(2, terms.last_day + 2)
-    cohorts = [(j, u) for j in range(1, classes + 1) for u in range(1, stages + 1)]
-    cells = [(t, j, u) for t in days for j, u in cohorts]
-    demand = dict(enumerate(path.tolist(), 1))
-    no_show_cost = terms.no_show * terms.no_show_cost[:, None, None]
-    stay, leave_cost, refer_cost, book_cost, no_show = (  # p, a, c^O, b
-        {tuple(i + 1 for i in index): float(value) for index, value in np.ndenumerate(table)}
-        for table in (terms.stay, terms.leave_cost, terms.refer_cost, terms.book_cost + no_show_cost, terms.no_show)
-    )
+def _write_releases(block: Any, terms: Terms, path: NDArray[np.integer], inpatient_slots: Amount) -> dict[int, Amount]:
+    """Returns, by day, variables that equal max(inpatient slots - inpatients, 0).
 
-    patients = pyo.NonNegativeIntegers if whole_patients else pyo.NonNegativeReals
-    m.book = pyo.Var(cells, leads, domain=patients)  # y^O
-    m.refer = pyo.Var(cells, domain=patients)  # r
-    m.hold = pyo.Var(cells, domain=patients)  # Q
-    m.overtime = pyo.Var(days, domain=pyo.NonNegativeReals)
-    m.turned_away = pyo.Var(days, domain=pyo.NonNegativeReals)
+    This is (4c), (4d) and the product in (4g), made linear. The paper's z^E needs no binary, as that cost is convex.
+    """
+    inpatients = dict(enumerate(path[:, INPATIENTS].tolist(), 1))
+    days = [t for t in inpatients if terms.releases[t - 1]]
+    block.has_spare = pyo.Var(days, domain=pyo.Binary)  # z^I
+    block.released = pyo.Var(days, domain=pyo.NonNegativeReals)  # z^I (K alpha^I - D^I)
 
-    def entering(t: int, j: int, u: int) -> Any:
-        return demand[t][j + 1] if u == 1 else m.hold[t - 1, j, u - 1] if t > 1 else 0
+    @block.Constraint(days)
+    def only_the_spare(_: Any, t: int) -> Any:
+        return block.released[t] <= inpatient_slots - inpatients[t] * block.has_spare[t]
 
-    def staying(t: int, j: int, u: int) -> Any:
-        return m.stayers[t, j, u] if whole_patients else stay[j, u] * entering(t, j, u)
+    @block.Constraint(days)
+    def only_if_spare(_: Any, t: int) -> Any:
+        return block.released[t] <= max(terms.clinic.capacity - inpatients[t], 0) * block.has_spare[t]
 
-    if whole_patients:
-        m.stayers = pyo.Var(cells, domain=patients)
-        m.nearest = pyo.Constraint(
-            cells, rule=lambda _, t, j, u: (HALF_UP - 0.5, m.stayers[t, j, u] - stay[j, u] * entering(t, j, u), 0.5)
-        )
+    @block.Constraint(days)
+    def all_the_spare(_: Any, t: int) -> Any:
+        return block.released[t] >= inpatient_slots - inpatients[t]
 
-    @m.Constraint(cells)
-    def queue(_: Any, t: int, j: int, u: int) -> Any:  # (1a), (1b)
-        return m.hold[t, j, u] == staying(t, j, u) - sum(m.book[t, j, u, a] for a in leads) - m.refer[t, j, u]
+    return {t: block.released[t] for t in days}
 
-    # For each date, the parts of visits that fall on it: their booking, and their slots. The paper's have one slot.
-    parts: dict[int, list[tuple[tuple[int, ...], int]]] = {date: [] for date in dates}
-    for (t, j, u), a in product(cells, leads):
-        if not terms.can_start[t - 1 + a]:
-            m.book[t, j, u, a].setub(0)
-            continue
-        for date, slots in zip(terms.part_days[t - 1 + a].tolist(), clinic.outpatient[j - 1].visit, strict=False):
-            parts[date + 1].append(((t, j, u, a), slots))
 
-    def booked(date: int, before: int) -> Any:
-        return sum(slots * m.book[booking] for booking, slots in parts[date] if booking[0] < before)
+class _Scenario:
+    """Writes the variables, the constraints and the `cost` of one demand path into a Pyomo model or block.
 
-    own = {date: int(terms.is_open[date - 1]) * (clinic.capacity - k_i - k_e) for date in dates}
-    taken = {date: int(terms.taken[date - 1]) for date in dates}
-    beyond = clinic.overbooking.slots if clinic.overbooking else 0
-    m.clipping, m.clipped = pyo.ConstraintList(), pyo.VarList()
+    The slots may be numbers or variables. `released` gives, by day, the slots released for the next date.
+    """
 
-    def less_taken(slots: Any, date: int) -> Any:
-        """max(slots - taken, 0), which takes a binary where the slots are variables."""
-        if not taken[date] or isinstance(slots, int):
-            return max(slots - taken[date], 0) if taken[date] else slots
-        left, any_left = m.clipped.add(), m.clipped.add()
-        left.domain, any_left.domain = pyo.NonNegativeReals, pyo.Binary
-        for limit in (
-            left >= slots - taken[date],
-            left <= slots - taken[date] * any_left,
-            left <= (clinic.capacity + beyond) * any_left,
-        ):
-            m.clipping.add(limit)
+    def __init__(
+        self,
+        model: Any,
+        terms: Terms,
+        path: NDArray[np.integer],
+        inpatient_slots: Amount,
+        emergency_slots: Amount,
+        released: dict[int, Amount],
+        whole_patients: bool,
+    ) -> None:
+        features.require(terms.clinic, features.ANY_VISIT, "the Pyomo model")
+        self.model = model
+        self.terms = terms
+        self.clinic = terms.clinic
+        self.inpatient_slots = inpatient_slots
+        self.emergency_slots = emergency_slots
+        self.released = released
+        self.whole_patients = whole_patients
+
+        classes, stages, lead_days = terms.shape
+        self.last_stage = stages
+        self.days = range(1, self.clinic.days + 1)
+        self.leads = range(1, lead_days + 1)
+        self.dates = range(2, terms.last_day + 2)
+        self.cohorts = list(product(self.days, range(1, classes + 1), range(1, stages + 1)))  # (t, j, u)
+
+        self.demand = dict(enumerate(path.tolist(), 1))  # D
+        self.stay = _counted_from_one(terms.stay)  # p
+        self.no_show = _counted_from_one(terms.no_show)
+        self.parts = self._parts_by_date()
+
+    def write(self) -> None:
+        self._write_queue()
+        self._write_calendar()
+        cost = self._outpatient_cost() + self._inpatient_and_emergency_cost()  # (4a)
+        if self.clinic.idle_cost:
+            cost += self.clinic.idle_cost * self._idle_slots()
+        if self.clinic.overbooking:
+            cost += self.clinic.overbooking.overtime_cost * self._outpatient_overtime()
+        self.model.cost = pyo.Expression(expr=cost)
+
+    # The queue
+
+    def _write_queue(self) -> None:
+        model = self.model
+        patients = pyo.NonNegativeIntegers if self.whole_patients else pyo.NonNegativeReals
+        model.book = pyo.Var(self.cohorts, self.leads, domain=patients)  # y^O
+        model.refer = pyo.Var(self.cohorts, domain=patients)  # r
+        model.hold = pyo.Var(self.cohorts, domain=patients)  # Q
+        model.overtime = pyo.Var(self.days, domain=pyo.NonNegativeReals)  # inpatients beyond their slots
+        model.turned_away = pyo.Var(self.days, domain=pyo.NonNegativeReals)  # emergencies beyond theirs
+
+        if self.whole_patients:
+            model.stayers = pyo.Var(self.cohorts, domain=patients)
+
+            @model.Constraint(self.cohorts)
+            def nearest(_: Any, t: int, j: int, u: int) -> Any:
+                rounding = model.stayers[t, j, u] - self.stay[j, u] * self._entering(t, j, u)
+                return (HALF_UP - 0.5, rounding, 0.5)
+
+        @model.Constraint(self.cohorts)
+        def queue(_: Any, t: int, j: int, u: int) -> Any:  # (1a), (1b)
+            booked = sum(model.book[t, j, u, a] for a in self.leads)
+            return model.hold[t, j, u] == self._staying(t, j, u) - booked - model.refer[t, j, u]
+
+    def _entering(self, t: int, j: int, u: int) -> Amount:
+        if u == 1:
+            return self.demand[t][FIRST_CLASS + j - 1]
+        if t == 1:
+            return 0
+        return self.model.hold[t - 1, j, u - 1]
+
+    def _staying(self, t: int, j: int, u: int) -> Amount:
+        if self.whole_patients:
+            return self.model.stayers[t, j, u]
+        return self.stay[j, u] * self._entering(t, j, u)
+
+    # The calendar
+
+    def _write_calendar(self) -> None:
+        model = self.model
+        for (t, j, u), a in product(self.cohorts, self.leads):
+            if not self.terms.can_start[t + a - 1]:
+                model.book[t, j, u, a].setub(0)
+
+        model.clipping = pyo.ConstraintList()  # these two are for `_less_taken`
+        model.clipped = pyo.VarList()
+        room = {date: self._less_taken(self._bookable_slots(date), date) for date in self.dates}
+        model.free = pyo.Var(self.dates, domain=pyo.NonNegativeReals)  # K^O, on the eve of that date
+        model.left_free = pyo.Var(self.dates, domain=pyo.NonNegativeReals)  # after that eve's bookings
+
+        @model.Constraint(self.dates)
+        def calendar(_: Any, date: int) -> Any:  # (2a) to (2c), and (4h)
+            return model.free[date] == room[date] - self._booked(date, before=date - 1)
+
+        @model.Constraint(self.dates)
+        def tomorrow(_: Any, date: int) -> Any:  # (4g)
+            return model.left_free[date] == room[date] + self._released_for(date) - self._booked(date, before=date)
+
+        @model.Constraint([(t, j, u) for t, j, u in self.cohorts if u == self.last_stage or t == self.clinic.days])
+        def nobody_held(_: Any, t: int, j: int, u: int) -> Any:  # (4i)
+            return model.hold[t, j, u] == 0
+
+    def _parts_by_date(self) -> dict[int, list[tuple[BookingIndex, int]]]:
+        """For each date, the bookings that take slots on it, and how many. In the paper, a visit is one slot."""
+        parts: dict[int, list[tuple[BookingIndex, int]]] = {date: [] for date in self.dates}
+        for t in self.days:
+            footprint = self.terms.footprint(t - 1)
+            for place in np.argwhere(footprint):
+                j, a, days_ahead = (place + 1).tolist()
+                slots = int(footprint[tuple(place)])
+                parts[t + days_ahead] += [((t, j, u, a), slots) for u in range(1, self.last_stage + 1)]
+        return parts
+
+    def _booked(self, date: int, before: int) -> Amount:
+        """The slots of `date` that were booked on days before `before`."""
+        return sum(slots * self.model.book[t, j, u, a] for (t, j, u, a), slots in self.parts[date] if t < before)
+
+    def _own_slots(self, date: int) -> Amount:
+        if not self.terms.is_open[date - 1]:
+            return 0
+        return self.clinic.capacity - self.inpatient_slots - self.emergency_slots
+
+    def _bookable_slots(self, date: int) -> Amount:
+        if not self.terms.is_open[date - 1]:
+            return 0
+        return self._own_slots(date) + self._overbooking_slots()
+
+    def _overbooking_slots(self) -> int:
+        return self.clinic.overbooking.slots if self.clinic.overbooking else 0
+
+    def _released_for(self, date: int) -> Amount:
+        return self.released.get(date - 1, 0)
+
+    def _taken(self, date: int) -> int:
+        """The slots of `date` that were booked before the episode."""
+        return int(self.terms.taken[date - 1])
+
+    def _less_taken(self, slots: Amount, date: int) -> Amount:
+        """max(slots - taken, 0), which needs a binary variable where the slots are variables."""
+        taken = self._taken(date)
+        if taken == 0:
+            return slots
+        if isinstance(slots, int):
+            return max(slots - taken, 0)
+        left = self.model.clipped.add()
+        left.domain = pyo.NonNegativeReals
+        any_left = self.model.clipped.add()
+        any_left.domain = pyo.Binary
+        self.model.clipping.add(left >= slots - taken)
+        self.model.clipping.add(left <= slots - taken * any_left)
+        self.model.clipping.add(left <= (self.clinic.capacity + self._overbooking_slots()) * any_left)
         return left
 
-    room = {date: less_taken(own[date] + int(terms.is_open[date - 1]) * beyond, date) for date in dates}
-    m.free = pyo.Var(dates, domain=pyo.NonNegativeReals)  # K^O, on the eve of that date
-    m.left_free = pyo.Var(dates, domain=pyo.NonNegativeReals)
+    # The costs
 
-    @m.Constraint(dates)
-    def calendar(_: Any, date: int) -> Any:  # (2a) to (2c), and (4h)
-        return m.free[date] == room[date] - booked(date, date - 1)
+    def _outpatient_cost(self) -> Amount:
+        model = self.model
+        terms = self.terms
+        leave_cost = _counted_from_one(terms.leave_cost)  # a
+        refer_cost = _counted_from_one(terms.refer_cost)  # c^O
+        book_cost = _counted_from_one(terms.book_cost + terms.no_show * terms.no_show_cost[:, None, None])  # b
+        waiting = sum(book_cost[j, u, a] * model.book[t, j, u, a] for t, j, u in self.cohorts for a in self.leads)
+        referrals = sum(refer_cost[j, u] * model.refer[t, j, u] for t, j, u in self.cohorts)
+        leaving = sum(leave_cost[j, u] * (self._entering(t, j, u) - self._staying(t, j, u)) for t, j, u in self.cohorts)
+        return waiting + referrals + leaving
 
-    @m.Constraint(dates)
-    def tomorrow(_: Any, date: int) -> Any:  # (4g)
-        return m.left_free[date] == room[date] + released.get(date - 1, 0) - booked(date, date)
+    def _inpatient_and_emergency_cost(self) -> Amount:
+        model = self.model
 
-    last = [(t, j, u) for t, j, u in cells if u == stages or t == clinic.days]
-    m.nobody_held = pyo.Constraint(last, rule=lambda _, t, j, u: m.hold[t, j, u] == 0)  # (4i)
-    m.inpatients = pyo.Constraint(days, rule=lambda _, t: m.overtime[t] >= demand[t][1] - k_i)
-    m.emergencies = pyo.Constraint(days, rule=lambda _, t: m.turned_away[t] >= demand[t][0] - k_e)
+        @model.Constraint(self.days)
+        def inpatients(_: Any, t: int) -> Any:
+            return model.overtime[t] >= self.demand[t][INPATIENTS] - self.inpatient_slots
 
-    cost = (  # (4a)
-        sum(book_cost[j, u, a] * m.book[t, j, u, a] for t, j, u in cells for a in leads)
-        + sum(refer_cost[j, u] * m.refer[t, j, u] for t, j, u in cells)
-        + sum(leave_cost[j, u] * (entering(t, j, u) - staying(t, j, u)) for t, j, u in cells)
-        + sum(clinic.inpatient.overtime_cost * m.overtime[t] for t in days)
-        + sum(clinic.emergency.refer_cost * m.turned_away[t] for t in days)
-    )
-    if clinic.idle_cost:
-        m.idle = pyo.Var(days, domain=pyo.NonNegativeReals)
-        m.unused = pyo.Constraint(
-            days,
-            rule=lambda _, t: m.idle[t] >= less_taken(own[t + 1], t + 1) + released.get(t, 0) - booked(t + 1, t + 1),
-        )
-        cost += clinic.idle_cost * sum(m.idle.values())
-    if clinic.overbooking:
-        spread = clinic.overbooking.duration_spread
-        m.late_work, m.tangents = pyo.Var(dates, domain=pyo.NonNegativeReals), pyo.ConstraintList()
-        for date in dates:
-            work = taken[date] + sum(
-                (1 - no_show[booking[1:]]) * slots * m.book[booking] for booking, slots in parts[date]
+        @model.Constraint(self.days)
+        def emergencies(_: Any, t: int) -> Any:
+            return model.turned_away[t] >= self.demand[t][EMERGENCIES] - self.emergency_slots
+
+        inpatient_cost = self.clinic.inpatient.overtime_cost * sum(model.overtime.values())
+        emergency_cost = self.clinic.emergency.refer_cost * sum(model.turned_away.values())
+        return inpatient_cost + emergency_cost
+
+    def _idle_slots(self) -> Amount:
+        """The slots that stay empty on the date after each day."""
+        model = self.model
+        model.idle = pyo.Var(self.days, domain=pyo.NonNegativeReals)
+
+        @model.Constraint(self.days)
+        def unused(_: Any, t: int) -> Any:
+            date = t + 1
+            offered = self._less_taken(self._own_slots(date), date) + self._released_for(date)
+            return model.idle[t] >= offered - self._booked(date, before=date)
+
+        return sum(model.idle.values())
+
+    def _outpatient_overtime(self) -> Amount:
+        """The expected work beyond each date's slots, by the tangents of `solvers.overtime`."""
+        model = self.model
+        spread = overtime.spread_of(self.terms)
+        slopes = overtime.slopes_of(spread).tolist()
+        model.late_work = pyo.Var(self.dates, domain=pyo.NonNegativeReals)
+        model.tangents = pyo.ConstraintList()
+        for date in self.dates:
+            work = self._taken(date) + sum(
+                (1 - self.no_show[j, u, a]) * slots * model.book[t, j, u, a] for (t, j, u, a), slots in self.parts[date]
             )
-            limit = own[date] + released.get(date - 1, 0)
-            reliefs = overtime.reliefs(limit, spread).tolist() if spread else [limit]
-            for slope, relief in zip(overtime.slopes_of(spread).tolist(), reliefs, strict=True):
-                m.tangents.add(m.late_work[date] >= slope * work - relief)
-        cost += clinic.overbooking.overtime_cost * sum(m.late_work.values())
-    m.cost = pyo.Expression(expr=cost)
+            limit = self._own_slots(date) + self._released_for(date)
+            offsets = overtime.offsets(limit, spread).tolist() if spread else [limit]
+            for slope, offset in zip(slopes, offsets, strict=True):
+                model.tangents.add(model.late_work[date] >= slope * work - offset)
+        return sum(model.late_work.values())
+
+
+def _counted_from_one(table: Floats) -> dict[tuple[int, ...], float]:
+    return {tuple(place + 1 for place in index): float(value) for index, value in np.ndenumerate(table)}
