@@ -1,5 +1,4 @@
 import json
-import sys
 from unittest import mock
 
 import numpy as np
@@ -12,7 +11,7 @@ from baselines import BASELINES, BidPrice, RollingLP, Sddp
 from clinic_env import InputError, load_clinic, run_episodes, sample_demand
 from clinic_env.clinic.terms import terms_of
 from solvers import bound, optimum, read_cuts, sddp
-from solvers.multistage import outcomes
+from solvers.multistage import outcomes, rounds
 
 from cases import bookings, clinics, random_clinic, toy
 
@@ -117,7 +116,7 @@ def test_its_policy_is_near_the_optimum_on_tiny_and_forgets_earlier_episodes():
 @given(clinics(small=True), bookings)
 def test_sweeps_never_exceed_the_exact_optimum(clinic, booking):
     clinic = load_clinic(clinic, {f"outpatient.{name}.dispersion": 1 for name in clinic.class_names})
-    with mock.patch.object(sys.modules[sddp.__module__], "WIDE", 0):
+    with mock.patch.object(rounds, "WIDE", 0):
         cuts = sddp(clinic, booking, iterations=40)
     assert cuts.progress[-1].iterations == 40
     assert cuts.lower_bound_per_day <= optimum(clinic, booking).cost_per_day * (1 + 1e-6) + 1e-6
@@ -127,7 +126,7 @@ def test_sweeps_never_exceed_the_exact_optimum(clinic, booking):
 def test_on_a_long_calendar_sweeps_rise_above_passes_and_can_be_stopped():
     clinic, seen = load_clinic("targets", {"days": 25}), []
     swept = sddp(clinic, iterations=32, report=seen.append)
-    with mock.patch.object(sys.modules[sddp.__module__], "WIDE", 99):
+    with mock.patch.object(rounds, "WIDE", 99):
         assert swept.lower_bound_per_day > 2 * sddp(clinic, iterations=32).lower_bound_per_day
     assert len(seen) > 5
     assert sddp(clinic, iterations=4, start=seen[3]).progress[-1].iterations == seen[3].progress[-1].iterations + 4
