@@ -46,7 +46,7 @@ def fit(
     from clinic_env.clinic.reading import clinic_to_dict
     from clinic_env.files.atomic import write_together
 
-    wishes = fitting.Wishes(base, parse_changes(changes), _parse_targets(target), drop_unused, slot_minutes, drift)
+    options = fitting.FitOptions(base, parse_changes(changes), _parse_targets(target), drop_unused, slot_minutes, drift)
     layout = history.layout(
         all_labels=all_labels,
         appointment_column=appointment_column,
@@ -56,7 +56,7 @@ def fit(
     out = out if out is None or out.suffix == ".toml" else out / "clinic.toml"
     names = [out.name, f"{out.stem}.png", f"{out.stem}.pdf"] if out else []
     with output.claim(out and out.parent, names, force):
-        fitted = fitting.fit_file(file, layout, wishes)
+        fitted = fitting.fit_file(file, layout, options)
         for note in fitted.notes:
             say(note)
         text = fitted.text()

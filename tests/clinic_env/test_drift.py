@@ -6,7 +6,7 @@ from scipy import stats
 from agents.load import find_agent, policy_of
 from agents.saved import SavedAgent
 from baselines import Lookahead, RollingLP
-from clinic_bench.studies.drift_fit import fit_drift
+from clinic_bench.studies.fitting.drift import fit_drift
 from clinic_env import Replay, Unsupported, load_clinic, run_episodes, sample_demand
 from clinic_env.history import History
 from solvers import optimum, sddp

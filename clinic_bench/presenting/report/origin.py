@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from clinic_bench.studies import fit_notes
+from clinic_bench.studies.fitting import notes as fit_notes
 from clinic_env import PRESETS, load_clinic
 from clinic_env.clinic.differences import values_by_key
 from clinic_env.clinic.reading import clinic_to_dict

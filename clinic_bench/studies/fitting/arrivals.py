@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from clinic_bench.studies.class_fit import Data
-from clinic_bench.studies.drift_fit import fit_drift
+from clinic_bench.studies.fitting.classes import Data
+from clinic_bench.studies.fitting.drift import fit_drift
 from clinic_env import InputError, load_clinic
 from clinic_env.clinic.reading import read_changed
 from clinic_env.history import History

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-from clinic_bench.studies.class_fit import Data
+from clinic_bench.studies.fitting.classes import Data
 from clinic_env import Clinic, InputError, limits
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.history import History

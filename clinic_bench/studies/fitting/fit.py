@@ -6,11 +6,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from clinic_bench.studies import class_fit
-from clinic_bench.studies.class_fit import Data
-from clinic_bench.studies.demand_fit import add_drift, fit_demand
-from clinic_bench.studies.fit_notes import doubts, whose_figures
-from clinic_bench.studies.log_fit import fit_log
+from clinic_bench.studies.fitting import classes
+from clinic_bench.studies.fitting.appointments import fit_log
+from clinic_bench.studies.fitting.arrivals import add_drift, fit_demand
+from clinic_bench.studies.fitting.classes import Data
+from clinic_bench.studies.fitting.notes import doubts, whose_figures
 from clinic_env import Clinic, InputError, limits, load_clinic
 from clinic_env.clinic.reading import read_changed
 from clinic_env.clinic.writing import clinic_text, kept_short
@@ -19,7 +19,7 @@ from clinic_env.history.layout import fold
 
 
 @dataclass(frozen=True)
-class Wishes:
+class FitOptions:
     base: str = "paper"
     changes: Mapping[str, Any] = field(default_factory=dict)  # for `load_clinic`; they overrule the fit
     targets: Mapping[str, int] = field(default_factory=dict)  # days, by class
@@ -49,30 +49,30 @@ class Fit:
         return clinic_text(kept_short(self.clinic, self.data), heading, marks)
 
 
-def fit_file(path: Path, layout: Layout, wishes: Wishes) -> Fit:
-    data, base = _base(path.stem[:200], wishes)
+def fit_file(path: Path, layout: Layout, options: FitOptions) -> Fit:
+    data, base = _base(path.stem[:200], options)
     history = read_history(path, base.stream_names, layout, to_fit=True)
     if len(history.days) < 2:
         raise InputError(f"{path}: a fit needs at least 2 days")
     notes = [history.reading, *history.notes]
-    class_fit.choose_classes(data, history, wishes.drop_unused, notes)
-    logged = class_fit.logged_targets(history)
-    _set_targets(data, base, {**logged, **wishes.targets}, wishes, notes)
+    classes.choose_classes(data, history, options.drop_unused, notes)
+    logged = classes.logged_targets(history)
+    _set_targets(data, base, {**logged, **options.targets}, options, notes)
     streams = ("emergency", "inpatient", *(patients["name"] for patients in data["outpatient"]))
     daily = replace(history, streams=streams, counts=history.counts[:, list(map(history.streams.index, streams))])
 
     fitted = fit_demand(data, daily, notes)
     fitted += ["outpatient.target"] * bool(logged)
-    fitted += fit_log(data, load_clinic(data), history, wishes.slot_minutes, notes)
-    fitted += add_drift(data, daily, wishes.drift, notes)
-    late = {k: v for k, v in wishes.changes.items() if not _shapes_classes(k) and k != "lead_days"}
+    fitted += fit_log(data, load_clinic(data), history, options.slot_minutes, notes)
+    fitted += add_drift(data, daily, options.drift, notes)
+    late = {k: v for k, v in options.changes.items() if not _shapes_classes(k) and k != "lead_days"}
     data["origin"] = {
         "file": path.name[:200],
-        "base": Path(wishes.base).name[:200],
+        "base": Path(options.base).name[:200],
         "fitted": [key for key in dict.fromkeys(fitted) if not _overruled(key, late, streams[2:])],
     }
     clinic = load_clinic(data, late)
-    given = [*wishes.changes, *(f"the target of {name}" for name in wishes.targets)]
+    given = [*options.changes, *(f"the target of {name}" for name in options.targets)]
     notes += [*doubts(clinic), *whose_figures(clinic, given)]
     return Fit(clinic, daily, tuple(notes), read_changed(data, late)[0])
 
@@ -83,23 +83,23 @@ def _shapes_classes(key: str) -> bool:
     return key.startswith("outpatient") and (depth < 2 or (depth == 2 and key.endswith(".name")))
 
 
-def _base(name: str, wishes: Wishes) -> tuple[Data, Clinic]:
+def _base(name: str, options: FitOptions) -> tuple[Data, Clinic]:
     """Without its slots, which were for other demand, and without what an earlier fit has left in it."""
-    early = {key: value for key, value in wishes.changes.items() if _shapes_classes(key) or key == "queue_days"}
-    source = read_changed(wishes.base, {"name": name, "slots": None, "origin": None} | early)[0]
-    base = load_clinic(wishes.base, {"name": name, "slots": None, "origin": None} | early)
+    early = {key: value for key, value in options.changes.items() if _shapes_classes(key) or key == "queue_days"}
+    source = read_changed(options.base, {"name": name, "slots": None, "origin": None} | early)[0]
+    base = load_clinic(options.base, {"name": name, "slots": None, "origin": None} | early)
     data = kept_short(base, source)
     for patients in data["outpatient"]:
         patients.pop("observed_wait", None)
     return data, base
 
 
-def _set_targets(data: Data, base: Clinic, targets: dict[str, int], wishes: Wishes, notes: list[str]) -> None:
-    class_fit.set_targets(data, targets)
-    lead_days = wishes.changes.get("lead_days", max(base.lead_days, class_fit.reach_of(targets)))
+def _set_targets(data: Data, base: Clinic, targets: dict[str, int], options: FitOptions, notes: list[str]) -> None:
+    classes.set_targets(data, targets)
+    lead_days = options.changes.get("lead_days", max(base.lead_days, classes.reach_of(targets)))
     if type(lead_days) is not int or not 1 <= lead_days <= limits.LEAD_DAYS:
         raise InputError(f"--set lead_days={lead_days}: give a whole number from 1 to {limits.LEAD_DAYS:,}")
-    class_fit.set_lead_days(data, lead_days)
+    classes.set_lead_days(data, lead_days)
     if targets:
         days = ", ".join(f"{p['name']} {p['target']['days']}" for p in data["outpatient"] if "target" in p)
         notes.append(f"waiting targets in days: {days}; their prices are stand-ins that rise as a target shortens")
