@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from clinic_env import limits
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.errors import InputError, some
-from clinic_env.history.dates import Stamps
+from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
 from clinic_env.history.periods import Period
 from clinic_env.history.table import Ints, Mask, Table
@@ -21,7 +21,7 @@ BREAK_DAYS, BREAK_REQUESTS = 21, 30  # a log that is silent this long, where so 
 class Calendar:
     """Every period from the first to the last."""
 
-    starts: Ints  # (period,), as `Stamps.days`
+    starts: Ints  # (period,), as `Timestamps.days`
     lengths: NDArray[np.float64]  # (period,), days
     dated: bool
 
@@ -38,10 +38,10 @@ class Calendar:
         return str(date.fromordinal(self.starts[step])) if self.dated else f"{unit} {self.starts[step]}"
 
 
-def make_calendar(table: Table, stamps: Stamps, period: Period, labels: int) -> Calendar:
+def make_calendar(table: Table, stamps: Timestamps, period: Period, labels: int) -> Calendar:
     most = min(limits.HISTORY_DAYS if stamps.dated else limits.ROWS, limits.FILE_CELLS // labels)
     if np.ptp(stamps.days) >= most:
-        first, last = table.numbers[[stamps.days.argmin(), stamps.days.argmax()]]
+        first, last = table.row_numbers[[stamps.days.argmin(), stamps.days.argmax()]]
         raise InputError(
             f"{table.path}: from the date in row {first} to that in row {last} is beyond the limit of "
             f"{most:,} days; mend the stray date, or pass --start and --end"

@@ -26,7 +26,7 @@ def parse_counts(table: Table, column: Column, layout: Layout, notes: list[str])
         value = cell if isinstance(cell, float) else _value(text, mark)
         if value is None or value < 0:
             if layout.unknown_counts is None:
-                raise table.fault(
+                raise table.cell_error(
                     column,
                     code,
                     "is not a count; --unknown-counts N reads such cells as N, and --unknown-counts skip "
@@ -34,10 +34,10 @@ def parse_counts(table: Table, column: Column, layout: Layout, notes: list[str])
                 )
             value, unknown[code] = UNKNOWN if layout.unknown_counts == "skip" else layout.unknown_counts, True
         if value > limits.PATIENTS_A_DAY:
-            raise table.fault(column, code, f"is above the limit of {limits.PATIENTS_A_DAY:,} patients a day")
+            raise table.cell_error(column, code, f"is above the limit of {limits.PATIENTS_A_DAY:,} patients a day")
         if abs(value - round(value)) > 1e-9:
             hint = f"; if '{mark}' separates thousands, see --decimal" if re.search(r"[.,]\d{3}$", text) else ""
-            raise table.fault(column, code, f"is not a whole number of patients{hint}")
+            raise table.cell_error(column, code, f"is not a whole number of patients{hint}")
         values[code] = round(value)
     if unknown.any():
         fate = "their days are left out" if layout.unknown_counts == "skip" else f"read as {layout.unknown_counts}"
@@ -62,7 +62,7 @@ def _decimal_mark(table: Table, column: Column, texts: list[str], notes: list[st
     example = texts[marked[0]]
     if len(whole) == 2:  # all are like 12.000
         if not any(text.isdigit() for text in texts):
-            raise table.fault(
+            raise table.cell_error(
                 column, marked[0], "may hold a decimal mark or thousands; pass --decimal . or --decimal ,"
             )
         whole = ["," if "." in example else "."]  # a column with decimals would show them in every cell

@@ -7,10 +7,10 @@ import numpy as np
 
 from clinic_env.errors import InputError
 from clinic_env.history import names
-from clinic_env.history.dates import parse_stamps
+from clinic_env.history.dates import parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.spellings import SERIALS, month_number, number, split
-from clinic_env.history.table import Column, Table, combined
+from clinic_env.history.table import Column, Table, group_ids
 
 LIFETIME = 3650  # days: dates that lie this much before another column's are births
 
@@ -18,18 +18,18 @@ LIFETIME = 3650  # days: dates that lie this much before another column's are bi
 def find_date(table: Table, layout: Layout, notes: list[str]) -> Column | None:
     if layout.date_column is not None:
         return table.named(layout.date_column, "--date-column")
-    dates = [column for column in table.spare if holds_dates(column)]
+    dates = [column for column in table.unassigned if holds_dates(column)]
     possible = [column for column in dates if not names.says(column.name, names.BIRTH)]
     if varying := [column for column in possible if len(column.cells) > 1]:
         chosen = _request_date(table, varying, layout)
         if len(varying) == 1 and names.is_appointment(chosen.name):
             notes.append(f"'{chosen.name}' is taken for the day of the request, but sounds like the appointment's")
         return chosen
-    if built := _from_parts(table.spare):
+    if built := _from_parts(table.unassigned):
         return built
     named = [
         column
-        for column in table.spare
+        for column in table.unassigned
         if names.rank(column.name, names.DATE) and column not in dates and column.kind != "clock"
         if not names.says(column.name, (*names.MEASURE, *names.COUNT))
     ]
@@ -74,7 +74,7 @@ def _middle_day(table: Table, column: Column, layout: Layout) -> float | None:
     """The mean of a sample, or None if it cannot be read."""
     sample = Column(column.name, column.sample, np.arange(len(column.sample)))
     try:
-        return float(parse_stamps(table, sample, layout.date_order).days.mean())
+        return float(parse_timestamps(table, sample, layout.date_order).days.mean())
     except InputError:
         return None
 
@@ -101,7 +101,7 @@ def _from_parts(columns: Sequence[Column]) -> Column | None:
     ):
         if all(word in by_word for word in words):
             used = [by_word[word] for word in words]
-            codes = combined(*(column.codes for column in used))
+            codes = group_ids(*(column.codes for column in used))
             cells = [
                 spelling.format(*(_part(column.cells[column.codes[row]]) for column in used))
                 for row in np.unique(codes, return_index=True)[1]

@@ -17,16 +17,16 @@ Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 
 @dataclass(frozen=True, eq=False)
-class Stamps:
+class Timestamps:
     days: Ints  # (row,): ordinals of dates if `dated`, else the file's own numbers
     minutes: Ints  # (row,), after midnight, or NO_TIME
     dated: bool
 
-    def rows(self, chosen: NDArray[np.bool_]) -> "Stamps":
-        return Stamps(self.days[chosen], self.minutes[chosen], self.dated)
+    def rows(self, chosen: NDArray[np.bool_]) -> "Timestamps":
+        return Timestamps(self.days[chosen], self.minutes[chosen], self.dated)
 
 
-def parse_stamps(table: Table, column: Column, order: str) -> Stamps:
+def parse_timestamps(table: Table, column: Column, order: str) -> Timestamps:
     stems: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
     pairs = np.array(
         [(stems.setdefault(stem, len(stems)), minute(clock)) for stem, clock in map(split, column.cells)], np.int64
@@ -36,10 +36,10 @@ def parse_stamps(table: Table, column: Column, order: str) -> Stamps:
     numbers = list(map(_position, dates.cells))
     counted = [each for each in numbers if each is not None]
     if 2 * len(counted) < len(numbers) or min(counted) >= SERIALS.start:
-        return Stamps(_calendar_days(table, dates, order), minutes, True)
+        return Timestamps(_calendar_days(table, dates, order), minutes, True)
     if None in numbers:
-        raise table.fault(dates, numbers.index(None), "is not a day's number like the others")
-    return Stamps(np.array(counted, np.int64)[codes], minutes, False)
+        raise table.cell_error(dates, numbers.index(None), "is not a day's number like the others")
+    return Timestamps(np.array(counted, np.int64)[codes], minutes, False)
 
 
 def _position(stem: Any) -> int | None:
@@ -70,12 +70,12 @@ def _calendar_days(table: Table, column: Column, order: str) -> Ints:
             return _mixed(table, column, readings, order)
         nearest = min(allowed.values(), key=lambda days: days.count(None))
         cause = "is not a date like the others; write it as 2024-01-31, or see --date-order and --date-column"
-        raise table.fault(column, nearest.index(None), cause)
+        raise table.cell_error(column, nearest.index(None), cause)
     days, *others = whole.values()
     for other in others:
         if (other != days).any():
             options = " or ".join(f"--date-order {each}" for each in whole)
-            raise table.fault(
+            raise table.cell_error(
                 column, int(np.argmax(other != days)), f"can be read as more than one date; pass {options}"
             )
     return days[column.codes]
@@ -86,14 +86,14 @@ def _refuse_dates_without_a_year(table: Table, column: Column) -> None:
     if all(re.fullmatch(r"[A-Za-z]+\W\d\d|\d\d\W[A-Za-z]+", str(stem)) for stem in column.cells):
         months = [re.sub(r"[\W\d]", "", stem) for stem in column.cells]
         if 2 * sum(one == other for one, other in pairwise(months)) >= len(months):
-            raise table.fault(column, 0, "is a date without a year; write it as 2024-01-31")
+            raise table.cell_error(column, 0, "is a date without a year; write it as 2024-01-31")
 
 
 def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints:
     """Day first in some rows and month first in others. Only the order of the rows can tell which is which."""
     choices = [{day for day in pair if day} for pair in zip(readings["dmy"], readings["mdy"], strict=True)]
     if set() in choices:
-        raise table.fault(column, choices.index(set()), "is not a date like the others; write it as 2024-01-31")
+        raise table.cell_error(column, choices.index(set()), "is not a date like the others; write it as 2024-01-31")
     starts = np.flatnonzero(np.diff(column.codes, prepend=-1))
     runs = [choices[code] for code in column.codes[starts]]
     sure = next(index for index, run in enumerate(runs) if len(run) == 1)

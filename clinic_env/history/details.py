@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from clinic_env.errors import InputError, suggest
 from clinic_env.history import names
 from clinic_env.history.date_role import holds_dates
-from clinic_env.history.dates import parse_stamps
+from clinic_env.history.dates import parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.table import BLANK, Column, Ints, Table
 
@@ -42,7 +42,7 @@ def read_details(table: Table, stream: Ints, days: Ints, layout: Layout, notes: 
     appointment = _dates(table, booked, layout, notes)
     if (early := appointment < days).any():
         notes.append(
-            f"{early.sum():,} appointments lie before their request (row {table.numbers[early][0]}), and are unused"
+            f"{early.sum():,} appointments lie before their request (row {table.row_numbers[early][0]}), and are unused"
         )
         appointment[early] = np.nan
     missed = _missed(table, outcome, layout, notes)
@@ -65,7 +65,7 @@ def read_details(table: Table, stream: Ints, days: Ints, layout: Layout, notes: 
 def _appointment_column(table: Table, layout: Layout, notes: list[str]) -> Column | None:
     if layout.appointment_column is not None:
         return table.named(layout.appointment_column, "--appointment-column")
-    dates = [c for c in table.spare if holds_dates(c) and not names.says(c.name, (*names.BIRTH, *names.PERIODS))]
+    dates = [c for c in table.unassigned if holds_dates(c) and not names.says(c.name, (*names.BIRTH, *names.PERIODS))]
     dates = [column for column in dates if len(column.cells) > 1 and not names.says(column.name, names.OTHER_DATE)]
     named = [c for c in dates if names.is_appointment(c.name)]
     if len(named) != 1 and dates:
@@ -74,13 +74,15 @@ def _appointment_column(table: Table, layout: Layout, notes: list[str]) -> Colum
 
 
 def _dates(table: Table, column: Column | None, layout: Layout, notes: list[str]) -> Floats:
-    found = np.full(len(table.numbers), np.nan)
+    found = np.full(len(table.row_numbers), np.nan)
     if column is None:
         return found
     filled = np.array([not isinstance(c, str) or bool(re.search(r"\d", c)) for c in column.cells])[column.codes]
     if filled.any():
         try:
-            stamps = parse_stamps(replace(table, numbers=table.numbers[filled]), column.rows(filled), layout.date_order)
+            stamps = parse_timestamps(
+                replace(table, row_numbers=table.row_numbers[filled]), column.rows(filled), layout.date_order
+            )
         except InputError as error:
             raise InputError(f"{error}; --appointment-column none does without this column") from None
         if not stamps.dated:
@@ -94,7 +96,7 @@ def _dates(table: Table, column: Column | None, layout: Layout, notes: list[str]
 def _outcome_column(table: Table, layout: Layout) -> Column | None:
     if layout.outcome_column is not None:
         return table.named(layout.outcome_column, "--outcome-column")
-    few = [column for column in table.spare if len(column.cells) <= 50]
+    few = [column for column in table.unassigned if len(column.cells) <= 50]
     wanted = set(map(fold, layout.no_show))
     holding = [c for c in few if any(fold(x) in wanted if wanted else MISSED.search(fold(x)) for x in c.cells)]
     named = [column for column in few if names.says(column.name, names.OUTCOME)]
@@ -117,7 +119,7 @@ def _missed(table: Table, column: Column | None, layout: Layout, notes: list[str
             hint = suggest(value, map(clean, column.cells)) if column else "name their column with --outcome-column"
             raise InputError(f"{table.path}: --no-show: found no '{value}' among the outcomes; {hint}")
     if column is None:
-        return np.full(len(table.numbers), np.nan)
+        return np.full(len(table.row_numbers), np.nan)
     title = " ".join(names.parts(column.name))
     undecided = [bool(CALLED_OFF.search(label) or OPEN.search(label) or BLANK.fullmatch(label)) for label in labels]
     if layout.no_show:
@@ -141,7 +143,9 @@ def _missed(table: Table, column: Column | None, layout: Layout, notes: list[str
 def _figure_column(
     table: Table, words: tuple[str, ...], but: tuple[str, ...] = ("wait", "waiting", "days")
 ) -> Column | None:
-    found = [c for c in table.spare if c.kind == "number" and names.says(c.name, words) and not names.says(c.name, but)]
+    found = [
+        c for c in table.unassigned if c.kind == "number" and names.says(c.name, words) and not names.says(c.name, but)
+    ]
     return found[0] if len(found) == 1 and not holds_dates(found[0]) else None
 
 

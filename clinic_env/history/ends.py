@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from clinic_env import limits
 from clinic_env.errors import InputError
 from clinic_env.history.calendar import Calendar
-from clinic_env.history.dates import Stamps
+from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
 from clinic_env.history.table import Ints, Mask, Table
 
@@ -18,7 +18,7 @@ SURE = 4  # standard deviations by which a thin end falls short
 UNSEEN = 7  # rows that were due before a log's first time of day; chance leaves so many out once in a thousand
 
 
-def refuse_strays(table: Table, stamps: Stamps, layout: Layout) -> None:
+def refuse_strays(table: Table, stamps: Timestamps, layout: Layout) -> None:
     days, rows = np.unique(stamps.days, return_counts=True)
     if not stamps.dated or len(days) < 5:
         return
@@ -34,8 +34,8 @@ def refuse_strays(table: Table, stamps: Stamps, layout: Layout) -> None:
         options += [f"--end {date.fromordinal(last)}"] * bool(len(late))
         beyond = f", beyond the limit of {limits.HISTORY_DAYS:,} days" * bool(np.ptp(days) >= limits.HISTORY_DAYS)
         raise InputError(
-            f"{table.path}: row {table.numbers[stray[0]]}: {date.fromordinal(stamps.days[stray[0]])} lies far from the "
-            f"other dates{beyond} (stray rows: {len(stray):,}); mend it, or pass {' '.join(options)}"
+            f"{table.path}: row {table.row_numbers[stray[0]]}: {date.fromordinal(stamps.days[stray[0]])} lies far "
+            f"from the other dates{beyond} (stray rows: {len(stray):,}); mend it, or pass {' '.join(options)}"
         )
 
 

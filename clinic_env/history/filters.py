@@ -7,7 +7,7 @@ import numpy as np
 from clinic_env.errors import InputError, suggest
 from clinic_env.history import names
 from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.table import BLANK, Column, Ints, Mask, Table, combined
+from clinic_env.history.table import BLANK, Column, Ints, Mask, Table, group_ids
 
 VOID = re.compile(r"reject|declin|duplicat|in error|\bvoid|withdrawn|deleted|^test$")
 
@@ -28,7 +28,7 @@ def apply_where(table: Table, layout: Layout, notes: list[str]) -> Table:
                 raise InputError(f"{table.path}: --where: column '{column.name}' never holds '{value}'; {hint}")
             key = (column, not found[2])
             wanted[key] = wanted.get(key, False) | (cells == fold(value))
-    kept = np.ones(len(table.numbers), bool)
+    kept = np.ones(len(table.row_numbers), bool)
     for (column, keep), matches in wanted.items():
         kept &= matches[column.codes] == keep
     if not kept.any():
@@ -44,7 +44,7 @@ def filtered_columns(layout: Layout) -> set[str]:
 
 def note_mixed_rows(table: Table, layout: Layout, notes: list[str]) -> None:
     """A log counts every row, which may be more than the user means."""
-    for column in table.spare:
+    for column in table.unassigned:
         if 1 < len(column.cells) <= 50 and fold(column.name) not in filtered_columns(layout):
             void = [clean(cell) for cell in column.cells if VOID.search(fold(cell))]
             if void:
@@ -55,7 +55,7 @@ def note_mixed_rows(table: Table, layout: Layout, notes: list[str]) -> None:
 
 def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Mask:
     """(row,): the rows of a log that count."""
-    kept = np.ones(len(table.numbers), bool)
+    kept = np.ones(len(table.row_numbers), bool)
     what, key = _identity(table, layout)
     if key is None:
         if layout.repeated_ids == "first":
@@ -64,7 +64,7 @@ def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Mask:
     _, firsts, which = np.unique(key, return_index=True, return_inverse=True)
     again = np.flatnonzero(firsts[which] != np.arange(len(key)))
     if len(again) and layout.repeated_ids == "refuse":
-        first, second = table.numbers[key == key[again[0]]][:2]
+        first, second = table.row_numbers[key == key[again[0]]][:2]
         raise InputError(
             f"{table.path}: row {second} repeats {what} of row {first} "
             f"({len(again):,} rows do so); pass --repeated-ids first to count each once, or keep to count every row"
@@ -77,13 +77,13 @@ def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Mask:
 
 def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
     """What tells one request from another, in words and for each row."""
-    rows = len(table.numbers)
+    rows = len(table.row_numbers)
     if layout.id_column is not None:
         column = table.named(layout.id_column, "--id-column")
         return (f"the '{column.name}'", _ids(column)) if column else ("", None)
     varied = [
         column
-        for column in table.spare
+        for column in table.unassigned
         if 4 * len(column.cells) > rows and column.kind in ("text", "number")
         if names.is_id(column.name) or all(re.fullmatch(r"[A-Za-z]+[-/]?\d{3,}", clean(c)) for c in column.sample)
     ]
@@ -92,11 +92,11 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
         column = max(own, key=lambda column: len(column.cells))
         return f"the '{column.name}'", _ids(column)
     # A patient may well come twice, so without an id of the request it takes whole rows, and many of them.
-    columns = [column.codes for column in (table.date, table.stream, *table.spare) if column]
+    columns = [column.codes for column in (table.date, table.stream, *table.unassigned) if column]
     half = rows // 2
     if rows >= 20 and all(np.array_equal(c[:half], c[half:]) for c in columns) and np.ptp(columns[0]) > 1:
         return "every cell", np.tile(np.arange(half), 2)
-    if varied and (whole := combined(*columns)).max() < 0.9 * rows:
+    if varied and (whole := group_ids(*columns)).max() < 0.9 * rows:
         return "every cell", whole
     return "", None
 

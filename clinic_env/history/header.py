@@ -12,7 +12,7 @@ from clinic_env.history.sheets import Row
 from clinic_env.history.spellings import is_date
 
 _DATA = re.compile(r"[-+\d\s.,:/TZ]*\d[-+\d\s.,:/TZ]*")
-Merit = tuple[bool, int, int]  # as wide as a table; names that we know; names
+Score = tuple[bool, int, int]  # as wide as a table; names that we know; names
 
 
 @lru_cache(maxsize=4096)
@@ -20,9 +20,9 @@ def is_data(cell: Any) -> bool:
     return bool(_DATA.fullmatch(clean(cell))) or is_date(cell)
 
 
-def find_header(top: list[Row], known: Collection[str]) -> tuple[Merit, int]:
-    """The best row's merit, and its index."""
-    best: tuple[Merit, int] = ((False, 0, 0), 0)
+def find_header(top: list[Row], known: Collection[str]) -> tuple[Score, int]:
+    """The best row's score, and its index."""
+    best: tuple[Score, int] = ((False, 0, 0), 0)
     filled = [[cell for cell in row[: limits.COLUMNS] if clean(cell)] for row in top]
     for index, cells in enumerate(filled):
         below = [at for at in range(index + 1, min(index + 6, len(top))) if filled[at]]
@@ -66,14 +66,14 @@ def column_names(top: list[Row], at: int) -> tuple[list[str], dict[str, tuple[st
     upper = [clean(cell) for cell in top[at - 1]] if at else []
     if not (_repeats(lower) and len(set(upper) - {""}) > 1):
         return lower, {}, at
-    joined, halves, group = [], {}, ""
+    joined, joined_names, group = [], {}, ""
     for above, name in zip([*upper, *[""] * len(lower)], lower, strict=False):
         group = above or group  # a merged cell has its text in the first of its columns
         if name and group and list(map(fold, lower)).count(fold(name)) > 1:
-            halves[f"{group} {name}"] = (group, name)
+            joined_names[f"{group} {name}"] = (group, name)
             name = f"{group} {name}"
         joined.append(name or above)
-    return joined, halves, at
+    return joined, joined_names, at
 
 
 def _repeats(row: Row) -> bool:

@@ -46,8 +46,8 @@ def check_options(table: Table, layout: Layout) -> None:
     for option, given, found in (("--map", layout.map, labels), ("--ignore", layout.ignore, [*labels, *table.header])):
         for name in given:
             if fold(name) not in map(fold, found):
-                holders = [c.name for c in table.spare if fold(name) in map(fold, c.cells[: limits.COLUMNS])]
-                hint = suggest(name, [*labels[:30], *(column.name for column in table.spare)])
+                holders = [c.name for c in table.unassigned if fold(name) in map(fold, c.cells[: limits.COLUMNS])]
+                hint = suggest(name, [*labels[:30], *(column.name for column in table.unassigned)])
                 if holders:
                     advice = f"--where '{holders[0]}!={name}'" if option == "--ignore" else "--stream-column"
                     hint = f"it is a value in column '{holders[0]}', so see {advice}"
@@ -96,7 +96,7 @@ def labelled_rows(table: Table, stream_of: Streams, layout: Layout, notes: list[
                 advice = (
                     "pass --map LABEL=STREAM or --ignore LABEL" if label else "pass --ignore '' to leave blanks out"
                 )
-                raise table.fault(column, code, f"is no stream ({suggest(label, stream_of)}); {advice}")
+                raise table.cell_error(column, code, f"is no stream ({suggest(label, stream_of)}); {advice}")
             left_out.append(f"'{column.cells[code]:.40}' ({rows[code]:,} rows)")
     if left_out:
         notes.append(f"these labels count for no stream, and are left out: {some(left_out)}")
@@ -107,12 +107,12 @@ def labelled_rows(table: Table, stream_of: Streams, layout: Layout, notes: list[
 
 def note_spare_columns(table: Table, stream_of: Streams, to_fit: bool, notes: list[str]) -> None:
     lacking = set(stream_of) - {fold(column.name) for column in table.counts}
-    for column in table.spare:
+    for column in table.unassigned:
         if column.kind == "number" and (near := _misspelt(fold(column.name), lacking)):
             raise InputError(
                 f"{table.path}: column '{column.name}': did you mean '{near}'? Rename it, or pass --map or --ignore"
             )
-    if spare := [column for column in table.spare if column.kind in ("number", "blank")]:
+    if spare := [column for column in table.unassigned if column.kind in ("number", "blank")]:
         hint = "; --all-labels makes classes of counts" if to_fit and any(c.kind == "number" for c in spare) else ""
         notes.append(f"these columns count for no stream, and are left out: {some([c.name for c in spare])}{hint}")
 

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from clinic_env.errors import InputError
 from clinic_env.history import names
-from clinic_env.history.dates import Stamps
+from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout, fold
 from clinic_env.history.spellings import month_number
-from clinic_env.history.table import Ints, Table, combined
+from clinic_env.history.table import Ints, Table, group_ids
 
 YEAR = 365.25
 EPOCH = date(1970, 1, 1).toordinal()  # numpy's
@@ -25,13 +25,13 @@ class Period:
     days: float = 1
     months: int = 0
 
-    def steps(self, stamps: Stamps) -> Ints:
+    def steps(self, stamps: Timestamps) -> Ints:
         """(row,): the number of each row's period, from 0."""
         if stamps.dated and self.months:
             return (_months(stamps.days) - _months(stamps.days).min()) // self.months
         return np.rint((stamps.days - stamps.days.min()) / (self.days if stamps.dated else 1)).astype(np.int64)
 
-    def calendar(self, stamps: Stamps, count: int) -> tuple[Ints, NDArray[np.float64]]:
+    def calendar(self, stamps: Timestamps, count: int) -> tuple[Ints, NDArray[np.float64]]:
         """(period,): the first day of each, and its length in days."""
         first = stamps.days.min()
         if stamps.dated and self.months:
@@ -51,14 +51,14 @@ NAMED = {
 }
 
 
-def find_period(table: Table, stamps: Stamps, layout: Layout) -> Period:
+def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
     days = np.unique(stamps.days)
     if layout.period not in ("auto", "day"):
         period = NAMED[layout.period]
         if stamps.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
             raise InputError(f"{table.path}: --period {layout.period}: its dates lie closer together than that")
         return period
-    if table.counts and combined(stamps.days, stamps.minutes).max() + 1 >= 1.5 * len(days):
+    if table.counts and group_ids(stamps.days, stamps.minutes).max() + 1 >= 1.5 * len(days):
         return FINER
     if layout.period == "day":
         return DAY
@@ -106,10 +106,10 @@ def _by_name(table: Table) -> Period:
     else:
         doubtful = [
             column
-            for column in table.spare
+            for column in table.unassigned
             if column.kind == "clock"
             or names.says(column.name, ("hour", "hr", "wk", "yr", "fy"))
-            or (column.kind == "text" and len(column.cells) == len(table.numbers) > 7)
+            or (column.kind == "text" and len(column.cells) == len(table.row_numbers) > 7)
             or (column.kind == "text" and all(month_number(fold(cell)) for cell in column.cells))
         ]
     if doubtful:

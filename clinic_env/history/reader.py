@@ -15,14 +15,14 @@ from clinic_env.history import filters, labels, names, roles
 from clinic_env.history.calendar import Calendar, days_present, idle_weekdays, make_calendar
 from clinic_env.history.counts import UNKNOWN, parse_counts
 from clinic_env.history.date_role import find_date
-from clinic_env.history.dates import Stamps, parse_stamps
+from clinic_env.history.dates import Timestamps, parse_timestamps
 from clinic_env.history.details import Details, read_details
 from clinic_env.history.ends import refuse_strays, whole_days
 from clinic_env.history.layout import Layout, fold
 from clinic_env.history.periods import DAY, FINER, Period, find_period
 from clinic_env.history.repeats import settle_repeats
 from clinic_env.history.spellings import NO_TIME, minute
-from clinic_env.history.table import Ints, Mask, Table, combined, read_table
+from clinic_env.history.table import Ints, Mask, Table, group_ids, read_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +102,11 @@ def read_history(
 
 def _rows_that_count(
     path: Path, streams: Sequence[str], layout: Layout, to_fit: bool, notes: list[str]
-) -> tuple[Table, Stamps, labels.Streams]:
+) -> tuple[Table, Timestamps, labels.Streams]:
     """The table with its roles, and without the rows that are filtered, out of range, unlabelled or listed twice."""
     known = labels.known_labels(streams, layout, to_fit)
     table = filters.apply_where(read_table(path, layout, known, notes), layout, notes)
-    table = roles.without(table, *(c for c in table.spare if fold(c.name) in map(fold, layout.ignore)))
+    table = roles.without(table, *(c for c in table.unassigned if fold(c.name) in map(fold, layout.ignore)))
     table = roles.stream_columns(table, layout, known)
     dates = find_date(table, layout, notes)
     table, stamps = _with_stamps(replace(roles.without(table, dates), date=dates), layout)
@@ -135,17 +135,17 @@ def _rows_that_count(
     return table, stamps, stream_of
 
 
-def _with_stamps(table: Table, layout: Layout) -> tuple[Table, Stamps]:
+def _with_stamps(table: Table, layout: Layout) -> tuple[Table, Timestamps]:
     """Each row's day and time. The time may have a column of its own."""
-    in_order = np.arange(1, len(table.numbers) + 1)
+    in_order = np.arange(1, len(table.row_numbers) + 1)
     if table.date is None:
-        return table, Stamps(in_order, np.full(len(in_order), NO_TIME), False)
-    stamps = parse_stamps(table, table.date, layout.date_order)
+        return table, Timestamps(in_order, np.full(len(in_order), NO_TIME), False)
+    stamps = parse_timestamps(table, table.date, layout.date_order)
     days, cycle = stamps.days, int(np.ptp(stamps.days)) + 1
     cyclic = not stamps.dated and len(days) % cycle == 0 and (days == days[0] + (in_order - 1) % cycle).all()
-    if cyclic and table.counts and not any(names.says(column.name, names.PLACE) for column in table.spare):
+    if cyclic and table.counts and not any(names.says(column.name, names.PLACE) for column in table.unassigned):
         return table, replace(stamps, days=in_order)  # the days are numbered afresh in each episode
-    for column in table.spare if not np.ptp(stamps.minutes) else ():
+    for column in table.unassigned if not np.ptp(stamps.minutes) else ():
         hours = column.kind == "number" and names.says(column.name, ("hour", "hr")) and len(column.cells) <= 24
         if (hours and not names.rank(column.name, names.COUNT)) or (
             column.kind == "clock" and not names.says(column.name, (*names.MEASURE, *names.APPOINTMENT))
@@ -155,7 +155,7 @@ def _with_stamps(table: Table, layout: Layout) -> tuple[Table, Stamps]:
     return table, stamps
 
 
-def _in_range(path: Path, stamps: Stamps, layout: Layout) -> Mask:
+def _in_range(path: Path, stamps: Timestamps, layout: Layout) -> Mask:
     if (layout.start or layout.end) and not stamps.dated:
         raise InputError(f"{path}: has no dates, so --start and --end cannot apply")
     days, inside = stamps.days, np.ones(len(stamps.days), bool)
@@ -170,14 +170,14 @@ def _in_range(path: Path, stamps: Stamps, layout: Layout) -> Mask:
 
 
 def _tally(
-    table: Table, stamps: Stamps, steps: Ints, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
+    table: Table, stamps: Timestamps, steps: Ints, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
 ) -> tuple[Ints, Mask, Mask]:
     """(period, label) patients; which periods have a row; and which have a count that is unknown."""
     span, label = len(calendar.starts), table.stream.codes if table.stream else np.zeros_like(steps)
     values, kept = np.ones((1, len(steps)), np.int64), np.ones(len(steps), bool)  # values: (column, row)
     if table.counts:
         values = np.array([parse_counts(table, column, layout, notes) for column in table.counts])
-        key = combined(steps, label, *([stamps.minutes] if period is FINER else []))
+        key = group_ids(steps, label, *([stamps.minutes] if period is FINER else []))
         kept = settle_repeats(table, key, steps, values.clip(0).sum(axis=0), calendar.name, layout, notes)
     steps, label, values = steps[kept], label[kept], values[:, kept]
     width = len(table.stream.cells) if table.stream else 1

@@ -10,7 +10,7 @@ from clinic_env.history import names
 from clinic_env.history.filters import filtered_columns
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.roles import groupings
-from clinic_env.history.table import Column, Ints, Mask, Table, combined
+from clinic_env.history.table import Column, Ints, Mask, Table, group_ids
 
 
 def settle_repeats(
@@ -26,7 +26,7 @@ def settle_repeats(
             _refuse_total_group(table, column, steps, patients)
     chosen = [column for column in splits if fold(column.name) in filtered_columns(layout)]
     if chosen and rule == "refuse":  # the user has said which of these count
-        key = combined(key, *(column.codes for column in chosen))
+        key = group_ids(key, *(column.codes for column in chosen))
         splits = [column for column in splits if _distinct(key, column.codes) > _distinct(key)]
         notes.append(f"counts are added up over {' and '.join(column.listed() for column in chosen)}")
     repeated = np.bincount(key)[key] > 1
@@ -34,7 +34,7 @@ def settle_repeats(
         return kept
     days, split = np.unique(steps[repeated]), " and ".join(column.listed() for column in splits[:4])
     if rule == "refuse":
-        first, second = table.numbers[key == key[repeated][0]][:2]
+        first, second = table.row_numbers[key == key[repeated][0]][:2]
         advice = f"; rows differ in {split}, so keep some with --where COLUMN=A,B, or" if splits else ";"
         log = "; if a row is one request, pass --count-column none" if table.stream and repeated.mean() > 0.5 else ""
         raise InputError(
@@ -53,7 +53,7 @@ def settle_repeats(
 
 
 def _distinct(*keys: Ints) -> int:
-    return int(combined(*keys).max()) + 1
+    return int(group_ids(*keys).max()) + 1
 
 
 def _refuse_total_group(table: Table, column: Column, steps: Ints, patients: Ints) -> None:
@@ -68,7 +68,7 @@ def _refuse_total_group(table: Table, column: Column, steps: Ints, patients: Int
 
 def by_label(days: Ints, column: Column, patients: Ints) -> Ints:
     """(day, label), patients; or no days, if there would be too many cells."""
-    day, labels = combined(days), len(column.cells)
+    day, labels = group_ids(days), len(column.cells)
     if (day.max() + 1) * labels > limits.FILE_CELLS:
         return np.zeros((0, labels), np.int64)
     sums = np.bincount(day * labels + column.codes, patients, (day.max() + 1) * labels)

@@ -23,12 +23,12 @@ ZIP, GZIP, XLS, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 
 
-def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
-    """The rows, their separator if any, and notes. `merit` ranks readings by their top rows."""
+def open_rows(path: Path, sheet: str | None, score: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
+    """The rows, their separator if any, and notes. `score` ranks readings by their top rows."""
     _count_rows_first(path)
     data = _unpacked(read_bytes(path, limits.DEMAND_FILE_BYTES), path)
     if data.startswith((ZIP, XLS)):
-        return _workbook_rows(data, path, sheet, merit)
+        return _workbook_rows(data, path, sheet, score)
     if sheet is not None:
         raise InputError(f"{path}: --sheet {sheet}: the file is no workbook, and has no sheets")
     if data.startswith(PARQUET) and data.endswith(PARQUET):
@@ -38,7 +38,7 @@ def open_rows(path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]) 
     _check_size(path, text.count("\n"), 1)
     declared = re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE)
     separators = [declared[1]] if declared else [",", ";", "\t", "|"]
-    separator = max(separators, key=lambda each: merit(_top(text, each)))
+    separator = max(separators, key=lambda each: score(_top(text, each)))
     _check_size(path, 1, text.count(separator), widest=limits.FILE_CELLS)
     return _text_rows(text, separator, path), separator, []
 
@@ -127,7 +127,7 @@ def _text_rows(text: str, separator: str, path: Path) -> Rows:
 
 
 def _workbook_rows(
-    data: bytes, path: Path, sheet: str | None, merit: Callable[[list[Row]], Any]
+    data: bytes, path: Path, sheet: str | None, score: Callable[[list[Row]], Any]
 ) -> tuple[Rows, str, list[str]]:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -139,10 +139,10 @@ def _workbook_rows(
         if sheet is not None and sheet not in names:
             raise InputError(f"{path}: --sheet: there is no sheet '{sheet}'; {suggest(sheet, names)}")
 
-        def top_merit(name: str) -> Any:
-            return merit(list(book.get_sheet_by_name(name).to_python(nrows=TOP_ROWS)))
+        def top_score(name: str) -> Any:
+            return score(list(book.get_sheet_by_name(name).to_python(nrows=TOP_ROWS)))
 
-        chosen = sheet or (max(names, key=top_merit) if len(names) > 1 else names[0])
+        chosen = sheet or (max(names, key=top_score) if len(names) > 1 else names[0])
         rows = book.get_sheet_by_name(chosen).to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, zlib.error, IndexError, NotImplementedError) as error:
         raise InputError(f"{path}: not a readable xlsx or xls workbook, or one with a password: {error}") from None

@@ -41,7 +41,7 @@ class Column:
         used = np.bincount(codes, minlength=len(self.cells)) > 0
         return Column(self.name, [self.cells[code] for code in np.flatnonzero(used)], (np.cumsum(used) - 1)[codes])
 
-    def tidied(self) -> "Column":
+    def normalised(self) -> "Column":
         """With one text for all cells that differ only in case and spacing."""
         first: dict[str, tuple[int, str]] = {}
         codes = np.array([first.setdefault(fold(cell), (len(first), clean(cell)))[0] for cell in self.cells])
@@ -72,17 +72,17 @@ def _kind(cell: Any) -> Kind:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """All columns are `spare` until they are given roles.
+    """All columns are `unassigned` until they are given roles.
 
     Then `stream` is None with a column for each stream, and `counts` is empty with one row a request.
     """
 
     path: Path
     separator: str
-    numbers: NDArray[np.intc]  # (row,), as the user's editor counts them
+    row_numbers: NDArray[np.intc]  # (row,), as the user's editor counts them
     header: Sequence[str]
-    halves: Mapping[str, tuple[str, str]]  # of the names that are joined from two header rows
-    spare: Sequence[Column]
+    joined_names: Mapping[str, tuple[str, str]]  # of the names that are joined from two header rows
+    unassigned: Sequence[Column]
     date: Column | None = None
     stream: Column | None = None
     counts: Sequence[Column] = ()
@@ -91,12 +91,14 @@ class Table:
         if chosen.all():
             return self
         date, stream = (column.rows(chosen) if column else None for column in (self.date, self.stream))
-        counts, spare = ([column.rows(chosen) for column in group] for group in (self.counts, self.spare))
-        return replace(self, numbers=self.numbers[chosen], date=date, stream=stream, counts=counts, spare=spare)
+        counts, spare = ([column.rows(chosen) for column in group] for group in (self.counts, self.unassigned))
+        return replace(
+            self, row_numbers=self.row_numbers[chosen], date=date, stream=stream, counts=counts, unassigned=spare
+        )
 
     def named(self, name: str, option: str) -> Column | None:
         """The spare column that an option names. 'none' names none."""
-        found = next((column for column in self.spare if fold(column.name) == fold(name)), None)
+        found = next((column for column in self.unassigned if fold(column.name) == fold(name)), None)
         if found or (fold(name) == "none" and option.endswith("-column")):
             return found
         if fold(name) in map(fold, self.header):
@@ -104,16 +106,16 @@ class Table:
         raise InputError(f"{self.path}: {option}: there is no column '{name}'; {suggest(name, self.header)}")
 
     def first_row(self, column: Column, code: int) -> int:
-        return int(self.numbers[np.argmax(column.codes == code)])
+        return int(self.row_numbers[np.argmax(column.codes == code)])
 
-    def fault(self, column: Column, code: int, cause: str) -> InputError:
+    def cell_error(self, column: Column, code: int, cause: str) -> InputError:
         """An error at the first row that holds the cell `code`."""
         cell = clean(column.cells[code])
         shown = f"'{cell:.40}'" if cell else "a blank"
         return InputError(f"{self.path}: row {self.first_row(column, code)}, column '{column.name}': {shown} {cause}")
 
 
-def combined(*keys: NDArray[Any]) -> Ints:
+def group_ids(*keys: NDArray[Any]) -> Ints:
     """(row,): a number from 0 up for each distinct combination of the keys."""
     joint = np.zeros(len(keys[0]), np.int64)
     for key in keys:
@@ -128,12 +130,12 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: find_header(top, known)[0])
     notes += sheet_notes
     top = list(islice(rows, TOP_ROWS))
-    merit, at = find_header([row for _, row in top], known)
-    if merit[-1] < 1:
+    score, at = find_header([row for _, row in top], known)
+    if score[-1] < 1:
         raise InputError(f"{path}: found no header row; the columns need names, such as date,emergency,inpatient")
     if len(top[at][1]) > limits.COLUMNS:
         raise InputError(f"{path}: has {len(top[at][1]):,} columns, above the limit of {limits.COLUMNS:,}")
-    header, halves, at = column_names([row for _, row in top], at)
+    header, joined_names, at = column_names([row for _, row in top], at)
     first = [[*row, *[""] * len(header)] for _, row in top[at + 1 : at + 21] if any(map(is_data, row))]
     dates = [index for index in range(len(header)) if any(is_date(row[index]) for row in first)]
     for index, name in enumerate(header):  # a full column is kept without a name, unless it only numbers the rows
@@ -147,7 +149,7 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     numbers, columns = _collect(data, header, needed)
     if not len(numbers):
         raise InputError(f"{path}: has no rows of data below its header")
-    return Table(path, separator, numbers, [name for name in header if name], halves, columns)
+    return Table(path, separator, numbers, [name for name in header if name], joined_names, columns)
 
 
 def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[np.intc], list[Column]]:
