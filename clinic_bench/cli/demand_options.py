@@ -40,6 +40,8 @@ class LayoutOptions:
     period: Annotated[str, _option("day|week|month|quarter|year", "What one row's count covers.")] = "auto"
     id_column: Annotated[str | None, _option("NAME", "The column of request ids; none if there is none.")] = None
     repeated_ids: Annotated[str, _option("first|keep", "What to do with requests that are listed twice.")] = "refuse"
+    time_column: Annotated[str | None, _option("NAME", "The column of times of day; none if there is none.")] = None
+    counts_are: Annotated[str, _option("arrivals|cumulative", "New patients, or a running total of them.")] = "auto"
 
     def layout(self, **further: Any) -> "Layout":
         from clinic_env import InputError

@@ -33,6 +33,9 @@ def fit(
     no_show: Annotated[
         list[str] | None, typer.Option(metavar="VALUE", help="An outcome that means a missed appointment.")
     ] = None,
+    sessions_column: Annotated[str | None, typer.Option(metavar="NAME", help="A log's sessions a request.")] = None,
+    minutes_column: Annotated[str | None, typer.Option(metavar="NAME", help="A log's minutes a session.")] = None,
+    target_column: Annotated[str | None, typer.Option(metavar="NAME", help="A log's waiting targets in days.")] = None,
     slot_minutes: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Fit visits to a log's minutes and sessions, in such slots.")
     ] = None,
@@ -52,6 +55,9 @@ def fit(
         appointment_column=appointment_column,
         outcome_column=outcome_column,
         no_show=no_show or (),
+        sessions_column=sessions_column,
+        minutes_column=minutes_column,
+        target_column=target_column,
     )
     out = out if out is None or out.suffix == ".toml" else out / "clinic.toml"
     names = [out.name, f"{out.stem}.png", f"{out.stem}.pdf"] if out else []

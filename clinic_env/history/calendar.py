@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env import limits
+from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import WEEKDAYS
-from clinic_env.errors import InputError, some
+from clinic_env.errors import some
 from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
 from clinic_env.history.periods import Period
-from clinic_env.history.table import Ints, Mask, Table
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.table import MOST, Table
 
 BREAK_DAYS, BREAK_REQUESTS = 21, 30  # a log that is silent this long, where so many were due, was not being kept
 
@@ -22,8 +23,9 @@ class Calendar:
     """Every period from the first to the last."""
 
     starts: Ints  # (period,), as `Timestamps.days`
-    lengths: NDArray[np.float64]  # (period,), days
+    lengths: Floats  # (period,), days
     dated: bool
+    steps: Ints  # (row,): the index of each row's period
 
     @property
     def daily(self) -> bool:
@@ -38,30 +40,30 @@ class Calendar:
         return str(date.fromordinal(self.starts[step])) if self.dated else f"{unit} {self.starts[step]}"
 
 
-def make_calendar(table: Table, stamps: Timestamps, period: Period, labels: int) -> Calendar:
-    most = min(limits.HISTORY_DAYS if stamps.dated else limits.ROWS, limits.FILE_CELLS // labels)
+def make_calendar(table: Table, stamps: Timestamps, period: Period) -> Calendar:
+    """Return the calendar from the table's first row to its last."""
+    most = min(limits.HISTORY_DAYS if stamps.dated else limits.ROWS, limits.FILE_CELLS // len(table.labels))
     if np.ptp(stamps.days) >= most:
         first, last = table.row_numbers[[stamps.days.argmin(), stamps.days.argmax()]]
-        raise InputError(
-            f"{table.path}: from the date in row {first} to that in row {last} is beyond the limit of "
-            f"{most:,} days; mend the stray date, or pass --start and --end"
-        )
-    return Calendar(*period.calendar(stamps, int(period.steps(stamps).max()) + 1), stamps.dated)
+        raise table.error(f"from the date in row {first} to that in row {last} is beyond the limit of {most:,} days")
+    steps = period.steps(stamps)
+    starts, lengths = period.calendar(stamps, int(steps.max()) + 1)
+    return Calendar(starts, lengths, stamps.dated, steps)
 
 
-def idle_weekdays(calendar: Calendar, seen: Mask) -> list[int]:
+def idle_weekdays(calendar: Calendar, seen: Flags) -> list[int]:
     """The weekdays that mostly have no row, where the others mostly have one."""
     if not calendar.daily or len(seen) < 12:
         return []
     weeks = np.bincount(calendar.weekdays, minlength=7)
     share = np.bincount(calendar.weekdays, seen, 7) / weeks
     idle = (share < 0.4) & ((weeks > 1) | (share[5:] == 0).all())
-    return np.flatnonzero(idle).tolist() if not idle.all() and share[~idle].mean() >= 0.75 else []
+    return np.flatnonzero(idle).tolist() if not idle.all() and share[~idle].mean() >= MOST else []
 
 
 def days_present(
-    table: Table, calendar: Calendar, seen: Mask, patients: Ints, layout: Layout, notes: list[str]
-) -> Mask:
+    table: Table, calendar: Calendar, seen: Flags, patients: Ints, layout: Layout, notes: list[str]
+) -> Flags:
     """(period,): which belong to the history. `seen` marks those with a row, and `patients` are their totals."""
     present, auto = seen.copy(), layout.missing_dates == "auto"
     if auto and table.counts and (idle := idle_weekdays(calendar, seen)):
@@ -74,9 +76,10 @@ def days_present(
     if auto and not table.counts and calendar.daily:
         missing &= ~_breaks(calendar, seen, patients, notes)
     if auto and table.counts and missing.sum() > max(5, 0.15 * len(seen)) and patients[seen].min() == 1:
-        raise InputError(
-            f"{table.path}: {missing.sum():,} dates have no row, and counts go down to 1 but never to 0; pass "
-            "--missing-dates zero if nobody came then, or --missing-dates skip if it is unknown"
+        raise Question(
+            f"{table.path}: {missing.sum():,} dates have no row, and counts go down to 1 but never to 0",
+            Answer("nobody came then", missing_dates="zero"),
+            Answer("it is unknown", missing_dates="skip"),
         )
     if missing.any():
         zero = layout.missing_dates == "zero" or (auto and not table.counts)
@@ -90,7 +93,7 @@ def days_present(
     return present
 
 
-def _breaks(calendar: Calendar, seen: Mask, patients: Ints, notes: list[str]) -> Mask:
+def _breaks(calendar: Calendar, seen: Flags, patients: Ints, notes: list[str]) -> Flags:
     found, days = np.zeros(len(seen), bool), np.flatnonzero(seen)
     silent = np.diff(days) - 1
     for at in np.flatnonzero((silent >= BREAK_DAYS) & (silent * patients.mean() >= BREAK_REQUESTS)):

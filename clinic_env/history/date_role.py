@@ -1,114 +1,127 @@
-"""Which column holds the day of the request."""
+"""Which column holds the day of the request, and which its time of day."""
 
+import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from clinic_env.errors import InputError
-from clinic_env.history import names
-from clinic_env.history.dates import parse_timestamps
+from clinic_env.history import names, roles
+from clinic_env.history.dates import Timestamps, parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.spellings import SERIALS, month_number, number, split
+from clinic_env.history.spellings import NO_TIME, SERIALS, minute, month_number, number, split
 from clinic_env.history.table import Column, Table, group_ids
 
 LIFETIME = 3650  # days: dates that lie this much before another column's are births
 
 
-def find_date(table: Table, layout: Layout, notes: list[str]) -> Column | None:
-    if layout.date_column is not None:
-        return table.named(layout.date_column, "--date-column")
-    dates = [column for column in table.unassigned if holds_dates(column)]
-    possible = [column for column in dates if not names.says(column.name, names.BIRTH)]
-    if varying := [column for column in possible if len(column.cells) > 1]:
-        chosen = _request_date(table, varying, layout)
-        if len(varying) == 1 and names.is_appointment(chosen.name):
-            notes.append(f"'{chosen.name}' is taken for the day of the request, but sounds like the appointment's")
-        return chosen
-    if built := _from_parts(table.unassigned):
-        return built
-    named = [
-        column
-        for column in table.unassigned
-        if names.rank(column.name, names.DATE) and column not in dates and column.kind != "clock"
-        if not names.says(column.name, (*names.MEASURE, *names.COUNT))
-    ]
-    ranks = [names.rank(column.name, names.DATE) for column in named]
-    best = [column for column, rank in zip(named, ranks, strict=True) if rank == max(ranks)] or possible
-    if len(best) > 1 or (dates and not best):
-        raise _ask(table, best or dates)
-    return best[0] if best else None
+def with_dates(table: Table, layout: Layout, notes: list[str]) -> tuple[Table, Timestamps]:
+    """Return the table with its `date`, and each row's day and time. Without dates, the rows are numbered."""
+    candidates = [] if layout.date_column else _date_columns(table, layout, notes)
+    dates = roles.choose(table, layout, "date", candidates)
+    table = replace(table.without(dates), date=dates)
+    rows = np.arange(len(table.row_numbers))
+    if dates is None:
+        return table, Timestamps(rows + 1, np.full(len(rows), NO_TIME), dated=False)
+    stamps = parse_timestamps(table, dates, layout.date_order)
+    if table.counts and not stamps.dated and not any(names.says(c.name, names.PLACE) for c in table.unassigned):
+        cycle = np.ptp(stamps.days) + 1
+        if len(rows) % cycle == 0 and (stamps.days == stamps.days[0] + rows % cycle).all():
+            return table, replace(stamps, days=rows + 1)  # the days are numbered afresh in each episode
+    clocks = [] if np.ptp(stamps.minutes) else list(filter(_holds_times, table.unassigned))
+    clock = roles.choose(table, layout, "time", clocks[:1])  # a start stands to the left of its end
+    if clock:
+        stamps = replace(stamps, minutes=np.array(list(map(minute, clock.cells)))[clock.codes])
+    return table.without(clock), stamps
 
 
 def holds_dates(column: Column) -> bool:
-    """Excel's serial numbers count only under a name that suggests a date."""
-    if column.kind == "number" and names.says(column.name, (*names.DATE, *names.REQUEST, *names.APPOINTMENT)):
-        serials = [number(split(cell)[0]) or 0 for cell in column.sample]
-        return not names.is_id(column.name) and int(np.median(serials)) in SERIALS
-    return column.kind == "date" and not names.is_id(column.name)
+    """Return whether a column holds dates. Excel's serial numbers count only under a name that suggests a date."""
+    if names.is_id(column.name):
+        return False
+    if column.kind == "number" and names.says(column.name, names.DATE + names.REQUEST + names.APPOINTMENT):
+        return int(np.median(_numbers(column.sample))) in SERIALS
+    return column.kind == "date"
 
 
-def _request_date(table: Table, dates: list[Column], layout: Layout) -> Column:
-    """A week or month beside a date only repeats it. Of the rest, name and values must agree on one."""
-    dates = [column for column in dates if not names.says(column.name, names.PERIODS)] or dates
-    if len(dates) == 1:
-        return dates[0]
-    middle = {column: day for column in dates if (day := _middle_day(table, column, layout))}
-    dates = [column for column in dates if column not in middle or middle[column] > max(middle.values()) - LIFETIME]
-    if len(dates) == 1:
-        return dates[0]
-    later = (*names.APPOINTMENT, *names.OTHER_DATE)
-    requests = [column for column in dates if names.says(column.name, names.REQUEST)]
-    likely = [column for column in requests if not names.says(column.name, later)] or requests
-    likely = likely or [column for column in dates if not names.says(column.name, later)]
-    if not likely and any(names.says(column.name, ("appointment", "appt")) for column in dates):
-        likely = [column for column in dates if names.says(column.name, ("scheduled",))]  # the day it was arranged
-    if len(likely) == 1 and all(middle.get(likely[0], 0) <= day for day in middle.values()):
-        return likely[0]
-    if len(middle) == len(dates) and len(set(middle.values())) == 1:  # they say the same
-        return dates[0]
-    raise _ask(table, dates)
+def _numbers(cells: list[object]) -> list[int]:
+    return [number(split(cell)[0]) or 0 for cell in cells]
 
 
-def _middle_day(table: Table, column: Column, layout: Layout) -> float | None:
-    """The mean of a sample, or None if it cannot be read."""
+def _holds_times(column: Column) -> bool:
+    if column.kind == "number" and len(column.cells) <= 24:
+        return names.says(column.name, names.HOUR) and not names.rank(column.name, names.COUNT)
+    return column.kind == "clock" and not names.says(column.name, names.MEASURE + names.APPOINTMENT)
+
+
+def _date_columns(table: Table, layout: Layout, notes: list[str]) -> list[Column]:
+    """The best candidates: dates that vary, or else a date in parts, numbered periods, or one constant date."""
+    dates = [column for column in table.unassigned if holds_dates(column) and not names.says(column.name, names.BIRTH)]
+    if varying := [column for column in dates if len(column.cells) > 1]:
+        found = _request_dates(table, varying, layout)
+        if len(found) == 1 and names.is_appointment(found[0].name):
+            notes.append(f"'{found[0].name}' is taken for the day of the request, but sounds like the appointment's")
+        return found
+    if joined := _date_from_parts(table.unassigned):
+        return [joined]
+    numbered = list(filter(_numbers_the_periods, table.unassigned))
+    return roles.best(numbered, lambda column: names.rank(column.name, names.DATE)) or dates
+
+
+def _numbers_the_periods(column: Column) -> bool:
+    """Whether it is like 'day' or 'Week no'. Under a longer name the numbers must count up, as durations do not."""
+    if not names.rank(column.name, names.DATE) or names.says(column.name, names.MEASURE + names.COUNT):
+        return False
+    if column.kind == "number" and len(names.words_of(column.name)) > 1:
+        steps = np.diff(np.array(_numbers(column.cells))[column.codes])
+        if (abs(steps) > 1).sum() > len(steps) / 2:
+            return False
+    return column.kind != "clock" and not holds_dates(column)
+
+
+def _request_dates(table: Table, dates: list[Column], layout: Layout) -> list[Column]:
+    """The earliest column, if its name says that it is the request's or all others say that they are not. Else all."""
+    dates = roles.best(dates, lambda column: not names.says(column.name, names.PERIOD))  # a week only repeats a date
+    mean_day = {column: _mean_day(table, column, layout) for column in dates}
+    latest = max(filter(math.isfinite, mean_day.values()), default=0)
+    dates = [column for column in dates if mean_day[column] > latest - LIFETIME]
+    earliest, *others = sorted(dates, key=lambda column: (mean_day[column], not names.says(column.name, names.REQUEST)))
+    later = [column for column in dates if names.says(column.name, names.APPOINTMENT + names.OTHER_DATE)]
+    # 'Scheduled' before the appointment is the day on which it was arranged.
+    alone = set(others) <= set(later) and (earliest not in later or names.says(earliest.name, ("scheduled",)))
+    all_alike = mean_day[earliest] == max(mean_day[column] for column in dates)
+    return [earliest] if names.says(earliest.name, names.REQUEST) or alone or all_alike else dates
+
+
+def _mean_day(table: Table, column: Column, layout: Layout) -> float:
+    """The mean of a sample of the column's days. It is infinite if they cannot be read, so that they come last."""
     sample = Column(column.name, column.sample, np.arange(len(column.sample)))
     try:
         return float(parse_timestamps(table, sample, layout.date_order).days.mean())
     except InputError:
-        return None
+        return math.inf
 
 
-def _ask(table: Table, columns: list[Column]) -> InputError:
-    either = " or ".join(f"'{column.name}'" for column in columns)
-    return InputError(f"{table.path}: the date of the request could be in column {either}; choose with --date-column")
-
-
-def _from_parts(columns: Sequence[Column]) -> Column | None:
+def _date_from_parts(columns: Sequence[Column]) -> Column | None:
     """A date that is spread over columns: a year with a month and perhaps a day, or with a week or a quarter."""
-    by_word = {
-        word: column
-        for column in columns
-        for word in (*names.PERIODS, "day")
-        if [part for part in names.parts(column.name) if part in names.CALENDAR] == [word]
-        if word != "day" or (column.kind == "number" and len(column.cells) <= 31)
-    }
-    for words, spelling in (
-        (("year", "month", "day"), "{}-{}-{}"),
-        (("year", "week"), "{}-W{}"),
-        (("year", "month"), "{}-{}"),
-        (("year", "quarter"), "{}-Q{}"),
-    ):
-        if all(word in by_word for word in words):
-            used = [by_word[word] for word in words]
-            codes = group_ids(*(column.codes for column in used))
-            cells = [
-                spelling.format(*(_part(column.cells[column.codes[row]]) for column in used))
-                for row in np.unique(codes, return_index=True)[1]
-            ]
-            return Column(" + ".join(column.name for column in used), cells, codes)
+    by_unit = {}
+    for column in columns:
+        units = [word for word in names.words_of(column.name) if word in names.CALENDAR]
+        if units != ["day"] or (column.kind == "number" and len(column.cells) <= 31):
+            by_unit[" ".join(units)] = column
+    for spelling in ("{year}-{month}-{day}", "{year}-W{week}", "{year}-{month}", "{year}-Q{quarter}"):
+        units = re.findall("[a-z]+", spelling)
+        if set(units) <= set(by_unit):
+            codes = group_ids(*(by_unit[unit].codes for unit in units))
+            first_rows = np.unique(codes, return_index=True)[1]
+            cells = [spelling.format_map({unit: _part(by_unit[unit], row) for unit in units}) for row in first_rows]
+            return Column(" + ".join(by_unit[unit].name for unit in units), cells, codes)
     return None
 
 
-def _part(cell: object) -> object:
+def _part(column: Column, row: int) -> object:
+    """The number in a cell such as 7, 'July' or 'Week 7'."""
+    cell = column.cells[column.codes[row]]
     return month_number(clean(cell)) or re.sub(r"^[a-z]+ ?(?=\d)", "", fold(cell))

@@ -6,13 +6,14 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clinic_env.errors import InputError
+from clinic_env.arrays import Flags, Ints
 from clinic_env.history.layout import clean
+from clinic_env.history.questions import Answer, Question
 from clinic_env.history.spellings import ORDERS, SERIALS, minute, month_number, number, ordinal, split
-from clinic_env.history.table import Column, Ints, Table
+from clinic_env.history.table import Column, Table
 
+NO_DATE = "is not a date like the others, nor like 2024-01-31"
 Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 
@@ -22,7 +23,7 @@ class Timestamps:
     minutes: Ints  # (row,), after midnight, or NO_TIME
     dated: bool
 
-    def rows(self, chosen: NDArray[np.bool_]) -> "Timestamps":
+    def rows(self, chosen: Flags) -> "Timestamps":
         return Timestamps(self.days[chosen], self.minutes[chosen], self.dated)
 
 
@@ -69,15 +70,14 @@ def _calendar_days(table: Table, column: Column, order: str) -> Ints:
         if None in readings["dmy"] and None in readings["mdy"] and all(map(any, zip(*readings.values(), strict=True))):
             return _mixed(table, column, readings, order)
         nearest = min(allowed.values(), key=lambda days: days.count(None))
-        cause = "is not a date like the others; write it as 2024-01-31, or see --date-order and --date-column"
-        raise table.cell_error(column, nearest.index(None), cause)
+        error = table.cell_error(column, nearest.index(None), NO_DATE)
+        possible = [Answer(date_order=each) for each, days in readings.items() if all(days)]
+        raise Question(error, *possible)
     days, *others = whole.values()
     for other in others:
         if (other != days).any():
-            options = " or ".join(f"--date-order {each}" for each in whole)
-            raise table.cell_error(
-                column, int(np.argmax(other != days)), f"can be read as more than one date; pass {options}"
-            )
+            error = table.cell_error(column, np.argmax(other != days), "can be read as more than one date")
+            raise Question(error, *(Answer(date_order=each) for each in whole))
     return days[column.codes]
 
 
@@ -93,7 +93,7 @@ def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints
     """Day first in some rows and month first in others. Only the order of the rows can tell which is which."""
     choices = [{day for day in pair if day} for pair in zip(readings["dmy"], readings["mdy"], strict=True)]
     if set() in choices:
-        raise table.cell_error(column, choices.index(set()), "is not a date like the others; write it as 2024-01-31")
+        raise table.cell_error(column, choices.index(set()), NO_DATE)
     starts = np.flatnonzero(np.diff(column.codes, prepend=-1))
     runs = [choices[code] for code in column.codes[starts]]
     sure = next(index for index, run in enumerate(runs) if len(run) == 1)
@@ -108,8 +108,7 @@ def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints
         f"row {table.first_row(column, code)} ('{clean(column.cells[code])}')"
         for code in (readings["dmy"].index(None), readings["mdy"].index(None))
     )
-    advice = "pass --date-order mixed to read each by its neighbours, or " if in_order else ""
-    raise InputError(
-        f"{table.path}: column '{column.name}' has the month first in {month_first} and the day first in {day_first}; "
-        f"{advice}write them all as 2024-01-31"
+    raise Question(
+        f"{table.path}: column '{column.name}' has the month first in {month_first} and the day first in {day_first}",
+        *([Answer("each is read by its neighbours", date_order="mixed")] if in_order else []),
     )

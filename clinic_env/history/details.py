@@ -1,155 +1,179 @@
-"""What a log says of each request besides its day and class: the appointment, the outcome, the course, the target."""
+"""What a log says of each request besides its day and class: the appointment, the outcome, the visit, the target."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats, Ints
 from clinic_env.errors import InputError, suggest
-from clinic_env.history import names
+from clinic_env.history import names, roles
 from clinic_env.history.date_role import holds_dates
 from clinic_env.history.dates import parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.table import BLANK, Column, Ints, Table
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.table import BLANK, FEW_LABELS, Column, Table
 
-Floats = NDArray[np.float64]
+# What the values in a column of outcomes mean.
 MISSED = re.compile(r"\bdna\b|\bno ?show|(did ?n.t|not|failed to) (attend|show|come)|\bmissed|\bfta\b|not brought")
 CAME = re.compile(r"attend|\bseen|complete|arrived|show|kept|done|performed|checked|fulfilled")
-CALLED_OFF = re.compile(r"cancel|resched|rebook|reject|declin")
-OPEN = re.compile(r"pending|booked|scheduled|waiting|unknown|not seen|incomplete")
-YES, NO = ("yes", "y", "true", "1"), ("no", "n", "false", "0")
+CANCELLED = re.compile(r"cancel|resched|rebook|reject|declin")
+PENDING = re.compile(r"pending|booked|scheduled|waiting|unknown|not seen|incomplete")
+FLAGS = {"yes": True, "y": True, "true": True, "1": True, "no": False, "n": False, "false": False, "0": False}
 
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    """Each array is (request,), and NaN where a cell is blank or the log has no such column."""
+    """The requests of a log, including those on days that the history leaves out as thin or cut short.
+
+    Each array has the shape (request,), and is NaN where a cell is blank or the log has no such column.
+    """
 
     stream: Ints  # index into `History.streams`
-    day: Ints  # ordinal
-    appointment: Floats  # ordinal; NaN if it was called off
+    day: Ints  # the ordinal of the request's date
+    appointment: Floats  # the ordinal of the appointment's date; NaN if it was cancelled
     wait: Floats  # days
-    missed: Floats  # 1 or 0
+    missed: Floats  # 1 for a no-show, and 0 for a patient who came
     sessions: Floats
     minutes: Floats  # of each session
     target: Floats  # days
+    doubts: Mapping[str, Question] = field(default_factory=dict)  # by role; a fit that needs the role raises it
 
 
 def read_details(table: Table, stream: Ints, days: Ints, layout: Layout, notes: list[str]) -> tuple[Details, str]:
-    """The details, and in words the columns that they come from."""
+    """Return the details of a log whose rows have these streams and days, and in words the columns that were used."""
     assert table.date is not None
-    booked, outcome = _appointment_column(table, layout, notes), _outcome_column(table, layout)
-    appointment = _dates(table, booked, layout, notes)
+    columns, doubts = _choose_columns(table, layout, notes)
+    appointment = _appointments(table, columns["appointment"], layout, notes)
     if (early := appointment < days).any():
-        notes.append(
-            f"{early.sum():,} appointments lie before their request (row {table.row_numbers[early][0]}), and are unused"
-        )
+        row = table.row_numbers[early][0]
+        notes.append(f"{early.sum():,} appointments lie before their request (row {row}), and are unused")
         appointment[early] = np.nan
-    missed = _missed(table, outcome, layout, notes)
-    if outcome:
-        appointment[
-            np.array([bool(CALLED_OFF.search(fold(c))) for c in outcome.cells])[outcome.codes] & (missed != 1)
-        ] = np.nan
+    missed = _missed(table, columns["outcome"], layout, notes)
+    if outcome := columns["outcome"]:
+        cancelled = np.array([bool(CANCELLED.search(fold(cell))) for cell in outcome.cells])[outcome.codes]
+        appointment[cancelled & (missed != 1)] = np.nan
     wait = appointment - days
-    if not booked and names.is_appointment(table.date.name):
+    if not columns["appointment"] and names.is_appointment(table.date.name):
         appointment = days.astype(float)
-    sessions = _figure_column(table, ("sessions", "fractions"))
-    minutes = _figure_column(table, ("minutes", "mins", "duration"))
-    target = _figure_column(table, ("target",), but=("weeks", "hours", "minutes", "met"))
-    used = {"appointment": booked, "outcome": outcome, "sessions": sessions, "minutes": minutes, "target": target}
-    figures = (_figures(column, len(days)) for column in (sessions, minutes, target))
-    said = "".join(f"; {role}: '{column.name}'" for role, column in used.items() if column)
-    return Details(stream, days, appointment, wait, missed, *figures), said
+    sessions, minutes, target = (_numbers(columns[role], len(days)) for role in ("sessions", "minutes", "target"))
+    used = "".join(f"; {role}: '{column.name}'" for role, column in columns.items() if column)
+    return Details(stream, days, appointment, wait, missed, sessions, minutes, target, doubts), used
 
 
-def _appointment_column(table: Table, layout: Layout, notes: list[str]) -> Column | None:
-    if layout.appointment_column is not None:
-        return table.named(layout.appointment_column, "--appointment-column")
-    dates = [c for c in table.unassigned if holds_dates(c) and not names.says(c.name, (*names.BIRTH, *names.PERIODS))]
-    dates = [column for column in dates if len(column.cells) > 1 and not names.says(column.name, names.OTHER_DATE)]
-    named = [c for c in dates if names.is_appointment(c.name)]
-    if len(named) != 1 and dates:
-        notes.append(f"if '{(named or dates)[0].name}' is the day of the appointment, --appointment-column fits waits")
-    return named[0] if len(named) == 1 else None
+def _choose_columns(
+    table: Table, layout: Layout, notes: list[str]
+) -> tuple[dict[str, Column | None], dict[str, Question]]:
+    """Each role's column, and the questions left open. Rates need none of these roles, so the questions can wait."""
+    dates = [
+        column
+        for column in table.unassigned
+        if holds_dates(column) and len(column.cells) > 1
+        if not names.says(column.name, names.BIRTH + names.PERIOD + names.OTHER_DATE)
+    ]
+    figures = [column for column in table.unassigned if column.kind == "number" and not holds_dates(column)]
+    lengths = [column for column in figures if not names.says(column.name, names.WAIT)]
+    in_days = [column for column in figures if not names.says(column.name, ("weeks", "hours", "minutes", "met"))]
+    candidates = {
+        "appointment": [column for column in dates if names.is_appointment(column.name)],
+        "outcome": _outcome_columns(table, layout),
+        "sessions": [column for column in lengths if names.says(column.name, names.SESSIONS)],
+        "minutes": [column for column in lengths if names.says(column.name, names.MINUTES)],
+        "target": [column for column in in_days if names.says(column.name, ("target",))],
+    }
+    columns = {}
+    for role, named in candidates.items():
+        columns[role] = roles.choose(table, layout, role, named if len(named) == 1 or role == "outcome" else [])
+
+    unexplained = roles.possible_counts(table.without(*columns.values()))
+    unnamed = {"appointment": dates, "sessions": unexplained, "minutes": unexplained}
+    doubts = {}
+    for role, named in candidates.items():
+        possible = named or unnamed.get(role)
+        if possible and not columns[role] and not getattr(layout, f"{role}_column"):
+            doubts[role] = roles.which_column(table, role, possible, Answer(**{f"{role}_column": "none"}))
+            if named or role == "appointment":
+                notes.append(f"if '{possible[0].name}' holds the {role}, pass it to --{role}-column")
+    return columns, doubts
 
 
-def _dates(table: Table, column: Column | None, layout: Layout, notes: list[str]) -> Floats:
-    found = np.full(len(table.row_numbers), np.nan)
+def _appointments(table: Table, column: Column | None, layout: Layout, notes: list[str]) -> Floats:
+    """(row,): the ordinal of each appointment's date, or NaN where the cell has no digit."""
+    days = np.full(len(table.row_numbers), np.nan)
     if column is None:
-        return found
-    filled = np.array([not isinstance(c, str) or bool(re.search(r"\d", c)) for c in column.cells])[column.codes]
+        return days
+    filled = np.array([bool(re.search(r"\d", str(cell))) for cell in column.cells])[column.codes]
     if filled.any():
         try:
-            stamps = parse_timestamps(
-                replace(table, row_numbers=table.row_numbers[filled]), column.rows(filled), layout.date_order
-            )
+            booked = replace(table, row_numbers=table.row_numbers[filled])
+            stamps = parse_timestamps(booked, column.rows(filled), layout.date_order)
         except InputError as error:
-            raise InputError(f"{error}; --appointment-column none does without this column") from None
+            answers = error.answers if isinstance(error, Question) else ()
+            raise Question(error, *answers, Answer("no waits are fitted", appointment_column="none")) from None
         if not stamps.dated:
-            raise InputError(f"{table.path}: --appointment-column: column {column.listed()} holds no dates")
-        found[filled] = stamps.days
+            raise table.error(f"--appointment-column: column {column.listed()} holds no dates")
+        days[filled] = stamps.days
     if not filled.all():
         notes.append(f"{(~filled).sum():,} requests have no date under '{column.name}', so their waits are unknown")
-    return found
+    return days
 
 
-def _outcome_column(table: Table, layout: Layout) -> Column | None:
-    if layout.outcome_column is not None:
-        return table.named(layout.outcome_column, "--outcome-column")
-    few = [column for column in table.unassigned if len(column.cells) <= 50]
+def _outcome_columns(table: Table, layout: Layout) -> list[Column]:
+    """The best candidates: columns that hold a no-show, flags under an outcome's name, or an 'outcome' without any."""
     wanted = set(map(fold, layout.no_show))
-    holding = [c for c in few if any(fold(x) in wanted if wanted else MISSED.search(fold(x)) for x in c.cells)]
-    named = [column for column in few if names.says(column.name, names.OUTCOME)]
-    flags = [column for column in named if _is_flag(column) and not names.says(column.name, names.MEASURE)]
-    best = [column for column in holding if column in named] or holding or flags
-    if len(best) > 1:
-        either = " or ".join(column.listed() for column in best)
-        raise InputError(f"{table.path}: the outcome could be in column {either}; choose with --outcome-column")
-    return next(iter(best or [column for column in named if names.says(column.name, ("outcome",))]), None)
+
+    def evidence(column: Column) -> tuple[bool, bool, bool]:
+        labels = list(map(fold, column.cells))
+        holds_no_show = any(label in wanted if wanted else MISSED.search(label) for label in labels)
+        named = names.says(column.name, names.OUTCOME) and not names.says(column.name, names.MEASURE)
+        others = "outcome" in fold(column.name) and any(CAME.search(each) or CANCELLED.search(each) for each in labels)
+        return holds_no_show, named and (holds_no_show or _is_flag(labels)), others
+
+    candidates = [c for c in table.unassigned if c.sample and len(c.cells) <= FEW_LABELS and any(evidence(c))]
+    return roles.best(candidates, evidence)
 
 
-def _is_flag(column: Column) -> bool:
-    return all(fold(cell) in (*YES, *NO) or BLANK.fullmatch(clean(cell)) for cell in column.cells)
+def _is_flag(labels: list[str]) -> bool:
+    return all(label in FLAGS or BLANK.fullmatch(label) for label in labels)
 
 
 def _missed(table: Table, column: Column | None, layout: Layout, notes: list[str]) -> Floats:
-    labels = [fold(cell) for cell in column.cells] if column else []
+    """(row,): 1 for a no-show, 0 for a patient who came, and NaN for any other outcome."""
+    labels = list(map(fold, column.cells)) if column else []
     for value in layout.no_show:
         if fold(value) not in labels:
-            hint = suggest(value, map(clean, column.cells)) if column else "name their column with --outcome-column"
-            raise InputError(f"{table.path}: --no-show: found no '{value}' among the outcomes; {hint}")
+            hint = suggest(value, map(clean, column.cells)) if column else "no column holds it"
+            raise table.error(f"--no-show: found no '{value}' among the outcomes; {hint}")
     if column is None:
         return np.full(len(table.row_numbers), np.nan)
-    title = " ".join(names.parts(column.name))
-    undecided = [bool(CALLED_OFF.search(label) or OPEN.search(label) or BLANK.fullmatch(label)) for label in labels]
+    title = " ".join(names.words_of(column.name))
     if layout.no_show:
-        missed, came = [label in map(fold, layout.no_show) for label in labels], [not each for each in undecided]
-    elif _is_flag(column) and (MISSED.search(title) or CAME.search(title)):
-        bad, good = (YES, NO) if MISSED.search(title) else (NO, YES)
-        missed, came = [label in bad for label in labels], [label in good for label in labels]
+        missed = [label in map(fold, layout.no_show) for label in labels]
+    elif _is_flag(labels) and (MISSED.search(title) or CAME.search(title)):
+        yes_means_missed = bool(MISSED.search(title))
+        missed = [FLAGS.get(label) is yes_means_missed for label in labels]
     else:
         missed = [bool(MISSED.search(label)) for label in labels]
-        came = [not skip and (any(missed) or bool(CAME.search(x))) for x, skip in zip(labels, undecided, strict=True)]
-    meaning = np.where(missed, 1.0, np.where(came, 0.0, np.nan))
-    said = [
-        f"{word}: {', '.join(clean(column.cells[code]) or 'blank' for code in np.flatnonzero(which))}"
-        for word, which in (("missed", meaning == 1), ("came", meaning == 0), ("neither", np.isnan(meaning)))
-        if which.any()
+
+    meaning = np.full(len(labels), np.nan)
+    for code, label in enumerate(labels):
+        undecided = CANCELLED.search(label) or PENDING.search(label) or BLANK.fullmatch(label)
+        known_flag = label in FLAGS and (MISSED.search(title) or CAME.search(title))
+        if missed[code]:
+            meaning[code] = 1
+        elif not undecided and (any(missed) or known_flag or CAME.search(label)):
+            meaning[code] = 0
+    groups = [
+        f"{word}: {', '.join(clean(column.cells[code]) or 'blank' for code in np.flatnonzero(members))}"
+        for word, members in (("missed", meaning == 1), ("came", meaning == 0), ("neither", np.isnan(meaning)))
+        if members.any()
     ]
-    notes.append(f"in '{column.name}', {'; '.join(said)}; --no-show VALUE says otherwise")
+    notes.append(f"in '{column.name}', {'; '.join(groups)}; --no-show VALUE says otherwise")
     return meaning[column.codes]
 
 
-def _figure_column(
-    table: Table, words: tuple[str, ...], but: tuple[str, ...] = ("wait", "waiting", "days")
-) -> Column | None:
-    found = [
-        c for c in table.unassigned if c.kind == "number" and names.says(c.name, words) and not names.says(c.name, but)
-    ]
-    return found[0] if len(found) == 1 and not holds_dates(found[0]) else None
-
-
-def _figures(column: Column | None, rows: int) -> Floats:
+def _numbers(column: Column | None, rows: int) -> Floats:
     if column is None:
         return np.full(rows, np.nan)
     texts = (clean(cell).replace(",", ".") for cell in column.cells)

@@ -3,14 +3,14 @@
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env import limits
-from clinic_env.errors import InputError
+from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.history.calendar import Calendar
 from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
-from clinic_env.history.table import Ints, Mask, Table
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.table import MOST, Table
 
 STRAY_DAYS, STRAY_SHARE = 45, 0.02  # a stray lies this far from the rest, with at most this share of the rows
 THIN, RECOVERED = 0.5, 0.7  # shares of the usual patients: over a thin end as a whole, and where it stops
@@ -30,20 +30,23 @@ def refuse_strays(table: Table, stamps: Timestamps, layout: Layout) -> None:
     if len(early) or len(late):
         first, last = days[early[-1] + 1 if len(early) else 0], days[late[0] if len(late) else -1]
         stray = np.flatnonzero((stamps.days < first) | (stamps.days > last))
-        options = [f"--start {date.fromordinal(first)}"] * bool(len(early))
-        options += [f"--end {date.fromordinal(last)}"] * bool(len(late))
-        beyond = f", beyond the limit of {limits.HISTORY_DAYS:,} days" * bool(np.ptp(days) >= limits.HISTORY_DAYS)
-        raise InputError(
-            f"{table.path}: row {table.row_numbers[stray[0]]}: {date.fromordinal(stamps.days[stray[0]])} lies far "
-            f"from the other dates{beyond} (stray rows: {len(stray):,}); mend it, or pass {' '.join(options)}"
-        )
+        ends = {}
+        if len(early):
+            ends["start"] = date.fromordinal(first)
+        if len(late):
+            ends["end"] = date.fromordinal(last)
+        day = date.fromordinal(stamps.days[stray[0]])
+        cause = f"row {table.row_numbers[stray[0]]}: {day} lies far from the other dates"
+        if np.ptp(days) >= limits.HISTORY_DAYS:
+            cause += f", beyond the limit of {limits.HISTORY_DAYS:,} days"
+        raise Question(f"{table.path}: {cause}", Answer(f"stray rows left out: {len(stray):,}", **ends))
 
 
 def whole_days(
-    table: Table, calendar: Calendar, steps: Ints, minutes: Ints, patients: Ints, present: Mask, layout: Layout
-) -> tuple[Mask, list[str]]:
+    table: Table, calendar: Calendar, minutes: Ints, patients: Ints, present: Flags, layout: Layout, notes: list[str]
+) -> Flags:
     """`present` without thin or cut-short ends, and notes. An end that the user has chosen stays."""
-    kept, notes = present.copy(), []
+    kept = present.copy()
     for option, given, sign in (("--start", layout.start, 1), ("--end", layout.end, -1)):
         inwards = np.flatnonzero(kept)[::sign]
         if given or not calendar.dated or len(inwards) < 3:
@@ -59,13 +62,13 @@ def whole_days(
             else:
                 kept[inwards[:thin]] = False
                 notes.append(f"{found}, and is left out; {option} {calendar.name(inwards[0])} keeps it")
-        elif _lacks_hours(steps, sign * minutes, inwards, alike, bool(table.counts)) or _far_too_few(
+        elif _lacks_hours(calendar.steps, sign * minutes, inwards, alike, bool(table.counts)) or _far_too_few(
             patients[inwards], calendar.lengths[inwards], alike
         ):
             kept[inwards[0]] = False
             name = calendar.name(inwards[0])
             notes.append(f"{name} looks cut short, and is left out; {option} {name} keeps it")
-    return kept, notes
+    return kept
 
 
 def _thin_days(patients: Ints, weekdays: Ints) -> int:
@@ -91,10 +94,10 @@ def _lacks_hours(steps: Ints, minutes: Ints, inwards: Ints, weekdays: Ints, regu
     earlier = np.bincount(steps[minutes < own.min()], minlength=steps.max() + 1)[alike if len(alike) else others]
     # A table by the hour has its early rows every day, and a log only by chance.
     usual = np.median(earlier)
-    return bool(usual > UNSEEN or (regular and usual > 0 and (earlier == usual).mean() >= 0.75))
+    return bool(usual > UNSEEN or (regular and usual > 0 and (earlier == usual).mean() >= MOST))
 
 
-def _far_too_few(patients: Ints, lengths: NDArray[np.float64], weekdays: Ints) -> bool:
+def _far_too_few(patients: Ints, lengths: Floats, weekdays: Ints) -> bool:
     """Whether the first period has under half the patients of any like it. Holidays recur, and so do not pass."""
     alike = weekdays[1:-1] == weekdays[0]
     if len(patients) < 6 or not alike.any():

@@ -4,17 +4,21 @@ import re
 
 import numpy as np
 
-from clinic_env.errors import InputError, suggest
+from clinic_env.arrays import Flags, Ints
+from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
-from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.table import BLANK, Column, Ints, Mask, Table, group_ids
+from clinic_env.history.layout import Layout, clean, filtered_columns, fold
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.roles import groupings
+from clinic_env.history.table import BLANK, FEW_LABELS, Column, Table, group_ids
 
-VOID = re.compile(r"reject|declin|duplicat|in error|\bvoid|withdrawn|deleted|^test$")
+# The words of an id that belongs to the request. A medical record number (MRN) belongs to the patient.
+REQUEST_ID = {*names.ID, *names.REQUEST, *names.NUMBER, "appointment", "appt", "case", "record", "row"} - {"mrn"}
 
 
 def apply_where(table: Table, layout: Layout, notes: list[str]) -> Table:
     """Conditions on one column are alternatives, and all columns must agree."""
-    wanted: dict[tuple[Column, bool], Mask] = {}
+    wanted: dict[tuple[Column, bool], Flags] = {}
     for condition in layout.where:
         found = re.fullmatch(r"(.+?)(!?)=(.*)", condition, re.DOTALL)
         if not found:
@@ -25,49 +29,47 @@ def apply_where(table: Table, layout: Layout, notes: list[str]) -> Table:
         for value in [found[3]] if fold(found[3]) in cells else found[3].split(","):
             if fold(value) not in cells:
                 hint = suggest(value, map(clean, column.cells[:30]))
-                raise InputError(f"{table.path}: --where: column '{column.name}' never holds '{value}'; {hint}")
+                raise table.error(f"--where: column '{column.name}' never holds '{value}'; {hint}")
             key = (column, not found[2])
             wanted[key] = wanted.get(key, False) | (cells == fold(value))
     kept = np.ones(len(table.row_numbers), bool)
     for (column, keep), matches in wanted.items():
         kept &= matches[column.codes] == keep
     if not kept.any():
-        raise InputError(f"{table.path}: no row meets all of --where {' and '.join(layout.where)}")
+        raise table.error(f"no row meets all of --where {' and '.join(layout.where)}")
     if wanted:
         notes.append(f"--where keeps {kept.sum():,} of {len(kept):,} rows")
     return table.rows(kept)
 
 
-def filtered_columns(layout: Layout) -> set[str]:
-    return {fold(re.split("!?=", condition)[0]) for condition in layout.where}
-
-
 def note_mixed_rows(table: Table, layout: Layout, notes: list[str]) -> None:
-    """A log counts every row, which may be more than the user means."""
-    for column in table.unassigned:
-        if 1 < len(column.cells) <= 50 and fold(column.name) not in filtered_columns(layout):
-            void = [clean(cell) for cell in column.cells if VOID.search(fold(cell))]
-            if void:
-                notes.append(f"rows that say '{void[0]}' count too; --where '{column.name}!={void[0]}' leaves them out")
-            elif names.says(column.name, ("site", "hospital", "location", "provider")):
-                notes.append(f"rows of every {column.listed()} count; --where picks some")
+    """Note that a log counts the rows of every site and status, which may be more than the user means."""
+    mixed = [
+        column.listed()
+        for column in groupings(table)
+        if len(column.cells) <= FEW_LABELS and fold(column.name) not in filtered_columns(layout)
+        if not names.says_only(column.name, names.CALENDAR) and not names.is_id(column.name)
+    ]
+    if mixed:
+        notes.append(f"every row counts, whatever its {some(mixed)}; --where picks some")
 
 
-def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Mask:
+def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Flags:
     """(row,): the rows of a log that count."""
     kept = np.ones(len(table.row_numbers), bool)
     what, key = _identity(table, layout)
     if key is None:
         if layout.repeated_ids == "first":
-            raise InputError(f"{table.path}: --repeated-ids: found no column of ids; name it with --id-column")
+            raise table.error("--repeated-ids: found no column of ids; name it with --id-column")
         return kept
     _, firsts, which = np.unique(key, return_index=True, return_inverse=True)
     again = np.flatnonzero(firsts[which] != np.arange(len(key)))
     if len(again) and layout.repeated_ids == "refuse":
         first, second = table.row_numbers[key == key[again[0]]][:2]
-        raise InputError(
-            f"{table.path}: row {second} repeats {what} of row {first} "
-            f"({len(again):,} rows do so); pass --repeated-ids first to count each once, or keep to count every row"
+        raise Question(
+            f"{table.path}: row {second} repeats {what} of row {first} ({len(again):,} rows do so)",
+            Answer("each request counts once", repeated_ids="first"),
+            Answer("every row counts", repeated_ids="keep"),
         )
     if len(again):
         kept[again] = layout.repeated_ids == "keep"
@@ -87,7 +89,7 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
         if 4 * len(column.cells) > rows and column.kind in ("text", "number")
         if names.is_id(column.name) or all(re.fullmatch(r"[A-Za-z]+[-/]?\d{3,}", clean(c)) for c in column.sample)
     ]
-    own = [column for column in varied if set(names.parts(column.name)) <= set(names.REQUEST_ID) - {"mrn"}]
+    own = [column for column in varied if set(names.words_of(column.name)) <= REQUEST_ID]
     if own:
         column = max(own, key=lambda column: len(column.cells))
         return f"the '{column.name}'", _ids(column)

@@ -26,10 +26,8 @@ def find_header(top: list[Row], known: Collection[str]) -> tuple[Score, int]:
     filled = [[cell for cell in row[: limits.COLUMNS] if clean(cell)] for row in top]
     for index, cells in enumerate(filled):
         below = [at for at in range(index + 1, min(index + 6, len(top))) if filled[at]]
-        if not cells or (
-            any(fold(cell) not in known and is_data(cell) for cell in cells)
-            and not (below and not is_data(cells[0]) and _heads_dates(top[index], top[below[0]]))
-        ):
+        has_data = any(fold(cell) not in known and is_data(cell) for cell in cells)
+        if not cells or (has_data and not (below and _heads_data(top[index], top[below[0]]))):
             continue
         wide = len(cells) > 1 or all(len(filled[at]) == 1 for at in below)
         familiar = sum(fold(cell) in known or _has_role(clean(cell)) for cell in cells)
@@ -44,8 +42,17 @@ def _has_role(name: str) -> bool:
     return any(names.rank(name, words) for words in (names.DATE, names.CLASS, names.COUNT))
 
 
-def _heads_dates(row: Row, below: Row) -> bool:
-    """A row with numbers in it is a header all the same, if it names the dates beneath it."""
+def has_dates_across(row: Row) -> bool:
+    """Return whether a row holds more than two dates, and more dates than anything else."""
+    return sum(map(is_date, row)) > max(2, len(row) / 2)
+
+
+def _heads_data(row: Row, below: Row) -> bool:
+    """Whether a row with numbers or dates in it is a header all the same, going by the row beneath it."""
+    if has_dates_across(row):
+        return any(map(is_data, below)) and not any(map(is_date, below))
+    if is_data(next(filter(clean, row))):
+        return False
     return any(
         not is_data(name) and (is_date(cell) or (is_data(cell) and names.rank(clean(name), names.DATE)))
         for name, cell in zip(row, below, strict=False)

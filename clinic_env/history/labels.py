@@ -8,13 +8,15 @@ from difflib import get_close_matches
 import numpy as np
 
 from clinic_env import limits
+from clinic_env.arrays import Flags, Ints
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
+from clinic_env.history.class_role import EVERYONE
 from clinic_env.history.counts import parse_counts
 from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.repeats import by_label, total_among
-from clinic_env.history.roles import EVERYONE
-from clinic_env.history.table import BLANK, Ints, Mask, Table
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.repeats import by_label, find_total
+from clinic_env.history.table import BLANK, Table
 
 Streams = dict[str, str]  # a folded label, and the name of its stream
 
@@ -42,7 +44,7 @@ def _garbled(label: str, others: list[str]) -> bool:
 
 def check_options(table: Table, layout: Layout) -> None:
     """A name that matches nothing is a slip, and would leave a wrong result unnoticed."""
-    labels = list(table.stream.cells) if table.stream else [column.name for column in table.counts]
+    labels = table.labels
     for option, given, found in (("--map", layout.map, labels), ("--ignore", layout.ignore, [*labels, *table.header])):
         for name in given:
             if fold(name) not in map(fold, found):
@@ -51,7 +53,7 @@ def check_options(table: Table, layout: Layout) -> None:
                 if holders:
                     advice = f"--where '{holders[0]}!={name}'" if option == "--ignore" else "--stream-column"
                     hint = f"it is a value in column '{holders[0]}', so see {advice}"
-                raise InputError(f"{table.path}: {option}: found no '{name}' among the labels and columns; {hint}")
+                raise table.error(f"{option}: found no '{name}' among the labels and columns; {hint}")
 
 
 def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layout: Layout, to_fit: bool) -> Streams:
@@ -61,7 +63,7 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
         return {EVERYONE: classes[0]} | known
     if not to_fit or (layout.map and not layout.all_labels):
         return known
-    labels = table.stream.cells if table.stream else [column.name for column in table.counts]
+    labels = table.labels
     new = [
         label
         for label in labels
@@ -83,7 +85,7 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
     return known | {fold(label): label[:200] for label in new}
 
 
-def labelled_rows(table: Table, stream_of: Streams, layout: Layout, notes: list[str]) -> Mask:
+def labelled_rows(table: Table, stream_of: Streams, layout: Layout, to_fit: bool, notes: list[str]) -> Flags:
     """The rows whose label counts for a stream. Once the user maps labels, the rest are left out, not refused."""
     column = table.stream
     assert column is not None
@@ -93,25 +95,38 @@ def labelled_rows(table: Table, stream_of: Streams, layout: Layout, notes: list[
     for code, label in enumerate(labels):
         if not known[code] and label not in ignored:
             if not layout.map and not names.is_total(label):
-                advice = (
-                    "pass --map LABEL=STREAM or --ignore LABEL" if label else "pass --ignore '' to leave blanks out"
-                )
-                raise table.cell_error(column, code, f"is no stream ({suggest(label, stream_of)}); {advice}")
+                error = table.cell_error(column, code, f"is no stream ({suggest(label, stream_of)})")
+                raise Question(error, *_map_or_ignore(column.cells[code], stream_of, to_fit))
             left_out.append(f"'{column.cells[code]:.40}' ({rows[code]:,} rows)")
     if left_out:
         notes.append(f"these labels count for no stream, and are left out: {some(left_out)}")
     if not known.any():
-        raise InputError(f"{table.path}: no label in column '{column.name}' counts for a stream: {some(left_out)}")
+        raise table.error(f"no label in column '{column.name}' counts for a stream: {some(left_out)}")
     return known[column.codes]
 
 
-def note_spare_columns(table: Table, stream_of: Streams, to_fit: bool, notes: list[str]) -> None:
-    lacking = set(stream_of) - {fold(column.name) for column in table.counts}
+def _map_or_ignore(label: str, stream_of: Streams, to_fit: bool) -> list[Answer]:
+    """The answers for a label that is no stream. In a fit, the file's other labels must go on being classes."""
+    ignore = Answer(ignore=[label])
+    if not label:
+        return [ignore]
+    nearest = get_close_matches(fold(label), stream_of, n=1, cutoff=0)
+    others = {"all_labels": True} if to_fit else {}
+    return [*(Answer("or another stream", map={label: stream_of[each]}, **others) for each in nearest), ignore]
+
+
+def check_columns(table: Table, stream_of: Streams, to_fit: bool, notes: list[str]) -> None:
+    """In a file with a column for each stream, ask about misspelt names, and note the columns that are left out."""
+    for name in table.labels:
+        if fold(name) not in stream_of:
+            raise Question(
+                f"{table.path}: column '{name}' counts for no stream", *_map_or_ignore(name, stream_of, to_fit)
+            )
+    lacking = set(stream_of) - set(map(fold, table.labels))
     for column in table.unassigned:
         if column.kind == "number" and (near := _misspelt(fold(column.name), lacking)):
-            raise InputError(
-                f"{table.path}: column '{column.name}': did you mean '{near}'? Rename it, or pass --map or --ignore"
-            )
+            answers = _map_or_ignore(column.name, {near: stream_of[near]}, to_fit=False)
+            raise Question(f"{table.path}: column '{column.name}' is no stream (did you mean '{near}'?)", *answers)
     if spare := [column for column in table.unassigned if column.kind in ("number", "blank")]:
         hint = "; --all-labels makes classes of counts" if to_fit and any(c.kind == "number" for c in spare) else ""
         notes.append(f"these columns count for no stream, and are left out: {some([c.name for c in spare])}{hint}")
@@ -121,18 +136,17 @@ def refuse_double_counting(
     table: Table, days: Ints, stream_of: Streams, streams: Sequence[str], layout: Layout
 ) -> None:
     """A total shows only beside all its parts, so this looks at the unmapped labels too, forgivingly."""
-    labels = list(table.stream.cells) if table.stream else [column.name for column in table.counts]
-    counted = [label for label in labels if fold(label) in stream_of]
+    counted = [label for label in table.labels if fold(label) in stream_of]
     suspects = [label for label in counted if fold(label) not in map(fold, streams)]
     if len(counted) < 2 or not suspects:
         return
     try:
-        values = [parse_counts(table, column, replace(layout, unknown_counts=0), []) for column in table.counts]
+        values = [parse_counts(table, column, replace(layout, unknown_counts=0), [], True) for column in table.counts]
     except InputError:  # it is reported later, if it lies in a row that counts
         return
     counts = by_label(days, table.stream, values[0]) if table.stream else np.transpose(values)
-    if total := total_among(labels, counts, suspects):
-        raise InputError(
-            f"{table.path}: '{total}' is the total of the other counts, so its patients would be counted twice; "
-            "map either it or its parts, or --ignore it"
-        )
+    if total := find_total(table.labels, counts, suspects, counted):
+        cause = f"{table.path}: '{total}' is the total of other counts, and would count patients twice"
+        if fold(total) in map(fold, layout.map):
+            raise InputError(f"{cause}; map either it or its parts")
+        raise Question(cause, Answer(ignore=[total]))

@@ -1,5 +1,6 @@
 """What a user can say about a demand file. Each field has a command-line option of the same name."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,8 @@ from clinic_env.errors import InputError, suggest
 
 @dataclass(frozen=True)
 class Layout:
+    """How to read a demand file. Every field is optional, and docs/demand.md says when each is needed."""
+
     map: Mapping[str, str] = field(default_factory=dict)  # a column or label, and the stream it counts for
     ignore: Sequence[str] = ()  # columns or labels to leave out
     date_column: str | None = None
@@ -28,20 +31,54 @@ class Layout:
     period: Literal["auto", "day", "week", "month", "quarter", "year"] = "auto"  # what one row's count covers
     id_column: str | None = None
     repeated_ids: Literal["refuse", "first", "keep"] = "refuse"
-    # The rest matter to a fit alone.
+    # The next seven matter to a fit alone.
     all_labels: bool = False  # whatever counts for no stream becomes a class
     appointment_column: str | None = None
     outcome_column: str | None = None
     no_show: Sequence[str] = ()  # the outcomes that mean a missed appointment
+    sessions_column: str | None = None
+    minutes_column: str | None = None
+    target_column: str | None = None
+    time_column: str | None = None  # the time of day, where it is not part of the date
+    counts_are: Literal["auto", "arrivals", "cumulative"] = "auto"
 
     def __post_init__(self) -> None:
-        for name in ("date_order", "decimal", "missing_dates", "repeated_dates", "period", "repeated_ids"):
-            value, choices = getattr(self, name), get_args(get_type_hints(Layout)[name])
+        for name in (
+            "date_order",
+            "decimal",
+            "missing_dates",
+            "repeated_dates",
+            "period",
+            "repeated_ids",
+            "counts_are",
+        ):
+            value = getattr(self, name)
+            choices = get_args(get_type_hints(Layout)[name])
             if value not in choices:
-                raise InputError(f"--{name.replace('_', '-')} {value}: {suggest(str(value), choices)}")
+                raise InputError(f"{flag(name)} {value}: {suggest(str(value), choices)}")
         fill = self.unknown_counts
         if not (fill in (None, "skip") or (isinstance(fill, int) and fill >= 0)):
             raise InputError(f"--unknown-counts {fill}: give a whole number from 0 up, or skip")
+
+
+DETAIL_OPTIONS = (
+    "appointment_column",
+    "outcome_column",
+    "no_show",
+    "sessions_column",
+    "minutes_column",
+    "target_column",
+)
+
+
+def flag(field_name: str) -> str:
+    """Return the command-line option for a field of `Layout`."""
+    return "--" + field_name.replace("_", "-")
+
+
+def filtered_columns(layout: Layout) -> set[str]:
+    """Return the folded names of the columns that `layout.where` sets conditions on."""
+    return {fold(re.split("!?=", condition)[0]) for condition in layout.where}
 
 
 def clean(cell: object) -> str:

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clinic_env.errors import InputError
+from clinic_env.arrays import Floats, Ints
 from clinic_env.history import names
 from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout, fold
+from clinic_env.history.questions import Answer, Question
 from clinic_env.history.spellings import month_number
-from clinic_env.history.table import Ints, Table, group_ids
+from clinic_env.history.table import MOST, Table, count_groups
 
 YEAR = 365.25
 EPOCH = date(1970, 1, 1).toordinal()  # numpy's
@@ -31,7 +31,7 @@ class Period:
             return (_months(stamps.days) - _months(stamps.days).min()) // self.months
         return np.rint((stamps.days - stamps.days.min()) / (self.days if stamps.dated else 1)).astype(np.int64)
 
-    def calendar(self, stamps: Timestamps, count: int) -> tuple[Ints, NDArray[np.float64]]:
+    def calendar(self, stamps: Timestamps, count: int) -> tuple[Ints, Floats]:
         """(period,): the first day of each, and its length in days."""
         first = stamps.days.min()
         if stamps.dated and self.months:
@@ -56,9 +56,9 @@ def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
     if layout.period not in ("auto", "day"):
         period = NAMED[layout.period]
         if stamps.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
-            raise InputError(f"{table.path}: --period {layout.period}: its dates lie closer together than that")
+            raise table.error(f"--period {layout.period}: its dates lie closer together than that")
         return period
-    if table.counts and group_ids(stamps.days, stamps.minutes).max() + 1 >= 1.5 * len(days):
+    if table.counts and count_groups(stamps.days, stamps.minutes) >= 1.5 * len(days):
         return FINER
     if layout.period == "day":
         return DAY
@@ -68,13 +68,15 @@ def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
     # A log of rare requests has gaps by chance, so there it takes more to show that dates were rounded.
     if len(gaps) < (1 if table.counts else 2) or np.median(gaps) < 5:
         return DAY
-    regular = _regular(days, 0.75 if table.counts else 1)
+    regular = _regular(days, MOST if table.counts else 1)
     if regular or not table.counts or layout.missing_dates != "auto":
         return regular or DAY
-    raise InputError(
-        f"{table.path}: its dates lie {gaps.min()} to {gaps.max()} days apart, so a count could cover a day or "
-        "longer; pass --period day, week or month"
-    )
+    raise _which_period(table, f"its dates lie {gaps.min()} to {gaps.max()} days apart")
+
+
+def _which_period(table: Table, cause: str) -> Question:
+    answers = [Answer(period=name) for name in NAMED]
+    return Question(f"{table.path}: {cause}, so what a row covers is unknown", *answers)
 
 
 def _months(days: Ints) -> Ints:
@@ -102,19 +104,16 @@ def _by_name(table: Table) -> Period:
         for word, period in NAMED.items():
             if names.says(table.date.name, (word, f"{word}s")):
                 return period
-        doubtful = [table.date] if names.says(table.date.name, ("period", "hour", "hr")) else []
+        doubtful = [table.date] if names.says(table.date.name, ("period", *names.HOUR)) else []
     else:
         doubtful = [
             column
             for column in table.unassigned
             if column.kind == "clock"
-            or names.says(column.name, ("hour", "hr", "wk", "yr", "fy"))
+            or names.says(column.name, (*names.HOUR, "wk", "yr", "fy"))
             or (column.kind == "text" and len(column.cells) == len(table.row_numbers) > 7)
             or (column.kind == "text" and all(month_number(fold(cell)) for cell in column.cells))
         ]
     if doubtful:
-        raise InputError(
-            f"{table.path}: column {doubtful[0].listed()} holds no dates, so what a row covers is unknown; "
-            "write dates as 2024-01-31, or pass --period day, week, month, quarter or year"
-        )
+        raise _which_period(table, f"column {doubtful[0].listed()} holds no dates")
     return DAY

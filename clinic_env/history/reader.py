@@ -1,32 +1,37 @@
-"""A demand file, in any of its three shapes, as patients by day and stream."""
+"""Reading a demand file into patients by day and stream. `HistoryReader.read` lists the steps."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env import limits
-from clinic_env.errors import InputError
-from clinic_env.history import filters, labels, names, roles
+from clinic_env.arrays import Flags, Floats, Ints
+from clinic_env.errors import some
+from clinic_env.history import filters, labels, roles
 from clinic_env.history.calendar import Calendar, days_present, idle_weekdays, make_calendar
+from clinic_env.history.class_role import with_classes, with_stream_columns
+from clinic_env.history.count_role import with_count
 from clinic_env.history.counts import UNKNOWN, parse_counts
-from clinic_env.history.date_role import find_date
-from clinic_env.history.dates import Timestamps, parse_timestamps
+from clinic_env.history.date_role import with_dates
+from clinic_env.history.dates import Timestamps
 from clinic_env.history.details import Details, read_details
 from clinic_env.history.ends import refuse_strays, whole_days
-from clinic_env.history.layout import Layout, fold
+from clinic_env.history.layout import DETAIL_OPTIONS, Layout, flag, fold
 from clinic_env.history.periods import DAY, FINER, Period, find_period
+from clinic_env.history.questions import read_or_ask
 from clinic_env.history.repeats import settle_repeats
-from clinic_env.history.spellings import NO_TIME, minute
-from clinic_env.history.table import Ints, Mask, Table, group_ids, read_table
+from clinic_env.history.stocks import as_arrivals
+from clinic_env.history.table import Table, group_ids, read_table
 
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """The patients that a file shows for each day and stream, and how the file was read."""
+
     days: Ints  # (day,), rising: ordinals of dates if `dated`, else the file's own numbers
     dated: bool
     counts: Ints  # (day, stream), patients
@@ -34,159 +39,173 @@ class History:
     notes: tuple[str, ...]  # everything that was left out, filled in or guessed
     streams: tuple[str, ...] = ()  # those asked for, then any classes of the file's own
     period: str = DAY.name  # what a row of the file covers, in words
-    lengths: NDArray[np.float64] | None = None  # (day,), days, if each "day" here is a week's total or longer
+    lengths: Floats | None = None  # (day,), days, if each "day" here is a week's total or longer
     reading: str = ""  # what was taken for the date, the class, the count and the period
     details: Details | None = None  # of a log that is read for a fit
 
     @property
     def weekdays(self) -> Ints:
-        """(day,), Monday is 0. Only meaningful if `dated`."""
+        """(day,): each day's weekday, where Monday is 0. It means something only if `dated`."""
         return (self.days - 1) % 7
 
 
 def read_history(
     path: str | os.PathLike[str], streams: Sequence[str], layout: Layout | None = None, *, to_fit: bool = False
 ) -> History:
-    """Read a column for each stream; or date, stream and count; or one row a request.
+    """Read the file at `path`, and return the patients of each of `streams` by day.
 
-    With `to_fit`, the file's own labels become further streams, and a log's `details` are read.
+    The file may have a column for each stream, a row for each count, or a row for each request. `layout` settles what
+    the file leaves open. With `to_fit`, the file's own labels become further streams, and a log's `details` are read.
+    A file that is unreadable or in doubt raises an `InputError`, which names the options that settle the doubt.
     """
-    layout, path = layout or Layout(), Path(path)
-    notes: list[str] = []
-    table, stamps, stream_of = _rows_that_count(path, streams, layout, to_fit, notes)
-    found = [
-        stream_of[fold(label)] for label in (table.stream.cells if table.stream else (c.name for c in table.counts))
-    ]
-    streams = tuple(dict.fromkeys([*streams, *(name for name in stream_of.values() if name in found)]))
-    stream = np.array([streams.index(name) for name in found])  # (label,)
+    layout = layout or Layout()
+    return read_or_ask(HistoryReader(Path(path), streams, layout, to_fit).read, layout)
 
-    refuse_strays(table, stamps, layout)
-    period = find_period(table, stamps, layout)
-    calendar, steps = make_calendar(table, stamps, period, len(found)), period.steps(stamps)
-    by_label, seen, unknown = _tally(table, stamps, steps, period, calendar, layout, notes)
-    patients = by_label.sum(axis=1)
-    present = days_present(table, calendar, seen, patients, layout, notes) & ~unknown
-    present, cut = whole_days(table, calendar, steps, stamps.minutes, patients, present, layout)
-    notes += cut
-    if not present.any():
-        raise InputError(f"{path}: no day is left with all its counts")
-    counts = np.zeros((present.sum(), len(streams)), np.int64)
-    np.add.at(counts.T, stream, by_label[present].T)
-    if counts.max() > limits.PATIENTS_A_DAY:
-        raise InputError(f"{path}: a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream")
 
-    details, further = None, ""
-    if to_fit and table.stream and not table.counts and calendar.daily:
-        used = present[steps]
-        details, further = read_details(
-            table.rows(used), stream[table.stream.codes[used]], stamps.days[used], layout, notes
+class HistoryReader:
+    """A file that is parsed once, and can then be read under several layouts, so that advice is cheap to try."""
+
+    def __init__(self, path: Path, streams: Sequence[str], layout: Layout, to_fit: bool) -> None:
+        self.streams = streams
+        self.to_fit = to_fit
+        self.notes: list[str] = []
+        self.table = read_table(path, layout, labels.known_labels(streams, layout, to_fit), self.notes)
+
+    def read(self, layout: Layout) -> History:
+        """Return the history under `layout`. A doubt raises a `Question`."""
+        notes = list(self.notes)
+        known = labels.known_labels(self.streams, layout, self.to_fit)
+        table = filters.apply_where(self.table, layout, notes)
+        table, stamps = _assign_roles(table, layout, known, self.to_fit, notes)
+        table, stamps = _between_start_and_end(table, stamps, layout)
+        stream_of = labels.with_new_classes(table, known, self.streams, layout, self.to_fit)
+        if table.counts:
+            labels.refuse_double_counting(table, stamps.days, stream_of, self.streams, layout)
+        table, stamps = _rows_that_count(table, stamps, stream_of, layout, self.to_fit, notes)
+        found = [stream_of[fold(label)] for label in table.labels]
+        streams = tuple(dict.fromkeys([*self.streams, *(name for name in stream_of.values() if name in found)]))
+        stream_of_label = np.array([streams.index(name) for name in found])
+
+        refuse_strays(table, stamps, layout)
+        period = find_period(table, stamps, layout)
+        calendar = make_calendar(table, stamps, period)
+        by_label, seen, unknown = _add_up(table, stamps, period, calendar, layout, notes)
+        present = days_present(table, calendar, seen, by_label.sum(axis=1), layout, notes) & ~unknown
+        by_label, present = as_arrivals(table, by_label, present, layout)
+        present = whole_days(table, calendar, stamps.minutes, by_label.sum(axis=1), present, layout, notes)
+        if not present.any():
+            raise table.error("no day is left with all its counts")
+        counts = np.zeros((present.sum(), len(streams)), np.int64)
+        np.add.at(counts.T, stream_of_label, by_label[present].T)
+        if counts.max() > limits.PATIENTS_A_DAY:
+            raise table.error(f"a day has more than the limit of {limits.PATIENTS_A_DAY:,} patients in a stream")
+
+        details = None
+        detail_columns = ""
+        if self.to_fit and table.stream and not table.counts and calendar.daily:
+            details, detail_columns = read_details(
+                table, stream_of_label[table.stream.codes], stamps.days, layout, notes
+            )
+        elif given := [option for option in DETAIL_OPTIONS if getattr(layout, option)]:
+            raise table.error(f"{flag(given[0])} applies only to a log with a dated row for each request")
+        covers = "working days" if period is DAY and idle_weekdays(calendar, seen) else period.name
+        return History(
+            days=calendar.starts[present],
+            dated=stamps.dated,
+            counts=counts,
+            absent=tuple(name for name in streams if name not in found),
+            notes=tuple(f"{table.path.name}: {note}" for note in notes),
+            streams=streams,
+            period=covers,
+            lengths=calendar.lengths[present] if period.days > 1 else None,
+            reading=f"{table.path.name}: {_describe_roles(table)}; period: {covers}{detail_columns}",
+            details=details,
         )
-    elif layout.appointment_column or layout.outcome_column or layout.no_show:
-        raise InputError(
-            f"{path}: appointments and outcomes are read only from a log with a dated row for each request"
-        )
-    covers = "working days" if period is DAY and idle_weekdays(calendar, seen) else period.name
-    return History(
-        days=calendar.starts[present],
-        dated=stamps.dated,
-        counts=counts,
-        absent=tuple(name for name in streams if name not in found),
-        notes=tuple(f"{path.name}: {note}" for note in notes),
-        streams=streams,
-        period=covers,
-        lengths=calendar.lengths[present] if period.days > 1 else None,
-        reading=f"{path.name}: {roles.describe(table)}; period: {covers}{further}",
-        details=details,
+
+
+def _assign_roles(
+    table: Table, layout: Layout, known: labels.Streams, to_fit: bool, notes: list[str]
+) -> tuple[Table, Timestamps]:
+    """The table with its date, its classes and its counts, and each row's day."""
+    table = table.without(*(column for column in table.unassigned if fold(column.name) in map(fold, layout.ignore)))
+    table = with_stream_columns(table, layout, known)
+    table, stamps = with_dates(table, layout, notes)
+    table = with_classes(table, stamps, layout, known, to_fit)
+    if table.stream:
+        # Rows without dates are days in order, which they cannot be if they are requests or have labels.
+        if table.date is None and (table.stream.name or not roles.figures(table)):
+            raise table.error(
+                f"has no dates under {some(list(table.header))}; if a column numbers the days, --date-column names it"
+            )
+        table = with_count(table, stamps, layout, notes)
+    labels.check_options(table, layout)
+    return table, stamps
+
+
+def _between_start_and_end(table: Table, stamps: Timestamps, layout: Layout) -> tuple[Table, Timestamps]:
+    if not (layout.start or layout.end):
+        return table, stamps
+    if not stamps.dated:
+        raise table.error("has no dates, so --start and --end cannot apply")
+    inside = (stamps.days >= (layout.start or date.min).toordinal()) & (
+        stamps.days <= (layout.end or date.max).toordinal()
     )
+    if not inside.any():
+        span = f"{date.fromordinal(stamps.days.min())} to {date.fromordinal(stamps.days.max())}"
+        raise table.error(f"no row lies between --start and --end; its dates run from {span}")
+    return table.rows(inside), stamps.rows(inside)
 
 
 def _rows_that_count(
-    path: Path, streams: Sequence[str], layout: Layout, to_fit: bool, notes: list[str]
-) -> tuple[Table, Timestamps, labels.Streams]:
-    """The table with its roles, and without the rows that are filtered, out of range, unlabelled or listed twice."""
-    known = labels.known_labels(streams, layout, to_fit)
-    table = filters.apply_where(read_table(path, layout, known, notes), layout, notes)
-    table = roles.without(table, *(c for c in table.unassigned if fold(c.name) in map(fold, layout.ignore)))
-    table = roles.stream_columns(table, layout, known)
-    dates = find_date(table, layout, notes)
-    table, stamps = _with_stamps(replace(roles.without(table, dates), date=dates), layout)
-    table = roles.assign(table, stamps, layout, known, to_fit, notes)
-    labels.check_options(table, layout)
-
-    inside = _in_range(path, stamps, layout)
-    table, stamps = table.rows(inside), stamps.rows(inside)
-    stream_of = labels.with_new_classes(table, known, streams, layout, to_fit)
-    if table.counts:
-        labels.refuse_double_counting(table, stamps.days, stream_of, streams, layout)
-        if layout.id_column or layout.repeated_ids != "refuse":
-            raise InputError(f"{path}: its rows are counts, not requests with ids; see --repeated-dates")
+    table: Table, stamps: Timestamps, stream_of: labels.Streams, layout: Layout, to_fit: bool, notes: list[str]
+) -> tuple[Table, Timestamps]:
+    """The table without the rows whose label counts for no stream, and without requests that are listed twice."""
+    if table.counts and (layout.id_column or layout.repeated_ids != "refuse"):
+        raise table.error("its rows are counts, not requests with ids; see --repeated-dates")
     if not table.stream:
-        for column in table.counts:
-            if fold(column.name) not in stream_of:
-                raise InputError(f"{path}: column '{column.name}' counts for no stream; pass --map or --ignore")
-        labels.note_spare_columns(table, stream_of, to_fit, notes)
-        return table, stamps, stream_of
-    kept = labels.labelled_rows(table, stream_of, layout, notes)
+        labels.check_columns(table, stream_of, to_fit, notes)
+        return table, stamps
+    kept = labels.labelled_rows(table, stream_of, layout, to_fit, notes)
     table, stamps = table.rows(kept), stamps.rows(kept)
     if not table.counts:
         kept = filters.first_mentions(table, layout, notes)
         table, stamps = table.rows(kept), stamps.rows(kept)
         filters.note_mixed_rows(table, layout, notes)
-    return table, stamps, stream_of
-
-
-def _with_stamps(table: Table, layout: Layout) -> tuple[Table, Timestamps]:
-    """Each row's day and time. The time may have a column of its own."""
-    in_order = np.arange(1, len(table.row_numbers) + 1)
-    if table.date is None:
-        return table, Timestamps(in_order, np.full(len(in_order), NO_TIME), False)
-    stamps = parse_timestamps(table, table.date, layout.date_order)
-    days, cycle = stamps.days, int(np.ptp(stamps.days)) + 1
-    cyclic = not stamps.dated and len(days) % cycle == 0 and (days == days[0] + (in_order - 1) % cycle).all()
-    if cyclic and table.counts and not any(names.says(column.name, names.PLACE) for column in table.unassigned):
-        return table, replace(stamps, days=in_order)  # the days are numbered afresh in each episode
-    for column in table.unassigned if not np.ptp(stamps.minutes) else ():
-        hours = column.kind == "number" and names.says(column.name, ("hour", "hr")) and len(column.cells) <= 24
-        if (hours and not names.rank(column.name, names.COUNT)) or (
-            column.kind == "clock" and not names.says(column.name, (*names.MEASURE, *names.APPOINTMENT))
-        ):
-            minutes = np.array([minute(cell) for cell in column.cells])[column.codes]
-            return roles.without(table, column), replace(stamps, minutes=minutes)
     return table, stamps
 
 
-def _in_range(path: Path, stamps: Timestamps, layout: Layout) -> Mask:
-    if (layout.start or layout.end) and not stamps.dated:
-        raise InputError(f"{path}: has no dates, so --start and --end cannot apply")
-    days, inside = stamps.days, np.ones(len(stamps.days), bool)
-    if layout.start:
-        inside &= days >= layout.start.toordinal()
-    if layout.end:
-        inside &= days <= layout.end.toordinal()
-    if not inside.any():
-        span = f"{date.fromordinal(days.min())} to {date.fromordinal(days.max())}"
-        raise InputError(f"{path}: no row lies between --start and --end; its dates run from {span}")
-    return inside
-
-
-def _tally(
-    table: Table, stamps: Timestamps, steps: Ints, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
-) -> tuple[Ints, Mask, Mask]:
+def _add_up(
+    table: Table, stamps: Timestamps, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
+) -> tuple[Ints, Flags, Flags]:
     """(period, label) patients; which periods have a row; and which have a count that is unknown."""
-    span, label = len(calendar.starts), table.stream.codes if table.stream else np.zeros_like(steps)
-    values, kept = np.ones((1, len(steps)), np.int64), np.ones(len(steps), bool)  # values: (column, row)
+    steps = calendar.steps
+    label = table.stream.codes if table.stream else np.zeros_like(steps)
+    values = np.ones((1, len(steps)), np.int64)  # (column, row), patients
     if table.counts:
-        values = np.array([parse_counts(table, column, layout, notes) for column in table.counts])
-        key = group_ids(steps, label, *([stamps.minutes] if period is FINER else []))
-        kept = settle_repeats(table, key, steps, values.clip(0).sum(axis=0), calendar.name, layout, notes)
-    steps, label, values = steps[kept], label[kept], values[:, kept]
-    width = len(table.stream.cells) if table.stream else 1
-    sums = [np.bincount(steps * width + label, column.clip(0), span * width).reshape(span, width) for column in values]
-    entries = np.bincount(steps * width + label, minlength=span * width).reshape(span, width)
-    seen, unknown = entries.sum(axis=1) > 0, np.zeros(span, bool)
+        values = np.array([parse_counts(table, column, layout, notes, period.days > 1) for column in table.counts])
+        key = group_ids(steps, label, stamps.minutes) if period is FINER else group_ids(steps, label)
+        kept = settle_repeats(table, key, calendar, values.clip(0).sum(axis=0), layout, notes)
+        steps, label, values = steps[kept], label[kept], values[:, kept]
+    shape = (len(calendar.starts), len(table.stream.cells) if table.stream else 1)
+    cell = np.ravel_multi_index((steps, label), shape)
+    sums = [np.bincount(cell, column.clip(0), np.prod(shape)).reshape(shape) for column in values]
+    rows = np.bincount(cell, minlength=np.prod(shape)).reshape(shape)
+    seen = rows.sum(axis=1) > 0
+    unknown = np.zeros_like(seen)
     unknown[steps[(values == UNKNOWN).any(axis=0)]] = True
-    if table.counts and (gaps := (entries[seen] == 0).sum()):
+
+    if table.counts and (gaps := (rows[seen] == 0).sum()):
         notes.append(f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there")
-    if period is FINER and len(rows := entries[seen].sum(axis=1)[1:-1]) and (short := (rows < np.median(rows)).sum()):
+    inner_days = rows[seen].sum(axis=1)[1:-1]
+    if period is FINER and len(inner_days) and (short := (inner_days < np.median(inner_days)).sum()):
         notes.append(f"{short:,} days have fewer rows than most; the times that they lack are read as 0")
     return np.hstack(sums).astype(np.int64), seen, unknown
+
+
+def _describe_roles(table: Table) -> str:
+    dates = f"'{table.date.name}'" if table.date else "none, rows in order"
+    classes = "a column each"
+    if table.stream:
+        classes = f"'{table.stream.name}'" if table.stream.name else "one for all"
+    counts = some([f"'{column.name}'" for column in table.counts]) or "one for each row"
+    return f"date: {dates}; class: {classes}; count: {counts}"

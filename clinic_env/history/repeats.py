@@ -1,87 +1,118 @@
 """Several counts for one date and label: sites and statuses, totals beside their parts, and plain repeats."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from clinic_env import limits
-from clinic_env.errors import InputError, some
+from clinic_env.arrays import Flags, Ints
+from clinic_env.errors import some
 from clinic_env.history import names
-from clinic_env.history.filters import filtered_columns
-from clinic_env.history.layout import Layout, clean, fold
+from clinic_env.history.calendar import Calendar
+from clinic_env.history.layout import Layout, clean, filtered_columns, fold
+from clinic_env.history.questions import Answer, Question
 from clinic_env.history.roles import groupings
-from clinic_env.history.table import Column, Ints, Mask, Table, group_ids
+from clinic_env.history.table import Column, Table, count_groups, group_ids
+
+# A total equals its parts to within TOLERANCE, on a share MATCHING of the days that have at least BUSY patients.
+# Smaller counts, or fewer than BUSY such days, could be equal by chance.
+TOLERANCE = 0.01
+MATCHING = 0.9
+BUSY = 10
 
 
 def settle_repeats(
-    table: Table, key: Ints, steps: Ints, patients: Ints, name: Callable[[int], str], layout: Layout, notes: list[str]
-) -> Mask:
-    """(row,): the rows to add up. Rows with the same `key` are for the same time and label."""
-    kept, rule = np.ones(len(key), bool), layout.repeated_dates
-    if _distinct(key) == len(key):
-        return kept
-    splits = [column for column in groupings(table) if _distinct(key, column.codes) > _distinct(key)]
+    table: Table, key: Ints, calendar: Calendar, patients: Ints, layout: Layout, notes: list[str]
+) -> Flags:
+    """Return (row,) flags for the rows to add up. Rows with the same `key` are for the same time and label."""
+    rule = layout.repeated_dates
+    every_row = np.ones(len(key), bool)
+    if count_groups(key) == len(key):
+        return every_row
+    splits = _splitting(groupings(table), key)
     if rule in ("refuse", "sum"):
         for column in splits:
-            _refuse_total_group(table, column, steps, patients)
+            _refuse_total_group(table, column, calendar.steps, patients)
     chosen = [column for column in splits if fold(column.name) in filtered_columns(layout)]
-    if chosen and rule == "refuse":  # the user has said which of these count
+    if chosen and rule == "refuse":  # --where has said which of these groups count
         key = group_ids(key, *(column.codes for column in chosen))
-        splits = [column for column in splits if _distinct(key, column.codes) > _distinct(key)]
-        notes.append(f"counts are added up over {' and '.join(column.listed() for column in chosen)}")
+        splits = _splitting(splits, key)
+        notes.append(f"counts are added up over {_listed(chosen)}")
     repeated = np.bincount(key)[key] > 1
     if not repeated.any():
-        return kept
-    days, split = np.unique(steps[repeated]), " and ".join(column.listed() for column in splits[:4])
+        return every_row
+
+    days = [calendar.name(step) for step in np.unique(calendar.steps[repeated])]
     if rule == "refuse":
         first, second = table.row_numbers[key == key[repeated][0]][:2]
-        advice = f"; rows differ in {split}, so keep some with --where COLUMN=A,B, or" if splits else ";"
-        log = "; if a row is one request, pass --count-column none" if table.stream and repeated.mean() > 0.5 else ""
-        raise InputError(
-            f"{table.path}: row {second} repeats {name(steps[repeated][0])} from row {first} "
-            f"({len(days):,} repeated in all){advice} pass --repeated-dates sum, first or last{'' if splits else log}"
-        )
-    fate = (
-        f"their rows are added up{split and ' over '}{split}" if rule == "sum" else f"the {rule} row of each is taken"
-    )
-    notes.append(f"{len(days):,} dates are repeated ({some([name(day) for day in days[:6]], 5)}); {fate}")
-    if rule != "sum":
-        order = np.arange(len(key))[:: -1 if rule == "last" else 1]
-        kept[:] = False
-        kept[order[np.unique(key[order], return_index=True)[1]]] = True
-    return kept
+        day = calendar.name(calendar.steps[repeated][0])
+        cause = f"{table.path}: row {second} repeats {day} from row {first} ({len(days):,} repeated in all)"
+        if splits:
+            one_group = Answer("or other values, as in A,B", where=[f"{splits[0].name}={clean(splits[0].cells[0])}"])
+            raise Question(f"{cause}; rows differ in {_listed(splits)}", one_group, Answer(repeated_dates="sum"))
+        answers = [Answer(repeated_dates=each) for each in ("sum", "first", "last")]
+        if not layout.count_column:
+            answers.append(Answer("a row is one request", count_column="none"))
+        raise Question(cause, *answers)
+    found = f"{len(days):,} dates are repeated ({some(days, 5)})"
+    if rule == "sum":
+        notes.append(f"{found}; their rows are added up" + (f" over {_listed(splits)}" if splits else ""))
+        return every_row
+    notes.append(f"{found}; the {rule} row of each is taken")
+    rows = np.arange(len(key))
+    order = rows[::-1] if rule == "last" else rows
+    return np.isin(rows, order[np.unique(key[order], return_index=True)[1]])
 
 
-def _distinct(*keys: Ints) -> int:
-    return int(group_ids(*keys).max()) + 1
+def _splitting(columns: list[Column], key: Ints) -> list[Column]:
+    """The columns that tell some rows with the same key apart."""
+    return [column for column in columns if count_groups(key, column.codes) > count_groups(key)]
+
+
+def _listed(columns: list[Column]) -> str:
+    return " and ".join(column.listed() for column in columns)
 
 
 def _refuse_total_group(table: Table, column: Column, steps: Ints, patients: Ints) -> None:
     labels = list(map(clean, column.cells))
-    total = next(filter(names.is_total, labels), None) or total_among(labels, by_label(steps, column, patients), labels)
-    if total:
-        raise InputError(
-            f"{table.path}: in column '{column.name}', '{total}' is the total of the others, so its patients would "
-            f"be counted twice; pass --where '{column.name}!={total}' or --where '{column.name}={total}'"
+    named = next(filter(names.is_total, labels), None)
+    if total := named or find_total(labels, by_label(steps, column, patients), labels, labels):
+        raise Question(
+            f"{table.path}: in column '{column.name}', '{total}' is the total of others, and would count twice",
+            Answer(where=[f"{column.name}!={total}"]),
+            Answer(where=[f"{column.name}={total}"]),
         )
 
 
 def by_label(days: Ints, column: Column, patients: Ints) -> Ints:
-    """(day, label), patients; or no days, if there would be too many cells."""
-    day, labels = group_ids(days), len(column.cells)
-    if (day.max() + 1) * labels > limits.FILE_CELLS:
-        return np.zeros((0, labels), np.int64)
-    sums = np.bincount(day * labels + column.codes, patients, (day.max() + 1) * labels)
-    return sums.astype(np.int64).reshape(-1, labels)
+    """Return (day, label) patients from each row's day, label and patients. Too large a result has no days."""
+    day = group_ids(days)
+    if (day.max() + 1) * len(column.cells) > limits.FILE_CELLS:
+        return np.zeros((0, len(column.cells)), np.int64)
+    sums = np.zeros((day.max() + 1, len(column.cells)), np.int64)
+    np.add.at(sums, (day, column.codes), patients)
+    return sums
 
 
-def total_among(labels: list[str], counts: Ints, suspects: Collection[str]) -> str | None:
-    """A label that is, day after day, about as large as all the others together is their total."""
-    busy = counts[counts.sum(axis=1) >= 10]
-    if len(labels) < 3 or len(busy) < 10:
+def find_total(labels: list[str], counts: Ints, suspects: Collection[str], counted: Collection[str]) -> str | None:
+    """Return a suspect whose (day, label) counts are the sum of other labels', of which one is counted too.
+
+    The parts that are tried are all the others, each series such as P1 to P5, and what least squares suggests.
+    """
+    if len(counts) < BUSY:
         return None
-    whole = busy.sum(axis=1)
-    for name, patients in zip(labels, busy.T, strict=True):
-        if name in suspects and (abs(2 * patients - whole) <= 0.005 * whole).mean() > 0.9:
-            return name
+    series = np.array(list(map(names.series_of, labels)))
+    for index in np.flatnonzero(np.isin(labels, list(suspects))):
+        total = counts[:, index]
+        others = np.arange(len(labels)) != index
+        guesses = [others]
+        if len(labels) <= limits.CLASSES:
+            guesses += [series == each for each in set(series) - {series[index]}]
+            guesses.append(np.linalg.lstsq(counts * others, total, rcond=None)[0].round() == 1)
+        for is_part in guesses:
+            parts = counts @ is_part
+            matches = (abs(total - parts) <= TOLERANCE * total)[total + parts >= BUSY]
+            is_sum = is_part.sum() > 1 and len(matches) >= BUSY and matches.mean() > MATCHING
+            if is_sum and np.isin(labels, list(counted))[is_part].any():
+                return labels[index]
     return None

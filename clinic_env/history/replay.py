@@ -10,19 +10,26 @@ from clinic_env.clinic import WEEKDAYS, Clinic
 from clinic_env.demand.paths import Paths, Replay, mean_demand
 from clinic_env.errors import InputError, some
 from clinic_env.history.layout import Layout
-from clinic_env.history.reader import History, read_history
+from clinic_env.history.questions import Answer, Question, read_or_ask
+from clinic_env.history.reader import History, HistoryReader
 
 FAR_STREAM, FAR_TOTAL = 1.5, 1.2  # factors between a replay's means and the clinic's that are worth a note
 
 
 def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | None = None) -> Replay:
     """The file's days, in episodes of `clinic.days`. The replay's `notes` say what was read and what was left out."""
-    history = read_history(path, clinic.stream_names, layout)
-    if history.lengths is not None:
-        raise InputError(
-            f"{path}: each row covers {history.period}, and totals cannot be replayed as days; `clinic fit` takes "
-            "rates from them. If a row does cover one day, pass --period day"
-        )
+    layout = layout or Layout()
+    reader = HistoryReader(Path(path), clinic.stream_names, layout, to_fit=False)
+
+    def read_days(layout: Layout) -> History:
+        history = reader.read(layout)
+        if history.lengths is not None:
+            cause = f"each row covers {history.period}, and totals cannot be replayed as days (`clinic fit` takes them)"
+            answers = [Answer("only if a row does cover one day", period="day")] if layout.period == "auto" else []
+            raise Question(f"{path}: {cause}", *answers)
+        return history
+
+    history = read_or_ask(read_days, layout)
     for name, stream in zip(clinic.stream_names, clinic.streams, strict=True):
         if name in history.absent and stream.rate > 0:
             raise InputError(

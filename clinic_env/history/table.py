@@ -13,18 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env import limits
+from clinic_env.arrays import Flags, Ints
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
-from clinic_env.history.header import column_names, find_header, is_data
-from clinic_env.history.layout import Layout, clean, fold
+from clinic_env.history.header import column_names, find_header, has_dates_across, is_data
+from clinic_env.history.layout import Layout, clean, filtered_columns, fold
 from clinic_env.history.sheets import TOP_ROWS, Row, Rows, open_rows
 from clinic_env.history.spellings import NUMERIC, is_date
 
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Kind = Literal["date", "clock", "number", "text", "blank"]
 SAMPLE = 200  # rows that show what a column holds
 FREE_TEXT = 100_000  # a column with more distinct cells is let go to save memory, unless it holds dates or ids
+MOST = 0.75  # a pattern must hold on this share of a file's dates, which leaves room for holidays and slips
+FEW_LABELS = 50  # a column of statuses or outcomes has at most this many distinct cells
 BLANK = re.compile(r"|n/?a|null|none|nan|nat|[-*.?]+|[<>]=? ?\d+", re.IGNORECASE)
 
 
@@ -36,7 +37,7 @@ class Column:
     cells: list[Any]
     codes: NDArray[Any]  # (row,), index into `cells`
 
-    def rows(self, chosen: Mask) -> "Column":
+    def rows(self, chosen: Flags) -> "Column":
         codes = self.codes[chosen]
         used = np.bincount(codes, minlength=len(self.cells)) > 0
         return Column(self.name, [self.cells[code] for code in np.flatnonzero(used)], (np.cumsum(used) - 1)[codes])
@@ -87,7 +88,7 @@ class Table:
     stream: Column | None = None
     counts: Sequence[Column] = ()
 
-    def rows(self, chosen: Mask) -> "Table":
+    def rows(self, chosen: Flags) -> "Table":
         if chosen.all():
             return self
         date, stream = (column.rows(chosen) if column else None for column in (self.date, self.stream))
@@ -96,23 +97,36 @@ class Table:
             self, row_numbers=self.row_numbers[chosen], date=date, stream=stream, counts=counts, unassigned=spare
         )
 
+    def without(self, *columns: Column | None) -> "Table":
+        """Return the table without these among its unassigned columns."""
+        return replace(self, unassigned=[column for column in self.unassigned if column not in columns])
+
+    @property
+    def labels(self) -> list[str]:
+        """The distinct labels of the rows, or else the names of the columns of counts."""
+        return self.stream.cells if self.stream else [column.name for column in self.counts]
+
+    def error(self, cause: str) -> InputError:
+        """Return an error that names the file and the cause."""
+        return InputError(f"{self.path}: {cause}")
+
     def named(self, name: str, option: str) -> Column | None:
         """The spare column that an option names. 'none' names none."""
         found = next((column for column in self.unassigned if fold(column.name) == fold(name)), None)
         if found or (fold(name) == "none" and option.endswith("-column")):
             return found
         if fold(name) in map(fold, self.header):
-            raise InputError(f"{self.path}: {option}: column '{name}' has another role already, or is ignored")
-        raise InputError(f"{self.path}: {option}: there is no column '{name}'; {suggest(name, self.header)}")
+            raise self.error(f"{option}: column '{name}' has another role already, or is ignored")
+        raise self.error(f"{option}: there is no column '{name}'; {suggest(name, self.header)}")
 
-    def first_row(self, column: Column, code: int) -> int:
+    def first_row(self, column: Column, code: int | np.integer) -> int:
         return int(self.row_numbers[np.argmax(column.codes == code)])
 
-    def cell_error(self, column: Column, code: int, cause: str) -> InputError:
+    def cell_error(self, column: Column, code: int | np.integer, cause: str) -> InputError:
         """An error at the first row that holds the cell `code`."""
         cell = clean(column.cells[code])
         shown = f"'{cell:.40}'" if cell else "a blank"
-        return InputError(f"{self.path}: row {self.first_row(column, code)}, column '{column.name}': {shown} {cause}")
+        return self.error(f"row {self.first_row(column, code)}, column '{column.name}': {shown} {cause}")
 
 
 def group_ids(*keys: NDArray[Any]) -> Ints:
@@ -123,10 +137,15 @@ def group_ids(*keys: NDArray[Any]) -> Ints:
     return joint
 
 
+def count_groups(*keys: NDArray[Any]) -> int:
+    """Return the number of distinct combinations of the (row,) keys."""
+    return int(group_ids(*keys).max()) + 1
+
+
 def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[str]) -> Table:
     """`labels` are the folded names that stand for a stream."""
     given = [value for option, value in vars(layout).items() if option.endswith("_column") and value]
-    known = {*labels, *map(fold, [*given, *(re.split("!?=", condition)[0] for condition in layout.where)])}
+    known = {*labels, *map(fold, given), *filtered_columns(layout)}
     rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: find_header(top, known)[0])
     notes += sheet_notes
     top = list(islice(rows, TOP_ROWS))
@@ -138,6 +157,8 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     header, joined_names, at = column_names([row for _, row in top], at)
     first = [[*row, *[""] * len(header)] for _, row in top[at + 1 : at + 21] if any(map(is_data, row))]
     dates = [index for index in range(len(header)) if any(is_date(row[index]) for row in first)]
+    if not dates and has_dates_across(top[at][1]):
+        raise InputError(f"{path}: has a column for each date; transpose it, so that each date has a row")
     for index, name in enumerate(header):  # a full column is kept without a name, unless it only numbers the rows
         if not name and first and all(clean(row[index]) for row in first[:5]) and (index or index in dates):
             header[index] = f"column {index + 1}"

@@ -19,6 +19,7 @@ DAYS = [date(2024, 1, 1) + timedelta(day) for day in range(28)]  # from a Monday
 WEEKS = [DAYS[0] + timedelta(7 * week) for week in range(12)]
 MONTHS = [date(2023, month, 1) for month in range(1, 13)]
 ENDS = [(month + timedelta(31)).replace(day=1) - timedelta(1) for month in MONTHS]
+GAPPY = DAYS[:9] + DAYS[10:]
 CLASSES = (("routine", 2), ("urgent", 1))
 
 
@@ -134,6 +135,8 @@ ROLES = {
     "a date in the header": table("date,routine,urgent,Updated,2024-03-01", (f"{d},2,1,," for d in DAYS)),
     "numbered rows": log(",date,priority", lambda n, d, c: f"{n},{d},{c}"),
     "a dated title": "Date:,2024-03-01\n" + table("When,routine,urgent", (f"{d},2,1" for d in DAYS)),
+    "an empty column named like the class": log("date,category,urgency", lambda n, d, c: f"{d},,{c}"),
+    "a duration beside numbered days": log("service time,day,class", lambda n, d, c: f"{7 * n % 50},{d.day},{c}"),
     "a remark after the last cell": PLAIN.replace("05,urgent", "05,urgent,phoned"),
 }
 
@@ -209,6 +212,26 @@ DOUBTS = {  # the file, the question, and the answer
         "what a row covers is unknown.*--period",
         {"period": "week"},
     ),
+    "counts under an odd name, in two rows a day": (
+        table("date,class,Anzahl", (f"{d},{c},{n * half}" for d in DAYS for c, n in CLASSES for half in (0, 1))),
+        "--count-column Anzahl, which leads to a question on --repeated-dates",
+        {"count_column": "Anzahl", "repeated_dates": "sum"},
+    ),
+    "running totals under any name": (
+        table("date,routine,urgent", (f"{d},{2 * d.day},{d.day}" for d in DAYS)),
+        "never fall.*--counts-are cumulative",
+        {"counts_are": "cumulative"},
+    ),
+    "running totals that start high, and miss a day": (
+        table("date,class,Cumulative count", (f"{d},{c},{900 + n * d.day}" for d in GAPPY for c, n in CLASSES)),
+        "never fall.*--counts-are cumulative",
+        {"counts_are": "cumulative"},
+    ),
+    "an appointment and a discharge": (
+        log("seen,discharged,priority", lambda n, d, c: f"{d},{d + timedelta(n % 9)},{c}"),
+        "'seen' or 'discharged'",
+        {"date_column": "seen"},
+    ),
     "sites below the classes": (
         table("Date,Routine,,Urgent,\n,North,South,North,South", (f"{d},2,5,1,5" for d in DAYS)),
         "--map 'Routine North=Routine' --map 'Urgent North=Urgent'",
@@ -223,6 +246,42 @@ def test_a_second_reading_is_asked_about_and_the_answer_settles_it(read, case):
     with pytest.raises(InputError, match=question):
         read(text)
     assert rates(read(text, **answer)) == [2, 1]
+
+
+def test_an_answer_that_cannot_work_is_not_offered(read):
+    text = table("date,class,a,b", (f"{d},routine,{d.day % 5},{d.day / 7}" for d in DAYS))
+    with pytest.raises(InputError, match="--count-column a or --count-column none") as question:
+        read(text)
+    assert "--count-column b" not in str(question.value)
+
+
+def test_a_question_without_a_working_answer_names_the_obstacle(read):
+    with pytest.raises(InputError, match=r"repeats 2024-01-01.*mended first.*more than the limit") as question:
+        read(table("date,routine,inpatient", ["2024-01-01,9000000,9000000"] * 2), map={"inpatient": "routine"})
+    assert "--repeated-dates" not in str(question.value)
+
+
+def test_a_replay_is_not_advised_to_read_rows_as_weeks(tmp_path):
+    (tmp_path / "d.csv").write_text(DOUBTS["uneven gaps"][0])
+    with pytest.raises(InputError, match=r"pass --period day$"):
+        read_demand(tmp_path / "d.csv", load_clinic("paper"))
+
+
+def test_the_time_of_day_under_any_name_has_an_option(read):
+    text = table("date,Stunde,routine,urgent", (f"{d},{hour},{n}" for d in DAYS for hour, n in SHIFTS))
+    assert rates(read(text, time_column="Stunde")) == [2, 1]
+
+
+def test_a_total_of_some_columns_is_found_under_any_names(read):
+    counts = np.random.default_rng(0).poisson(20, (len(DAYS), 3))
+    rows = (f"{d},{a + b},{c},{a},{b}" for d, (a, b, c) in zip(DAYS, counts, strict=True))
+    with pytest.raises(InputError, match=r"'Seen' is the total.*--ignore Seen"):
+        read(table("date,Seen,Phoned,Walked,Driven", rows), to_fit=True, all_labels=True)
+
+
+def test_counts_that_fall_are_no_running_total(read):
+    with pytest.raises(InputError, match="never fall"):
+        read(table("date,routine", (f"{d},{d.day % 9}" for d in DAYS)), counts_are="cumulative")
 
 
 def test_the_sites_that_are_asked_for_are_added_up(read):

@@ -1,0 +1,38 @@
+"""Counts that are no arrivals: running totals, and the sizes of waiting lists."""
+
+import numpy as np
+
+from clinic_env.arrays import Flags, Ints
+from clinic_env.history import names
+from clinic_env.history.layout import Layout
+from clinic_env.history.questions import Answer, Question
+from clinic_env.history.table import Table
+
+GROWTH = 5  # counts that rise steadily to this many times the first, over more periods than this, look cumulative
+
+
+def as_arrivals(table: Table, counts: Ints, present: Flags, layout: Layout) -> tuple[Ints, Flags]:
+    """Return (period, label) new patients, and the periods for which they are known. Other counts raise a question."""
+    if layout.counts_are == "arrivals" or not table.counts:
+        return counts, present
+    totals = np.maximum.accumulate(counts)  # a total stands still through periods without a row
+    never_falls = (counts == totals)[counts > 0].all()
+    if layout.counts_are == "cumulative":
+        if not never_falls or (totals[0] == totals[-1]).all():
+            raise table.error("--counts-are cumulative: the counts must rise, and never fall")
+        return np.diff(totals, axis=0, prepend=0), present & np.append(False, present[:-1])
+
+    sums = counts.sum(axis=1)[counts.any(axis=1)]
+    rises_steadily = never_falls and len(sums) > GROWTH and np.median(np.diff(sums)) > 0
+    named = [column.name for column in table.counts if names.says(column.name, names.STOCK)]
+    if rises_steadily and (named or sums[-1] >= GROWTH * sums[0]):
+        cause = "the counts never fall, as in a running total"
+    elif named and not (layout.count_column or layout.map):
+        cause = f"column '{named[0]}' sounds like the size of a list or a total so far, which is no count of arrivals"
+    else:
+        return counts, present
+    raise Question(
+        f"{table.path}: {cause}",
+        Answer("each is all the arrivals so far", counts_are="cumulative"),
+        Answer("only if each is the new patients of its period", counts_are="arrivals"),
+    )
