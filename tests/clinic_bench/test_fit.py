@@ -1,12 +1,16 @@
 """`clinic fit` on the files in tests/faults, and on logs drawn from a known clinic."""
 
 import json
+import re
+import shlex
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from clinic_bench.cli.app import app
 from clinic_env import load_clinic
 
 from cases import ROOT
@@ -57,7 +61,22 @@ CASES = [
     ("mixed-date-order", "row 14 ('01/13/2024') and the day first in row 22", ["--date-order", "mixed"], [1, 0], ""),
     ("five-classes", None, [], [4.79, 10.36, 20.86, 29.07, 40.07], "labels: P1, P2, P3, P4, P5"),
     ("other-scale", None, [], [106.07, 54.03], "from your file: rates"),
+    ("total-and-parts", "--count-column 'North Attendance'", ["--count-column", "North Attendance"], [30, 0], ""),
+    ("running-total", "--counts-are cumulative", ["--counts-are", "cumulative"], [10, 0], ""),
+    ("foreign-count", "--count-column Anzahl", ["--count-column", "Anzahl", "--repeated-dates", "sum"], [31.46, 0], ""),
+    ("huge-dispersion", None, [], [31_000, 0], "dispersion of 28,134 is cut to the limit"),
+    ("fractional-months", None, [], [99.95, 0], "3041.7, are rounded"),
+    ("empty-category", None, [], [1, 2], "labels: P1, P2"),
+    ("sessions-unknown-name", None, [], [3, 0], "minutes: 'Duration'"),
+    ("same-day-no-shows", None, [], [40, 0], "outcome: 'outcome'"),
+    ("extract-by-appointment", None, ["--date-column", "appointment_date"], [10, 0], ""),
 ]
+# Files that hold no arrivals by date, and what is said of them.
+REFUSED = {
+    "duration-as-date": "has no dates",
+    "dates-across": "transpose it",
+    "waiting-list-stock": "no count of arrivals",
+}
 
 
 @pytest.mark.parametrize(("name", "question", "options", "expected", "said"), CASES, ids=[case[0] for case in CASES])
@@ -70,7 +89,90 @@ def test_a_faulty_file_gives_its_true_rates(clinic_command, fit, name, question,
 
 
 def test_every_faulty_file_has_a_case():
-    assert {path.stem for path in FAULTS.glob("*.csv")} == {case[0] for case in CASES}
+    assert {path.stem for path in FAULTS.glob("*.csv")} == {case[0] for case in CASES} | set(REFUSED)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_file_without_arrivals_by_date_is_refused(clinic_command, name):
+    assert REFUSED[name] in clinic_command("fit", FAULTS / f"{name}.csv", code=2).stderr
+
+
+def offered(message):
+    """The answers at the end of a question, each as the arguments of a command."""
+    advice = re.split("; (?:choose with|pass) ", message)[1]
+    advice = re.sub(r" \(.*?\)|, which leads to a question on [-a-z]+,?", "", advice)
+    return [shlex.split(answer) for answer in advice.split(" or ")]
+
+
+def follow(run, arguments):
+    """Take the first answer to each question, and return the arguments with which the fit succeeds."""
+    for _ in range(4):
+        result = run(arguments)
+        if result.exit_code == 0:
+            return arguments
+        arguments = [*arguments, *offered(result.stderr)[0]]
+    raise AssertionError(f"no end of questions: {arguments}")
+
+
+@pytest.mark.parametrize("name", sorted({case[0] for case in CASES if case[1]} | {"waiting-list-stock"}))
+def test_every_answer_that_is_offered_leads_to_a_fit(name):
+    def run(arguments):
+        return CliRunner().invoke(app, ["fit", str(FAULTS / f"{name}.csv"), *arguments], catch_exceptions=False)
+
+    for answer in offered(run([]).stderr):
+        assert follow(run, answer)[: len(answer)] == answer
+
+
+def test_a_total_is_not_added_to_its_parts_beside_a_third_count(clinic_command, fit):
+    path = FAULTS / "total-and-parts.csv"
+    assert "--map" not in clinic_command("fit", path, code=2).stderr
+    everything = maps(*(f"North {name}={name}" for name in ("Attendance", "Admissions", "Tri_1", "Tri_2")))
+    assert "'North Attendance' is the total" in clinic_command("fit", path, *everything, code=2).stderr
+    assert rates(fit(path, *maps("North Tri_1=urgent", "North Tri_2=routine"))[0]) == [20, 10]
+    assert rates(fit(path, *maps("North Attendance=routine", "South Attendance=urgent"))[0]) == [30, 15]
+
+
+def test_an_unexplained_number_is_asked_about_when_visits_are_fitted(clinic_command, fit):
+    arguments = [FAULTS / "sessions-unknown-name.csv", "--slot-minutes", 5]
+    sessions, no_sessions = offered(clinic_command("fit", *arguments, code=2).stderr)
+    assert sessions == ["--sessions-column", "NoSections"]
+    assert fit(*arguments, *sessions)[0].outpatient[0].visit == (3,) * 20
+    assert fit(*arguments, *no_sessions)[0].outpatient[0].visit == (3,)
+
+
+def test_sessions_minutes_and_targets_under_any_name_have_options(fit):
+    rows = (f"{MONDAY + timedelta(n)},routine,2,20,9" for n in range(28) for _ in range(1 + n % 3))
+    Path("log.csv").write_text("\n".join(["date,priority,Sitzungen,Dauer,Frist", *rows]))
+    columns = ["--sessions-column", "Sitzungen", "--minutes-column", "Dauer", "--target-column", "Frist"]
+    clinic, notes = fit("log.csv", "--slot-minutes", 5, *columns)
+    assert clinic.outpatient[0].visit == (4, 4)
+    assert "targets in days: routine 9" in notes
+
+
+@pytest.mark.parametrize("options", [[], ["--start", "2024-01-01"]], ids=["trimmed", "whole"])
+def test_waits_and_capacity_do_not_depend_on_the_days_that_are_trimmed(fit, options):
+    clinic, notes = fit(FAULTS / "extract-by-appointment.csv", *options)
+    assert ("is thin" in notes) == (not options)
+    assert (clinic.outpatient[0].observed_wait, clinic.capacity) == (13.6, 10)
+    assert "cut by the date of the appointment" in notes
+
+
+def test_no_shows_do_not_depend_on_the_days_that_are_trimmed(fit):
+    header, *rows = (FAULTS / "extract-by-appointment.csv").read_text().splitlines()
+    outcomes = [f"{row},{'DNA' if row < '2024-01-21' else 'Attended'}" for row in rows]  # 20 of 400, all trimmed
+    Path("log.csv").write_text("\n".join([f"{header},outcome", *outcomes]))
+    assert fit("log.csv")[0].outpatient[0].no_show.probability == (0.05,)
+
+
+def test_patients_who_are_seen_on_the_day_do_not_hide_the_no_shows_of_others(fit):
+    clinic, notes = fit(FAULTS / "same-day-no-shows.csv")
+    assert clinic.outpatient[0].no_show.probability == (0.2,)
+    assert "cut by" not in notes
+
+
+def test_a_dispersion_beyond_the_limit_can_be_overruled(fit):
+    clinic, _ = fit(FAULTS / "huge-dispersion.csv", "--set", "outpatient.routine.dispersion=5")
+    assert (clinic.outpatient[0].rate, clinic.outpatient[0].dispersion) == (31_000, 5)
 
 
 def test_what_a_file_cannot_show_is_not_fitted(fit):

@@ -11,7 +11,7 @@ from scipy import stats
 
 from clinic_bench.studies.fitting.classes import Data
 from clinic_bench.studies.fitting.drift import fit_drift
-from clinic_env import InputError, load_clinic
+from clinic_env import InputError, limits, load_clinic
 from clinic_env.clinic.reading import read_changed
 from clinic_env.history import History
 
@@ -37,6 +37,12 @@ def fit_demand(data: Data, history: History, notes: list[str]) -> list[str]:
             found = _fit_stream(pd.Series(counts), history.weekdays if by_weekday else None, working)
         else:
             found = {"rate": float(f"{counts.sum() / history.lengths.sum():.6g}")}
+        if found.get("dispersion", 1) > limits.DISPERSION:
+            notes.append(
+                f"the counts of {history.streams[index]} spread more widely than a clinic's can: their dispersion of "
+                f"{found['dispersion']:,.0f} is cut to the limit of {limits.DISPERSION:,}"
+            )
+            found["dispersion"] = float(limits.DISPERSION)
         stream.pop("weekday", None)
         stream |= {"dispersion": 1.0} | found
         place = history.streams[index] if index < 2 else "outpatient"

@@ -14,6 +14,7 @@ from clinic_env.history import History
 from clinic_env.history.layout import fold
 
 Data = dict[str, Any]  # a clinic or a class, laid out like its file, with targets not yet turned into tables
+FIRST_CLASS = 2  # the streams before it are emergencies and inpatients
 PRICES = (*BOOKINGS, "target")
 REACH = 1.5  # the calendar reaches this many times the longest target, so that being late is possible
 
@@ -42,7 +43,9 @@ def logged_targets(history: History) -> dict[str, int]:
     details, found = history.details, {}
     for index, name in enumerate(history.streams[2:] if details else (), 2):
         assert details is not None
-        days = details.target[(details.stream == index) & ~np.isnan(details.target)]
+        days = details.target[
+            (details.stream == index) & ~np.isnan(details.target) & np.isin(details.day, history.days)
+        ]
         if len(days):
             found[name] = round(float(np.median(days)))
     return found

@@ -1,5 +1,6 @@
 """A clinic fitted to a history, with a record of where each figure came from."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -14,8 +15,10 @@ from clinic_bench.studies.fitting.notes import doubts, whose_figures
 from clinic_env import Clinic, InputError, limits, load_clinic
 from clinic_env.clinic.reading import read_changed
 from clinic_env.clinic.writing import clinic_text, kept_short
-from clinic_env.history import History, Layout, read_history
+from clinic_env.history import History, Layout
 from clinic_env.history.layout import fold
+from clinic_env.history.questions import read_or_ask
+from clinic_env.history.reader import HistoryReader
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,15 @@ class Fit:
 
 def fit_file(path: Path, layout: Layout, options: FitOptions) -> Fit:
     data, base = _base(path.stem[:200], options)
-    history = read_history(path, base.stream_names, layout, to_fit=True)
+    reader = HistoryReader(path, base.stream_names, layout, to_fit=True)
+
+    def read_and_fit(layout: Layout) -> Fit:
+        return _fit_history(path, reader.read(layout), copy.deepcopy(data), base, options)
+
+    return read_or_ask(read_and_fit, layout)
+
+
+def _fit_history(path: Path, history: History, data: Data, base: Clinic, options: FitOptions) -> Fit:
     if len(history.days) < 2:
         raise InputError(f"{path}: a fit needs at least 2 days")
     notes = [history.reading, *history.notes]
