@@ -20,7 +20,7 @@ Floats32 = NDArray[np.float32]
 SEGMENTS = 16
 
 
-class Tariff(NamedTuple):
+class BookingCosts(NamedTuple):
     visits: Visits
     book: Floats  # (day or 1, cohort, lead day), as `Prices.book`
     refer: Floats  # (cohort,)
@@ -30,13 +30,13 @@ class Tariff(NamedTuple):
     overtime: Floats32  # (segment,), the expected cost of a slot's work there
 
 
-def tariff_of(terms: Terms, edges: Floats32 | None = None) -> Tariff:
+def booking_costs_of(terms: Terms, edges: Floats32 | None = None) -> BookingCosts:
     slots, prices, lead_days = terms.clinic.slots_for(terms.booking), terms.prices, terms.shape[2]
     room, own = terms.room(slots), terms.clinic.capacity - slots.inpatient - slots.emergency
     edges = _edges(terms, own, slots.inpatient * bool(terms.releases.any())) if edges is None else edges
     widths = np.diff(edges.astype(float))
     overtime = prices.overtime * np.diff(expected_overtime(np.maximum(own + edges, 0.0), own, planning_spread(terms)))
-    return Tariff(
+    return BookingCosts(
         visits=visits_of(terms),
         book=prices.book_by_day.reshape(-1, terms.stay.size, lead_days).copy(),
         refer=prices.refer.flatten(),
@@ -66,22 +66,22 @@ def _edges(terms: Terms, own: int, released: int) -> Floats32:
 
 
 @inlined
-def read_excess(tariff: Tariff, day: int, room: Ints, absent: Floats, excess: Floats) -> None:
+def read_excess(costs: BookingCosts, day: int, room: Ints, absent: Floats, excess: Floats) -> None:
     """Fill `excess`, (window day,). `absent` may be empty."""
     for ahead in range(len(excess)):
-        excess[ahead] = tariff.when_full[day + 1 + ahead] - room[ahead] - (absent[ahead] if len(absent) else 0.0)
+        excess[ahead] = costs.when_full[day + 1 + ahead] - room[ahead] - (absent[ahead] if len(absent) else 0.0)
 
 
 @inlined
-def slots_cost(tariff: Tariff, table: Floats32, excess: Floats, day: int, cohort: int, lead: int) -> float:
+def slots_cost(costs: BookingCosts, table: Floats32, excess: Floats, day: int, cohort: int, lead: int) -> float:
     """What the slots of one more visit cost, by `table`."""
-    visits, cost = tariff.visits, 0.0
+    visits, cost = costs.visits, 0.0
     for part in range(visits.slots.shape[1]):
         slots = visits.slots[cohort // visits.stages, part]
         if not slots:
             break
         ahead = visits.part_days[day + 1 + lead, part] - day - 1
-        cost += between(tariff.edges, table, ahead, excess[ahead], excess[ahead] + slots * tariff.comes[cohort, lead])
+        cost += between(costs.edges, table, ahead, excess[ahead], excess[ahead] + slots * costs.comes[cohort, lead])
     return cost
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.slot_prices import Floats32, Tariff, between, read_excess, slots_cost
+from baselines.slot_prices import BookingCosts, Floats32, between, read_excess, slots_cost
 from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import compiled, inlined, most_that_fit, take_slots, vectorised
 
@@ -19,7 +19,7 @@ PASSES = 4  # over all patients, in search of a better place
 class Value(NamedTuple):
     """A row belongs to a day, and a knot to a moment of it. The inputs are each day's excess, then the holds."""
 
-    tariff: Tariff
+    costs: BookingCosts
     table: Floats32  # (row, knot, window day, segment), slot prices with the overtime
     bias: Floats32  # (row, knot, unit)
     height: Floats32  # (row, knot, unit)
@@ -134,7 +134,7 @@ def _displace(
     before = _cost(value, desk, day, cohort, place)
     move(value, desk, day, other, earlier, -1)
     before += _cost(value, desk, day, other, earlier)
-    if most_that_fit(value.tariff.visits, desk.room, day, cohort, earlier) > 0:
+    if most_that_fit(value.costs.visits, desk.room, day, cohort, earlier) > 0:
         after = _cost(value, desk, day, cohort, earlier)
         move(value, desk, day, cohort, earlier, 1)
         elsewhere, cost = best_place(value, desk, day, other, may_hold)
@@ -150,14 +150,14 @@ def _displace(
 @compiled
 def best_place(value: Value, desk: Desk, day: int, cohort: int, may_hold: bool) -> tuple[int, float]:
     """And what one more patient there adds to the cost plus the value."""
-    tariff, refer = value.tariff, desk.flow.shape[1] - 2
-    best, least = refer, tariff.refer[cohort]
+    costs, refer = value.costs, desk.flow.shape[1] - 2
+    best, least = refer, costs.refer[cohort]
     for lead in range(refer):
         # A slot is never worth less than nothing, so a day whose own price is too high needs no more thought.
-        if price(value, day, cohort, lead) < least and most_that_fit(tariff.visits, desk.room, day, cohort, lead) > 0:
+        if price(value, day, cohort, lead) < least and most_that_fit(costs.visits, desk.room, day, cohort, lead) > 0:
             cost = _cost(value, desk, day, cohort, lead)
             best, least = (lead, cost) if cost < least else (best, least)
-    if may_hold and (cohort + 1) % tariff.visits.stages:
+    if may_hold and (cohort + 1) % costs.visits.stages:
         cost = _cost(value, desk, day, cohort, refer + 1)
         best, least = (refer + 1, cost) if cost < least else (best, least)
     return best, least
@@ -165,10 +165,10 @@ def best_place(value: Value, desk: Desk, day: int, cohort: int, may_hold: bool) 
 
 @inlined
 def price(value: Value, day: int, cohort: int, place: int) -> float:
-    book = value.tariff.book
+    book = value.costs.book
     if place < book.shape[2]:
         return book[min(day, len(book) - 1), cohort, place]
-    return value.tariff.refer[cohort] if place == book.shape[2] else 0.0
+    return value.costs.refer[cohort] if place == book.shape[2] else 0.0
 
 
 @inlined
@@ -176,16 +176,14 @@ def _cost(value: Value, desk: Desk, day: int, cohort: int, place: int) -> float:
     refer, cost = desk.flow.shape[1] - 2, price(value, day, cohort, place)
     if place == refer:
         return cost
-    cost += (
-        desk.hold[cohort] if place > refer else slots_cost(value.tariff, desk.table, desk.excess, day, cohort, place)
-    )
+    cost += desk.hold[cohort] if place > refer else slots_cost(value.costs, desk.table, desk.excess, day, cohort, place)
     return cost + _rise(desk, value.shift[value.pattern[day], cohort, place])
 
 
 @compiled
 def move(value: Value, desk: Desk, day: int, cohort: int, place: int, patients: int) -> None:
     """Add patients to a place, or take them from it."""
-    visits = value.tariff.visits
+    visits = value.costs.visits
     desk.flow[cohort, place] += patients
     _add(desk.units, value.shift[value.pattern[day], cohort, place], patients)
     if place < desk.flow.shape[1] - 2:
@@ -195,7 +193,7 @@ def move(value: Value, desk: Desk, day: int, cohort: int, place: int, patients: 
             if not slots:
                 break
             desk.excess[visits.part_days[day + 1 + place, part] - day - 1] += (
-                patients * slots * value.tariff.comes[cohort, place]
+                patients * slots * value.costs.comes[cohort, place]
             )
 
 
@@ -203,7 +201,7 @@ def move(value: Value, desk: Desk, day: int, cohort: int, place: int, patients: 
 def read_state(value: Value, desk: Desk, day: int, free: Ints, absent: Floats, released: int, recent: float) -> None:
     for ahead in range(len(free)):
         desk.room[ahead] = free[ahead] + (0 if ahead else released)
-    read_excess(value.tariff, day, desk.room, absent, desk.excess)
+    read_excess(value.costs, day, desk.room, absent, desk.excess)
     for unit in range(len(desk.units)):
         desk.units[unit] = (recent - 1) * value.drift[unit]
     for ahead in range(len(free)):
@@ -230,7 +228,7 @@ def worth(value: Value, desk: Desk) -> float:
     """The value of the desk's state, up to a constant for each moment."""
     total = 0.0
     for ahead in range(len(desk.excess)):
-        total += between(value.tariff.edges, desk.table, ahead, 0.0, desk.excess[ahead])
+        total += between(value.costs.edges, desk.table, ahead, 0.0, desk.excess[ahead])
     for cohort in range(len(desk.hold)):
         total += desk.hold[cohort] * desk.flow[cohort, -1]
     for unit in range(len(desk.units)):

@@ -60,7 +60,7 @@ class PlacingLearner(DifferenceLearner):
         # The typical state after each day's decision or, on arrival, before its first request.
         decided, room = int(booking == "postponed"), terms.room(clinic.slots_for(booking)).free
         shown = [slice(day + 1, day + 1 + terms.window) for day in range(clinic.days)]
-        missing = booked * (1 - self._valuer.tariff.comes.reshape(terms.shape))
+        missing = booked * (1 - self._valuer.costs.comes.reshape(terms.shape))
         filled, self._absent = (
             np.array([terms.filled(flows[: day + decided])[days] for day, days in enumerate(shown)])
             for flows in (booked, missing)
@@ -70,7 +70,7 @@ class PlacingLearner(DifferenceLearner):
             np.zeros((clinic.days, terms.stay.size)),
         )
         self._held[:, holdable(terms)] = held
-        excess = np.array([self._valuer.tariff.when_full[days] for days in shown]) - self._free - self._absent
+        excess = np.array([self._valuer.costs.when_full[days] for days in shown]) - self._free - self._absent
         daily = np.einsum("cl,clw->w", booked.mean(axis=0).sum(axis=1), terms.footprint(0)) * (booking == "on_arrival")
         daily = np.append(daily, np.zeros(terms.stay.size))
         super().__init__(PlacingNetwork(self._valuer, np.hstack([excess, self._held])[::-1], daily, settings), settings)
@@ -185,8 +185,8 @@ def _play_today(rules: Rules, lanes: Lanes, value: Value, desk: Desk, copies: Co
             # Tomorrow is final now, and after the last day so are all.
             for ahead in range(1 if day < rules.days - 1 else len(desk.excess)):
                 for segment in range(desk.table.shape[1]):
-                    desk.table[ahead, segment] = value.tariff.overtime[segment]
-                outcome += between(value.tariff.edges, desk.table, ahead, 0.0, desk.excess[ahead])
+                    desk.table[ahead, segment] = value.costs.overtime[segment]
+                outcome += between(value.costs.edges, desk.table, ahead, 0.0, desk.excess[ahead])
             close_day(rules, lanes, lane)
             if day < rules.days - 1:
                 _read_lane(rules, lanes, lane, value, desk)
@@ -216,7 +216,7 @@ def _answer_until(rules: Rules, lanes: Lanes, lane: int, value: Value, desk: Des
 def _start_copy(rules: Rules, lanes: Lanes, lane: int, value: Value, desk: Desk, copies: Copies, copy: int) -> None:
     """Put the saved state into the lane and onto the desk, with as much of the copy's changes as fits, and note it."""
     _copy_lane(copies.saved, 0, lanes, lane)
-    day, visits, window = lanes.status[lane, DAY], value.tariff.visits, len(desk.room)
+    day, visits, window = lanes.status[lane, DAY], value.costs.visits, len(desk.room)
     for change in copies.changes[lane, copy]:
         cohort, place, patients = change[0], change[1], change[2]
         if place > rules.lead_days:

@@ -25,7 +25,7 @@ class PlacingNetwork(torch.nn.Module):
         """`typical` is (row, input), and `daily` is what a mean day's bookings add to the inputs."""
         super().__init__()
         terms, window, cohorts, units = valuer.terms, valuer.terms.window, valuer.terms.stay.size, settings["units"]
-        self._basis, self._edges = torch.tensor(valuer.basis), torch.tensor(valuer.tariff.edges)
+        self._basis, self._edges = torch.tensor(valuer.basis), torch.tensor(valuer.costs.edges)
         by_row = valuer.basis.mean(axis=1).astype(float)
         self._centre = torch.tensor(by_row @ np.linalg.lstsq(by_row, typical, rcond=1e-6)[0]).float()
         self._slot_unit, self._worth = slot_unit(terms), slot_worth(terms)
@@ -37,7 +37,7 @@ class PlacingNetwork(torch.nn.Module):
 
         # Postponed, tomorrow is final once today is decided, and so has no value.
         live = torch.arange(window) >= (terms.booking == "postponed")
-        self._overtime = torch.tensor(valuer.tariff.overtime) * live[:, None]
+        self._overtime = torch.tensor(valuer.costs.overtime) * live[:, None]
         tomorrow, *others = tents(window, 1, 1.3)
         self._days = live[:, None] * _stacked(
             [np.ones(window), tomorrow, *(FINE_PACE * tent for tent in others), *tents(window, 6, 1.6)]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from agents.learned.features import holdable, moment_basis, recent_of, rows_by_days_left, slot_worth
 from agents.learned.placing import Desk, Value, answer_all, schedule_all
 from agents.saved import SavedAgent, Weights
-from baselines.slot_prices import SEGMENTS, tariff_of
+from baselines.slot_prices import SEGMENTS, booking_costs_of
 from clinic_env import Clinic, InputError, Schedule, Terms, features, limits, terms_of
 from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import checked_requests
@@ -90,8 +90,8 @@ class Valuer:
         if trained.clinic.days * trained.window > limits.CELLS // 5:
             raise InputError(f"clinic '{trained.clinic.name}' has too many days x lead days for a learned value")
         self.terms, self.basis = played, moment_basis(trained).astype(np.float32)
-        self.tariff = tariff_of(played, None if edges is None else np.array(edges, np.float32))
-        if not (np.diff(self.tariff.edges) > 0).all():
+        self.costs = booking_costs_of(played, None if edges is None else np.array(edges, np.float32))
+        if not (np.diff(self.costs.edges) > 0).all():
             raise InputError("the agent's 'edges' do not rise")
         self._row = rows_by_days_left(trained, played)[::-1].copy()
         firsts = np.add.outer(np.arange(days), np.arange(1, lead_days + 1))
@@ -102,10 +102,10 @@ class Valuer:
         self._adds = np.zeros(
             (len(slots), classes * stages, lead_days + 2, played.window + classes * stages), np.float32
         )
-        self._adds[:, :, :lead_days, : played.window] = slots * self.tariff.comes[..., None]
+        self._adds[:, :, :lead_days, : played.window] = slots * self.costs.comes[..., None]
         self._adds[:, holdable(played), -1, played.window + holdable(played)] = 1
         self._moment = _moments(played) * (self.basis.shape[1] - 1)
-        steepness = np.ptp(self.tariff.book[0, :, : max(lead_days // 2, 2)], axis=1) / played.visit[:, 0].repeat(stages)
+        steepness = np.ptp(self.costs.book[0, :, : max(lead_days // 2, 2)], axis=1) / played.visit[:, 0].repeat(stages)
         self._order = np.argsort(-steepness, kind="stable")
 
     def value(self, weights: Weights) -> Value:
@@ -119,9 +119,9 @@ class Valuer:
         if self.terms.booking == "postponed":  # nothing follows the last day
             for name in ("table", "height", "hold"):
                 by_moment[name][0] = 0
-        by_moment["table"] = by_moment["table"].reshape(*self.basis.shape[:2], window, SEGMENTS) + self.tariff.overtime
+        by_moment["table"] = by_moment["table"].reshape(*self.basis.shape[:2], window, SEGMENTS) + self.costs.overtime
         return Value(
-            tariff=self.tariff,
+            costs=self.costs,
             weight=weight,
             drift=np.array(weights.get("drift", 0 * weight[0]), np.float32),
             shift=self._adds @ weight,
