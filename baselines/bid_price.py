@@ -1,15 +1,22 @@
-"""Bid prices: on arrival, each slot costs what later patients are likely to lose by it."""
+"""Bid prices: on arrival, each slot costs what later patients are likely to lose by it.
+
+A request gets the day with the least sum of three things: the price of the booking, the overtime that it is expected to
+add, and the bid prices of the slots that its visit takes. It is referred if that is cheaper. A slot's bid price depends
+on how far ahead its day is, and steps up among the day's last few slots, the reserve. The bid prices fade to 0 towards
+the end of the episode. They are found by the cross-entropy method.
+"""
 
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from baselines.cross_entropy import search
-from baselines.slot_prices import BookingCosts, Floats32, booking_costs_of, read_excess, slots_cost
-from baselines.tuned import check_names, number_table, shipped_settings
+from baselines import cross_entropy
+from baselines.fading import fading
+from baselines.slot_prices import BookingCosts, booking_costs_of, read_excess, slots_cost
+from baselines.tuned import Settings, check_names, number_table, shipped_settings
 from clinic_env import Booking, Clinic, RequestState, Terms, features, terms_of
-from clinic_env.arrays import Floats, Ints
+from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import (
     DAY,
     EXPECTED,
@@ -24,15 +31,30 @@ from clinic_env.compiled import (
 )
 from clinic_env.simulation.requests import RequestSimulation
 
-KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # of the lead days; `price` and `reserve` run in lines between them
+KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the lead days; `price` and `reserve` are linear between them
 SHAPES = {"price": KNOTS.shape, "reserve": KNOTS.shape, "reserve_price": (), "softness": (), "fade_days": ()}
+LEAST_BLUR = 0.25  # slots; the step up to the reserve is at least this wide
+FADE_DECIMALS = 2  # days whose strengths agree to this many decimals share a price table
+
+# The search.
+FIRST_SPREAD = 0.2
+LONGEST_FADE = 3  # it tries fades of up to this many times the days that a booking can reach
+SETTING_DIGITS = 4
+# A request takes about this many times the work of one under booking limits, and this much more for each part of a
+# visit on each lead day.
+WORK_A_REQUEST = 10
+WORK_A_PART = 0.5
 
 
 class BidPrice:
-    """Take the day with the least price, plus added expected overtime, plus the price of the slots used; or refer.
+    """Bid prices for `clinic`. Without settings, a preset gets its tuned ones, and any other a short search.
 
-    A slot costs `price`, and `reserve_price` more among a day's last `reserve` slots; `softness` blurs that step.
-    Those fade to 0 over the last `fade_days` days. A clinic that is not a preset gets them from a short search.
+    Settings, each 0 by default:
+        price: a slot's bid price at each of the six `KNOTS`, from tomorrow to the last lead day.
+        reserve: how many of a day's last slots are dearer, at the same knots.
+        reserve_price: what those cost more.
+        softness: the width of the step up to that price, as a share of the reserve.
+        fade_days: the bid prices fall to 0 over this many last days.
     """
 
     booking: Booking = "on_arrival"
@@ -42,79 +64,111 @@ class BidPrice:
     def __init__(self, clinic: Clinic, **settings: Any) -> None:
         features.require(clinic, self.handles, "bid-price")
         check_names("bid-price", settings, SHAPES)
-        shipped, untuned = shipped_settings(clinic, "bid-price", self.booking)
-        self.settings = settings or (search_prices(clinic) if untuned else shipped)
+        if not settings:
+            shipped, untuned = shipped_settings(clinic, "bid-price", self.booking)
+            settings = search_prices(clinic) if untuned else shipped
+        self.settings = settings
+
+        checked = {
+            name: number_table(f"bid-price: {name}", settings.get(name, np.zeros(shape)), shape)
+            for name, shape in SHAPES.items()
+        }
         self._terms = terms_of(clinic, self.booking)
         self._costs = booking_costs_of(self._terms)
-        chosen = {
-            key: number_table(f"bid-price: {key}", self.settings.get(key, np.zeros(shape)), shape)
-            for key, shape in SHAPES.items()
-        }
-        self._tables = _tables(self._terms, self._costs, **chosen)
+        self._tables, self._table_of_day = _price_tables(self._terms, self._costs, **checked)
 
     def act(self, state: RequestState) -> Ints:
-        day, classes, free = checked_requests(self._terms, state)
-        answers, absent = np.zeros(len(day), np.int64), np.array(state.expected_absent, float).reshape(free.shape)
-        _choose_all(self._costs, *self._tables, day, classes, free, absent, np.empty(free.shape[1]), answers)
+        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        days, classes, free = checked_requests(self._terms, state)
+        absent = np.array(state.expected_absent, float).reshape(free.shape)
+        excess = np.empty(self._terms.window)
+        answers = np.zeros(len(days), np.int64)
+        _choose_all(self._costs, self._tables, self._table_of_day, days, classes, free, absent, excess, answers)
         return answers.reshape(np.shape(state.day))
 
 
-def search_prices(clinic: Clinic, generations: int = 60, requests: float = 4e8) -> dict[str, Any]:
-    """`requests` is the budget of `search_limits`, and shrinks by how much more work a request takes here."""
+def search_prices(
+    clinic: Clinic, generations: int = cross_entropy.GENERATIONS, requests: float = cross_entropy.REQUESTS
+) -> Settings:
+    """Returns settings for `BidPrice`, from a search that takes as long as `search_limits` does for `requests`."""
     terms = terms_of(clinic, "on_arrival")
-    costs, by_slot = booking_costs_of(terms), terms.prices.refer[:, 0] / terms.visit.sum(axis=1)
-    dearest, excess = max(by_slot.max(), terms.prices.overtime), np.empty(terms.window)
-
-    def settings(candidate: Floats) -> dict[str, Any]:
-        (price, reserve), (reserve_price, softness, fade) = candidate[:-3].reshape(2, -1), candidate[-3:]
-        # A small step in the price between days outweighs all waiting for a long course, so small steps come easily.
-        chosen = {
-            "price": by_slot.min() * (price[0] ** 2 + np.cumsum([0, *(price[1:] - 0.3) ** 3])).clip(0),
-            "reserve": -float(costs.edges[0]) * reserve**2,
-            "reserve_price": dearest * reserve_price,
-            "softness": softness,
-            "fade_days": min(clinic.days, 3 * terms.window) * fade,
-        }
-        return {key: np.vectorize(lambda x: float(f"{x:.4g}"))(value).tolist() for key, value in chosen.items()}
+    costs = booking_costs_of(terms)
+    excess = np.empty(terms.window)
 
     def play(simulation: RequestSimulation, candidate: Floats) -> float:
-        return _play(simulation.rules, simulation.lanes, costs, *_tables(terms, costs, **settings(candidate)), excess)
+        tables, table_of_day = _price_tables(terms, costs, **_settings_of(terms, costs, candidate))
+        return _play_to_the_end(simulation.rules, simulation.lanes, costs, tables, table_of_day, excess)
 
-    effort = 10 + clinic.lead_days * np.count_nonzero(terms.visit) / len(terms.visit) / 2
-    return settings(search(clinic, play, np.full(2 * len(KNOTS) + 3, np.inf), generations, requests / effort, 0.2))
+    parts_tried = clinic.lead_days * np.count_nonzero(terms.visit) / len(terms.visit)
+    affordable = requests / (WORK_A_REQUEST + WORK_A_PART * parts_tried)
+    resolution = np.full(sum(np.prod(shape, dtype=int) for shape in SHAPES.values()), np.inf)
+    best = cross_entropy.search(clinic, play, resolution, generations, affordable, FIRST_SPREAD)
+    return _settings_of(terms, costs, best)
 
 
-def _tables(
+def _settings_of(terms: Terms, costs: BookingCosts, candidate: Floats) -> Settings:
+    """Returns the settings that a candidate stands for. Its entries, from 0 to 1, are in the order of `SHAPES`."""
+    price, reserve = candidate[: 2 * len(KNOTS)].reshape(2, -1)
+    reserve_price, softness, fade = candidate[2 * len(KNOTS) :]
+    referral_a_slot = terms.prices.refer[:, 0] / terms.visit.sum(axis=1)  # (class,)
+    slots_a_day = -float(costs.edges[0])
+
+    # The first entry sets tomorrow's price, and the others the steps from knot to knot, which the search starts at 0.
+    # For a long course a small step outweighs all waiting, so cubing makes small steps easy to find.
+    steps = (price[1:] - cross_entropy.FIRST_MEAN) ** 3
+    price_by_knot = (price[0] ** 2 + np.cumsum([0, *steps])).clip(0)
+    settings = {
+        "price": referral_a_slot.min() * price_by_knot,
+        "reserve": slots_a_day * reserve**2,
+        "reserve_price": max(referral_a_slot.max(), terms.prices.overtime) * reserve_price,
+        "softness": softness,
+        "fade_days": min(terms.clinic.days, LONGEST_FADE * terms.window) * fade,
+    }
+    rounded = np.vectorize(lambda value: float(f"{value:.{SETTING_DIGITS}g}"))
+    return {name: rounded(values).tolist() for name, values in settings.items()}
+
+
+def _price_tables(
     terms: Terms, costs: BookingCosts, price: Any, reserve: Any, reserve_price: Any, softness: Any, fade_days: Any
 ) -> tuple[Floats32, Ints]:
-    """A price table for each strength that the fading takes, and which one holds on each day."""
-    ahead, middles = np.arange(terms.window) / max(terms.shape[2] - 1, 1), (costs.edges[1:] + costs.edges[:-1]) / 2
-    price, reserve = (np.interp(ahead, KNOTS, values)[:, None] for values in (price, reserve))
-    bids = price + reserve_price * ndtr((middles + reserve) / (abs(softness * reserve) + 0.25))
-    strength = np.minimum((np.arange(terms.clinic.days, 0, -1) - 0.5) / max(fade_days, 0.5), 1)
-    strengths, by_day = np.unique(strength.round(2), return_inverse=True)
-    return (costs.overtime + strengths[:, None, None] * bids).astype(np.float32), by_day
+    """Returns a price table for each strength of the fading, and the number of the table that holds on each day."""
+    share_ahead = np.arange(terms.window) / max(terms.clinic.lead_days - 1, 1)
+    price = np.interp(share_ahead, KNOTS, price)[:, None]
+    reserve = np.interp(share_ahead, KNOTS, reserve)[:, None]
+    excess = (costs.edges[1:] + costs.edges[:-1]) / 2  # (segment,), at its middle
+    blur = abs(softness * reserve) + LEAST_BLUR
+    bids = price + reserve_price * ndtr((excess + reserve) / blur)  # (window day, segment)
+
+    strength_by_day = fading(terms.clinic.days, fade_days).round(FADE_DECIMALS)
+    strengths, table_of_day = np.unique(strength_by_day, return_inverse=True)
+    tables = costs.overtime + strengths[:, None, None] * bids
+    return tables.astype(np.float32), table_of_day
 
 
 @inlined
 def _choose(
     costs: BookingCosts, table: Floats32, day: int, patient_class: int, free: Ints, absent: Floats, excess: Floats
 ) -> int:
+    """Returns the lead day for one request, or 0 to refer it. `excess` is scratch space."""
     read_excess(costs, day, free, absent, excess)
-    best, least = 0, costs.refer[patient_class]
+    price_day = min(day, len(costs.book) - 1)
+    best_day = 0
+    least_cost = costs.refer[patient_class]
     for lead in range(costs.book.shape[2]):
-        cost = costs.book[min(day, len(costs.book) - 1), patient_class, lead]
-        if cost < least and most_that_fit(costs.visits, free, day, patient_class, lead) > 0:
+        cost = costs.book[price_day, patient_class, lead]
+        if cost < least_cost and most_that_fit(costs.visits, free, day, patient_class, lead) > 0:
             cost += slots_cost(costs, table, excess, day, patient_class, lead)
-            best, least = (lead + 1, cost) if cost < least else (best, least)
-    return best
+            if cost < least_cost:
+                best_day = lead + 1
+                least_cost = cost
+    return best_day
 
 
 @compiled
 def _choose_all(
     costs: BookingCosts,
     tables: Floats32,
-    by_day: Ints,
+    table_of_day: Ints,
     days: Ints,
     classes: Ints,
     free: Ints,
@@ -124,19 +178,23 @@ def _choose_all(
 ) -> None:
     for lane in range(len(answers)):
         if classes[lane] >= 0:
-            answers[lane] = _choose(
-                costs, tables[by_day[days[lane]]], days[lane], classes[lane], free[lane], absent[lane], excess
-            )
+            day = days[lane]
+            table = tables[table_of_day[day]]
+            answers[lane] = _choose(costs, table, day, classes[lane], free[lane], absent[lane], excess)
 
 
 @compiled
-def _play(rules: Rules, lanes: Lanes, costs: BookingCosts, tables: Floats32, by_day: Ints, excess: Floats) -> float:
+def _play_to_the_end(
+    rules: Rules, lanes: Lanes, costs: BookingCosts, tables: Floats32, table_of_day: Ints, excess: Floats
+) -> float:
+    """Returns the cost of all lanes' episodes. The search plays them here, with no Python between two requests."""
     cost = 0.0
     for lane in range(len(lanes.key)):
         while lanes.status[lane, REQUEST] >= 0:
-            day, patient_class = lanes.status[lane, DAY], lanes.status[lane, REQUEST]
-            choice = _choose(
-                costs, tables[by_day[day]], day, patient_class, lanes.free[lane], lanes.absent[lane, EXPECTED], excess
-            )
-            cost += answer(rules, lanes, lane, choice)
+            day = lanes.status[lane, DAY]
+            patient_class = lanes.status[lane, REQUEST]
+            table = tables[table_of_day[day]]
+            absent = lanes.absent[lane, EXPECTED]
+            lead_day = _choose(costs, table, day, patient_class, lanes.free[lane], absent, excess)
+            cost += answer(rules, lanes, lane, lead_day)
     return cost

@@ -1,22 +1,35 @@
-"""Lookahead: the rolling LP over sampled futures that share today's decision."""
+"""Lookahead: the rolling LP over several sampled futures that share today's decision.
+
+Each day it solves a two-stage stochastic program. Today's decision is common to all futures, and each future makes its
+own later decisions. The futures come from the clinic's rates, and none is the true one. They are a Latin hypercube: a
+stream's counts are cut into as many bands of equal chance as there are futures, and on each day every future takes
+another band, in a random order. They are drawn once an episode and move along with the window, so that each day's solve
+starts near its optimum. With drift, each future also has a level of demand that wanders about the forecast.
+"""
 
 import numpy as np
 from scipy.special import ndtri
 
-from baselines.planner import Planner
-from baselines.tuned import lp_settings
+from baselines.planner import Planner, default_tail
+from baselines.tuned import planner_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.arrays import Floats
 from clinic_env.demand.drift import forecast, process_of
 from clinic_env.demand.paths import distribution, mean_demand
+from solvers.program import INPATIENTS
+
+# The size of the program where no tuned settings apply. It is several times as slow with visits.
+SIZE = {"horizon": 35, "futures": 12}
+SIZE_WITH_VISITS = {"horizon": 21, "futures": 4}
 
 
 class Lookahead:
-    """Each episode draws `futures` futures from the clinic's rates; none is the true one.
+    """Lookahead for `clinic`. Settings that are not given are the nearest preset's, or else defaults.
 
-    They are a Latin hypercube: on each day they take the same evenly spaced quantiles of a stream, in a
-    random order. They move with the window, so that each day's solve starts near its optimum.
-    With drift, each future also has a level of its own, which wanders about the forecast.
+    Settings:
+        horizon: the days in the window, today included.
+        tail: how many days beyond the window may be booked.
+        futures: how many futures are sampled.
     """
 
     booking: Booking = "postponed"
@@ -24,42 +37,59 @@ class Lookahead:
 
     def __init__(self, clinic: Clinic, **settings: int) -> None:
         features.require(clinic, self.handles, "lookahead")
-        defaults = {"horizon": 35, "tail": clinic.lead_days // 3, "futures": 12}
-        defaults |= {"horizon": 21, "futures": 4} if clinic.has_visits else {}
-        chosen, self.untuned = lp_settings(clinic, "lookahead", defaults, settings)
-        self.settings = chosen = {name: int(value) for name, value in chosen.items()}
-        self._planner = Planner(clinic, chosen["horizon"], chosen["tail"], chosen["futures"])
+        size = SIZE_WITH_VISITS if clinic.has_visits else SIZE
+        defaults = {"horizon": size["horizon"], "tail": default_tail(clinic), "futures": size["futures"]}
+        chosen, self.untuned = planner_settings(clinic, "lookahead", defaults, settings)
+        self.settings = {name: int(value) for name, value in chosen.items()}
+        self._planner = Planner(clinic, self.settings["horizon"], self.settings["tail"], self.settings["futures"])
+        self._band_means = _band_means(clinic, self.settings["futures"])
         self._inpatient_slots = clinic.slots_for(self.booking).inpatient
-        means = mean_demand(clinic)
-        self._levels = np.empty((*means.shape, chosen["futures"]))  # (weekday, stream, rank), patients
-        for (weekday, stream), mean in np.ndenumerate(means):
-            counts, chances = distribution(float(mean), clinic.streams[stream].dispersion)
-            # The mean count within each band of equal chance, so that the futures average to the rate.
-            edges = np.linspace(0, 1, chosen["futures"] + 1)
-            below = np.interp(edges, np.cumsum([0, *chances]), np.cumsum([0, *(counts * chances)]))
-            self._levels[weekday, stream] = np.diff(below) * chosen["futures"]
 
     def reset(self) -> None:
+        """Forget the last episode's solves, which would decide between equally good plans."""
         self._planner.reset()
 
     def act(self, state: DayState) -> Schedule:
-        horizon, (_, streams, futures) = self._planner.horizon, self._levels.shape
-        if state.day == 0 or not hasattr(self, "_ranks"):
-            rng = np.random.default_rng(state.chance)
-            self._ranks = rng.random((futures, horizon, streams)).argsort(axis=0)
-            self._shocks = ndtri((rng.random((futures, horizon)).argsort(axis=0) + 0.5) / futures)
-        weekdays = (self._planner.terms.weekday[state.day] + np.arange(horizon)) % 7
-        demand = self._levels[weekdays[:, None], np.arange(streams), self._ranks]
+        """Returns today's schedule."""
+        if state.day == 0 or not hasattr(self, "_bands"):
+            self._draw_futures(np.random.default_rng(state.chance))
+        weekdays = self._planner.weekdays_from(state.day)
+        streams = np.arange(self._band_means.shape[1])
+        demand = self._band_means[weekdays[:, None], streams, self._bands]  # (future, day, stream)
         if self._planner.terms.clinic.drift:
-            demand = demand * self._drift(state)[..., None]
-        return self._planner.decide(state, demand, np.maximum(self._inpatient_slots - demand[..., 1], 0))
+            demand = demand * self._levels(state)[..., None]
+        released = np.maximum(self._inpatient_slots - demand[..., INPATIENTS], 0)
+        return self._planner.decide(state, demand, released)
 
-    def _drift(self, state: DayState) -> Floats:
-        """(future, day): levels. Today's is as uncertain as the estimate, and each later day adds a shock."""
+    def _draw_futures(self, rng: np.random.Generator) -> None:
+        """Give each future a band for every day and stream, and a standard normal shock for every day."""
+        _, streams, futures = self._band_means.shape
+        days = self._planner.horizon
+        self._bands = rng.random((futures, days, streams)).argsort(axis=0)
+        shock_bands = rng.random((futures, days)).argsort(axis=0)
+        self._shocks = ndtri((shock_bands + 0.5) / futures)
+
+    def _levels(self, state: DayState) -> Floats:
+        """Returns levels of demand, (future, day). Today's is as uncertain as its estimate; each day adds a shock."""
         clinic = self._planner.terms.clinic
-        process, errors = process_of(clinic), self._shocks.copy()
-        errors[:, 0] *= np.sqrt(process.doubt[state.day] * (1 - process.gain[state.day]))
-        errors[:, 1:] *= np.sqrt(process.doubt[0] * (1 - process.persistence**2))
-        for day in range(1, errors.shape[1]):
+        process = process_of(clinic)
+        variance_today = process.doubt[state.day] * (1 - process.gain[state.day])
+        variance_of_a_shock = process.doubt[0] * (1 - process.persistence**2)
+        errors = self._shocks.copy()
+        errors[:, 0] *= np.sqrt(variance_today)
+        errors[:, 1:] *= np.sqrt(variance_of_a_shock)
+        for day in range(1, self._planner.horizon):
             errors[:, day] += process.persistence * errors[:, day - 1]
-        return np.maximum(forecast(clinic, state.recent_demand, errors.shape[1]) + errors, 0)
+        return np.maximum(forecast(clinic, state.recent_demand, self._planner.horizon) + errors, 0)
+
+
+def _band_means(clinic: Clinic, bands: int) -> Floats:
+    """Returns (weekday, stream, band): the mean count within each band of equal chance. They average to the rate."""
+    rates = mean_demand(clinic)
+    edges = np.linspace(0, 1, bands + 1)
+    means = np.empty((*rates.shape, bands))
+    for (weekday, stream), rate in np.ndenumerate(rates):
+        counts, chances = distribution(float(rate), clinic.streams[stream].dispersion)
+        mean_below_edge = np.interp(edges, np.cumsum([0, *chances]), np.cumsum([0, *(counts * chances)]))
+        means[weekday, stream] = np.diff(mean_below_edge) * bands
+    return means

@@ -1,20 +1,27 @@
-"""Planning a window of days from today, over one future or several that share today's decision."""
+"""Planning a window of days from today, which `rolling-lp` and `lookahead` share.
+
+The policy says what demand to expect, in one future or several. The planner puts that, today's queue and the calendar
+into the window's linear program, solves it from the last basis, and rounds today's part to a schedule.
+"""
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from baselines.rounding import whole_schedule
-from clinic_env import Clinic, DayState, Schedule, Terms, terms_of
-from clinic_env.arrays import Floats
-from solvers.overtime import planning_spread
-from solvers.program import ABSENT, Index, Program, entering
-from solvers.warm import WarmLP
+from baselines.window import Window
+from clinic_env import Clinic, DayState, Schedule, terms_of
+from clinic_env.arrays import Floats, Ints
+from solvers.program import entering
 
-TANGENTS = 8  # of a day's expected overtime; half the bound's, as a plan is only a guess
-EARLIER = 1e-5  # of a referral's price, for each lead day; it only breaks ties
-KEPT_WINDOWS = 8  # courses give each pattern of closed days a matrix of its own
+KEPT_WINDOWS = 8  # with courses, each pattern of closed days has a matrix of its own
+RELEASED_DECIMALS = 1  # overtime's tangents are worked out for each number of slots, so rounding lets them be reused
+LEAD_DAYS_A_TAIL_DAY = 3  # where no tuned settings apply, the tail is a third of the lead days
+
+
+def default_tail(clinic: Clinic) -> int:
+    """Returns the days beyond the window that an untuned planner may book."""
+    return clinic.lead_days // LEAD_DAYS_A_TAIL_DAY
 
 
 class Planner:
@@ -25,114 +32,105 @@ class Planner:
 
     def __init__(self, clinic: Clinic, horizon: int, tail: int, futures: int) -> None:
         self.terms = terms_of(clinic, "postponed")
-        self.horizon, self._tail, self._futures = min(horizon, clinic.days), tail, futures
+        self.horizon = min(horizon, clinic.days)
+        self._tail = tail
+        self._futures = futures
         self._slots = clinic.slots_for("postponed")
-        self._room, self._day = self.terms.room(self._slots), 0
-        self._windows: dict[bytes, _Window] = {}  # made on first use, because a HiGHS model cannot be sent to a worker
+        self._room = self.terms.room(self._slots)
+        self._last_day_planned = 0
+        self._windows: dict[bytes, Window] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_windows": {}}
+        return vars(self) | {"_windows": {}}  # a HiGHS model cannot be sent to a worker, which makes its own
 
     def reset(self) -> None:
-        self._day = 0
+        """Start a new episode."""
+        self._last_day_planned = 0
         for window in self._windows.values():
             window.reset()
 
+    def weekdays_from(self, day: int) -> Ints:
+        """Returns the weekday of each day in the window that starts on `day`."""
+        return (self.terms.weekday[day] + np.arange(self.horizon)) % 7
+
     def decide(self, state: DayState, demand: Floats, released: Floats) -> Schedule:
-        """`demand` is (future, day, stream) and `released` is (future, day). Day 0, today, is not read."""
-        if state.day < self._day:  # a new episode, in an env's loop that does not call `reset`
+        """Returns today's schedule.
+
+        Args:
+            demand: (future, day, stream), the patients to expect. Day 0 is today, and is read from `state` instead.
+            released: (future, day), the inpatient slots that are expected to be spare; likewise.
+        """
+        if state.day < self._last_day_planned:  # a new episode, in an env's loop that does not call `reset`
             self.reset()
-        terms, day, window, self._day = self.terms, state.day, self._window(state.day), state.day
-        clinic, program, lp = terms.clinic, window.program, window.lp
-        inside = min(clinic.days - day, self.horizon)
+        self._last_day_planned = state.day
+        clinic = self.terms.clinic
+        window = self._window_for(state.day)
+        self._prepare(window, state.day)
+        side = window.right_side(self._sides_by_future(window, state, demand, released))
+
+        weekday = state.day % 7
+        if weekday in window.basis_by_weekday:  # a week ago the window looked like today's
+            window.lp.restart(window.basis_by_weekday[weekday])
+        window.lp.solve(side)
+        if clinic.weekly:
+            window.basis_by_weekday[weekday] = window.lp.basis()
+
+        schedule = whole_schedule(window.program, state, window.lp, side, window.columns_of, window.values)
+        if clinic.has_visits:
+            window.free_today()
+        return schedule
+
+    def _reach(self, day: int) -> int | None:
+        """Returns how many days after `day` may be booked, or None if the window reaches the episode's end."""
+        reaches_the_end = day + self.horizon >= self.terms.clinic.days
+        return None if reaches_the_end else self.horizon + self._tail
+
+    def _prepare(self, window: Window, day: int) -> None:
+        """Set the limits of the variables, and their costs, for a window that starts on `day`."""
+        terms = self.terms
+        reach = self._reach(day)
+        if reach is None:
+            window.forbid_holding(on_day=terms.clinic.days - 1 - day)
+        if terms.has_courses:  # their later parts need the days beyond the reach, so only their starts are barred
+            window.bar(window.program.barred(day, reach))
+        if terms.prices.idle:
+            window.lp.reprice(window.costs(day))
+
+    def _sides_by_future(self, window: Window, state: DayState, demand: Floats, released: Floats) -> Floats:
+        """Returns the right side of the window's program in each future, (future, row)."""
+        terms = self.terms
+        clinic = terms.clinic
+        day = state.day
+        days_played = min(clinic.days - day, self.horizon)  # the window's later days lie after the episode's end
+
         patients = entering(terms, demand)
-        patients[:, 0], patients[:, inside:] = state.queue, 0
+        patients[:, 0] = state.queue
+        patients[:, days_played:] = 0
+
         spare = np.zeros(released.shape)
-        spare[:, :inside] = released[:, :inside] * terms.releases[day : day + inside]
+        spare[:, :days_played] = np.where(terms.releases[day : day + days_played], released[:, :days_played], 0)
         spare[:, 0] = state.released
-        room, reach = self._room.left(day, state.free_ahead, state.expected_absent), None
-        if day + inside < clinic.days:
-            reach = self.horizon + self._tail
-        else:
-            lp.limit(window.copies(program.hold[inside - 1]), 0.0)
-        if terms.has_courses:  # their later parts need the days beyond
-            window.bar(program.barred(day, reach))
-        elif reach is not None:
+        if window.program.spread:
+            spare = spare.round(RELEASED_DECIMALS)
+
+        room = self._room.left(day, state.free_ahead, state.expected_absent)
+        reach = self._reach(day)
+        if reach is not None and not terms.has_courses:
             room.free[reach:] = 0
         if not clinic.has_visits:  # nobody can book these days, but their slots steer the choice among equal plans
             room.free[clinic.days + clinic.lead_days - day :] = 0
-        if terms.prices.idle:
-            lp.reprice(window.costs(day))
+        return window.program.right_side(patients, room, spare)
 
-        sides = program.right_side(patients, room, spare.round(1) if program.spread else spare)
-        side = np.concatenate([sides[0, : window.shared], sides[:, window.shared :].ravel()])
-        if day % 7 in window.bases:  # a week ago the window looked like today's
-            lp.restart(window.bases[day % 7])
-        lp.solve(side)
-        if clinic.weekly:
-            window.bases[day % 7] = lp.basis()
-        schedule = whole_schedule(program, state, lp, side, window.copies, window.values)
-        if clinic.has_visits:
-            lp.limit(np.arange(len(window.now)), np.inf)
-        return schedule
-
-    def _window(self, day: int) -> "_Window":
+    def _window_for(self, day: int) -> Window:
+        """Returns a window whose matrix suits `day`. It is made on first use."""
         terms = self.terms
         # Only courses that skip closed days make the matrix depend on the day. On day 0 every visit can start.
-        day = day if terms.has_courses and not terms.is_open.all() else 0
-        key = (terms.part_days[day + 1 : day + self.horizon + terms.shape[2]] - day).tobytes()
+        first = day if terms.has_courses and not terms.is_open.all() else 0
+        days_of_visits = terms.part_days[first + 1 : first + self.horizon + terms.clinic.lead_days] - first
+        key = days_of_visits.tobytes()
         if key not in self._windows:
             if len(self._windows) == KEPT_WINDOWS:
                 self._windows.clear()
             releases = self._slots.inpatient > 0 or not terms.clinic.has_visits
-            self._windows[key] = _Window(terms, self.horizon, day, self._futures, releases)
+            self._windows[key] = Window(terms, self.horizon, first, self._futures, releases)
         return self._windows[key]
-
-
-class _Window:
-    """The program once for each future, with today's decisions shared. Those are the first columns."""
-
-    def __init__(self, terms: Terms, horizon: int, day: int, futures: int, releases: bool) -> None:
-        spread = planning_spread(terms) if terms.clinic.overbooking else 0.0
-        self.program = program = Program(terms, horizon, day, releases=releases, spread=spread, tangents=TANGENTS)
-        today = np.concatenate([index[0].ravel() for index in (program.book, program.refer, program.hold)])
-        self.now, self._futures = today[today != ABSENT], futures
-        self._later = np.setdiff1d(np.arange(len(program.cost)), self.now)
-        self.shared = shared = program.flow[0].size  # rows: today's flows
-        now, later = program.matrix[:, self.now], program.matrix[shared:, self._later]
-        own_rows = [sparse.vstack([now[shared:]] * futures), sparse.block_diag([later] * futures)]
-        matrix = sparse.bmat([[now[:shared], None], own_rows], format="csc")
-        equal = np.concatenate([program.equal[:shared], np.tile(program.equal[shared:], futures)])
-        self.lp = WarmLP(self.costs(day), matrix, equal)
-        self.bases: dict[int, Any] = {}
-        self._barred = np.zeros(0, np.int64)
-        self._place = np.argsort(np.concatenate([self.now, self._later]))
-
-    def costs(self, day: int) -> Floats:
-        cost, terms = self.program.cost_from(day), self.program.terms
-        if terms.clinic.drift:  # a forecast errs, so of days at one price the earlier is the safer
-            book = self.program.book
-            cost[book[book != ABSENT]] += EARLIER * terms.prices.refer.mean() * np.nonzero(book != ABSENT)[-1]
-        return np.concatenate([cost[self.now], np.tile(cost[self._later], self._futures) / self._futures])
-
-    def copies(self, columns: Index) -> Index:
-        """Where these columns of the program stand, in every future."""
-        places = self._place[columns[columns != ABSENT]]
-        later = places[places >= len(self.now)] + len(self._later) * np.arange(self._futures)[:, None]
-        return np.concatenate([places[places < len(self.now)], later.ravel()])
-
-    def bar(self, columns: Index) -> None:
-        self.lp.limit(self.copies(np.setdiff1d(self._barred, columns)), np.inf)
-        self.lp.limit(self.copies(columns), 0.0)
-        self._barred = columns
-
-    def values(self) -> Floats:
-        """Today's, in the program's order."""
-        values = np.zeros(len(self.program.cost))
-        values[self.now] = self.lp.values(len(self.now))
-        return values
-
-    def reset(self) -> None:
-        self.lp.limit(self.copies(self.program.hold), np.inf)
-        self.lp.restart()
-        self.bases.clear()

@@ -1,4 +1,8 @@
-"""Policy 1: first come, first served."""
+"""Policy 1: first come, first served.
+
+Each request is answered as it arrives. It gets the earliest day on which its whole visit fits, whatever its class, and
+is referred if there is no such day. The policy reads no price, and never overbooks.
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ from clinic_env.compiled import Visits, checked_requests, compiled, most_that_fi
 
 
 class Policy1:
-    """The earliest day on which the visit fits, whatever the class; a referral if there is none. It never overbooks."""
+    """First come, first served, for `clinic`."""
 
     booking: Booking = "on_arrival"
     handles = features.ANY_VISIT
@@ -18,25 +22,30 @@ class Policy1:
         features.require(clinic, self.handles, "policy1")
         self._terms = terms_of(clinic, self.booking)
         self._visits = visits_of(self._terms) if clinic.has_visits else None
-        self._overbooking = clinic.overbooking.slots if clinic.overbooking else 0
+        self._overbooking_slots = clinic.overbooking.slots if clinic.overbooking else 0
 
     def act(self, state: RequestState) -> Ints:
-        if self._visits is None and state.free_ahead is state.free_slots:  # the rule then needs nothing of the clinic
-            free = np.asarray(state.free_slots, np.int64)
-            day = classes = lead_days = np.zeros(free[..., 0].size, np.int64)
-            _earliest(None, day, classes, free.reshape(len(day), -1), free.shape[-1], lead_days)
+        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        answers = np.zeros(np.size(state.day), np.int64)
+        if self._visits is None and state.free_ahead is state.free_slots:
+            # Where a visit is one slot, the day and the class do not matter, so a state of any clinic will do.
+            free = np.asarray(state.free_slots, np.int64).reshape(len(answers), -1)
+            unused = np.zeros_like(answers)
+            _choose_all(None, unused, unused, free, free.shape[1], answers)
         else:
-            day, classes, free = checked_requests(self._terms, state)
-            lead_days = np.zeros(len(day), np.int64)
-            regular = np.maximum(free - self._overbooking, 0)
-            _earliest(self._visits, day, classes, regular, self._terms.shape[2], lead_days)
-        return lead_days.reshape(np.shape(state.day))
+            days, classes, free = checked_requests(self._terms, state)
+            without_overbooking = np.maximum(free - self._overbooking_slots, 0)
+            _choose_all(self._visits, days, classes, without_overbooking, self._terms.clinic.lead_days, answers)
+        return answers.reshape(np.shape(state.day))
 
 
 @compiled
-def _earliest(visits: Visits | None, day: Ints, classes: Ints, free: Ints, leads: int, lead_days: Ints) -> None:
-    for lane in range(len(lead_days)):
-        lead_day = 0
-        for lead in range(leads - 1 if classes[lane] >= 0 else -1, -1, -1):
-            lead_day = lead + 1 if most_that_fit(visits, free[lane], day[lane], classes[lane], lead) > 0 else lead_day
-        lead_days[lane] = lead_day
+def _choose_all(visits: Visits | None, days: Ints, classes: Ints, free: Ints, lead_days: int, answers: Ints) -> None:
+    """Write each lane's earliest lead day into `answers`, which starts as zeros."""
+    for lane in range(len(answers)):
+        if classes[lane] < 0:  # its episode has ended
+            continue
+        for lead in range(lead_days):
+            if most_that_fit(visits, free[lane], days[lane], classes[lane], lead) > 0:
+                answers[lane] = lead + 1
+                break

@@ -1,22 +1,37 @@
-"""The rolling LP: the second stage on expected demand, solved again each day."""
+"""The rolling LP: plan on expected demand, play today's part, and plan again tomorrow.
+
+Each day it solves the linear program of the perfect-information bound for a window of coming days, with today's true
+queue and calendar and the mean demand of later days. With drift, that mean follows a forecast from recent demand. A
+plan on mean demand keeps too little in hand for a busy day, so two safety margins shift the demand that it expects.
+"""
 
 from functools import lru_cache
 
 import numpy as np
 
-from baselines.planner import Planner
-from baselines.tuned import lp_settings
+from baselines.planner import Planner, default_tail
+from baselines.tuned import planner_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
+from clinic_env.arrays import Floats
 from clinic_env.demand.drift import forecast
 from clinic_env.demand.paths import distribution, mean_demand
+from solvers.program import FIRST_CLASS, INPATIENTS
+
+# Days in the window where no tuned settings apply. A day's program is several times as slow with visits.
+HORIZON = 50
+HORIZON_WITH_VISITS = 25
+LEVEL_DECIMALS = 2  # the released slots are worked out for a rounded level of demand, so that results can be reused
 
 
 class RollingLP:
-    """`horizon` and `tail` shape the window, as in `Planner`.
+    """The rolling LP for `clinic`. Settings that are not given are the nearest preset's, or else defaults.
 
-    The plan expects `safety` standard deviations more than the mean of every class, and `protect` more
-    again of all but the one that is cheapest to refer, with as many slots fewer of that one.
-    With drift, the mean follows a forecast from recent demand.
+    Settings:
+        horizon: the days in the window, today included.
+        tail: how many days beyond the window may be booked.
+        safety: the plan expects this many standard deviations more than the mean of every class.
+        protect: it expects this many more again of all classes but the one that is cheapest to refer, and as many
+            slots' worth fewer of that one.
     """
 
     booking: Booking = "postponed"
@@ -25,41 +40,49 @@ class RollingLP:
     def __init__(self, clinic: Clinic, **settings: float) -> None:
         features.require(clinic, self.handles, "rolling-lp")
         defaults = {
-            "horizon": 25 if clinic.has_visits else 50,
-            "tail": clinic.lead_days // 3,
+            "horizon": HORIZON_WITH_VISITS if clinic.has_visits else HORIZON,
+            "tail": default_tail(clinic),
             "safety": 0.0,
             "protect": 0.0,
         }
-        chosen, self.untuned = lp_settings(clinic, "rolling-lp", defaults, settings)
-        self.settings = chosen
-        self._planner = Planner(clinic, int(chosen["horizon"]), int(chosen["tail"]), futures=1)
-        self._means, self._dispersions = mean_demand(clinic), np.array([stream.dispersion for stream in clinic.streams])
-        self._slots = clinic.slots_for(self.booking).inpatient
+        self.settings, self.untuned = planner_settings(clinic, "rolling-lp", defaults, settings)
+        self._planner = Planner(clinic, int(self.settings["horizon"]), int(self.settings["tail"]), futures=1)
+        self._means = mean_demand(clinic)  # (weekday, stream)
+        self._dispersions = np.array([stream.dispersion for stream in clinic.streams])
+        self._inpatient_slots = clinic.slots_for(self.booking).inpatient
 
     def reset(self) -> None:
+        """Forget the last episode's solves, which would decide between equally good plans."""
         self._planner.reset()
 
     def act(self, state: DayState) -> Schedule:
-        terms, horizon = self._planner.terms, self._planner.horizon
-        weekdays, levels = (
-            (terms.weekday[state.day] + np.arange(horizon)) % 7,
-            forecast(terms.clinic, state.recent_demand, horizon),
-        )
-        mean = self._means[weekdays] * levels[:, None]  # (day, stream)
-        spread = np.sqrt(mean * self._dispersions)
-        shift = self.settings["protect"] * spread
-        shift[:, :2] = 0
-        slots_each = np.append([1, 1], terms.visit.sum(axis=1))
-        cheapest = 2 + (terms.prices.refer[:, 0] / slots_each[2:]).argmin()
+        """Returns today's schedule."""
+        planner = self._planner
+        usual = self._means[planner.weekdays_from(state.day)]  # (day, stream)
+        levels = forecast(planner.terms.clinic, state.recent_demand, planner.horizon)
+        demand = self._with_margins(usual * levels[:, None])
+
+        inpatient_rates = usual[:, INPATIENTS] * levels.round(LEVEL_DECIMALS)
+        dispersion = self._dispersions[INPATIENTS]
+        released = np.array([_mean_released(self._inpatient_slots, rate, dispersion) for rate in inpatient_rates])
+        return planner.decide(state, demand[None], released[None])
+
+    def _with_margins(self, mean: Floats) -> Floats:
+        """Returns the demand to plan for, (day, stream), from its `mean`."""
+        terms = self._planner.terms
+        deviation = np.sqrt(mean * self._dispersions)
+        visit_slots = terms.visit.sum(axis=1)  # (class,)
+        slots_each = np.append(np.ones(FIRST_CLASS), visit_slots)  # (stream,)
+        cheapest = FIRST_CLASS + (terms.prices.refer[:, 0] / visit_slots).argmin()
+
+        shift = self.settings["protect"] * deviation
+        shift[:, :FIRST_CLASS] = 0
         shift[:, cheapest] -= (shift * slots_each).sum(axis=1) / slots_each[cheapest]
-        inpatients = self._means[weekdays, 1] * levels.round(2)
-        released = np.array([_mean_released(self._slots, rate, self._dispersions[1]) for rate in inpatients])
-        return self._planner.decide(
-            state, np.maximum(mean + self.settings["safety"] * spread + shift, 0)[None], released[None]
-        )
+        return np.maximum(mean + self.settings["safety"] * deviation + shift, 0)
 
 
 @lru_cache(maxsize=4096)
-def _mean_released(slots: int, rate: float, dispersion: float) -> float:
+def _mean_released(inpatient_slots: int, rate: float, dispersion: float) -> float:
+    """Returns the expected number of inpatient slots that a day's inpatients leave spare."""
     counts, chances = distribution(rate, dispersion)
-    return float(np.maximum(slots - counts, 0) @ chances)
+    return float(np.maximum(inpatient_slots - counts, 0) @ chances)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -18,6 +18,11 @@ from clinic_env.files.text import read_document
 from clinic_env.simulation.spaces import shape_of
 
 TUNED_FOLDER = Path(__file__).with_name("settings")  # PRESET.json
+FORMAT_VERSION = 1
+FIELDS_NAMED = 3  # a message names at most this many of the fields in which two clinics differ
+LARGEST_SETTING = 1e9  # in size
+LEAST_SETTINGS = {"horizon": 1, "tail": 0, "futures": 1}
+
 Settings = dict[str, Any]
 
 
@@ -26,60 +31,73 @@ class Tuning:
     """The content of a file of `clinic tune`."""
 
     clinic: Clinic | None  # the first release did not record it
-    chosen: dict[str, Settings]
+    chosen: dict[str, Settings]  # by the policy's name
 
     def unfit(self, clinic: Clinic, booking: Booking) -> str | None:
-        """Why these settings count as untuned on `clinic`, if they do."""
-        other = differences(self.clinic, clinic, booking) if self.clinic else []
-        return f"its settings are for a clinic that differs in {some(other, 3)}" if other else None
+        """Returns why these settings count as untuned on `clinic`, or None if they were tuned for it."""
+        differing = differences(self.clinic, clinic, booking) if self.clinic else []
+        if not differing:
+            return None
+        return f"its settings are for a clinic that differs in {some(differing, FIELDS_NAMED)}"
 
 
 def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
-    """A file of `clinic tune`, or a folder that holds one alone or one for the clinic `name`."""
+    """Reads a file of `clinic tune`. `path` may also be a folder that holds one alone, or one for the clinic `name`."""
     file = Path(path)
     if file.is_dir():
         found = list(file.glob("*.json"))
         file = found[0] if len(found) == 1 else file / f"{name}.json"
-    data = read_document(file, limits.CLINIC_FILE_BYTES, 1)
+    data = read_document(file, limits.CLINIC_FILE_BYTES, FORMAT_VERSION)
     chosen = data.get("chosen")
     if not isinstance(chosen, dict) or not all(isinstance(settings, dict) for settings in chosen.values()):
         raise InputError(f"{file}: not a file of `clinic tune`: it has no table `chosen`")
     try:
-        return Tuning(load_clinic(dict(data["clinic"])) if "clinic" in data else None, chosen)
+        clinic = load_clinic(dict(data["clinic"])) if "clinic" in data else None
     except (TypeError, ValueError) as error:
         raise InputError(f"{file}: {error}") from None
+    return Tuning(clinic, chosen)
 
 
 def shipped_settings(clinic: Clinic, policy: str, booking: Booking) -> tuple[Settings, str | None]:
-    """Those of the nearest preset, if one is near, and why they count as untuned, if they do."""
-    preset, other = nearest_presets(clinic, booking)[0]
+    """Returns the policy's settings on a near preset, if there is one, and why they count as untuned, if they do."""
+    preset, differing = nearest_presets(clinic, booking)[0]
     path = TUNED_FOLDER / f"{preset}.json"
-    near = len(besides_slots(other)) <= NEAR and shape_of(clinic, booking) == shape_of(load_clinic(preset), booking)
-    settings = json.loads(path.read_bytes())["chosen"].get(policy) if near and path.exists() else None
+    is_near = len(besides_slots(differing)) <= NEAR
+    settings = None
+    if is_near and shape_of(clinic, booking) == shape_of(load_clinic(preset), booking) and path.exists():
+        settings = json.loads(path.read_bytes())["chosen"].get(policy)
     if not settings:
         return {}, "it has its default settings"
-    return settings, f"it has the settings of preset '{preset}', which differs in {some(other, 3)}" if other else None
+    if differing:
+        return settings, f"it has the settings of preset '{preset}', which differs in {some(differing, FIELDS_NAMED)}"
+    return settings, None
 
 
-def lp_settings(clinic: Clinic, policy: str, defaults: Settings, given: Settings) -> tuple[Settings, str | None]:
-    """The defaults, overruled by the shipped settings and then by those given."""
+def planner_settings(clinic: Clinic, policy: str, defaults: Settings, given: Settings) -> tuple[Settings, str | None]:
+    """Returns the defaults, overruled by the shipped settings and then by those given, and why they count as untuned.
+
+    Whoever gives a setting has done their own tuning, so the policy is then not marked.
+    """
     check_names(policy, given, defaults)
     for name, value in given.items():
-        least = {"horizon": 1, "tail": 0, "futures": 1}.get(name, -1e9)
-        if not isinstance(value, Real) or not least <= float(value) <= 1e9:
+        least = LEAST_SETTINGS.get(name, -LARGEST_SETTING)
+        if not isinstance(value, Real) or not least <= float(value) <= LARGEST_SETTING:
             raise InputError(f"{policy}: {name} must be a number from {least:g} up, not {value!r:.60}")
     shipped, untuned = shipped_settings(clinic, policy, "postponed")
-    return defaults | shipped | given, None if given else untuned
+    if given:
+        untuned = None
+    return defaults | shipped | given, untuned
 
 
-def check_names(policy: str, given: Mapping[str, Any], known: Mapping[str, Any] | tuple[str, ...]) -> None:
+def check_names(policy: str, given: Collection[str], known: Collection[str]) -> None:
+    """Refuse a setting that the policy does not have."""
     for name in given:
         if name not in known:
             raise InputError(f"{policy}: unknown setting '{name}'; {suggest(name, known)}")
 
 
 def number_table(what: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    """A setting that is an array of finite numbers."""
+    """Returns a setting as an array of finite numbers in `shape`, or refuses it. `what` names it in the message."""
     try:
         table = np.array(values, float)
     except (TypeError, ValueError):
