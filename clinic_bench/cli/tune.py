@@ -28,8 +28,9 @@ def tune(
     from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
-    name = f"{Path(source.clinic).stem}.json"
-    with output.claim(out, [name], force), parallel.open() as workers:
-        found = tuning.tune(with_all_slots(clinic, None, say), episodes, requests, workers)
-        write_atomically(out / name, output.to_json(document(**found)))
-    say(f"wrote {out / name}; try `clinic compare {source.named()} --tuned {shlex.quote(str(out / name))}`")
+    file = out / f"{Path(source.clinic).stem}.json"
+    with output.claim(out, [file.name], force), parallel.open() as workers:
+        clinic = with_all_slots(clinic, None, say)
+        found = tuning.tune(clinic, episodes, requests, workers)
+        write_atomically(file, output.to_json(document(**found)))
+    say(f"wrote {file}; try `clinic compare {source.named()} --tuned {shlex.quote(str(file))}`")

@@ -64,7 +64,10 @@ def test_tuning_goes_beyond_the_edge_of_its_grid(monkeypatch):
     )
     best = search.descend({"safety": 0.0, "protect": 0.0, "horizon": 14}, ("safety", "protect", "horizon"))
     assert best == {"safety": 3.38, "protect": -1.12, "horizon": 112}
-    assert [list(islice(side, 3)) for side in tuning.onward(load_clinic(), "futures", 12)] == [[24, 48, 96], [6, 3, 1]]
+    assert [list(islice(side, 3)) for side in tuning.values_beside(load_clinic(), "futures", 12)] == [
+        [24, 48, 96],
+        [6, 3, 1],
+    ]
 
 
 @pytest.mark.parametrize("preset", PRESETS)
