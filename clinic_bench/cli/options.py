@@ -25,7 +25,12 @@ Seed = Annotated[
     Any,
     typer.Option(parser=_seed, metavar="S|test", help="Fixes the patients and every random choice. Publish on 'test'."),
 ]
-Policies = Annotated[str | None, typer.Option(metavar="A,B", help="Names, saved agents' folders or module:attribute.")]
+Policies = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B", help="Names, saved agents' folders or module:attribute. NAME=A+B+C is one row of seeds."
+    ),
+]
 Tuned = Annotated[Path | None, typer.Option(metavar="PATH", help="The rivals' settings, as `clinic tune` wrote them.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Write the results into this folder.")]

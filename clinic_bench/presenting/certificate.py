@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
+from clinic_bench.presenting.labels import RULES, marked
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import OKABE_ITO, figure_files, label, styled
-from clinic_bench.presenting.report.findings import RULES, marked
 from clinic_bench.presenting.tables import Table, number, records_csv, span
 
 FILES = tuple(f"certificate.{kind}" for kind in ("json", "csv", "md", "png", "pdf"))

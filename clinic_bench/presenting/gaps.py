@@ -7,8 +7,6 @@ import numpy as np
 
 from clinic_bench.presenting.tables import percent
 from clinic_bench.studies import statistics
-from clinic_bench.studies.documents import Summary
-from clinic_env import load_clinic
 
 GAP_KEYS = ("gap", "certified_gap")
 WITHHELD_CELLS = {"below_bound": "below the bound", "too_slack": "bound near 0"}
@@ -56,23 +54,3 @@ def gap_warnings(policies: Mapping[str, Mapping[str, Any]]) -> list[str]:
     if any(withheld_for(entry, "too_slack") for entry in policies.values()):
         warnings.append(f"No gap is given: {TOO_SLACK}.")
     return warnings
-
-
-def with_checked_gaps(summary: Summary) -> Summary:
-    """A copy of a comparison's summary in which the gaps that an earlier release stored unchecked are checked."""
-    clinic = load_clinic(summary["clinic"])
-    policies = {}
-    for name, stored in summary["policies"].items():
-        entry = policies[name] = dict(stored)
-        bound = entry.get("bound_cost_per_day")
-        if bound is None or "gap_withheld" in entry:
-            continue
-        negligible = statistics.negligible_cost(clinic, entry["booking"])
-        for key in (key for key in GAP_KEYS if key in stored):
-            # The helper takes costs, so the stored fractions are turned back into them.
-            cost = bound * (1 + (stored[key] or 0))
-            ends = [bound * (1 + end) for end in stored[f"{key}_ci95"] or ()]
-            checked = statistics.gap_to(bound, cost, ends or None, negligible)
-            if checked.withheld:
-                entry.update(checked.fields(key))
-    return summary | {"policies": policies}

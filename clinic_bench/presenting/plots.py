@@ -16,6 +16,7 @@ from clinic_env.files.text import printable
 # Okabe and Ito's, and Paul Tol's muted one.
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
+SPARE_COLOURS = ("#EE3377", "#663333", "#225555", "#666633")  # for users' policies beside all of ours
 POSTPONED_POLICIES = ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random")
 ON_ARRIVAL_POLICIES = (
     *("policy1", "policy4", "booking-limit", "policy3"),
@@ -47,7 +48,7 @@ STYLE: Any = {
 def colours(names: Sequence[str]) -> dict[str, str]:
     """A colour for each name. Our policies keep theirs everywhere. Users' policies take the colours not in use."""
     taken = {POLICY_COLOURS.get(name) for name in names}
-    spare = cycle([colour for colour in (*TOL_MUTED[::-1], *OKABE_ITO) if colour not in taken])
+    spare = cycle([colour for colour in (*TOL_MUTED[::-1], *OKABE_ITO, *SPARE_COLOURS) if colour not in taken])
     return {name: POLICY_COLOURS.get(name) or next(spare) for name in names}
 
 

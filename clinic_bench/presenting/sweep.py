@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from clinic_bench.presenting.gaps import gap_warnings
+from clinic_bench.presenting.labels import MARKS, RULES, marked, marks_of, slots_of
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import colours, figure_files, label, styled
-from clinic_bench.presenting.report.findings import MARKS, RULES, marked, marks_of, slots_of
 from clinic_bench.presenting.tables import Table, number, records_csv
 from clinic_bench.studies.documents import Summary
 

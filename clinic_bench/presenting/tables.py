@@ -45,8 +45,8 @@ class Table:
     columns: Sequence[str]
     sections: Sequence[tuple[str, Sequence[Sequence[str]]]]  # a heading, which may be empty, and its rows
 
-    def markdown(self) -> str:
-        """The table in GitHub's Markdown."""
+    def markdown(self, notes: Sequence[str] = ()) -> str:
+        """The table in GitHub's Markdown, with a paragraph below it for each of `notes`."""
 
         def line(cells: Iterable[str]) -> str:
             return "| " + " | ".join(cells) + " |"
@@ -56,10 +56,11 @@ class Table:
             if heading:
                 lines.append(line([f"**{markdown_text(heading)}**", *[""] * (len(self.columns) - 1)]))
             lines += [line(map(markdown_text, row)) for row in rows]
+        lines += [f"\n{markdown_text(note)}" for note in notes]
         return "\n".join(lines) + "\n"
 
-    def latex(self) -> str:
-        """The table as a `tabular` of booktabs."""
+    def latex(self, notes: Sequence[str] = ()) -> str:
+        """The table as a `tabular` of booktabs. `notes` follow it as comments, for the caption."""
 
         def line(cells: Iterable[str]) -> str:
             return " & ".join(map(latex_text, cells))
@@ -72,7 +73,8 @@ class Table:
             if heading:
                 lines.append(rf"\multicolumn{{{width}}}{{l}}{{\emph{{{latex_text(heading)}}}}} \\")
             lines += [line(row) + r" \\" for row in rows]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"]) + "\n"
+        lines += [r"\bottomrule", r"\end{tabular}", *(f"% {latex_text(note)}" for note in notes)]
+        return "\n".join(lines) + "\n"
 
     def show(self) -> None:
         """Print the table on standard output."""

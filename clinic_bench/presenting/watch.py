@@ -9,7 +9,7 @@ from rich.columns import Columns
 from rich.panel import Panel
 from rich.text import Text
 
-from clinic_bench.presenting.report.findings import marks_of
+from clinic_bench.presenting.labels import marks_of
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_env import Ledger
 from clinic_env.files.text import printable

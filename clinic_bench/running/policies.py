@@ -13,6 +13,7 @@ from agents.load import SHIPPED, load_agent
 from agents.saved import CARD
 from baselines import BASELINES, Sddp
 from baselines.tuned import Tuning, read_tuning
+from clinic_bench.running.methods import is_method, parse_policy, seeds_of
 from clinic_bench.running.user_code import Imported, user_code
 from clinic_env import Clinic, InputError, Policy, Slots
 from clinic_env.clinic.differences import differences
@@ -37,6 +38,7 @@ DEFAULT = (
 )
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
+# A list of these is a method's seeds.
 PolicySource = Any
 Policies = Sequence[str] | Mapping[str, PolicySource] | None
 
@@ -121,7 +123,11 @@ class PolicyLoader:
             raise InputError("no policy was named")
         if isinstance(policies, Mapping):
             return policies
-        return {name.strip(): name.strip() for name in policies}
+        sources: dict[str, PolicySource] = {}
+        for name, source in map(parse_policy, policies):
+            if sources.setdefault(name, source) != source:
+                raise InputError(f"--policies: the name '{name}' is given to two policies")
+        return sources
 
     def prepare(
         self, sources: Mapping[str, PolicySource], strict: bool
@@ -144,6 +150,10 @@ class PolicyLoader:
         return prepared, failures
 
     def _from_source(self, name: str, source: PolicySource) -> PreparedPolicy:
+        if is_method(source):
+            source, *others = seeds_of(name, source).values()
+            if others:
+                raise InputError(f"'{name}' has several seeds, which make one row in compare and benchmark alone")
         if not isinstance(source, str | os.PathLike):
             with user_code():
                 return self._marked(name, _instance(source, self.clinic), from_user=True)

@@ -12,8 +12,8 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader
 from clinic_bench.running.tasks import Bound, Task, play_all, tasks_for
 from clinic_bench.studies.comparison import compare
+from clinic_bench.studies.costs import difference
 from clinic_bench.studies.documents import RESULTS_FORMAT
-from clinic_bench.studies.statistics import difference
 from clinic_env import PRESETS, Booking, Clinic, InputError, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.files.text import read_document

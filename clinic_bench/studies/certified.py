@@ -1,9 +1,11 @@
 """The most that a policy can be above the best one possible, from the higher of the two bounds."""
 
+from math import hypot
 from typing import Any
 
 from clinic_bench.studies import statistics
-from clinic_bench.studies.expectation import Estimate, expected
+from clinic_bench.studies.costs import Costs
+from clinic_bench.studies.expectation import Estimate
 from clinic_env.arrays import Floats
 
 
@@ -17,21 +19,29 @@ def certified_gap(
     """
     shared = min(len(costs), len(bounds))
     paired = statistics.gap(costs[:shared], bounds[:shared], negligible)
-    # A policy that lies below either bound gets no certificate from the other.
-    if multistage > foresight.mean and paired.withheld != "below_bound":
-        gap = statistics.gap_to(multistage, cost.mean, cost.ci95, negligible)
-        return gap.fields("certified_gap") | {"certified_by": "multistage"}
-    return paired.fields("certified_gap") | {"certified_by": "perfect_information"}
+    return _by_higher_bound(cost, multistage, foresight.mean, paired, negligible)
 
 
-def by_shipped(certificate: dict[str, Any] | None, costs: Floats, bounds: Floats, negligible: float) -> dict[str, Any]:
+def by_shipped(certificate: dict[str, Any] | None, costs: Costs, bounds: Floats, negligible: float) -> dict[str, Any]:
     """`certified_gap` from a preset's shipped certificate.
 
     The certificate knows the expected bound closely, so a few paired episodes give a policy's expected cost.
     """
+    paired = costs.gap(bounds, negligible)
     if certificate is None:  # perfect information gives the higher bound there
-        return certified_gap(expected(costs), 0.0, expected(bounds), costs, bounds, negligible)
-    known = certificate["perfect_information"]
-    foresight = Estimate(known["cost_per_day"], known["standard_error"], known["episodes"] - 1)
-    cost = expected(costs, anchor=(bounds, foresight))
-    return certified_gap(cost, certificate["lower_bound_per_day"], foresight, costs, bounds, negligible)
+        return paired.fields("certified_gap") | {"certified_by": "perfect_information"}
+    foresight = certificate["perfect_information"]
+    excess = costs.estimate(less=bounds)
+    error = None if excess.error is None else hypot(excess.error, foresight["standard_error"])
+    cost = Estimate(foresight["cost_per_day"] + excess.mean, error, excess.freedom)
+    return _by_higher_bound(cost, certificate["lower_bound_per_day"], foresight["cost_per_day"], paired, negligible)
+
+
+def _by_higher_bound(
+    cost: Estimate, multistage: float, foresight: float, paired: statistics.Gap, negligible: float
+) -> dict[str, Any]:
+    # A policy that lies below either bound gets no certificate from the other.
+    if multistage > foresight and paired.withheld != "below_bound":
+        gap = statistics.gap_to(multistage, cost.mean, cost.ci95, negligible)
+        return gap.fields("certified_gap") | {"certified_by": "multistage"}
+    return paired.fields("certified_gap") | {"certified_by": "perfect_information"}

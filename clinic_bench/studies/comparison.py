@@ -2,43 +2,61 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
+from clinic_bench.running.methods import check_alike, seeds_of
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import Policies, PolicyLoader
+from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy
 from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
-from clinic_bench.studies import statistics
-from clinic_bench.studies.certified import by_shipped
-from clinic_bench.studies.documents import document
-from clinic_env import Booking, Clinic, InputError, Replay, Unsupported, features, load_clinic
+from clinic_bench.studies.documents import Summary, document
+from clinic_bench.studies.published import Recordings, published_for
+from clinic_bench.studies.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
+from clinic_env import Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
-from clinic_env.clinic.differences import nearest_presets
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
 from clinic_env.demand.paths import Demand
 from clinic_env.demand.sources import DemandSource, as_demand
+from clinic_env.errors import suggest
 from clinic_env.seeds import Seed, seed_key
 from clinic_env.simulation.policy import Traits
-from solvers.multistage.shipped import shipped_certificate
 from solvers.program import Program
 from solvers.sample_average import best_slots
 
-EPISODES = 200  # a quarter with visits, whose programs are slower
+EPISODES = 200  # by default
+EPISODES_WITH_VISITS = 50  # their programs are slower
 MAX_EPISODES = 10_000_000
+
+Seeds = dict[str, PreparedPolicy]  # what makes up one row: a single policy, or a method's training seeds, by name
 
 
 @dataclass(frozen=True)
 class PolicyResult:
+    """What one row of a comparison played."""
+
     traits: Traits
     bound: Bound  # the same rule and slots
-    played: EpisodeResults
+    played: EpisodeResults  # for a method, the mean of its seeds
     marks: dict[str, Any]
+    seeds: dict[str, EpisodeResults] = field(default_factory=dict)  # of a method, by name
+
+    def row(self) -> Row:
+        """Its rule, marks, statistics and episode costs, as plain data."""
+        row = {"booking": self.traits.booking, "clairvoyant": self.traits.clairvoyant, **self.marks}
+        row |= statistics_of(self.played) | {"published": False}
+        if self.seeds:
+            each_seed = {name: statistics_of(results) for name, results in self.seeds.items()}
+            row["seeds"] = [
+                {"name": name, "cost_per_day": own["cost_per_day"], "episode_costs": own["episode_costs"]}
+                for name, own in each_seed.items()
+            ]
+        return row
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """What `compare` found. `summary()` gives it as plain data."""
+
     clinic: Clinic
     seed: Seed
     episodes: int
@@ -47,51 +65,28 @@ class Comparison:
     bounds: dict[Bound, EpisodeResults]
     failures: dict[str, str]  # policy, and what went wrong where
     notes: tuple[str, ...]
+    published_rows: dict[str, Row] = field(default_factory=dict)  # read, and not played
+    published_bounds: dict[Bound, Row] = field(default_factory=dict)
+    against: str | None = None  # the reference of the differences; by default each rule's best
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Summary:
         """The content of `summary.json`. Every table and figure is drawn from it."""
-        bounds = {booking: Bound(booking, self.clinic.slots_for(booking)) for booking in BOOKINGS}
+        rows = {name: outcome.row() for name, outcome in self.outcomes.items()} | self.published_rows
+        bounds = self.published_bounds | {bound: statistics_of(results) for bound, results in self.bounds.items()}
+        scoring = Scoring(self.clinic, self.episodes, bounds, rows, certifiable=self.demand == "sampled")
+        policies = {name: scoring.scored(row) for name, row in rows.items()}
         return document(
             clinic=clinic_to_dict(self.clinic),
             seed=self.seed,
             episodes=self.episodes,
             demand=self.demand,
-            bounds={
-                booking: _statistics(self.bounds[bound]) for booking, bound in bounds.items() if bound in self.bounds
-            },
-            lower_bound_per_day={rule: c["lower_bound_per_day"] for rule in BOOKINGS if (c := self._certificate(rule))},
-            policies={name: self._policy(outcome) for name, outcome in self.outcomes.items()},
+            bounds=scoring.rule_bounds(),
+            lower_bound_per_day=scoring.multistage_bounds(),
+            policies=policies,
+            differences=paired_differences(policies, self.clinic.days, self.against),
             failures=self.failures,
             notes=list(self.notes),
         )
-
-    def _policy(self, outcome: PolicyResult) -> dict[str, Any]:
-        costs = outcome.played.per_day
-        bounds = None
-        gap = statistics.Gap()
-        if self.bounds:
-            bounds = self.bounds[outcome.bound].per_day[: len(costs)]
-            gap = statistics.gap(costs, bounds, statistics.negligible_cost(self.clinic, outcome.traits.booking))
-        return {
-            "booking": outcome.traits.booking,
-            "clairvoyant": outcome.traits.clairvoyant,
-            **outcome.marks,
-            "bound_cost_per_day": None if bounds is None else float(bounds.mean()),
-            **gap.fields(),
-            **_statistics(outcome.played),
-            **self._certified(outcome),
-        }
-
-    def _certificate(self, booking: Booking) -> dict[str, Any] | None:
-        return shipped_certificate(self.clinic, booking) if self.demand == "sampled" else None
-
-    def _certified(self, outcome: PolicyResult) -> dict[str, Any]:
-        booking = outcome.traits.booking
-        if outcome.traits.clairvoyant or self.demand != "sampled" or nearest_presets(self.clinic, booking)[0][1]:
-            return {}
-        bounds = self.bounds[Bound(booking, self.clinic.slots_for(booking))].per_day
-        negligible = statistics.negligible_cost(self.clinic, booking)
-        return by_shipped(self._certificate(booking), outcome.played.per_day, bounds, negligible)
 
 
 def compare(
@@ -107,13 +102,19 @@ def compare(
     on_note: Callable[[str], None] = lambda note: None,
     tuned: str | os.PathLike[str] | None = None,
     named: str | None = None,
+    published: bool = False,
+    against: str | None = None,
 ) -> Comparison:
     """Play `policies` and solve the bounds on the first `episodes` episodes of `seed`.
 
-    `policies` is a list of names, or maps names to policies. A policy that fails is listed in `failures`,
-    and the others' results stand. `fewer` caps the episodes of slow policies, by name. `warm_up` keeps
-    compiling out of the decision times. `tuned` is what `clinic tune` wrote, and `named` is how the commands in
-    notes name the clinic.
+    - `policies` is a list of names, or maps names to policies. A list of policies under one name is a method's
+      training seeds, and makes one row. A policy that fails is listed in `failures`, and the others' results stand.
+    - `published` adds the leaderboard's rows for the rules in play, without playing them. It needs an unchanged
+      preset and the seed "test". By default it then plays no other policy, and takes all the published episodes.
+    - `against` names the row that the differences are taken to. By default that is the best one of each rule.
+    - `fewer` caps the episodes of slow policies, by name. `warm_up` keeps compiling out of the decision times.
+    - `tuned` is the path of what `clinic tune` wrote. `named` is how the commands in notes name the clinic.
+    - `on_note` is called with each note, such as that a policy plays untuned.
     """
     notes: list[str] = []
 
@@ -123,56 +124,64 @@ def compare(
 
     seed_key(seed)
     loaded = load_clinic(clinic)
-    source = as_demand(demand, loaded)
-    count = episode_count(episodes, source, EPISODES // (4 if loaded.has_visits else 1))
+    patients = as_demand(demand, loaded)
+    recordings = published_for(loaded, seed, patients) if published else None
+    count = episode_count(episodes, patients, _default_episodes(loaded, recordings))
     check_episodes(count)
-    if isinstance(source, Replay):
-        notes += source.notes
-        if episodes is not None and episodes != len(source.paths):
-            note(f"the demand holds {len(source.paths)} episodes, of which {count} are played")
-    loaded = with_all_slots(loaded, source, note)
+    if isinstance(patients, Replay):
+        notes += patients.notes
+        if episodes is not None and episodes != len(patients.paths):
+            note(f"the demand holds {len(patients.paths)} episodes, of which {count} are played")
+    loaded = with_all_slots(loaded, patients, note)
 
-    entrants, failed = PolicyLoader.of(clinic, loaded, seed, note, named, tuned).load(policies)
-    failures: dict[Any, str] = dict(failed)
+    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
+    sources = {} if published and policies is None else loader.sources(policies, DEFAULT)
+    rows, failures = _prepare_rows(loader, sources, strict=policies is not None)
+    published_rows = _published_rows(recordings, sources, rows, count) if recordings else {}
+    published_bounds = recordings.bound_rows(count) if recordings else {}
+    _check_reference(against, [*rows, *published_rows, *failures])
+
     tasks: dict[Any, list[Task]] = {}
-    for name, entrant in entrants.items():
+    for name, seeds in rows.items():
         own_count = min(count, (fewer or {}).get(name, count))
-        tasks[name] = [replace(t, warm_up=warm_up) for t in tasks_for(loaded, entrant, own_count, seed, source)]
-    own_bounds = {name: Bound(entrant.traits.booking, entrant.slots) for name, entrant in entrants.items()}
-    needed = [Bound(booking, loaded.slots_for(booking)) for booking in BOOKINGS]
-    try:
-        features.require(loaded, Program.handles, "the linear program")
-        for bound in dict.fromkeys([*needed, *own_bounds.values()]):
-            tasks[bound] = tasks_for(loaded, bound, count, seed, source)
-    except Unsupported as reason:
-        if not tasks:
-            raise
-        note(f"the bound is left out: {reason}")
+        for seed_name, policy in seeds.items():
+            own_tasks = tasks_for(loaded, policy, own_count, seed, patients)
+            tasks[name, seed_name] = [replace(task, warm_up=warm_up) for task in own_tasks]
+    other_bounds = [Bound(row["booking"], Slots(**row["slots"])) for row in published_rows.values()]
+    for bound in dict.fromkeys([*_bounds_needed(loaded, rows, note), *other_bounds]):
+        if bound not in published_bounds:
+            tasks[bound] = tasks_for(loaded, bound, count, seed, patients)
 
-    played = play_all(tasks, workers or Workers(), f"playing {loaded.name}", failures)
+    failed_seeds: dict[Any, str] = {}
+    played = play_all(tasks, workers or Workers(), f"playing {loaded.name}", failed_seeds)
+    for (name, seed_name), cause in failed_seeds.items():
+        failures.setdefault(name, _failure(name, seed_name, cause))
+    if against in failures:
+        note(f"{against} failed, so the differences are to the best policy of each rule")
+        against = None
     return Comparison(
         clinic=loaded,
         seed=seed if isinstance(seed, str) else int(seed),
         episodes=count,
-        demand="sampled" if source is None else "replayed" if isinstance(source, Replay) else "a user's model",
-        outcomes={
-            name: PolicyResult(entrant.traits, own_bounds[name], played[name], entrant.marks)
-            for name, entrant in entrants.items()
-            if name not in failures
-        },
-        bounds={key: result for key, result in played.items() if isinstance(key, Bound)},
+        demand=_describe(patients),
+        outcomes={name: _result(name, seeds, played) for name, seeds in rows.items() if name not in failures},
+        bounds={key: results for key, results in played.items() if isinstance(key, Bound)},
         failures=failures,
         notes=tuple(notes),
+        published_rows=published_rows,
+        published_bounds=published_bounds,
+        against=against,
     )
 
 
 def check_episodes(count: int) -> None:
+    """Refuse a number of episodes that no study can play."""
     if not 1 <= count <= MAX_EPISODES:
         raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
 
 
 def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) -> Clinic:
-    """Solve the slots that the clinic lacks, on other episodes than any policy is tested on."""
+    """The clinic with any slots that it lacks solved, on other episodes than any policy is tested on."""
     for booking in BOOKINGS:
         if getattr(clinic.slots, booking) is None:
             # Slots fitted to a replay would know its future, so they come from the clinic's rates.
@@ -182,11 +191,82 @@ def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) 
     return clinic
 
 
-def _statistics(played: EpisodeResults) -> dict[str, Any]:
-    return {
-        "slots": played.totals.slots.model_dump(),
-        "ci95": statistics.interval(played.per_day),
-        **played.totals.summary(),
-        "backlog": played.totals.backlog().tolist(),
-        "episode_costs": np.concatenate(played.costs).tolist(),
-    }
+def _default_episodes(clinic: Clinic, recordings: Recordings | None) -> int:
+    if recordings:
+        return recordings.episodes
+    return EPISODES_WITH_VISITS if clinic.has_visits else EPISODES
+
+
+def _describe(demand: Demand) -> str:
+    if demand is None:
+        return "sampled"
+    return "replayed" if isinstance(demand, Replay) else "a user's model"
+
+
+def _prepare_rows(
+    loader: PolicyLoader, sources: Mapping[str, PolicySource], strict: bool
+) -> tuple[dict[str, Seeds], dict[str, str]]:
+    """Each row that can play, and why the others failed. A method fails whole, as its other seeds would flatter it."""
+    rows = {}
+    failures = {}
+    for name, source in sources.items():
+        seeds, failed = loader.prepare(seeds_of(name, source), strict)
+        if failed:
+            failures[name] = _failure(name, *next(iter(failed.items())))
+        elif seeds:
+            traits: dict[str, list[Any]] = {
+                "their booking rule": [policy.traits.booking for policy in seeds.values()],
+                "whether they know the future": [policy.traits.clairvoyant for policy in seeds.values()],
+                "their slots": [policy.slots for policy in seeds.values()],
+            }
+            check_alike(name, traits)
+            rows[name] = seeds
+    return rows, failures
+
+
+def _failure(name: str, seed_name: str, cause: str) -> str:
+    return cause if seed_name == name else f"{seed_name}: {cause}"
+
+
+def _published_rows(
+    recordings: Recordings, sources: Mapping[str, PolicySource], rows: Mapping[str, Seeds], episodes: int
+) -> dict[str, Row]:
+    """Those of the rules in play, or of both if nothing plays. A built-in policy that plays here replaces its own."""
+    rules = {policy.traits.booking for seeds in rows.values() for policy in seeds.values()}
+    replaced = [name for name, source in sources.items() if isinstance(source, str) and source == name]
+    taken = [name for name in sources if name not in replaced]
+    found = recordings.rows(rules or BOOKINGS, episodes, taken)
+    return {name: row for name, row in found.items() if name not in sources}
+
+
+def _check_reference(against: str | None, names: list[str]) -> None:
+    if against is not None and against not in names:
+        raise InputError(
+            f"--against {against}: it is not in this comparison. Add it to --policies, or {suggest(against, names)}"
+        )
+
+
+def _bounds_needed(clinic: Clinic, rows: Mapping[str, Seeds], note: Callable[[str], None]) -> list[Bound]:
+    """Each rule's bound, and that of each policy with slots of its own. None, if the program refuses the clinic."""
+    try:
+        features.require(clinic, Program.handles, "the linear program")
+    except Unsupported as reason:
+        if not rows:
+            raise
+        note(f"the bound is left out: {reason}")
+        return []
+    of_rules = [Bound(booking, clinic.slots_for(booking)) for booking in BOOKINGS]
+    of_policies = [Bound(policy.traits.booking, policy.slots) for seeds in rows.values() for policy in seeds.values()]
+    return list(dict.fromkeys([*of_rules, *of_policies]))
+
+
+def _result(name: str, seeds: Seeds, played: Mapping[Any, EpisodeResults]) -> PolicyResult:
+    first = next(iter(seeds.values()))
+    bound = Bound(first.traits.booking, first.slots)
+    if len(seeds) == 1:
+        return PolicyResult(first.traits, bound, played[name, name], first.marks)
+    marks: dict[str, Any] = {}  # a method has every mark that one of its seeds has
+    for policy in seeds.values():
+        marks |= {key: marks.get(key) or value for key, value in policy.marks.items()}
+    results = {seed_name: played[name, seed_name] for seed_name in seeds}
+    return PolicyResult(first.traits, bound, mean_of_seeds(list(results.values())), marks, results)

@@ -6,7 +6,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from clinic_bench.studies.documents import Summary
 from clinic_env import Booking, Clinic, terms_of
 from clinic_env.arrays import Floats
 
@@ -35,13 +34,6 @@ def interval(values: Floats) -> list[float] | None:
         return None
     margin = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values))
     return [float(values.mean() - margin), float(values.mean() + margin)]
-
-
-def paired(first: Floats, second: Floats) -> dict[str, Any]:
-    """The `mean` and `ci95` of `first` minus `second`, over the episodes that both played."""
-    shared = min(len(first), len(second))
-    differences = first[:shared] - second[:shared]
-    return {"mean": float(differences.mean()), "ci95": interval(differences)}
 
 
 def negligible_cost(clinic: Clinic, booking: Booking) -> float:
@@ -86,14 +78,3 @@ def gap(costs: Floats, bounds: Floats, negligible: float = 0.0) -> Gap:
         return gap_to(bound, cost, None, negligible)
     unexplained = costs - cost / bound * bounds
     return gap_to(bound, cost, interval(cost + unexplained), negligible)
-
-
-def per_day(summary: Summary, entry: dict[str, Any]) -> Floats:
-    """(episode,): the cost a day of one of the summary's policies or bounds."""
-    return np.array(entry["episode_costs"]) / summary["clinic"]["days"]
-
-
-def difference(summary: Summary, first: str, second: str) -> dict[str, Any]:
-    """The paired difference in cost a day between two of the summary's policies, by name."""
-    policies = summary["policies"]
-    return paired(per_day(summary, policies[first]), per_day(summary, policies[second]))

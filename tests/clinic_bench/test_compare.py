@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from clinic_bench import compare, write_report
-from clinic_bench.presenting.report import findings
+from clinic_bench.presenting.report import findings, tables
 from clinic_bench.studies import statistics
 from clinic_env import InputError, load_clinic
 
@@ -201,5 +201,5 @@ def test_a_users_names_stay_text_in_every_file(tmp_path, capsys):
         assert all(cell.startswith("'=") for cell in cells)
     assert r"\$\textbackslash{}bad\_\{\textbar{}" in (tmp_path / "classes.tex").read_text()
     assert r"\<script" in (tmp_path / "classes.md").read_text()
-    findings.main_table(summary).show()
+    tables.main_table(summary).show()
     assert r"\x1b[2J[/b]" in capsys.readouterr().out

@@ -12,7 +12,7 @@ import pytest
 from baselines import BookingLimit, Lookahead, RollingLP
 from baselines.tuned import TUNED_FOLDER
 from clinic_bench import Workers, compare, write_report
-from clinic_bench.presenting.report import figures, findings
+from clinic_bench.presenting.report import figures, findings, tables
 from clinic_bench.studies import tuning
 from clinic_env import PRESETS, load_clinic
 
@@ -139,7 +139,7 @@ def test_a_tie_has_no_best():
 
 
 def test_each_gap_can_be_worked_out_from_a_bound_in_the_table():
-    _, (_, rows) = findings.main_table(compare("paper", ["policy1", "policy4"], 5).summary()).sections
+    _, (_, rows) = tables.main_table(compare("paper", ["policy1", "policy4"], 5).summary()).sections
     bounds = {row[-1]: float(row[1]) for row in rows if row[0].startswith("bound")}
     assert len(bounds) == 2
     for _, cost, _, gap, *_, slots in rows[:2]:

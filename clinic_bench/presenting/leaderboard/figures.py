@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from clinic_bench.presenting.labels import RULES
 from clinic_bench.presenting.plots import POLICY_COLOURS
-from clinic_bench.presenting.report.findings import RULES, by_rule
+from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.studies.boards import (
     DEEP,
     LEARNED,

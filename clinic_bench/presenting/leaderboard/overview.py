@@ -3,7 +3,8 @@
 from typing import Any
 
 from clinic_bench.presenting.gaps import at_most
-from clinic_bench.presenting.report.findings import RULES, TERMS, by_rule
+from clinic_bench.presenting.labels import RULES, TERMS
+from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.tables import Table
 from clinic_bench.studies.boards import DEEP, LEARNED, RIVALS, SOLVED, certified, contenders, excess_over
 

@@ -3,14 +3,9 @@
 from typing import Any
 
 from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
-from clinic_bench.presenting.report.findings import (
-    RULES,
-    abandonment_warning,
-    bound_rows,
-    by_rule,
-    marked,
-    slots_of,
-)
+from clinic_bench.presenting.labels import RULES, marked, slots_of
+from clinic_bench.presenting.report.findings import abandonment_warning, by_rule
+from clinic_bench.presenting.report.tables import bound_rows
 from clinic_bench.presenting.tables import Table, number, percent, span
 from clinic_bench.studies.boards import LEARNED, first_rival
 

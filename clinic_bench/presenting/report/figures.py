@@ -8,9 +8,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from clinic_bench.presenting.labels import RULES, marked
 from clinic_bench.presenting.plots import colours, label
-from clinic_bench.presenting.report.findings import RULES, Summary, by_rule, differences, marked
+from clinic_bench.presenting.report.findings import by_rule
+from clinic_bench.presenting.report.tables import against_heading, differences
 from clinic_bench.presenting.tables import number
+from clinic_bench.studies.documents import Summary
 
 WIDTH = 7.0  # inches: a journal's page
 # Greys and hatches, so that a cause is never taken for a policy.
@@ -23,9 +26,15 @@ CAUSE_STYLES = (
     ("#FFFFFF", "...."),
 )
 MOST_CLASSES = 6  # panels; the tables hold all classes
+FLATTENING = 6  # a difference this many times the next smaller one is drawn as an arrow, beyond the scale
+MOST_MARKERS = 14  # on a line
 
 
 def all_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
+    """Each figure that the summary has the rows for, by name. Published agents' other seeds stay in the tables."""
+    references = {each["against"] for each in summary["differences"].values()}
+    drawn = {name: row for name, row in summary["policies"].items() if name in references or "other_seed_of" not in row}
+    summary = summary | {"policies": drawn}
     if any(differences(summary)):
         yield "differences", paired_differences(summary)
     if summary["policies"]:
@@ -36,23 +45,26 @@ def all_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
 
 
 def paired_differences(summary: Summary) -> Figure:
-    groups, colour = list(differences(summary)), colours(summary["policies"])
+    """Each policy's difference to the reference, with a panel for each rule."""
+    groups = list(differences(summary))
+    colour = colours(summary["policies"])
     figure, panels = _stacked([len(others) for _, _, others in groups], share_x=False)
-    for axes, (booking, best, others) in zip(panels[:, 0], groups, strict=True):
+    for axes, (booking, reference, others) in zip(panels[:, 0], groups, strict=True):
         reach = _reach([extra["mean"] for extra in others.values()])
         for row, (name, extra) in enumerate(others.items()):
             face = "white" if summary["policies"][name]["clairvoyant"] else colour[name]
-            at, text = float(np.clip(extra["mean"], -reach, reach)), number(extra["mean"], 2, "+")
+            at = float(np.clip(extra["mean"], -reach, reach))
             if at == extra["mean"]:
                 margin = extra["ci95"] and extra["ci95"][1] - extra["mean"]
                 axes.errorbar(at, row, xerr=margin, fmt="o", color=colour[name], mfc=face, capsize=4, ms=5)
             else:
                 axes.plot(at, row, ">" if at > 0 else "<", color=colour[name], mfc=face, ms=7)
+            text = number(extra["mean"], 2, "+")
             axes.annotate(text, (at, row), (0, 6), textcoords="offset points", ha="center", size=8)
-        axes.axvline(0, color=colour[best], linewidth=1)
+        axes.axvline(0, color=colour[reference], linewidth=1)
         axes.margins(x=0.08)
         _name_rows(axes, {name: summary["policies"][name] for name in others})
-        axes.set_title(f"{RULES[booking]}, against {marked(label(best), summary['policies'][best])}")
+        axes.set_title(against_heading(summary, booking, reference, label(reference)), wrap=True)
     figure.supxlabel("extra cost a day, with its paired 95% interval (an arrow: beyond the scale)", size=9)
     return figure
 
@@ -61,24 +73,26 @@ def _reach(differences: list[float]) -> float:
     """Where the axis ends: before the first difference that would flatten two or more smaller ones."""
     sizes = sorted(abs(each) for each in differences if each)
     for smaller, larger in pairwise(sizes[min(1, len(sizes) - 2) :]):
-        if larger > 6 * smaller:
+        if larger > FLATTENING * smaller:
             return 1.5 * smaller
     return np.inf
 
 
 def cost_by_cause(summary: Summary) -> Figure:
+    """Each policy's cost as a bar, in parts by cause."""
     groups = list(by_rule(summary))
     figure, panels = _stacked([len(policies) for _, policies in groups])
     legend = {}
     for axes, (booking, policies) in zip(panels[:, 0], groups, strict=True):
         left = np.zeros(len(policies))
         for cause, (face, hatch) in zip(next(iter(policies.values()))["cost_by_cause"], _cause_styles(), strict=False):
-            costs = np.array([policy["cost_by_cause"][cause] for policy in policies.values()])
+            costs = np.array([_part_of_cost(policy, cause) for policy in policies.values()])
             if costs.any():
                 bars = axes.barh(
                     range(len(costs)), costs, 0.65, left, color=face, hatch=hatch, edgecolor="#222222", lw=0.4
                 )
-                legend[cause.replace("_", " ")], left = bars, left + costs
+                legend[cause.replace("_", " ")] = bars
+                left = left + costs
         if booking in summary["bounds"]:
             axes.axvline(summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.use_sticky_edges = False
@@ -89,19 +103,25 @@ def cost_by_cause(summary: Summary) -> Figure:
     return figure
 
 
+def _part_of_cost(policy: dict[str, Any], cause: str) -> float:
+    """The cause's share of the cost in the table. The two may be of different episodes, and bars must not mix them."""
+    total = sum(policy["cost_by_cause"].values())
+    return policy["cost_per_day"] * policy["cost_by_cause"][cause] / total if total else 0.0
+
+
 def waiting_times(summary: Summary) -> Figure:
-    groups, classes = list(by_rule(summary)), _classes(summary)
+    """The distribution of each class's wait, with a row of panels for each rule."""
+    groups = list(by_rule(summary))
+    classes = _classes(summary)
     figure = Figure((WIDTH, 0.3 + 2.1 * len(groups)))
     panels = figure.subplots(len(groups), len(classes), squeeze=False, sharex=True, sharey=True)
     for row, (booking, policies) in zip(panels, groups, strict=True):
         for axes, patients in zip(row, classes, strict=True):
             for name, policy in policies.items():
                 shares = np.array(policy["classes"][patients]["booked_by_days_waited"], float)
-                marker = "." if len(shares) < 15 else ""
+                marker = "." if len(shares) <= MOST_MARKERS else ""
                 axes.plot(range(1, len(shares) + 1), shares, marker=marker, **_line(summary, name))
-            axes.set_title(
-                f"{RULES[booking]}:\n{label(patients)}" if len(classes) > 2 else f"{RULES[booking]}: {label(patients)}"
-            )
+            axes.set_title(_class_title(booking, patients, len(classes)))
             axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
         row[0].set_ylabel("of booked patients")
@@ -111,25 +131,24 @@ def waiting_times(summary: Summary) -> Figure:
 
 
 def acceptance(summary: Summary) -> Figure:
-    groups, classes, colour = list(by_rule(summary)), _classes(summary), colours(summary["policies"])
+    """The share of each class that each policy books."""
+    groups = list(by_rule(summary))
+    classes = _classes(summary)
+    colour = colours(summary["policies"])
     figure, panels = _stacked([len(policies) for _, policies in groups], columns=len(classes))
     for row, (booking, policies) in zip(panels, groups, strict=True):
         for axes, patients in zip(row, classes, strict=True):
             for place, (name, policy) in enumerate(policies.items()):
-                share, face = (
-                    policy["classes"][patients]["acceptance"],
-                    "white" if policy["clairvoyant"] else colour[name],
-                )
+                share = policy["classes"][patients]["acceptance"]
                 if share is not None:
-                    axes.bar_label(
-                        axes.barh(place, share, 0.65, color=face, edgecolor=colour[name]),
-                        [f"{share:.1%}"],
-                        padding=2,
-                        size=8,
-                    )
+                    face = "white" if policy["clairvoyant"] else colour[name]
+                    bar = axes.barh(place, share, 0.65, color=face, edgecolor=colour[name])
+                    axes.bar_label(bar, [f"{share:.1%}"], padding=2, size=8)
             _name_rows(axes, policies)
             axes.set(
-                title=f"{RULES[booking]}: {label(patients)}", xlim=(0, 1.1 + 0.07 * len(classes)), xticks=[0, 0.5, 1]
+                title=_class_title(booking, patients, len(classes)),
+                xlim=(0, 1.1 + 0.07 * len(classes)),
+                xticks=[0, 0.5, 1],
             )
             axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
     figure.supxlabel("requests that are booked", size=9)
@@ -137,6 +156,7 @@ def acceptance(summary: Summary) -> Figure:
 
 
 def backlog(summary: Summary) -> Figure:
+    """The patients who wait at the end of each day, with a panel for each rule."""
     groups = list(by_rule(summary))
     figure = Figure((WIDTH, 0.3 + 2.0 * len(groups)))
     panels = figure.subplots(len(groups), squeeze=False, sharex=True, sharey=True)[:, 0]
@@ -157,6 +177,11 @@ def _cause_styles() -> Iterator[tuple[str, str]]:
 
 def _classes(summary: Summary) -> list[str]:
     return [patients["name"] for patients in summary["clinic"]["outpatient"][:MOST_CLASSES]]
+
+
+def _class_title(booking: str, patients: str, panels: int) -> str:
+    between = "\n" if panels > 2 else " "
+    return f"{RULES[booking]}:{between}{label(patients)}"
 
 
 def _line(summary: Summary, name: str) -> dict[str, Any]:

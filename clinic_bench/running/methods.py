@@ -1,0 +1,89 @@
+"""A method is several policies under one name, such as the training seeds of one learner. It makes one row."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.folders import read_seeds
+from agents.load import SHIPPED
+from agents.saved import CARD
+from baselines import BASELINES
+from clinic_env import InputError
+
+
+def parse_policy(text: str) -> tuple[str, str | list[str]]:
+    """The name and source in one item of `--policies`. The source of `NAME=A+B+C` is the list of A, B and C.
+
+    A folder that exists is taken as it is, even with `=` or `+` in its name.
+    """
+    text = text.strip()
+    if os.path.isdir(text) or not ("=" in text or "+" in text):  # noqa: PTH112, as Path.is_dir raises on a long text
+        return text, text
+    name, equals, joined = (part.strip() for part in text.partition("="))
+    if not equals:
+        joined = text
+    seeds = [joined] if os.path.isdir(joined) else [seed.strip() for seed in joined.split("+")]  # noqa: PTH112
+    if not name or not all(seeds):
+        raise InputError(f"--policies {text}: write NAME=POLICY, or NAME=A+B+C for a method's seeds")
+    return name, seeds
+
+
+def is_method(source: Any) -> bool:
+    """Whether a policy's source is a list of sources."""
+    return isinstance(source, list | tuple) and not hasattr(source, "act")
+
+
+def seeds_of(name: str, source: Any) -> dict[str, Any]:
+    """The sources that make up the row `name`, each under a name of its own.
+
+    In a list, a folder of seeds stands for all of them. Outside one, it stands for the best in validation.
+    """
+    if not is_method(source):
+        return {name: source}
+    seeds = [seed for each in source for seed in _seed_folders(each) or [each]]
+    if not seeds:
+        raise InputError(f"method '{name}' lists no policy")
+    if len(seeds) == 1:
+        return {name: seeds[0]}
+    _refuse_repeats(name, seeds)
+    return {f"{name} ({label_of(seed, place)})": seed for place, seed in enumerate(seeds, 1)}
+
+
+def label_of(source: Any, place: int) -> str:
+    """A seed's source as text or, for an object, its place in the list."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else f"policy {place}"
+
+
+def is_saved_agent(source: Any) -> bool:
+    """Whether a source names a folder, and no built-in policy."""
+    return isinstance(source, str | os.PathLike) and source not in (*BASELINES, *SHIPPED) and Path(source).is_dir()
+
+
+def check_alike(name: str, traits: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse a method whose seeds differ in one of `traits`, which maps a description to each seed's value."""
+    for description, values in traits.items():
+        if any(value != values[0] for value in values):
+            raise InputError(f"the policies of method '{name}' differ in {description}, so they cannot make one row")
+
+
+def _seed_folders(source: Any) -> list[str]:
+    if not is_saved_agent(source) or Path(source, CARD).exists():
+        return []
+    read_seeds(Path(source))  # refuses seeds of different clinics or algorithms
+    folders = [os.fspath(card.parent) for card in Path(source).glob(f"seed-*/{CARD}")]
+    return sorted(folders, key=lambda folder: (len(folder), folder))  # seed-9 before seed-10
+
+
+def _refuse_repeats(name: str, seeds: Sequence[Any]) -> None:
+    """A seed that counted twice would narrow the interval."""
+    seen = set()
+    for place, seed in enumerate(seeds, 1):
+        identity: Any = id(seed)
+        if is_saved_agent(seed):
+            identity = Path(seed).resolve()
+        elif isinstance(seed, str):
+            identity = seed
+        if identity in seen:
+            raise InputError(f"method '{name}' lists {label_of(seed, place)} twice")
+        seen.add(identity)
