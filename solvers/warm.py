@@ -23,6 +23,8 @@ OPTIONS = {
     "simplex_scale_strategy": 0,  # none, as every coefficient is near 1
     "simplex_dual_edge_weight_strategy": 1,  # Devex, which is cheap to start
 }
+DUAL_SIMPLEX = 1  # HiGHS's default
+PRIMAL_SIMPLEX = 4
 LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
 
 if hasattr(os, "register_at_fork"):
@@ -48,6 +50,7 @@ class WarmLP:
         self._unit = unit or unit_of(cost)
         self._is_large = matrix.nnz > LARGE
 
+        _check_finite(cost, "a price")
         lp = highspy.HighsLp()
         lp.num_row_ = rows
         lp.num_col_ = columns
@@ -61,22 +64,37 @@ class WarmLP:
         lp.a_matrix_.value_ = matrix.data
         self._highs = highspy.Highs()
         for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
-        self._highs.passModel(lp)
+            self._set(name, value)
+        _check(self._highs.passModel(lp), "the program")
 
     def solve(self, side: Floats) -> float:
         """Returns the optimum at the right side `side`, (row,), or raises `SolverError`."""
         changed = np.flatnonzero(side != self._side).astype(np.int32)
         lower = np.where(self._equal[changed], side[changed], -np.inf)
-        self._highs.changeRowsBounds(len(changed), changed, lower, side[changed])
+        _check(self._highs.changeRowsBounds(len(changed), changed, lower, side[changed]), "the right side")
         self._side = side.copy()
-        self._run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            self.restart()  # rounding errors that built up in the basis are the usual cause
-            self._run()
-            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                raise SolverError(f"HiGHS stopped with {self._highs.getModelStatus().name}")
+        if not (self._finds_optimum() or self._finds_optimum_afresh()):
+            raise SolverError(f"HiGHS stopped with {self._highs.getModelStatus().name}")
         return float(self._highs.getObjectiveValue()) * self._unit
+
+    def _finds_optimum(self) -> bool:
+        ran = self._run() != highspy.HighsStatus.kError
+        return ran and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+    def _finds_optimum_afresh(self) -> bool:
+        self.restart()  # rounding errors that built up in the basis are the usual cause of a failure
+        if self._finds_optimum():
+            return True
+        # The dual simplex method gives up on huge prices, where the primal one goes on.
+        self.restart()
+        self._set("simplex_strategy", PRIMAL_SIMPLEX)
+        try:
+            return self._finds_optimum()
+        finally:
+            self._set("simplex_strategy", DUAL_SIMPLEX)
+
+    def _set(self, option: str, value: Any) -> None:
+        _check(self._highs.setOptionValue(option, value), f"the option {option}")
 
     def _run(self) -> Any:
         """Runs HiGHS and returns its status. Ctrl-C stops a large program at once.
@@ -112,30 +130,42 @@ class WarmLP:
 
     def values(self, count: int | None = None) -> Floats:
         """Returns the last solution, (column,), or its first `count` entries."""
-        return np.array(self._highs.getSolution().col_value[:count])
+        return np.array(self._solution().col_value[:count])
 
     def duals(self) -> Floats:
         """Returns the last duals, (row,). `duals @ side` is the optimum, and a lower bound at any other right side."""
-        return np.array(self._highs.getSolution().row_dual) * self._unit
+        return np.array(self._solution().row_dual) * self._unit
+
+    def _solution(self) -> Any:
+        solution = self._highs.getSolution()
+        if not (solution.value_valid and solution.dual_valid):
+            raise SolverError("HiGHS has no solution to read")
+        return solution
 
     def limit(self, columns: NDArray[np.int64], upper: Any, lower: Any = 0.0) -> None:
         """Keeps the variables in `columns` between `lower` and `upper`, which are numbers or arrays."""
         count = len(columns)
         lowers = np.full(count, lower, float)
         uppers = np.full(count, upper, float)
-        self._highs.changeColsBounds(count, columns.astype(np.int32), lowers, uppers)
+        _check(self._highs.changeColsBounds(count, columns.astype(np.int32), lowers, uppers), "the limits")
 
     def add_rows(self, columns: NDArray[np.int64], values: Floats, side: Floats) -> None:
         """Adds the rows `values @ x[columns] <= side`. Their right side stays as it is, and `solve` leaves it out."""
+        _check_finite(values, "a coefficient")
         count = len(side)
         nonzero = values != 0
         starts = np.append(0, np.cumsum(nonzero.sum(axis=1))[:-1]).astype(np.int32)
         indices = np.broadcast_to(columns, values.shape)[nonzero].astype(np.int32)
-        self._highs.addRows(count, np.full(count, -np.inf), side, len(indices), starts, indices, values[nonzero])
+        status = self._highs.addRows(
+            count, np.full(count, -np.inf), side, len(indices), starts, indices, values[nonzero]
+        )
+        _check(status, "new rows")
 
     def reprice(self, cost: Floats) -> None:
         """Replaces the objective by `cost`, (column,)."""
-        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / self._unit)
+        _check_finite(cost, "a price")
+        columns = np.arange(len(cost), dtype=np.int32)
+        _check(self._highs.changeColsCost(len(cost), columns, cost / self._unit), "the prices")
 
     def basis(self) -> Any:
         """Returns the last basis, for `restart`."""
@@ -143,6 +173,21 @@ class WarmLP:
 
     def restart(self, basis: Any = None) -> None:
         """Forgets earlier solves, which decide between tied optima, and starts from `basis` or from nothing."""
-        self._highs.clearSolver()
+        _check(self._highs.clearSolver(), "a fresh start")
         if basis is not None:
-            self._highs.setBasis(basis)
+            _check(self._highs.setBasis(basis), "the basis")
+
+
+def _check(status: Any, what: str) -> None:
+    """HiGHS raises nothing. After an error it goes on with the program as it was, which would be the wrong one.
+
+    A warning is no fault: it means that HiGHS dropped coefficients below 1e-9, which is within its tolerances.
+    """
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused {what}")
+
+
+def _check_finite(values: Floats, what: str) -> None:
+    """HiGHS takes these without an error."""
+    if not np.isfinite(values).all():
+        raise SolverError(f"{what} of the program is not a finite number")
