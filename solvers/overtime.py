@@ -18,6 +18,9 @@ from clinic_env import Terms
 from clinic_env.arrays import Floats
 
 TANGENTS = 16
+# A smaller spread counts as 0. The closed form would lose all its digits, and at last divide by 0. That lowers a day's
+# expected overtime by at most 0.4 x spread x sqrt(work), so the bounds still hold.
+LEAST_SPREAD = 1e-7
 LEAST_WORK = 1e-12  # slots; it stands for no work, where 0 cannot be divided by
 SEARCH_DEVIATIONS = 8  # each tangent touches within this many standard deviations of the limit
 SEARCH_STEPS = 45  # each takes a third off the range, which leaves 1e-8 of it
@@ -25,7 +28,7 @@ SEARCH_STEPS = 45  # each takes a third off the range, which leaves 1e-8 of it
 
 def expected_overtime(work: Any, limit: Any, spread: float) -> Floats:
     """Returns the mean slots beyond `limit`, of gamma work with the mean `work` and the variance work x spread^2."""
-    if not spread:
+    if spread < LEAST_SPREAD:
         return np.maximum(np.subtract(work, limit), 0.0)
     scale = spread**2
     shape = np.maximum(work, LEAST_WORK) / scale
@@ -34,9 +37,11 @@ def expected_overtime(work: Any, limit: Any, spread: float) -> Floats:
 
 
 def spread_of(terms: Terms) -> float:
-    """Returns the standard deviation of the time that a booked slot takes; 0 without overbooking."""
+    """Returns the standard deviation of the time that a booked slot takes; 0 if it is fixed, or as good as fixed."""
     overbooking = terms.clinic.overbooking
-    return overbooking.duration_spread if overbooking else 0.0
+    if overbooking is None or overbooking.duration_spread < LEAST_SPREAD:
+        return 0.0
+    return overbooking.duration_spread
 
 
 def planning_spread(terms: Terms) -> float:
