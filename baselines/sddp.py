@@ -15,8 +15,8 @@ from baselines.rounding import whole_schedule
 from clinic_env import Booking, Clinic, DayState, Schedule, features, terms_of
 from solvers.multistage import shipped
 from solvers.multistage.cuts import Cuts, read_cuts
+from solvers.multistage.scale import stages_of, unit_of
 from solvers.multistage.sddp import HANDLES, sddp
-from solvers.multistage.stage import stages_of, unit_of
 from solvers.program import ABSENT, Index
 from solvers.warm import WarmLP
 

@@ -144,7 +144,7 @@ class _Search:
     def _drops(self, bound: float) -> bool:
         """Whether a box with this bound cannot beat the best slots so far. If so, the bound goes into the proof."""
         best = min(self.tried.values())
-        if bound < best - TOLERANCE * max(best, self.cost.stage.terms.prices.unit):
+        if bound < best - TOLERANCE * max(best, self.cost.stage.unit):
             return False
         self.lowest_dropped = min(self.lowest_dropped, bound)
         return True

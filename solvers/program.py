@@ -112,14 +112,12 @@ class Program:
         """The decisions, and the `flow` rows: everyone in the queue is booked, referred or held."""
         terms = self.terms
         every_cohort = np.ones((self.days, *terms.stay.shape), bool)
-        # A booking that is dearer than a referral is never in an optimum.
-        worth_booking = terms.prices.book_by_day.min(axis=0) <= terms.prices.refer[..., None]
         can_hold = every_cohort.copy()
         can_hold[:, :, -1] = False
         if ends:
             can_hold[-1] = False
 
-        self.book = builder.variables(np.broadcast_to(worth_booking, (self.days, *terms.shape)))
+        self.book = builder.variables(np.broadcast_to(worth_booking(terms), (self.days, *terms.shape)))
         self.refer = builder.variables(every_cohort)
         self.hold = builder.variables(can_hold)
         self.flow = builder.rows(every_cohort, equal=True)
@@ -268,6 +266,11 @@ def entering(terms: Terms, demand: NDArray[np.number]) -> Floats:
     patients = np.zeros((*demand.shape[:-1], *terms.stay.shape))
     patients[..., 0] = demand[..., FIRST_CLASS:] * terms.stay[:, 0]
     return patients
+
+
+def worth_booking(terms: Terms) -> NDArray[np.bool_]:
+    """Returns (class, stage, lead day): false where a booking is dearer than a referral, and so is in no optimum."""
+    return terms.prices.book_by_day.min(axis=0) <= terms.prices.refer[..., None]
 
 
 def expected_leave_cost(terms: Terms) -> Floats:

@@ -14,6 +14,7 @@ from clinic_env.arrays import Floats
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.totals import Totals
 from solvers.builder import entries_of
+from solvers.price_range import decision_prices, solver_unit, without_negligible_prices
 from solvers.program import FIRST_CLASS, Program, entering, first_leaving_cost
 from solvers.warm import WarmLP
 
@@ -24,15 +25,16 @@ class SecondStage:
     """One clinic's second stage under one booking rule, kept in HiGHS across demand paths and slots."""
 
     def __init__(self, clinic: Clinic, booking: Booking) -> None:
-        self.terms = terms_of(clinic, booking)
+        self.terms = without_negligible_prices(terms_of(clinic, booking))
         # On arrival no slot is released. One-slot clinics keep those rows all the same, as the rows decide which of
         # several equal plans policy 3 plays.
         self.program = Program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
+        self.unit = solver_unit(self.program.cost, decision_prices(self.terms))
 
     @cached_property
     def lp(self) -> WarmLP:
         """The program in HiGHS. It is made on first use, because a HiGHS model cannot be sent to a worker."""
-        lp = WarmLP(self.program.cost, self.program.matrix, self.program.equal)
+        lp = WarmLP(self.program.cost, self.program.matrix, self.program.equal, self.unit)
         if self.terms.has_courses:  # without courses, a day on which no visit can start has no free slots anyway
             lp.limit(self.program.barred(0), 0.0)
         return lp

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.repn import generate_standard_repn
 
-from clinic_env.clinic.prices import unit_of
+from solvers.price_range import solver_unit
 from solvers.warm import SolverError
 
 __all__ = ["Solved", "solve_model"]
@@ -78,7 +78,8 @@ def _objective_in_own_unit(model: Any) -> Iterator[float]:
         yield 1.0
         return
     stated = objective.expr
-    unit = unit_of(np.array(generate_standard_repn(stated).linear_coefs, float))
+    cost = np.array(generate_standard_repn(stated).linear_coefs, float)
+    unit = solver_unit(cost, prices=cost)
     if unit != 1:
         objective.expr = stated / unit
     try:

@@ -72,8 +72,11 @@ class Day:
             side[self.outcomes.rows] += self.outcomes.added[outcome]
             optimum = self._lp.solve(side)
             duals = self._lp.duals()
-            plane[1:] = duals[:rows]
-            plane[0] = optimum - plane[1:] @ (side - stage.base)
+            if stage.trusts_duals:
+                plane[1:] = duals[:rows]
+                plane[0] = optimum - plane[1:] @ (side - stage.base)
+            else:
+                plane[0], plane[1:] = stage.safe_plane(duals, self.cuts.rows)
             self.cuts.last_used[duals[rows:] != 0] = iteration
         slopes = planes[:, 1:]
         return np.column_stack([planes[:, 0], slopes @ stage.by_state, slopes[:, self.outcomes.rows]])

@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from clinic_env import Terms
+from clinic_env import Booking, Clinic, Terms, terms_of
 from clinic_env.seeds import Seed, seed_for
 from solvers.mapper import Mapper
 from solvers.multistage.day import Day
-from solvers.multistage.passes import Learned, PassesTask, run_passes
+from solvers.multistage.passes import iterate
 from solvers.multistage.pools import MAX_CUTS, Knowledge, Pool, merged
-from solvers.multistage.stage import episode_bound, stages_of, state_size
+from solvers.multistage.scale import stages_of
+from solvers.multistage.stage import episode_bound, state_size
 from solvers.multistage.sweeps import sweep
 
 TASKS = 2  # side by side in a round. It is fixed, so that the cuts do not depend on the number of workers.
@@ -33,6 +35,39 @@ SWEEP_GROWTH = 4  # a sweep is this many times as large as all before it
 NEXT_TWO_SWEEPS = 30  # they take about this many times as long as the last one
 ROUNDS_A_SWEEP = 10
 FIRST_DAY_CUTS = 30  # made after a sweep to find its bound; each adds to the first day's pool of duals
+
+
+@dataclass(frozen=True, eq=False)
+class PassesTask:
+    """Some iterations, for one worker."""
+
+    clinic: Clinic
+    booking: Booking
+    known: list[Knowledge]  # by day
+    iterations: range
+    seed: int
+    deadline: float  # as `time.time()`; a run's very first iteration is made all the same
+
+
+class Learned(NamedTuple):
+    """What some iterations end with."""
+
+    known: list[Knowledge]  # by day
+    iterations: int
+    bound: float  # on an episode's cost, in the stages' unit; 0 if they gave none
+
+
+def run_passes(task: PassesTask) -> Learned:
+    """Makes the task's iterations, or as many as its deadline allows."""
+    stages = stages_of(terms_of(task.clinic, task.booking))
+    days = [Day(stage, known) for stage, known in zip(stages, task.known, strict=True)]
+    rng = np.random.default_rng([task.seed, task.iterations.start])
+    bounds = []
+    for iteration in task.iterations:
+        if iteration > 0 and time.time() > task.deadline:
+            break
+        bounds.append(episode_bound(stages, iterate(days, rng, iteration)))
+    return Learned([day.knowledge for day in days], len(bounds), max(bounds, default=0.0))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from solvers.mapper import Mapper
 from solvers.multistage.cuts import Cuts, Progress
 from solvers.multistage.pools import MAX_CUTS, Knowledge
 from solvers.multistage.rounds import Run
-from solvers.multistage.stage import state_size, unit_of
+from solvers.multistage.scale import unit_of
+from solvers.multistage.stage import state_size
 
 HANDLES = features.ANY_VISIT - features.DRIFT  # it needs days that are independent
 MAX_CUT_CELLS = 10 * limits.CELLS  # numbers in the cuts of all days

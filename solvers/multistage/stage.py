@@ -9,10 +9,10 @@ A state is what a day's decision leaves, as one vector:
     patients held   of each cohort that can be held
 
 A cut is a row (level, slopes), and says that the cost to go is at least level + slopes @ state. All costs here are
-divided by `unit_of(terms)`.
+divided by the stage's `unit`, which `solvers.multistage.scale` chooses.
 """
 
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -20,25 +20,12 @@ from scipy import sparse
 
 from clinic_env import Terms
 from clinic_env.arrays import Floats, Ints
+from clinic_env.demand.paths import cut_offs
 from clinic_env.simulation.spaces import shows_work
 from solvers.chances import arrivals
 from solvers.multistage.outcomes import streams_of
-from solvers.program import EMERGENCIES, INPATIENTS, Program, expected_leave_cost
+from solvers.program import EMERGENCIES, FIRST_CLASS, INPATIENTS, Program, expected_leave_cost
 from solvers.warm import WarmLP
-
-UNITS_A_SLOT = 8  # about what the dearest slot is worth, in a stage's unit
-
-
-def unit_of(terms: Terms) -> float:
-    """Returns the unit of a stage's costs. Cuts stand in a matrix that is not scaled, so slopes should be near 1.
-
-    It is a power of 2, so that changing to it and back rounds nothing.
-    """
-    referral_a_slot = terms.prices.refer / terms.visit.sum(axis=1, keepdims=True)
-    dearest = max(referral_a_slot.max(), terms.prices.idle)
-    if dearest == 0:
-        return 1.0
-    return float(2.0 ** np.round(np.log2(dearest / UNITS_A_SLOT)))
 
 
 class StateSizes(NamedTuple):
@@ -76,12 +63,14 @@ class Stage:
     """The program of one `day`. Its last column is the cost to go.
 
     Its right side is linear in the state and in chance: `base + by_state @ state`, plus a row of each of `by_band`.
+    Unless it `trusts_duals`, its duals go through `safe_plane` before they enter a cut.
     """
 
-    def __init__(self, terms: Terms, day: int) -> None:
+    def __init__(self, terms: Terms, day: int, unit: float, trusts_duals: bool) -> None:
         self.terms = terms
         self.day = day
-        self.unit = unit_of(terms)
+        self.unit = unit
+        self.trusts_duals = trusts_duals
         self.sizes = StateSizes.of(terms)
         self.slots = terms.clinic.slots_for(terms.booking)
         self.room = terms.room(self.slots)
@@ -116,6 +105,31 @@ class Stage:
         if len(cuts):
             columns = np.append(self.state_columns, len(self.cost) - 1)
             lp.add_rows(columns, np.column_stack([cuts[:, 1:], -np.ones(len(cuts))]), -cuts[:, 0])
+
+    def safe_plane(self, duals: Floats, cuts: Floats) -> tuple[float, Floats]:
+        """Returns a plane below the optimum at every right side, however wrong `duals` are.
+
+        `duals` are those of `lp(cuts)`. The plane is its value at `base`, and a slope for each row. By weak duality,
+        duals of the right sign give such a plane if no reduced cost is below 0. Where one is, the plane is lowered by
+        that much for the most that its variable can be (Neumaier and Shcherbina's safe bound).
+        """
+        row_duals, cut_duals = np.split(duals, [len(self.equal)])
+        row_duals = np.where(self.equal, row_duals, np.minimum(row_duals, 0))
+        # The cost to go has no largest value, so its reduced cost must not be below 0: the weights add up to 1 at most.
+        weights = np.maximum(-cut_duals, 0)
+        mean_cut = weights @ cuts / max(weights.sum(), 1.0)
+        reduced_costs = self.cost - row_duals @ self.matrix
+        reduced_costs[self.state_columns] += mean_cut[1:]
+        return float(row_duals @ self.base + mean_cut[0] + np.minimum(reduced_costs, 0) @ self._largest), row_duals
+
+    @cached_property
+    def _largest(self) -> Floats:
+        """(column,): a value that no variable need exceed, in any state that a policy can reach."""
+        patients = max(cut_offs(self.terms.clinic)[FIRST_CLASS:])
+        slots = (self.room.taken + self.room.free).max() + self.slots.inpatient
+        largest = np.full(len(self.cost), float(max(patients, slots)))
+        largest[self.program.barred(self.day)] = 0
+        return largest
 
     def side(self, queue: Floats, free: Floats, absent: Floats, released: float) -> Floats:
         """Returns the right side, (row,), from what a policy sees: the fields of a `DayState`."""
@@ -201,12 +215,6 @@ class Stage:
             cost += price * float(np.maximum(counts - set_aside, 0) @ chances)
         requests = np.array([patients.means[terms.weekday[self.day]] for patients in terms.clinic.outpatient])
         return float(cost + requests @ expected_leave_cost(terms)[:, 0]) / self.unit
-
-
-@lru_cache(maxsize=2)
-def stages_of(terms: Terms) -> list[Stage]:
-    """Returns the stage of each day."""
-    return [Stage(terms, day) for day in range(terms.clinic.days)]
 
 
 def episode_bound(stages: list[Stage], first_cut: Floats) -> float:

@@ -18,7 +18,7 @@ from clinic_env.arrays import Floats
 from solvers.mapper import Mapper
 from solvers.multistage.day import Day
 from solvers.multistage.pools import MAX_DUALS, Knowledge, Pool
-from solvers.multistage.stage import stages_of
+from solvers.multistage.scale import stages_of
 from solvers.warm import SolverError
 
 POPULATION = 48  # states of one task
