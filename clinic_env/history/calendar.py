@@ -15,12 +15,19 @@ from clinic_env.history.periods import Period
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.table import MOST, Table
 
-BREAK_DAYS, BREAK_REQUESTS = 21, 30  # a log that is silent this long, where so many were due, was not being kept
+# A log that is silent for BREAK_DAYS, in which BREAK_REQUESTS were due, was not being kept.
+BREAK_DAYS = 21
+BREAK_REQUESTS = 30
+TWO_WORKING_WEEKS = 12  # days; a shorter history shows no days off
+IDLE_SHARE = 0.4  # a day off has a row in less than this share of the weeks
+# Holidays explain this many missing dates, or this share of all dates.
+HOLIDAYS = 5
+HOLIDAY_SHARE = 0.15
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
-    """Every period from the first to the last."""
+    """Every period from the file's first to its last, whether it has a row or not."""
 
     starts: Ints  # (period,), as `Timestamps.days`
     lengths: Floats  # (period,), days
@@ -29,13 +36,16 @@ class Calendar:
 
     @property
     def daily(self) -> bool:
+        """Whether the periods are single days with dates."""
         return self.dated and bool(self.lengths[0] == 1)
 
     @property
     def weekdays(self) -> Ints:
+        """(period,): the weekday on which each period starts, where Monday is 0."""
         return (self.starts - 1) % 7
 
     def name(self, step: int) -> str:
+        """Return the period with this index as a message shows it."""
         unit = "day" if self.lengths[0] == 1 else "period"
         return str(date.fromordinal(self.starts[step])) if self.dated else f"{unit} {self.starts[step]}"
 
@@ -52,20 +62,27 @@ def make_calendar(table: Table, stamps: Timestamps, period: Period) -> Calendar:
 
 
 def idle_weekdays(calendar: Calendar, seen: Flags) -> list[int]:
-    """The weekdays that mostly have no row, where the others mostly have one."""
-    if not calendar.daily or len(seen) < 12:
+    """Return the days off: weekdays that mostly have no row, where the others mostly have one."""
+    if not calendar.daily or len(seen) < TWO_WORKING_WEEKS:
         return []
     weeks = np.bincount(calendar.weekdays, minlength=7)
     share = np.bincount(calendar.weekdays, seen, 7) / weeks
-    idle = (share < 0.4) & ((weeks > 1) | (share[5:] == 0).all())
-    return np.flatnonzero(idle).tolist() if not idle.all() and share[~idle].mean() >= MOST else []
+    no_weekends = (share[5:] == 0).all()  # one weekend without a row is enough, but one weekday is not
+    idle = (share < IDLE_SHARE) & ((weeks > 1) | no_weekends)
+    if idle.all() or share[~idle].mean() < MOST:
+        return []
+    return np.flatnonzero(idle).tolist()
 
 
 def days_present(
     table: Table, calendar: Calendar, seen: Flags, patients: Ints, layout: Layout, notes: list[str]
 ) -> Flags:
-    """(period,): which belong to the history. `seen` marks those with a row, and `patients` are their totals."""
-    present, auto = seen.copy(), layout.missing_dates == "auto"
+    """Return (period,) flags for the periods that belong to the history.
+
+    `seen` marks the periods that have a row, and `patients` holds each period's total.
+    """
+    present = seen.copy()
+    auto = layout.missing_dates == "auto"
     if auto and table.counts and (idle := idle_weekdays(calendar, seen)):
         present |= np.isin(calendar.weekdays, idle)
         notes.append(
@@ -75,7 +92,8 @@ def days_present(
     missing = ~present
     if auto and not table.counts and calendar.daily:
         missing &= ~_breaks(calendar, seen, patients, notes)
-    if auto and table.counts and missing.sum() > max(5, 0.15 * len(seen)) and patients[seen].min() == 1:
+    many_missing = missing.sum() > max(HOLIDAYS, HOLIDAY_SHARE * len(seen))
+    if auto and table.counts and many_missing and patients[seen].min() == 1:
         raise Question(
             f"{table.path}: {missing.sum():,} dates have no row, and counts go down to 1 but never to 0",
             Answer("nobody came then", missing_dates="zero"),
@@ -94,7 +112,9 @@ def days_present(
 
 
 def _breaks(calendar: Calendar, seen: Flags, patients: Ints, notes: list[str]) -> Flags:
-    found, days = np.zeros(len(seen), bool), np.flatnonzero(seen)
+    """(period,): the days on which a log was not being kept."""
+    found = np.zeros(len(seen), bool)
+    days = np.flatnonzero(seen)
     silent = np.diff(days) - 1
     for at in np.flatnonzero((silent >= BREAK_DAYS) & (silent * patients.mean() >= BREAK_REQUESTS)):
         found[days[at] + 1 : days[at + 1]] = True

@@ -19,32 +19,39 @@ Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 @dataclass(frozen=True, eq=False)
 class Timestamps:
+    """The day and the time of day of each row."""
+
     days: Ints  # (row,): ordinals of dates if `dated`, else the file's own numbers
     minutes: Ints  # (row,), after midnight, or NO_TIME
     dated: bool
 
     def rows(self, chosen: Flags) -> "Timestamps":
+        """Return the timestamps of the chosen rows."""
         return Timestamps(self.days[chosen], self.minutes[chosen], self.dated)
 
 
 def parse_timestamps(table: Table, column: Column, order: str) -> Timestamps:
+    """Read a column of dates or of numbered periods. `order` is a value of `Layout.date_order`."""
     stems: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
-    pairs = np.array(
-        [(stems.setdefault(stem, len(stems)), minute(clock)) for stem, clock in map(split, column.cells)], np.int64
-    )
-    codes, minutes = pairs[column.codes].T
+    stem_codes = []
+    times = []
+    for stem, clock in map(split, column.cells):
+        stem_codes.append(stems.setdefault(stem, len(stems)))
+        times.append(minute(clock))
+    codes = np.array(stem_codes, np.int64)[column.codes]
+    minutes = np.array(times, np.int64)[column.codes]
     dates = Column(column.name, _years_as_dates(list(stems)), codes)
     numbers = list(map(_position, dates.cells))
     counted = [each for each in numbers if each is not None]
-    if 2 * len(counted) < len(numbers) or min(counted) >= SERIALS.start:
-        return Timestamps(_calendar_days(table, dates, order), minutes, True)
+    if len(counted) < len(numbers) / 2 or min(counted) >= SERIALS.start:
+        return Timestamps(_calendar_days(table, dates, order), minutes, dated=True)
     if None in numbers:
         raise table.cell_error(dates, numbers.index(None), "is not a day's number like the others")
-    return Timestamps(np.array(counted, np.int64)[codes], minutes, False)
+    return Timestamps(np.array(counted, np.int64)[codes], minutes, dated=False)
 
 
 def _position(stem: Any) -> int | None:
-    """7, Week 7 or July."""
+    """The number of a period that is written as 7, 'Week 7' or 'July'."""
     text = str(stem).lower()
     return month_number(text) or number(re.sub(r"^(day|week|wk|w|month|quarter|q) ?", "", text))
 
@@ -58,26 +65,28 @@ def _years_as_dates(stems: list[Any]) -> list[Any]:
 
 
 def _calendar_days(table: Table, column: Column, order: str) -> Ints:
+    """(row,): ordinals, in the one order of day, month and year under which every cell is a date."""
     _refuse_dates_without_a_year(table, column)
     readings = {each: [ordinal(stem, each) for stem in column.cells] for each in ORDERS}
     allowed = {order: readings[order]} if order in ORDERS else readings
-    whole = {each: np.array(days, np.int64) for each, days in allowed.items() if all(days)}
+    complete = {each: np.array(days, np.int64) for each, days in allowed.items() if all(days)}
     # 13/07/01 can always be read year first, but is taken so only if that brings the dates closer together.
-    rivals = [np.ptp([day for day in readings[each] if day] or [0]) for each in whole if each != "ymd"]
-    if "ymd" in whole and rivals and np.ptp(whole["ymd"]) >= min(rivals):
-        del whole["ymd"]
-    if not whole:
-        if None in readings["dmy"] and None in readings["mdy"] and all(map(any, zip(*readings.values(), strict=True))):
+    rivals = [np.ptp([day for day in readings[each] if day] or [0]) for each in complete if each != "ymd"]
+    if "ymd" in complete and rivals and np.ptp(complete["ymd"]) >= min(rivals):
+        del complete["ymd"]
+    if not complete:
+        each_is_a_date = all(map(any, zip(*readings.values(), strict=True)))
+        if each_is_a_date and None in readings["dmy"] and None in readings["mdy"]:
             return _mixed(table, column, readings, order)
         nearest = min(allowed.values(), key=lambda days: days.count(None))
         error = table.cell_error(column, nearest.index(None), NO_DATE)
         possible = [Answer(date_order=each) for each, days in readings.items() if all(days)]
         raise Question(error, *possible)
-    days, *others = whole.values()
+    days, *others = complete.values()
     for other in others:
         if (other != days).any():
             error = table.cell_error(column, np.argmax(other != days), "can be read as more than one date")
-            raise Question(error, *(Answer(date_order=each) for each in whole))
+            raise Question(error, *(Answer(date_order=each) for each in complete))
     return days[column.codes]
 
 
@@ -85,7 +94,8 @@ def _refuse_dates_without_a_year(table: Table, column: Column) -> None:
     """Jan-23, Feb-23 are months, but Jan-23, Jan-24 are days."""
     if all(re.fullmatch(r"[A-Za-z]+\W\d\d|\d\d\W[A-Za-z]+", str(stem)) for stem in column.cells):
         months = [re.sub(r"[\W\d]", "", stem) for stem in column.cells]
-        if 2 * sum(one == other for one, other in pairwise(months)) >= len(months):
+        repeats = [one for one, other in pairwise(months) if one == other]
+        if len(repeats) >= len(months) / 2:
             raise table.cell_error(column, 0, "is a date without a year; write it as 2024-01-31")
 
 
@@ -98,6 +108,7 @@ def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints
     runs = [choices[code] for code in column.codes[starts]]
     sure = next(index for index, run in enumerate(runs) if len(run) == 1)
     days = np.full(len(runs), min(runs[sure]))
+    # Work outwards from a date that has one reading, and give each the reading nearest to its neighbour.
     for index in (*range(sure - 1, -1, -1), *range(sure + 1, len(runs))):
         neighbour = days[index + 1 if index < sure else index - 1]
         days[index] = min((abs(day - neighbour), day) for day in runs[index])[1]

@@ -14,23 +14,27 @@ from clinic_env.history.table import BLANK, FEW_LABELS, Column, Table, group_ids
 
 # The words of an id that belongs to the request. A medical record number (MRN) belongs to the patient.
 REQUEST_ID = {*names.ID, *names.REQUEST, *names.NUMBER, "appointment", "appt", "case", "record", "row"} - {"mrn"}
+ROWS_AN_ID = 4  # a column whose cells each fill this many rows holds no ids
+FEWEST_PASTED = 20  # rows; the halves of a shorter log can be equal by chance
+DISTINCT_ROWS = 0.9  # a log with patients' ids and fewer distinct rows than this share lists requests twice
 
 
 def apply_where(table: Table, layout: Layout, notes: list[str]) -> Table:
-    """Conditions on one column are alternatives, and all columns must agree."""
+    """Return the rows that meet `layout.where`. Values for one column are alternatives, and all columns must agree."""
     wanted: dict[tuple[Column, bool], Flags] = {}
     for condition in layout.where:
         found = re.fullmatch(r"(.+?)(!?)=(.*)", condition, re.DOTALL)
         if not found:
             raise InputError(f"--where {condition}: write COLUMN=VALUE, COLUMN=A,B or COLUMN!=VALUE")
-        column = table.named(found[1], "--where")
+        name, negation, values = found.groups()
+        column = table.named(name, "--where")
         assert column is not None
         cells = np.array([fold(cell) for cell in column.cells], object)
-        for value in [found[3]] if fold(found[3]) in cells else found[3].split(","):
+        for value in [values] if fold(values) in cells else values.split(","):
             if fold(value) not in cells:
                 hint = suggest(value, map(clean, column.cells[:30]))
                 raise table.error(f"--where: column '{column.name}' never holds '{value}'; {hint}")
-            key = (column, not found[2])
+            key = (column, not negation)
             wanted[key] = wanted.get(key, False) | (cells == fold(value))
     kept = np.ones(len(table.row_numbers), bool)
     for (column, keep), matches in wanted.items():
@@ -55,15 +59,15 @@ def note_mixed_rows(table: Table, layout: Layout, notes: list[str]) -> None:
 
 
 def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Flags:
-    """(row,): the rows of a log that count."""
+    """Return (row,) flags for the rows of a log that count, where a request may be listed twice."""
     kept = np.ones(len(table.row_numbers), bool)
     what, key = _identity(table, layout)
     if key is None:
         if layout.repeated_ids == "first":
             raise table.error("--repeated-ids: found no column of ids; name it with --id-column")
         return kept
-    _, firsts, which = np.unique(key, return_index=True, return_inverse=True)
-    again = np.flatnonzero(firsts[which] != np.arange(len(key)))
+    first_rows = np.unique(key, return_index=True)[1]
+    again = np.delete(np.arange(len(key)), first_rows)
     if len(again) and layout.repeated_ids == "refuse":
         first, second = table.row_numbers[key == key[again[0]]][:2]
         raise Question(
@@ -86,7 +90,7 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
     varied = [
         column
         for column in table.unassigned
-        if 4 * len(column.cells) > rows and column.kind in ("text", "number")
+        if len(column.cells) > rows / ROWS_AN_ID and column.kind in ("text", "number")
         if names.is_id(column.name) or all(re.fullmatch(r"[A-Za-z]+[-/]?\d{3,}", clean(c)) for c in column.sample)
     ]
     own = [column for column in varied if set(names.words_of(column.name)) <= REQUEST_ID]
@@ -96,15 +100,15 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
     # A patient may well come twice, so without an id of the request it takes whole rows, and many of them.
     columns = [column.codes for column in (table.date, table.stream, *table.unassigned) if column]
     half = rows // 2
-    if rows >= 20 and all(np.array_equal(c[:half], c[half:]) for c in columns) and np.ptp(columns[0]) > 1:
+    if rows >= FEWEST_PASTED and all(np.array_equal(c[:half], c[half:]) for c in columns) and np.ptp(columns[0]) > 1:
         return "every cell", np.tile(np.arange(half), 2)
-    if varied and (whole := group_ids(*columns)).max() < 0.9 * rows:
+    if varied and (whole := group_ids(*columns)).max() < DISTINCT_ROWS * rows:
         return "every cell", whole
     return "", None
 
 
 def _ids(column: Column) -> Ints:
-    """A blank is nobody's id."""
+    """(row,): a number for each id. Every blank gets its own, since a blank is nobody's id."""
     blank = np.zeros(len(column.cells), bool)
     for code in np.flatnonzero(np.bincount(column.codes) > 1):
         blank[code] = bool(BLANK.fullmatch(clean(column.cells[code])))

@@ -19,10 +19,11 @@ from clinic_env.history.repeats import by_label, find_total
 from clinic_env.history.table import BLANK, Table
 
 Streams = dict[str, str]  # a folded label, and the name of its stream
+SIMILAR = 0.8  # by difflib's measure, a label this close to another is a slip of the pen
 
 
 def known_labels(streams: Sequence[str], layout: Layout, to_fit: bool) -> Streams:
-    """In a fit, --map may name a new class."""
+    """Return the stream of each label that is a stream's name or is mapped to one. A fit may map to a new class."""
     own = {fold(name): name for name in streams}
     for label, stream in layout.map.items():
         if fold(stream) not in own and (not to_fit or _misspelt(fold(stream), map(fold, streams))):
@@ -33,17 +34,18 @@ def known_labels(streams: Sequence[str], layout: Layout, to_fit: bool) -> Stream
 
 
 def _misspelt(label: str, known: Iterable[str]) -> str | None:
-    """P1 is no slip for P2, nor 'outpatient' for 'inpatient'."""
+    """The known label that this one misspells, if any. P1 is no slip for P2, nor 'outpatient' for 'inpatient'."""
     others = [name for name in known if re.sub(r"\d", "", name) != re.sub(r"\d", "", label) and name[:1] == label[:1]]
-    return next(iter(get_close_matches(label, others, n=1, cutoff=0.8)), None)
+    return next(iter(get_close_matches(label, others, n=1, cutoff=SIMILAR)), None)
 
 
 def _garbled(label: str, others: list[str]) -> bool:
+    """Whether a label misspells another, or holds another with stray marks around it."""
     return bool(_misspelt(label, others)) or any(len(other) > 3 and other in label.replace(" ", "") for other in others)
 
 
 def check_options(table: Table, layout: Layout) -> None:
-    """A name that matches nothing is a slip, and would leave a wrong result unnoticed."""
+    """Refuse a name in --map or --ignore that matches nothing, since it would leave a wrong result unnoticed."""
     labels = table.labels
     for option, given, found in (("--map", layout.map, labels), ("--ignore", layout.ignore, [*labels, *table.header])):
         for name in given:
@@ -57,7 +59,10 @@ def check_options(table: Table, layout: Layout) -> None:
 
 
 def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layout: Layout, to_fit: bool) -> Streams:
-    """A file of one class counts for the first. In a fit, labels of the file's own become classes."""
+    """Return `known` with the file's own labels, which become classes in a fit.
+
+    A file without labels counts for the first class.
+    """
     if table.stream and not table.stream.name:
         classes = [name for name in streams if name not in ("emergency", "inpatient")] or streams
         return {EVERYONE: classes[0]} | known
@@ -81,17 +86,23 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
         common = [fold(label) for label in labels if rows[label] > 1]
         new = [label for label in new if rows[label] > 1 or not _garbled(fold(label), common)]
     if table.stream:
+        # By name, with P2 before P10.
         new.sort(key=lambda label: re.sub(r"\d+", lambda digits: digits[0].zfill(9), fold(label)))
     return known | {fold(label): label[:200] for label in new}
 
 
 def labelled_rows(table: Table, stream_of: Streams, layout: Layout, to_fit: bool, notes: list[str]) -> Flags:
-    """The rows whose label counts for a stream. Once the user maps labels, the rest are left out, not refused."""
+    """Return (row,) flags for the rows whose label counts for a stream.
+
+    Any other label raises a question, unless the user has mapped some labels. Then it is left out with a note.
+    """
     column = table.stream
     assert column is not None
     labels = [fold(cell) for cell in column.cells]
-    known, rows = np.array([label in stream_of for label in labels]), np.bincount(column.codes)
-    ignored, left_out = set(map(fold, layout.ignore)), []
+    known = np.array([label in stream_of for label in labels])
+    rows = np.bincount(column.codes)
+    ignored = set(map(fold, layout.ignore))
+    left_out = []
     for code, label in enumerate(labels):
         if not known[code] and label not in ignored:
             if not layout.map and not names.is_total(label):
@@ -135,13 +146,14 @@ def check_columns(table: Table, stream_of: Streams, to_fit: bool, notes: list[st
 def refuse_double_counting(
     table: Table, days: Ints, stream_of: Streams, streams: Sequence[str], layout: Layout
 ) -> None:
-    """A total shows only beside all its parts, so this looks at the unmapped labels too, forgivingly."""
+    """Refuse a total that is counted beside its parts. It shows only beside all of them, so unmapped labels help."""
     counted = [label for label in table.labels if fold(label) in stream_of]
     suspects = [label for label in counted if fold(label) not in map(fold, streams)]
     if len(counted) < 2 or not suspects:
         return
+    forgiving = replace(layout, unknown_counts=0)
     try:
-        values = [parse_counts(table, column, replace(layout, unknown_counts=0), [], True) for column in table.counts]
+        values = [parse_counts(table, column, forgiving, [], long_periods=True) for column in table.counts]
     except InputError:  # it is reported later, if it lies in a row that counts
         return
     counts = by_label(days, table.stream, values[0]) if table.stream else np.transpose(values)

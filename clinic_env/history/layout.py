@@ -82,7 +82,7 @@ def filtered_columns(layout: Layout) -> set[str]:
 
 
 def clean(cell: object) -> str:
-    """A cell's text without stray spaces, invisible marks, or the wrappers that keep it text in Excel."""
+    """Return a cell's text without stray spaces, invisible marks, or the wrappers that keep it text in Excel."""
     text = str(int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15 else cell)
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
@@ -91,5 +91,5 @@ def clean(cell: object) -> str:
 
 
 def fold(cell: object) -> str:
-    """The form in which names and labels are compared."""
+    """Return the form in which names and labels are compared: clean, in lower case, and with spaces for _ and -."""
     return " ".join(clean(cell).casefold().replace("_", " ").replace("-", " ").split())

@@ -14,7 +14,10 @@ from clinic_env.history.spellings import month_number
 from clinic_env.history.table import MOST, Table, count_groups
 
 YEAR = 365.25
-EPOCH = date(1970, 1, 1).toordinal()  # numpy's
+EPOCH = date(1970, 1, 1).toordinal()  # numpy's first day, as an ordinal
+TIMES_A_DAY = 1.5  # with this many distinct times on an average date, rows are finer than a day
+DAILY_GAP = 5  # days; dates that usually lie closer than this are single days
+SLACK = 4  # days by which a month's date may move, and the least gap between two weeks' dates
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,13 @@ class Period:
     months: int = 0
 
     def steps(self, stamps: Timestamps) -> Ints:
-        """(row,): the number of each row's period, from 0."""
+        """Return the (row,) index of each row's period, from 0."""
         if stamps.dated and self.months:
             return (_months(stamps.days) - _months(stamps.days).min()) // self.months
         return np.rint((stamps.days - stamps.days.min()) / (self.days if stamps.dated else 1)).astype(np.int64)
 
     def calendar(self, stamps: Timestamps, count: int) -> tuple[Ints, Floats]:
-        """(period,): the first day of each, and its length in days."""
+        """Return the first day of each of `count` periods, and each one's length in days."""
         first = stamps.days.min()
         if stamps.dated and self.months:
             months = _months(first) + self.months * np.arange(count + 1)
@@ -41,7 +44,8 @@ class Period:
         return first + np.arange(count) * int(self.days if stamps.dated else 1), np.full(count, float(self.days))
 
 
-DAY, FINER = Period("a day"), Period("finer than a day, added up by day")
+DAY = Period("a day")
+FINER = Period("finer than a day, added up by day")
 NAMED = {
     "day": DAY,
     "week": Period("a week", 7),
@@ -52,13 +56,14 @@ NAMED = {
 
 
 def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
+    """Return the period that a row covers, from `layout.period` or else from the gaps between the dates."""
     days = np.unique(stamps.days)
     if layout.period not in ("auto", "day"):
         period = NAMED[layout.period]
         if stamps.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
             raise table.error(f"--period {layout.period}: its dates lie closer together than that")
         return period
-    if table.counts and count_groups(stamps.days, stamps.minutes) >= 1.5 * len(days):
+    if table.counts and count_groups(stamps.days, stamps.minutes) >= TIMES_A_DAY * len(days):
         return FINER
     if layout.period == "day":
         return DAY
@@ -66,7 +71,7 @@ def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
         return _by_name(table)
     gaps = np.diff(days)
     # A log of rare requests has gaps by chance, so there it takes more to show that dates were rounded.
-    if len(gaps) < (1 if table.counts else 2) or np.median(gaps) < 5:
+    if len(gaps) < (1 if table.counts else 2) or np.median(gaps) < DAILY_GAP:
         return DAY
     regular = _regular(days, MOST if table.counts else 1)
     if regular or not table.counts or layout.missing_dates != "auto":
@@ -85,15 +90,19 @@ def _months(days: Ints) -> Ints:
 
 def _regular(days: Ints, share: float) -> Period | None:
     """The step that at least `share` of the gaps are a multiple of."""
-    gaps, months = np.diff(days), np.diff(_months(days))
-    if months.min() > 0 and (abs(gaps - months * YEAR / 12) <= 4).mean() >= share and not (gaps == 28).all():
+    gaps = np.diff(days)
+    months = np.diff(_months(days))
+    is_monthly = abs(gaps - months * YEAR / 12) <= SLACK
+    four_weekly = (gaps == 28).all()
+    if months.min() > 0 and is_monthly.mean() >= share and not four_weekly:
         step = int(np.gcd.reduce(months))
         known = [period for period in NAMED.values() if period.months == step]
         return known[0] if known else Period(f"{step} months", step * YEAR / 12, step)
-    step = int(np.sort(gaps)[(len(gaps) - 1) // 2])
+    step = int(np.quantile(gaps, 0.5, method="lower"))
     if step % 7 == 0 and (gaps % step == 0).mean() >= share:
         return NAMED["week"] if step == 7 else Period(f"{step // 7} weeks", step)
-    return NAMED["week"] if share < 1 and step == 7 and gaps.min() >= 4 else None
+    # In a table, weeks whose dates move about are still weeks.
+    return NAMED["week"] if share < 1 and step == 7 and gaps.min() >= SLACK else None
 
 
 def _by_name(table: Table) -> Period:

@@ -147,9 +147,9 @@ def _between_start_and_end(table: Table, stamps: Timestamps, layout: Layout) -> 
         return table, stamps
     if not stamps.dated:
         raise table.error("has no dates, so --start and --end cannot apply")
-    inside = (stamps.days >= (layout.start or date.min).toordinal()) & (
-        stamps.days <= (layout.end or date.max).toordinal()
-    )
+    start = layout.start or date.min
+    end = layout.end or date.max
+    inside = (stamps.days >= start.toordinal()) & (stamps.days <= end.toordinal())
     if not inside.any():
         span = f"{date.fromordinal(stamps.days.min())} to {date.fromordinal(stamps.days.max())}"
         raise table.error(f"no row lies between --start and --end; its dates run from {span}")

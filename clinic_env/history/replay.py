@@ -9,15 +9,21 @@ import numpy as np
 from clinic_env.clinic import WEEKDAYS, Clinic
 from clinic_env.demand.paths import Paths, Replay, mean_demand
 from clinic_env.errors import InputError, some
+from clinic_env.history.ends import DEVIATIONS
 from clinic_env.history.layout import Layout
 from clinic_env.history.questions import Answer, Question, read_or_ask
 from clinic_env.history.reader import History, HistoryReader
 
-FAR_STREAM, FAR_TOTAL = 1.5, 1.2  # factors between a replay's means and the clinic's that are worth a note
+# A replay gets a note if its means differ from the clinic's rates by these factors, and by more than chance.
+FAR_STREAM = 1.5
+FAR_TOTAL = 1.2
 
 
 def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | None = None) -> Replay:
-    """The file's days, in episodes of `clinic.days`. The replay's `notes` say what was read and what was left out."""
+    """Read the file at `path` under `layout`, and return its days cut into episodes of `clinic.days`.
+
+    The replay's `notes` say how the file was read and what was left out.
+    """
     layout = layout or Layout()
     reader = HistoryReader(Path(path), clinic.stream_names, layout, to_fit=False)
 
@@ -36,33 +42,32 @@ def read_demand(path: str | os.PathLike[str], clinic: Clinic, layout: Layout | N
                 f"{path}: has no counts for the stream '{name}'; pass --map NAME={name}, or set its rate to 0"
             )
     by_weekday = clinic.weekly and history.dated
-    starts = (
-        _unbroken_weeks(history, clinic) if by_weekday else range(0, len(history.days) - clinic.days + 1, clinic.days)
-    )
-    rule = f"; an episode here is unbroken and starts on a {clinic.first_day.title()}" if by_weekday else ""
+    starts = list(range(0, len(history.days) - clinic.days + 1, clinic.days))
+    rule = ""
+    if by_weekday:
+        starts = _unbroken_weeks(history, clinic)
+        rule = f"; an episode here is unbroken and starts on a {clinic.first_day.title()}"
     if not starts:
         raise InputError(
             f"{path}: its {len(history.days):,} days hold no episode of {clinic.days} days{rule}. "
             f"Pass --set days=N{' or --missing-dates zero' if by_weekday else ''}"
         )
-    notes, spare = history.notes, len(history.days) - len(starts) * clinic.days
-    if spare:
-        notes += (f"{Path(path).name}: {spare:,} days are left over from {len(starts):,} episodes, and unused{rule}",)
+    notes = []
+    if spare := len(history.days) - len(starts) * clinic.days:
+        notes.append(f"{spare:,} days are left over from {len(starts):,} episodes, and unused{rule}")
     if clinic.weekly and not history.dated:
-        notes += (
-            f"{Path(path).name}: has no dates, so each episode is taken to start on a {clinic.first_day.title()}",
-        )
+        notes.append(f"has no dates, so each episode is taken to start on a {clinic.first_day.title()}")
     paths = history.counts[np.add.outer(starts, np.arange(clinic.days))].astype(np.int32)
     if far := _far_from_the_rates(paths, clinic):
-        notes += (
-            f"{Path(path).name}: its patients a day are far from the clinic's rates ({far}); the slots and the "
-            "policies are made for those rates, so run `clinic fit` on the file first",
+        notes.append(
+            f"its patients a day are far from the clinic's rates ({far}); the slots and the "
+            "policies are made for those rates, so run `clinic fit` on the file first"
         )
-    return Replay(paths, (*notes, history.reading))
+    return Replay(paths, (*history.notes, *(f"{Path(path).name}: {note}" for note in notes), history.reading))
 
 
 def replay_with_warnings(path: str | os.PathLike[str], clinic: Clinic) -> Replay:
-    """`read_demand` for callers that have no other way to show its notes."""
+    """Return `read_demand(path, clinic)` and issue its notes as warnings, for callers that cannot print them."""
     replay = read_demand(path, clinic)
     for note in replay.notes[:-1]:  # the last only says how the file was read
         warnings.warn(note, stacklevel=2)
@@ -71,19 +76,22 @@ def replay_with_warnings(path: str | os.PathLike[str], clinic: Clinic) -> Replay
 
 def _far_from_the_rates(paths: Paths, clinic: Clinic) -> str:
     """The streams that differ by much, and by more than chance would give, in words."""
-    days, found = paths.shape[0] * paths.shape[1], []
-    means, rates = paths.mean(axis=(0, 1)), mean_demand(clinic)[clinic.weekdays(clinic.days)].mean(axis=0)
+    days = paths.shape[0] * paths.shape[1]
+    means = paths.mean(axis=(0, 1))
+    rates = mean_demand(clinic)[clinic.weekdays(clinic.days)].mean(axis=0)
+    found = []
     variances = rates * [stream.dispersion for stream in clinic.streams]
     for name, mean, rate, variance, factor in (
         *zip(clinic.stream_names, means, rates, variances, [FAR_STREAM] * len(rates), strict=True),
         ("in all", means.sum(), rates.sum(), variances.sum(), FAR_TOTAL),
     ):
-        if not rate / factor <= mean <= rate * factor and abs(mean - rate) > 4 * np.sqrt(variance / days):
+        if not rate / factor <= mean <= rate * factor and abs(mean - rate) > DEVIATIONS * np.sqrt(variance / days):
             found.append(f"{name} {mean:,.1f} against {rate:,.1f}")
     return some(found)
 
 
 def _unbroken_weeks(history: History, clinic: Clinic) -> list[int]:
+    """Where each episode starts, if it must start on the clinic's first weekday and miss no date."""
     starts: list[int] = []
     for start in np.flatnonzero(history.weekdays == WEEKDAYS.index(clinic.first_day)).tolist():
         last = start + clinic.days - 1

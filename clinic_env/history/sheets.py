@@ -19,12 +19,19 @@ from clinic_env.files.text import decode, read_bytes
 Row = Sequence[Any]
 Rows = Iterator[tuple[int, Row]]  # with the row's number, as an editor or a spreadsheet shows it
 TOP_ROWS = 100  # the header is looked for among these
-ZIP, GZIP, XLS, PARQUET = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"PAR1"  # how such files begin
+# The bytes with which each kind of file begins.
+ZIP = b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+XLS = b"\xd0\xcf\x11\xe0"
+PARQUET = b"PAR1"
 TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
 
 
 def open_rows(path: Path, sheet: str | None, score: Callable[[list[Row]], Any]) -> tuple[Rows, str, list[str]]:
-    """The rows, their separator if any, and notes. `score` ranks readings by their top rows."""
+    """Return a file's rows, their separator if it has one, and notes.
+
+    Of the possible sheets or separators, the one is taken whose top rows get the highest `score`.
+    """
     _count_rows_first(path)
     data = _unpacked(read_bytes(path, limits.DEMAND_FILE_BYTES), path)
     if data.startswith((ZIP, XLS)):
@@ -90,7 +97,8 @@ def _parquet_rows(data: bytes, path: Path) -> Rows:
         names = [field.name for field in file.schema_arrow if not arrow.types.is_nested(field.type)]
         _check_size(path, file.metadata.num_rows, len(names))
         yield 1, names
-        number, size = 2, 0
+        number = 2
+        size = 0
         for batch in file.iter_batches(10_000, columns=names):
             texts = [column.cast(arrow.string()).fill_null("") for column in batch.columns]
             size += sum(column.nbytes for column in texts)
@@ -115,7 +123,8 @@ def _top(text: str, separator: str) -> list[Row]:
 
 
 def _text_rows(text: str, separator: str, path: Path) -> Rows:
-    reader, number = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True), 1
+    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    number = 1
     try:
         for row in reader:
             if reader.line_num - number > TOP_ROWS:
@@ -170,7 +179,7 @@ def _check_workbook(data: bytes, path: Path) -> None:
                             f"{path}: cell {cell.decode()}: {value.decode()} is neither a date nor a count"
                         )
                 letters = max(set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b"")
-                columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+                columns = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
                 _check_size(path, max(map(int, re.findall(rb' r="(\d{1,10})"', xml)), default=0), columns)
 
 

@@ -12,6 +12,7 @@ EXCEL_EPOCH = date(1899, 12, 30).toordinal()
 SERIALS = range(20_000, 80_000)  # Excel's numbers for 1954 to 2119; smaller ones number the days
 ORDERS = ("dmy", "mdy", "ymd")
 NO_TIME = -1
+MINUTES_A_DAY = 24 * 60
 
 NUMERIC = re.compile(r"[-+$£€]?\d[\d\s.,'\u2019]*(?:[eE][-+]?\d+)?%?")
 CLOCK = re.compile(r"(\d{1,2})(?:[:.h]?(\d\d))?(?:[:.]?\d\d(?:\.\d+)?)?\s*([ap]\.?m)?", re.IGNORECASE)
@@ -27,14 +28,15 @@ _PERIODS = [re.compile(rf"{_YEAR}(?:[-/]\d\d(?= ?q))?[-/ ]?{_PART}"), re.compile
 
 
 def split(cell: Any) -> tuple[Any, str]:
-    """A timestamp's date and its time of day, both still as written."""
+    """Return a timestamp's date, called its stem, and its time of day. Both are still as they were written."""
     if isinstance(cell, str) and _ISO.match(cell):  # most long logs, and so worth a short cut
         return cell[:10], cell[11:] if cell[-1] in "Mm" else cell[11:16]
     if isinstance(cell, date):
         return date(cell.year, cell.month, cell.day), f"{cell:%H:%M}" if isinstance(cell, datetime) else ""
     text = f"{cell:f}" if isinstance(cell, float) and not cell.is_integer() else clean(cell)
     if found := re.fullmatch(r"(\d{5})[.,](\d+)", text):
-        return found[1], "{}:{:02}".format(*divmod(min(round(float(f"0.{found[2]}") * 1440), 1439), 60))
+        minutes = min(round(float(f"0.{found[2]}") * MINUTES_A_DAY), MINUTES_A_DAY - 1)  # Excel's fraction of a day
+        return found[1], f"{minutes // 60}:{minutes % 60:02}"
     if found := _DATE_AND_HOUR.fullmatch(text):
         return found[1] or found[3], found[2] or found[4]
     found = _TIME.search(text)
@@ -43,30 +45,36 @@ def split(cell: Any) -> tuple[Any, str]:
 
 @lru_cache(maxsize=4096)
 def minute(cell: Any) -> int:
-    """Minutes after midnight."""
+    """Return a time of day in minutes after midnight, or NO_TIME."""
     found = CLOCK.match(f"{cell:%H:%M}" if isinstance(cell, time) else clean(cell))
     if not found:
         return NO_TIME
-    hour = int(found[1]) % 12 + 12 * (found[3][0] in "pP") if found[3] else int(found[1])
+    hour = int(found[1])
+    if found[3]:
+        hour %= 12
+        if found[3][0] in "pP":
+            hour += 12
     return 60 * hour + int(found[2] or 0)
 
 
 def number(stem: Any) -> int | None:
+    """Return the whole part of a number that is written as text, or None if it is no number."""
     if not isinstance(stem, str) or not _NUMBER.fullmatch(stem):
         return None
-    return (
-        int(re.sub(r"[, ]", "", stem)) if re.fullmatch(r"\d{1,3}[, ]\d{3}", stem) else int(re.split(r"[.,]", stem)[0])
-    )
+    if re.fullmatch(r"\d{1,3}[, ]\d{3}", stem):
+        return int(re.sub(r"[, ]", "", stem))
+    return int(re.split(r"[.,]", stem)[0])
 
 
 def month_number(word: str) -> int | None:
+    """Return the month, from 1, that an English name or its abbreviation stands for, or None."""
     return next(
         (index for index, name in enumerate(MONTHS, 1) if len(word) > 2 and name.startswith(word.lower())), None
     )
 
 
 def is_date(cell: Any) -> bool:
-    """Whether it is one under any name. A number is not, unless it is like 20240131."""
+    """Return whether a cell is a date under any column's name. A number is not, unless it is like 20240131."""
     stem = split(cell)[0]
     if isinstance(stem, str) and (len(stem) > 40 or (number(stem) and not re.fullmatch(r"(19|20)\d{6}", stem))):
         return False
@@ -74,7 +82,7 @@ def is_date(cell: Any) -> bool:
 
 
 def ordinal(stem: Any, order: str) -> int | None:
-    """The day, or the first day of a week, month or quarter."""
+    """Return the ordinal of a date in the given order, or None. A week, month or quarter gives its first day."""
     if isinstance(stem, date):
         return stem.toordinal()
     serial = number(stem)
@@ -114,5 +122,5 @@ def _day(parts: list[str], order: str) -> int | None:
     fields = {letter: int(part) for letter, part in zip(order, parts, strict=True)}
     digits = len(parts[order.index("y")])
     if digits == 2:
-        fields["y"] += 2000 if fields["y"] < 69 else 1900
+        fields["y"] += 2000 if fields["y"] < 69 else 1900  # as `strptime` does
     return date(fields["y"], fields["m"], fields["d"]).toordinal() if digits in (2, 4) else None

@@ -31,19 +31,20 @@ BLANK = re.compile(r"|n/?a|null|none|nan|nat|[-*.?]+|[<>]=? ?\d+", re.IGNORECASE
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Each distinct cell is stored, and so parsed, once."""
+    """A column of a file. Each distinct cell is stored once, and so is parsed once."""
 
     name: str
     cells: list[Any]
     codes: NDArray[Any]  # (row,), index into `cells`
 
     def rows(self, chosen: Flags) -> "Column":
+        """Return a copy that has only the chosen rows."""
         codes = self.codes[chosen]
         used = np.bincount(codes, minlength=len(self.cells)) > 0
         return Column(self.name, [self.cells[code] for code in np.flatnonzero(used)], (np.cumsum(used) - 1)[codes])
 
     def normalised(self) -> "Column":
-        """With one text for all cells that differ only in case and spacing."""
+        """Return the column with one text for all cells that differ only in case and spacing."""
         first: dict[str, tuple[int, str]] = {}
         codes = np.array([first.setdefault(fold(cell), (len(first), clean(cell)))[0] for cell in self.cells])
         return Column(self.name, [text for _, text in first.values()], codes[self.codes])
@@ -56,11 +57,13 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
+        """What most of the sampled cells are."""
         kinds = {cell: _kind(cell) for cell in set(self.sample)}
         found = [kinds[cell] for cell in self.sample]
         return max(sorted(set(found)), key=found.count, default="blank")
 
     def listed(self) -> str:
+        """Return the name and the first few distinct cells, for a message."""
         return f"'{self.name}' ({some([f'{clean(cell):.40}' for cell in self.cells[:7]], 6)})"
 
 
@@ -68,7 +71,9 @@ def _kind(cell: Any) -> Kind:
     text = clean(cell)
     if re.match(r"\d\d?(:\d\d|\s?[ap]m\b)", text, re.IGNORECASE):
         return "clock"
-    return "date" if is_date(cell) else "number" if NUMERIC.fullmatch(text) else "text"
+    if is_date(cell):
+        return "date"
+    return "number" if NUMERIC.fullmatch(text) else "text"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,12 +94,16 @@ class Table:
     counts: Sequence[Column] = ()
 
     def rows(self, chosen: Flags) -> "Table":
+        """Return a copy that has only the chosen rows."""
         if chosen.all():
             return self
-        date, stream = (column.rows(chosen) if column else None for column in (self.date, self.stream))
-        counts, spare = ([column.rows(chosen) for column in group] for group in (self.counts, self.unassigned))
         return replace(
-            self, row_numbers=self.row_numbers[chosen], date=date, stream=stream, counts=counts, unassigned=spare
+            self,
+            row_numbers=self.row_numbers[chosen],
+            unassigned=[column.rows(chosen) for column in self.unassigned],
+            date=self.date.rows(chosen) if self.date else None,
+            stream=self.stream.rows(chosen) if self.stream else None,
+            counts=[column.rows(chosen) for column in self.counts],
         )
 
     def without(self, *columns: Column | None) -> "Table":
@@ -111,7 +120,7 @@ class Table:
         return InputError(f"{self.path}: {cause}")
 
     def named(self, name: str, option: str) -> Column | None:
-        """The spare column that an option names. 'none' names none."""
+        """Return the unassigned column that `option` names, or None for the name 'none'."""
         found = next((column for column in self.unassigned if fold(column.name) == fold(name)), None)
         if found or (fold(name) == "none" and option.endswith("-column")):
             return found
@@ -120,17 +129,18 @@ class Table:
         raise self.error(f"{option}: there is no column '{name}'; {suggest(name, self.header)}")
 
     def first_row(self, column: Column, code: int | np.integer) -> int:
+        """Return the number of the first row that holds the column's cell `code`."""
         return int(self.row_numbers[np.argmax(column.codes == code)])
 
     def cell_error(self, column: Column, code: int | np.integer, cause: str) -> InputError:
-        """An error at the first row that holds the cell `code`."""
+        """Return an error that names the first row with the column's cell `code`, and the cause."""
         cell = clean(column.cells[code])
         shown = f"'{cell:.40}'" if cell else "a blank"
         return self.error(f"row {self.first_row(column, code)}, column '{column.name}': {shown} {cause}")
 
 
 def group_ids(*keys: NDArray[Any]) -> Ints:
-    """(row,): a number from 0 up for each distinct combination of the keys."""
+    """Return a (row,) number, from 0 up, for each distinct combination of the (row,) keys."""
     joint = np.zeros(len(keys[0]), np.int64)
     for key in keys:
         joint = np.unique(joint * (int(np.ptp(key)) + 1) + (key - key.min()), return_inverse=True)[1]
@@ -143,14 +153,14 @@ def count_groups(*keys: NDArray[Any]) -> int:
 
 
 def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[str]) -> Table:
-    """`labels` are the folded names that stand for a stream."""
+    """Return the file's data with every column unassigned. `labels` are the folded names that stand for a stream."""
     given = [value for option, value in vars(layout).items() if option.endswith("_column") and value]
     known = {*labels, *map(fold, given), *filtered_columns(layout)}
     rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: find_header(top, known)[0])
     notes += sheet_notes
     top = list(islice(rows, TOP_ROWS))
     score, at = find_header([row for _, row in top], known)
-    if score[-1] < 1:
+    if not score.cells:
         raise InputError(f"{path}: found no header row; the columns need names, such as date,emergency,inpatient")
     if len(top[at][1]) > limits.COLUMNS:
         raise InputError(f"{path}: has {len(top[at][1]):,} columns, above the limit of {limits.COLUMNS:,}")
@@ -174,6 +184,7 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
 
 
 def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[np.intc], list[Column]]:
+    """The rows' numbers and the named columns. A column of free text is dropped, unless it is `needed`."""
     numbers = array("i")
     columns: dict[int, tuple[dict[Any, int], array[int]]] = {i: ({}, array("i")) for i, n in enumerate(header) if n}
     while piece := list(islice(rows, 500)):
@@ -189,8 +200,9 @@ def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[n
 def _data_rows(
     path: Path, rows: Rows, header: Row, width: int, key: int, notes: list[str]
 ) -> Iterator[tuple[int, Row]]:
-    """Without empty rows, totals, repeated headers and footnotes. Only a row with an odd cell at `key` can be one."""
-    named, last = [text for cell in header if (text := fold(cell))], None
+    """The rows other than empty ones, totals, repeated headers and footnotes. The cell at `key` gives those away."""
+    named = [text for cell in header if (text := fold(cell))]
+    last = None  # the latest row of data
     lone: list[int] = []  # lone texts, which are a footnote unless data follows
     remarks: list[str] = []
     for number, row in rows:
@@ -206,6 +218,7 @@ def _data_rows(
                 remarks.append(str(number))
             row = [*row, *[""] * width][:width]
         first = row[key]
+        # Most rows start with a digit and have other cells too, and so need no closer look.
         if isinstance(first, str) and not (first[:1].isdigit() and row.count("") < max(width - 1, 1)):
             filled = [cell for cell in row if cell != "" and clean(cell)]
             if not filled or (fold(filled[0]) == named[0] and list(map(fold, filled)) == named):
