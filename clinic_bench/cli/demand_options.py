@@ -21,6 +21,8 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 @dataclass(frozen=True)
 class LayoutOptions:
+    """The command line's form of a `Layout`, shared by every command that reads a demand file."""
+
     mapping: Annotated[list[str] | None, _option("NAME=STREAM", "Count a column or label for a stream.", "--map")] = (
         None
     )
@@ -44,6 +46,7 @@ class LayoutOptions:
     counts_are: Annotated[str, _option("arrivals|cumulative", "New patients, or a running total of them.")] = "auto"
 
     def layout(self, **further: Any) -> "Layout":
+        """Return the `Layout` that these options give, with `further` fields that only one command has."""
         from clinic_env import InputError
         from clinic_env.history import Layout
 
@@ -56,21 +59,25 @@ class LayoutOptions:
                 raise InputError(f"--map: '{name}' is given to two streams")
         for name in ("start", "end"):
             try:
-                fields[name] = fields[name] and date.fromisoformat(fields[name])
+                fields[name] = date.fromisoformat(fields[name]) if fields[name] else None
             except ValueError:
                 raise InputError(f"--{name} {fields[name]}: write the date as YYYY-MM-DD") from None
         if self.unknown_counts and self.unknown_counts.isdecimal():
             fields["unknown_counts"] = int(self.unknown_counts)
-        fields |= {"map": {name: stream for name, _, stream in pairs}, "ignore": self.ignore or ()}
+        fields["map"] = {name: stream for name, _, stream in pairs}
+        fields["ignore"] = self.ignore or ()
         fields["where"] = self.where or ()
         return Layout(**fields, **further)
 
 
 @dataclass(frozen=True)
 class DemandOptions(LayoutOptions):
+    """The options of a command that can replay a history."""
+
     demand: Annotated[Path | None, _option("FILE", "Replay this history, cut into episodes.")] = None
 
     def load(self, clinic: "Clinic") -> "Demand":
+        """Return the replay for `clinic` and print its notes, or None if no file was given."""
         from clinic_env import InputError
         from clinic_env.history import Layout, read_demand
 

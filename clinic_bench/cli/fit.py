@@ -59,7 +59,8 @@ def fit(
         minutes_column=minutes_column,
         target_column=target_column,
     )
-    out = out if out is None or out.suffix == ".toml" else out / "clinic.toml"
+    if out and out.suffix != ".toml":
+        out = out / "clinic.toml"
     names = [out.name, f"{out.stem}.png", f"{out.stem}.pdf"] if out else []
     with output.claim(out and out.parent, names, force):
         fitted = fitting.fit_file(file, layout, options)

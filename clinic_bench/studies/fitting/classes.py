@@ -18,11 +18,20 @@ FIRST_CLASS = 2  # the streams before it are emergencies and inpatients
 PRICES = (*BOOKINGS, "target")
 REACH = 1.5  # the calendar reaches this many times the longest target, so that being late is possible
 
+# No export holds prices. These stand-ins rise as a target shortens, and at a week are about the preset `targets`'s.
+WEEK = 7
+WAIT_COST = 0.3
+LATE_COST = 8
+REFER_COST = 20
+
 
 def choose_classes(data: Data, history: History, drop_unused: bool, notes: list[str]) -> None:
-    """A class of the file's own starts with the prices of the base's first."""
+    """Put into `data` the classes of the base and those that the file adds, which take the first class's prices.
+
+    The base's classes go if the file has only its own. With `drop_unused`, every class without patients goes.
+    """
     base = data["outpatient"]
-    new = [name for name in history.streams[2:] if name not in [patients["name"] for patients in base]]
+    new = [name for name in history.streams[FIRST_CLASS:] if name not in [patients["name"] for patients in base]]
     prices = {key: base[0][key] for key in PRICES if key in base[0]}
     patients_of = dict(zip(history.streams, history.counts.sum(axis=0), strict=True))
     classes = [*base, *({"name": name, "rate": 0.0, **copy.deepcopy(prices)} for name in new)]
@@ -39,20 +48,21 @@ def choose_classes(data: Data, history: History, drop_unused: bool, notes: list[
 
 
 def logged_targets(history: History) -> dict[str, int]:
-    """Each class's median, where the log has a column of targets."""
-    details, found = history.details, {}
-    for index, name in enumerate(history.streams[2:] if details else (), 2):
-        assert details is not None
-        days = details.target[
-            (details.stream == index) & ~np.isnan(details.target) & np.isin(details.day, history.days)
-        ]
+    """Return each class's median target in days, if the history is a log with a column of targets."""
+    details = history.details
+    if details is None:
+        return {}
+    usable = np.isfinite(details.target) & np.isin(details.day, history.days)
+    targets = {}
+    for index in range(FIRST_CLASS, len(history.streams)):
+        days = details.target[usable & (details.stream == index)]
         if len(days):
-            found[name] = round(float(np.median(days)))
-    return found
+            targets[history.streams[index]] = round(float(np.median(days)))
+    return targets
 
 
 def set_targets(data: Data, targets: Mapping[str, int]) -> None:
-    """A later entry for a class overrules an earlier one."""
+    """Replace the prices of each class in `targets` with stand-ins for its waiting target, given in days."""
     classes = {fold(patients["name"]): patients for patients in data["outpatient"]}
     for name, days in targets.items():
         if fold(name) not in classes:
@@ -61,23 +71,27 @@ def set_targets(data: Data, targets: Mapping[str, int]) -> None:
         patients = classes[fold(name)]
         for rule in BOOKINGS:
             patients.pop(rule, None)
-        # No export holds prices. These rise as the target shortens, and at 7 days are about the preset `targets`'s.
-        haste = 7 / max(days, 1)
-        prices = {"wait_cost": 0.3 * haste, "late_cost": 8 * haste, "refer_cost": 20 + 20 * haste}
+        urgency = WEEK / max(days, 1)
+        prices = {
+            "wait_cost": WAIT_COST * urgency,
+            "late_cost": LATE_COST * urgency,
+            "refer_cost": REFER_COST + REFER_COST * urgency,
+        }
         patients["target"] = {"days": days} | {key: round(price, 3) for key, price in prices.items()}
 
 
-def reach_of(targets: Mapping[str, int]) -> int:
-    """Lead days that suit the targets."""
+def lead_days_for(targets: Mapping[str, int]) -> int:
+    """Return how many days ahead a clinic with these targets should book."""
     return min(math.ceil(REACH * max(targets.values(), default=0)), limits.LEAD_DAYS)
 
 
 def set_lead_days(data: Data, lead_days: int) -> None:
-    """A table of prices is cut to that length, or goes on rising by its mean step."""
+    """Set the length of the calendar. A table of prices is cut to it, or goes on rising by its mean step."""
 
     def resized(row: list[float]) -> list[float]:
         step = max(row[-1] - row[0], 0) / max(len(row) - 1, 1)
-        return [*row, *(round(row[-1] + step * day, 3) for day in range(1, lead_days - len(row) + 1))][:lead_days]
+        further = [round(row[-1] + step * day, 3) for day in range(1, lead_days - len(row) + 1)]
+        return [*row, *further][:lead_days]
 
     data["lead_days"] = lead_days
     for patients in data["outpatient"]:
