@@ -15,11 +15,10 @@ Compiled code checks no index, so check what comes from outside first.
 | `Key`, `uniform` | random numbers from `state.chance` |
 """
 
+from clinic_env.engine.answers import answer, draw_request
 from clinic_env.engine.assignment import assign, assign_once
 from clinic_env.engine.chance import Key, uniform
-from clinic_env.engine.checked import checked_requests
 from clinic_env.engine.jit import compiled, inlined, vectorised
-from clinic_env.engine.requests import answer, draw_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, row_cost
 from clinic_env.engine.types import (
     ANSWERED,
@@ -35,6 +34,7 @@ from clinic_env.engine.types import (
     Visits,
 )
 from clinic_env.engine.visits import most_that_fit, take_slots
+from clinic_env.simulation.checked import checked_requests
 from clinic_env.simulation.rules import visits_of
 
 __all__ = [

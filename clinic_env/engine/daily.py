@@ -3,7 +3,7 @@
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.engine.assignment import place
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.observe import observe_day
+from clinic_env.engine.observations import observe_day
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode
 from clinic_env.engine.types import DAY, RELEASED, SLOTS, SUPPLY, Lanes, Rules, Scratch
 

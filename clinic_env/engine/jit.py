@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from clinic_env.engine.pipelines import LoopCompiler, StepCompiler
+from clinic_env.engine.numba_internals import LoopCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Ints
+from clinic_env.engine.answers import Step, enter, fits, paid_today
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.observe import observe_calendar
-from clinic_env.engine.requests import Step, enter, fits, paid_today
+from clinic_env.engine.observations import observe_calendar
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode
 from clinic_env.engine.types import ANSWERED, DAY, ENTERED, RELEASED, REQUEST, Lanes, Rules
 

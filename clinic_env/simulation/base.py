@@ -11,7 +11,7 @@ from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.drift import fill_recent, process_of
 from clinic_env.demand.paths import Demand, Paths, check_batch, paths_of
-from clinic_env.engine import requests
+from clinic_env.engine import answers as requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.types import DAY, EXPECTED, Lanes

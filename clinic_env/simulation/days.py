@@ -12,7 +12,7 @@ from clinic_env.demand.paths import Demand
 from clinic_env.engine import daily
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
-from clinic_env.engine.observe import observe_days
+from clinic_env.engine.observations import observe_days
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import RELEASED, Scratch
 from clinic_env.simulation.base import Simulation, _first

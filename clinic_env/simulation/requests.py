@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand.paths import Demand
-from clinic_env.engine import requests
+from clinic_env.engine import answers as requests
+from clinic_env.engine.answers import Step
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
-from clinic_env.engine.observe import observe_requests
-from clinic_env.engine.requests import Step
+from clinic_env.engine.observations import observe_requests
 from clinic_env.engine.types import ANSWERED, REQUEST
 from clinic_env.errors import InputError
 from clinic_env.simulation.base import Simulation, _first, _read_only

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Ints
 from clinic_env.clinic import Clinic
 from clinic_env.demand.paths import Demand
+from clinic_env.engine.answers import Step
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
-from clinic_env.engine.requests import Step
 from clinic_env.engine.turns import Turns, observe_turns, play_turns, start_turns, take_back
 from clinic_env.engine.types import DAY, EXPECTED, RELEASED, REQUEST
 from clinic_env.errors import InputError

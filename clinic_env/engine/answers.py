@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats, Ints
 from clinic_env.engine.chance import ORDER, POLICY, Key, branch, uniform
 from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.observe import observe_request
+from clinic_env.engine.observations import observe_request
 from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode, today
 from clinic_env.engine.types import ANSWERED, DAY, ENTERED, REQUEST, Lanes, Rules
 from clinic_env.engine.visits import most_that_fit
