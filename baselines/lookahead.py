@@ -73,8 +73,8 @@ class Lookahead:
         """Returns levels of demand, (future, day). Today's is as uncertain as its estimate; each day adds a shock."""
         clinic = self._planner.terms.clinic
         process = process_of(clinic)
-        variance_today = process.doubt[state.day] * (1 - process.gain[state.day])
-        variance_of_a_shock = process.doubt[0] * (1 - process.persistence**2)
+        variance_today = process.variance[state.day] * (1 - process.gain[state.day])
+        variance_of_a_shock = process.variance[0] * (1 - process.persistence**2)
         errors = self._shocks.copy()
         errors[:, 0] *= np.sqrt(variance_today)
         errors[:, 1:] *= np.sqrt(variance_of_a_shock)

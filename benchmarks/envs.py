@@ -98,7 +98,7 @@ def _profile() -> Iterator[Row]:
     planned = [
         np.zeros((*simulation.lanes.queue.shape, *lead), np.int64) for lead in ([simulation.rules.lead_days], [])
     ]
-    plan = partial(direct(plan_actions), simulation.rules, simulation.lanes, simulation._work)
+    plan = partial(direct(plan_actions), simulation.rules, simulation.lanes, simulation.scratch)
     spent = dict.fromkeys(["reading the action and assigning", "observing", "starting new episodes"], 0.0)
     for step in range(-51, STEPS):
         actions, ended = envs.action_space.sample(), simulation.day == simulation.rules.days

@@ -11,6 +11,7 @@ Compiled code checks no index, so check what comes from outside first.
 | `open_day`, `book`, `refer`, `close_day`, `row_cost` | the steps of the transition, for one lane |
 | `draw_request`, `answer` | the same for one request on arrival |
 | `Visits`, `visits_of`, `most_that_fit`, `take_slots` | what a booking takes, and whether it fits |
+| `visit_part`, `add_visits` | the day and the slots of one part of a visit; the slots of all its parts, by day |
 | `assign`, `assign_once`, `Scratch`, `SUPPLY` | the cheapest assignment of patients to days, and its working memory |
 | `Key`, `uniform` | random numbers from `state.chance` |
 """
@@ -33,7 +34,7 @@ from clinic_env.engine.types import (
     Scratch,
     Visits,
 )
-from clinic_env.engine.visits import most_that_fit, take_slots
+from clinic_env.engine.visits import add_visits, most_that_fit, take_slots, visit_part
 from clinic_env.simulation.checked import checked_requests
 from clinic_env.simulation.rules import visits_of
 
@@ -50,6 +51,7 @@ __all__ = [
     "Rules",
     "Scratch",
     "Visits",
+    "add_visits",
     "answer",
     "assign",
     "assign_once",
@@ -66,5 +68,6 @@ __all__ = [
     "take_slots",
     "uniform",
     "vectorised",
+    "visit_part",
     "visits_of",
 ]

@@ -1,4 +1,4 @@
-"""Seeds for training, validation and solving, kept apart from each other and from a user's test seeds."""
+"""Seeds, and the keys of their episodes. Training, validation and solving have seeds apart from any test seed."""
 
 import hashlib
 from numbers import Integral
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.engine.chance import Key, branch_all
+from clinic_env.engine.jit import direct
 from clinic_env.errors import InputError
 
 __all__ = ["seed_for"]
@@ -18,6 +19,7 @@ TEST_SEED = 1 << 127  # what "test" stands for: far beyond a 64-bit seed plus an
 
 
 def seed_number(seed: Seed) -> int:
+    """The number that a seed stands for. Anything that is no seed is refused."""
     if isinstance(seed, str) and seed == "test":
         return TEST_SEED
     if not isinstance(seed, Integral) or seed < 0:
@@ -33,9 +35,11 @@ def seed_key(seed: Seed) -> Key:
 def episode_keys(keys: Key | NDArray[Key], numbers: ArrayLike) -> NDArray[Key]:
     """The keys of the numbered children of `keys`; the two broadcast."""
     children = np.empty(np.broadcast(keys, numbers).size, Key)
-    parents, counters = np.empty_like(children), np.empty(len(children), np.int64)
-    parents[:], counters[:] = keys, numbers
-    branch_all(parents, counters, children)
+    parents = np.empty_like(children)
+    parents[:] = keys
+    counters = np.empty(len(children), np.int64)
+    counters[:] = numbers
+    direct(branch_all)(parents, counters, children)
     return children
 
 
@@ -47,4 +51,5 @@ def seed_for(purpose: Purpose, seed: Seed = 0, part: int = 0) -> int:
 
     Our envs take such seeds. Stable-Baselines3's `seed=` does not: give it any number below 2**32.
     """
-    return (get_args(Purpose).index(purpose) + 1) << 128 | int(seed_key(seed)) << 64 | part << 32
+    purpose_number = get_args(Purpose).index(purpose) + 1
+    return purpose_number << 128 | int(seed_key(seed)) << 64 | part << 32

@@ -31,7 +31,7 @@ from numpy.typing import NDArray
 
 from clinic_env import Terms, features
 from clinic_env.arrays import Floats
-from clinic_env.clinic.terms import Room
+from clinic_env.clinic.calendar import Room
 from solvers import overtime
 from solvers.builder import ABSENT, Index, MatrixBuilder, entries_of
 

@@ -14,6 +14,7 @@ BOOKINGS: tuple[Booking, ...] = get_args(Booking)
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 AnyCaseWeekday = Annotated[Weekday, BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day)]
+LEVEL_CUT_OFF = 6  # standard deviations of the drifting level's logarithm, beyond which the tail is below 1e-9
 
 Price = Annotated[float, Field(ge=0, le=limits.PRICE, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
@@ -252,10 +253,9 @@ class Clinic(Section):
         parts = sum(len(patients.visit) for patients in self.outpatient)
         if (self.days + self.lead_days) * parts > limits.CELLS:
             raise ValueError(f"(days + lead days) x the days of all visits is above the limit of {limits.CELLS:,}")
-        for day, (taken, is_open) in enumerate(
-            zip(self.booked_at_start, self.open_days(len(self.booked_at_start) + 1)[1:], strict=True), 1
-        ):
-            if taken and not is_open:
+        is_open = self.open_days(len(self.booked_at_start) + 1)
+        for day, taken in enumerate(self.booked_at_start, 1):
+            if taken and not is_open[day]:
                 raise ValueError(
                     f"booked_at_start.{day}: must be 0, as the clinic is closed {day} days after the first"
                 )
@@ -271,8 +271,10 @@ class Clinic(Section):
 
     @property
     def highest_level(self) -> float:
-        """The most by which drift multiplies the rates. It is cut off where the tail falls to 1e-9."""
-        return float(np.exp(6 * self.drift.spread - self.drift.spread**2 / 2)) if self.drift else 1.0
+        """The most by which drift multiplies the rates."""
+        if not self.drift:
+            return 1.0
+        return float(np.exp(LEVEL_CUT_OFF * self.drift.spread - self.drift.spread**2 / 2))
 
     @property
     def has_visits(self) -> bool:
@@ -281,6 +283,7 @@ class Clinic(Section):
 
     @property
     def lead_days(self) -> int:
+        """How many days ahead a patient can be booked."""
         return len(self.outpatient[0].on_arrival.book_cost)
 
     @property
@@ -302,9 +305,11 @@ class Clinic(Section):
         return bool(self.closed_days) or any(stream.weekday for stream in self.streams)
 
     def stages(self, booking: Booking) -> int:
+        """The stages of the queue under a booking rule. On arrival there is one."""
         return self.queue_days if check_booking(booking) == "postponed" else 1
 
     def slots_for(self, booking: Booking) -> Slots:
+        """The slots that are set aside under a booking rule. A clinic that lacks them is refused."""
         slots: Slots | None = getattr(self.slots, check_booking(booking))
         if slots is None:
             raise InputError(

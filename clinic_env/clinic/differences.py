@@ -1,4 +1,4 @@
-"""Clinics compared by their content. Names never count."""
+"""Where two clinics differ, and which preset is nearest to one. Their content counts, and their names never do."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -12,7 +12,8 @@ NEAR = 4  # a clinic that differs from a preset in at most this many fields, slo
 
 def differences(first: Clinic, second: Clinic, booking: Booking) -> list[str]:
     """The dotted paths of the fields that differ, of those that matter under the rule."""
-    one, other = (dict(_fields(clinic, booking)) for clinic in (first, second))
+    one = dict(_fields(first, booking))
+    other = dict(_fields(second, booking))
     return [path for path in one | other if one.get(path) != other.get(path)]
 
 
@@ -23,6 +24,7 @@ def nearest_presets(clinic: Clinic, booking: Booking) -> list[tuple[str, list[st
 
 
 def besides_slots(paths: list[str]) -> list[str]:
+    """The differences that are not in the reserved slots."""
     return [path for path in paths if not path.startswith("slots")]
 
 
@@ -35,24 +37,34 @@ def values_by_key(clinic: dict[str, Any]) -> dict[str, list[Any]]:
     """A clinic's plain data by dotted keys without class names, each with the values of all classes."""
     found: dict[str, list[Any]] = {}
     for key, value in clinic.items():
-        for each in value if key == "outpatient" else [value]:
-            inner = (
-                {f"{key}.{k}": v for k, v in values_by_key(each).items()} if isinstance(each, dict) else {key: [each]}
-            )
-            for path, values in inner.items():
-                found.setdefault(path, []).extend(values)
+        entries = value if key == "outpatient" else [value]
+        for entry in entries:
+            if isinstance(entry, dict):
+                for inner_key, values in values_by_key(entry).items():
+                    found.setdefault(f"{key}.{inner_key}", []).extend(values)
+            else:
+                found.setdefault(key, []).append(entry)
     return found
 
 
 def _fields(clinic: Clinic, booking: Booking) -> Iterator[tuple[str, Any]]:
+    """The dotted path and the value of each field that matters under the rule. Classes go by their number."""
     passed_over = {"name", "origin", "observed_wait", *BOOKINGS} - {booking}
-    passed_over |= {"queue_days"} if booking == "on_arrival" else set()
-    passed_over |= set() if clinic.weekly else {"first_day"}
+    if booking == "on_arrival":
+        passed_over.add("queue_days")
+    if not clinic.weekly:
+        passed_over.add("first_day")
 
     def walk(table: dict[str, Any], path: str) -> Iterator[tuple[str, Any]]:
         for key, value in table.items():
-            inner = {str(n): each for n, each in enumerate(value, 1)} if key == "outpatient" else value
-            if key not in passed_over:
-                yield from walk(inner, f"{path}{key}.") if isinstance(inner, dict) else [(path + key, value)]
+            if key in passed_over:
+                continue
+            if key == "outpatient":
+                for number, patients in enumerate(value, 1):
+                    yield from walk(patients, f"{path}{key}.{number}.")
+            elif isinstance(value, dict):
+                yield from walk(value, f"{path}{key}.")
+            else:
+                yield path + key, value
 
     return walk(clinic.model_dump(), "")

@@ -44,12 +44,16 @@ def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | Non
 def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
     """The source's own data, still short and unchecked, with `changes` applied; and its name for messages."""
     if isinstance(source, Clinic):
-        data, origin = clinic_to_dict(source), f"clinic '{source.name}'"
+        data = clinic_to_dict(source)
+        origin = f"clinic '{source.name}'"
     elif isinstance(source, Mapping):
-        data, origin = copy.deepcopy(dict(source)), "clinic"
+        data = copy.deepcopy(dict(source))
+        origin = "clinic"
     else:
-        data, origin = _read(source), str(source)
-    origin += f" (after changing {', '.join(changes)})" if changes else ""
+        data = _read(source)
+        origin = str(source)
+    if changes:
+        origin += f" (after changing {', '.join(changes)})"
     for key, value in changes.items():
         if _reaches_into_a_table_left_out(data, key):
             _fill_in(data, origin)
@@ -71,13 +75,19 @@ def clinic_to_dict(clinic: Clinic) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Section):
         fields = type(value).model_fields
-        kept = {k: v for k, v in value if v is not None and not (fields[k].examples and v == fields[k].default)}
-        return {key: _plain(inner) for key, inner in kept.items()}
+        kept = {}
+        for key, inner in value:
+            is_feature_off = fields[key].examples and inner == fields[key].default
+            if inner is not None and not is_feature_off:
+                kept[key] = _plain(inner)
+        return kept
     return [_plain(each) for each in value] if isinstance(value, tuple | list) else value
 
 
 def _reaches_into_a_table_left_out(data: dict[str, Any], key: str) -> bool:
-    parts, classes = key.split("."), data.get("outpatient")
+    """Whether the key lies within a class's table of prices that a short file has yet to fill in."""
+    parts = key.split(".")
+    classes = data.get("outpatient")
     if len(parts) < 4 or parts[0] != "outpatient" or parts[2] not in BOOKINGS or not isinstance(classes, list):
         return False
     patients = classes[_index(classes, parts[1], key)]
@@ -102,7 +112,8 @@ def _validate(
     except ValidationError as invalid:
         # A misspelt key also leaves the right one missing; the misspelling is the cause.
         error = min(invalid.errors(), key=lambda found: found["type"] != "extra_forbidden")
-        where, cause = _place((*place, *error["loc"]), data), _explain(error, kind)
+        where = _place((*place, *error["loc"]), data)
+        cause = _explain(error, kind)
         raise InputError(": ".join(filter(None, [origin, where, cause]))) from None
 
 
@@ -155,7 +166,7 @@ def _explain(error: ErrorDetails, kind: type[Section]) -> str:
         short = {Clinic: ["lead_days"], Outpatient: ["target"]}.get(kind, [])
         return f"unknown key; {suggest(str(key), [*kind.model_fields, *short])}"
     if error["type"] == "missing":
-        return "is missing" + "; give it, or a target" * (error["loc"][-1] == "on_arrival")
+        return "is missing; give it, or a target" if error["loc"][-1] == "on_arrival" else "is missing"
     if error["type"] == "value_error":
         return str(error["ctx"]["error"])
     rule = error["msg"].removeprefix("Input ").replace("Tuple", "list").replace("tuple", "list")

@@ -59,15 +59,14 @@ def fill_in(data: dict[str, Any], check: Check) -> None:
             target = check(Target, patients.pop("target"), ("outpatient", number, "target"))
             waited = np.add.outer(nights, np.arange(1, lead_days + 1))
             book = target.wait_cost * (waited - 1) + target.late_cost * np.maximum(waited - target.days, 0)
-            book, refer = (
-                book + target.held_book_cost * nights[:, None],
-                target.refer_cost + target.held_refer_cost * nights,
-            )
+            book = book + target.held_book_cost * nights[:, None]
+            refer = target.refer_cost + target.held_refer_cost * nights
             patients.setdefault("on_arrival", {"refer_cost": target.refer_cost, "book_cost": _tidy(book[0])})
         elif number in given:
             # A night in the queue counts as a day's wait, and the prices go on rising by their last step.
             prices = np.array(given[number].book_cost)
-            later = prices[-1] + max(np.diff(prices, prepend=prices[0])[-1], 0) * nights[1:]
+            last_step = max(np.diff(prices, prepend=prices[0])[-1], 0)
+            later = prices[-1] + last_step * nights[1:]
             book = np.lib.stride_tricks.sliding_window_view(np.append(prices, later), len(prices))
             refer = np.full(len(nights), given[number].refer_cost)
         else:

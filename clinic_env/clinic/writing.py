@@ -27,7 +27,8 @@ def kept_short(clinic: Clinic, source: dict[str, Any]) -> dict[str, Any]:
     data = clinic_to_dict(clinic)
     for patients, given in zip(data["outpatient"], source["outpatient"], strict=True):
         if "target" in given:
-            data["lead_days"], patients["target"] = clinic.lead_days, given["target"]
+            data["lead_days"] = clinic.lead_days
+            patients["target"] = given["target"]
             for rule in set(BOOKINGS) - set(given):
                 del patients[rule]
     return data

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env import limits
-from clinic_env.clinic import Clinic
+from clinic_env.clinic import WEEKDAYS, Clinic
 from clinic_env.clinic.reading import check_clinic
 from clinic_env.demand.drift import draw_drifting, process_of
 from clinic_env.engine.arrivals import CountTables, count_tables, distribution, draw_paths
 from clinic_env.engine.chance import DEMAND, Key
+from clinic_env.engine.jit import direct
 from clinic_env.errors import InputError
 from clinic_env.seeds import Seed, episode_keys, seed_key
 
@@ -66,17 +67,18 @@ def check_batch(episodes: int, cells_each: int) -> None:
 
 
 def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], demand: Demand) -> Paths:
-    shape = (clinic.days, len(clinic.streams))
+    """The demand of the episodes with these keys. A replay goes by their numbers instead."""
     if isinstance(demand, Replay):
         _check_shape(demand.paths[0], clinic, "replayed demand")
         paths = demand.paths[numbers % len(demand.paths)]
         in_range = paths.size and paths.min() >= 0 and paths.max() <= limits.PATIENTS_A_DAY  # the array can be edited
         return paths if in_range else _counts(paths, "replayed demand")
-    paths = np.empty((len(keys), *shape), np.int32)
     if demand is None and clinic.drift:
         return drifting_paths(clinic, keys, 0, 0.0, clinic.drift.spread)
+    paths = np.empty((len(keys), clinic.days, len(clinic.streams)), np.int32)
     if demand is None:
-        draw_paths(tables_of(clinic), int(clinic.weekdays(1)[0]), keys, paths)
+        first_weekday = WEEKDAYS.index(clinic.first_day)
+        direct(draw_paths)(_count_tables(clinic), first_weekday, np.array(keys, Key), paths)
         return paths
     for episode, key in enumerate(episode_keys(keys, DEMAND)):
         path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")
@@ -104,11 +106,15 @@ def mean_demand(clinic: Clinic) -> NDArray[np.float64]:
 @lru_cache(maxsize=32)
 def cut_offs(clinic: Clinic) -> tuple[int, ...]:
     """(stream,): the largest count that the clinic's own rates can give on a day."""
-    return tuple(int(distribution(max(s.means) * clinic.highest_level, s.dispersion)[0][-1]) for s in clinic.streams)
+    largest = []
+    for stream in clinic.streams:
+        counts, _ = distribution(max(stream.means) * clinic.highest_level, stream.dispersion)
+        largest.append(int(counts[-1]))
+    return tuple(largest)
 
 
 @lru_cache(maxsize=8)
-def tables_of(clinic: Clinic) -> CountTables:
+def _count_tables(clinic: Clinic) -> CountTables:
     check_clinic(clinic)
     return count_tables(mean_demand(clinic), [stream.dispersion for stream in clinic.streams])
 

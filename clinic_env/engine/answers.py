@@ -1,159 +1,143 @@
-"""One step a request: the on-arrival rule, in which a cohort is a class."""
+"""The steps that answer one patient, and call the next.
 
-from typing import NamedTuple
+On arrival, a cohort is a class, and requests come in a random order. Under the postponed rule the day's queue is
+answered in `Turns`, and a patient may also be held. Each step takes `turns` as an argument of its own, which is None on
+arrival, so that numba drops the other rule's branch.
 
-import numpy as np
-from numpy.typing import NDArray
+An answer is 0 to refer, or a number of days ahead to book. The answer after the last lead day holds.
+"""
 
-from clinic_env.arrays import Floats, Ints
-from clinic_env.engine.chance import ORDER, POLICY, Key, branch, uniform
-from clinic_env.engine.jit import compiled, inlined
-from clinic_env.engine.observations import observe_request
-from clinic_env.engine.transition import book, close_day, open_day, refer, start_episode, today
-from clinic_env.engine.types import ANSWERED, DAY, ENTERED, REQUEST, Lanes, Rules
+from clinic_env.engine.chance import ORDER, daily_key, uniform
+from clinic_env.engine.jit import inlined, unsigned
+from clinic_env.engine.transition import book, booked_column, close_day, open_day, refer, todays_row
+from clinic_env.engine.types import ANSWERED, DAY, ENTERED, NOBODY, RELEASED, REQUEST, Lanes, Rules, Turns
 from clinic_env.engine.visits import most_that_fit
 
-
-class Step(NamedTuple):
-    """What an answer in each lane leads to."""
-
-    seen: NDArray[np.float32]  # (lane, entry)
-    masks: NDArray[np.int8]  # (lane, answer), flags. Gymnasium samples with masks of this type alone.
-    rewards: Floats  # (lane,)
-    ended: NDArray[np.bool_]  # (lane,)
-
-
-@compiled
-def start_requests(rules: Rules, lanes: Lanes, chosen: Ints, owed: Floats) -> None:
-    """`owed` receives the cost of any days that pass before the first request."""
-    for lane in chosen:
-        start_episode(rules, lanes, lane)
-        open_day(rules, lanes, lane)
-        owed[lane] = _next_request(rules, lanes, lane)
-
-
-@compiled
-def answer_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats) -> int:
-    """Book each lane's request, or refer it at lead day 0. Count the lanes still playing.
-
-    `owed` grows by the answer's price and by the other costs of each day that ends.
-    """
-    playing = 0
-    for lane in range(len(lead_days)):
-        if lanes.status[lane, REQUEST] >= 0:
-            owed[lane] += answer(rules, lanes, lane, lead_days[lane])
-            playing += lanes.status[lane, REQUEST] >= 0
-    return playing
-
-
-@inlined
-def fits(rules: Rules, lanes: Lanes, lane: int, lead: int) -> bool:
-    """Whether the waiting request can be booked on that lead day."""
-    day = min(lanes.status[lane, DAY], rules.days - 1)
-    return most_that_fit(rules.visits, lanes.free[lane], day, max(lanes.status[lane, REQUEST], 0), lead) > 0
-
-
-@compiled
-def fill_masks(rules: Rules, lanes: Lanes, masks: NDArray[np.int8]) -> None:
-    """Fill `masks`: (lane, referral and the lead days)."""
-    for lane in range(len(masks)):
-        _fill_mask(rules, lanes, lane, masks)
-
-
-@inlined
-def _fill_mask(rules: Rules, lanes: Lanes, lane: int, masks: NDArray[np.int8]) -> None:
-    masks[lane, 0] = True
-    for lead in range(rules.lead_days):
-        masks[lane, lead + 1] = fits(rules, lanes, lane, lead)
+REFER = 0
 
 
 @inlined
 def answer(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
-    price = enter(rules, lanes, lane, lead_day if lead_day > 0 and fits(rules, lanes, lane, lead_day - 1) else 0)
-    return price + _next_request(rules, lanes, lane)
+    """On arrival, book the waiting request so many days ahead, or refer it at 0 or if that day is full.
+
+    Then draw the next request. Return the answer's price, and the other costs of each day that ends.
+    """
+    return answer_patient(None, rules, lanes, lane, lead_day)
 
 
 @inlined
-def enter(rules: Rules, lanes: Lanes, lane: int, lead_day: int) -> float:
-    """Book the waiting request on a lead day that it fits, or refer it at 0. Return the price."""
-    cohort = lanes.status[lane, REQUEST]
-    if lead_day:
-        book(rules, lanes, lane, cohort, lead_day - 1, 1)
-        column = rules.columns.booked + cohort * rules.lead_days + lead_day - 1
-    else:
+def answer_patient(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int, choice: int) -> float:
+    """`answer` under either rule. An answer that is not allowed refers the patient."""
+    cohort = unsigned(lanes.status[lane, REQUEST])
+    if choice <= REFER or not is_allowed(turns, rules, lanes, lane, choice):
         refer(rules, lanes, lane, cohort, 1)
-        column = rules.columns.referred + cohort
-    lanes.status[lane, ANSWERED] += 1
-    lanes.status[lane, ENTERED] = lanes.status[lane, DAY] * rules.columns.width + column
-    return rules.price[column]
-
-
-@compiled
-def play_requests(rules: Rules, lanes: Lanes, lead_days: Ints, owed: Floats, step: Step) -> None:
-    """`answer_requests` as a step of the envs. The rewards settle what is `owed`."""
-    for lane in range(len(lead_days)):
-        cost, owed[lane], lanes.status[lane, ENTERED] = owed[lane], 0.0, -1
-        if lanes.status[lane, REQUEST] >= 0:
-            cost += answer(rules, lanes, lane, lead_days[lane])
-        step.rewards[lane], step.ended[lane] = -cost, lanes.status[lane, REQUEST] < 0
-        observe_request(rules, lanes, lane, step.seen)
-        _fill_mask(rules, lanes, lane, step.masks)
-
-
-@compiled
-def first_infeasible(rules: Rules, lanes: Lanes, lead_days: Ints) -> int:
-    """The first lane whose answer is no lead day or names a full one; or -1."""
-    for lane in range(len(lead_days)):
-        lead = lead_days[lane] - 1
-        answers = lanes.status[lane, REQUEST] >= 0 and lead != -1
-        if answers and not (0 <= lead < rules.lead_days and fits(rules, lanes, lane, lead)):
-            return lane
-    return -1
-
-
-@compiled
-def policy_keys(lanes: Lanes, keys: NDArray[Key]) -> None:
-    """A key for the random choices of each lane's present decision."""
-    for lane in range(len(keys)):
-        day = branch(branch(lanes.key[lane], POLICY), lanes.status[lane, DAY])
-        keys[lane] = branch(day, lanes.status[lane, ANSWERED])
+        price = _note_answer(rules, lanes, lane, rules.columns.referred + cohort)
+    elif choice <= rules.lead_days:
+        book(rules, lanes, lane, cohort, choice - 1, 1)
+        price = _note_answer(rules, lanes, lane, booked_column(rules, cohort, choice - 1))
+    else:
+        _hold(turns, lane, cohort)
+        price = 0.0
+    return price + call_next_patient(turns, rules, lanes, lane)
 
 
 @inlined
-def _next_request(rules: Rules, lanes: Lanes, lane: int) -> float:
-    """Draw one of today's remaining requests, ending days until there is one. Return their unpaid cost."""
+def is_allowed(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int, choice: int) -> bool:
+    """Whether the waiting patient can be given this answer, which books or holds."""
+    day = min(lanes.status[lane, DAY], rules.days - 1)
+    cohort = lanes.status[lane, REQUEST]
+    lead = unsigned(choice - 1)
+    if turns is None:
+        return most_that_fit(rules.visits, lanes.free[lane], day, max(cohort, 0), lead) > 0
+    if choice > rules.lead_days:
+        is_last_stage = cohort % rules.stages == rules.stages - 1
+        return not is_last_stage and day < rules.days - 1
+    # The released slots count as free while the visit is tried.
+    lanes.free[lane, 0] += lanes.status[lane, RELEASED]
+    fits = most_that_fit(rules.visits, lanes.free[lane], day, max(cohort, 0), lead) > 0
+    lanes.free[lane, 0] -= lanes.status[lane, RELEASED]
+    return fits
+
+
+@inlined
+def call_next_patient(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int) -> float:
+    """Call the next patient, ending days until there is one. Return the cost of those days, less their answers'."""
     unpaid = 0.0
-    while True:
-        waiting = 0
-        for patient_class in range(rules.classes):
-            waiting += lanes.queue[lane, patient_class]
-        if waiting:
-            break
-        unpaid -= paid_today(rules, lanes, lane)
+    while not call_patient_today(turns, rules, lanes, lane):
+        unpaid -= price_of_answers(rules, lanes, lane)
         unpaid += close_day(rules, lanes, lane)
         if lanes.status[lane, DAY] == rules.days:
-            lanes.status[lane, REQUEST] = -1
-            return unpaid
-        open_day(rules, lanes, lane)
-    lanes.status[lane, REQUEST] = draw_request(rules, lanes, lane, waiting)
+            break
+        open_answered_day(turns, rules, lanes, lane)
     return unpaid
 
 
 @inlined
+def call_patient_today(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int) -> bool:
+    """Let the next of today's patients wait for an answer. Return whether there is one."""
+    called = NOBODY
+    if turns is None:
+        waiting = 0
+        for patient_class in range(rules.classes):
+            waiting += lanes.queue[lane, patient_class]
+        if waiting:
+            called = draw_request(rules, lanes, lane, waiting)
+    else:
+        for cohort in turns.order:
+            if lanes.queue[lane, cohort] > turns.held[lane, cohort]:
+                called = cohort
+                break
+    lanes.status[lane, REQUEST] = called
+    return called != NOBODY
+
+
+@inlined
 def draw_request(rules: Rules, lanes: Lanes, lane: int, waiting: int) -> int:
-    """The class of the next of today's `waiting` requests."""
-    luck = branch(branch(lanes.key[lane], ORDER), lanes.status[lane, DAY])
-    place, chosen = int(uniform(luck, lanes.status[lane, ANSWERED]) * waiting), 0
+    """The class of the next of today's `waiting` requests, each of which is as likely to come next as any other."""
+    key = daily_key(lanes.key[lane], ORDER, lanes.status[lane, DAY])
+    place = int(uniform(key, lanes.status[lane, ANSWERED]) * waiting)
+    chosen = 0
     for patient_class in range(rules.classes - 1):
         place -= lanes.queue[lane, patient_class]
-        chosen += place >= 0
+        if place >= 0:
+            chosen += 1
     return chosen
 
 
 @inlined
-def paid_today(rules: Rules, lanes: Lanes, lane: int) -> float:
-    """The price of today's answers. Holds and no-shows, whose columns lie between, are not yet counted."""
-    paid, row = 0.0, today(lanes, lane)
-    for column in range(rules.columns.referred, rules.columns.width):
+def open_answered_day(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int) -> None:
+    """`open_day`, on which nobody has been held yet."""
+    open_day(rules, lanes, lane)
+    if turns is not None:
+        for cohort in range(lanes.queue.shape[1]):
+            turns.held[lane, cohort] = 0
+
+
+@inlined
+def price_of_answers(rules: Rules, lanes: Lanes, lane: int) -> float:
+    """The price of today's referrals and bookings, each of which was paid as it was made."""
+    row = todays_row(lanes, lane)
+    cohorts = lanes.queue.shape[1]
+    paid = 0.0
+    for cohort in range(cohorts):
+        column = unsigned(rules.columns.referred + cohort)
         paid += rules.price[column] * lanes.rows[lane, row, column]
+    for cohort in range(cohorts):
+        for lead in range(rules.lead_days):
+            column = booked_column(rules, cohort, lead)
+            paid += rules.price[column] * lanes.rows[lane, row, column]
     return paid
+
+
+@inlined
+def _note_answer(rules: Rules, lanes: Lanes, lane: int, column: int) -> float:
+    """Note that an answer was counted in this column of the ledger, and return its price."""
+    lanes.status[lane, ANSWERED] += 1
+    lanes.status[lane, ENTERED] = lanes.status[lane, DAY] * rules.columns.width + column
+    return rules.price[unsigned(column)]
+
+
+@inlined
+def _hold(turns: Turns | None, lane: int, cohort: int) -> None:
+    if turns is not None:
+        turns.held[lane, cohort] += 1

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.engine.chance import DEMAND, Key, branch, uniform
-from clinic_env.engine.jit import compiled
+from clinic_env.engine.jit import compiled, unsigned
 
 TAIL = 1e-9  # the chance of a count beyond the cut-off is below this
-GUIDE = 512  # entries in a distribution's index
+GUIDE = 512  # a distribution's guide has this many entries, each of which says where a search may begin
 
 
 class CountTables(NamedTuple):
@@ -36,7 +36,9 @@ def distribution(mean: float, dispersion: float) -> tuple[NDArray[np.int64], NDA
 def count_tables(means: NDArray[np.float64], dispersions: list[float]) -> CountTables:
     """Tables for `means`: (weekday, stream), patients a day."""
     guide = np.empty((*means.shape, GUIDE), np.int64)
-    cumulatives, counts, offset = [], [], 0
+    cumulatives = []
+    counts = []
+    offset = 0
     for (weekday, stream), mean in np.ndenumerate(means):
         if weekday and mean == means[0, stream]:
             guide[weekday, stream] = guide[0, stream]
@@ -60,7 +62,7 @@ def draw_paths(tables: CountTables, first_weekday: int, keys: NDArray[Key], path
             weekday = first_weekday
             for day in range(paths.shape[1]):
                 draw = uniform(key, day)
-                entry = tables.guide[weekday, stream, int(draw * GUIDE)]
+                entry = unsigned(tables.guide[weekday, stream, unsigned(int(draw * GUIDE))])
                 while draw >= tables.cumulative[entry]:
                     entry += 1
                 paths[episode, day, stream] = tables.patients[entry]

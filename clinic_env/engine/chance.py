@@ -1,8 +1,8 @@
 """Random numbers addressed by a key and a counter, with no generator to carry.
 
 A draw depends only on its address: seed, episode, purpose, day and index. So every policy meets the same
-patients however episodes are batched, and copying an env copies its luck. The mixer is SplitMix64's
-(Steele, Lea and Flood, 2014).
+patients however episodes are batched, and a copy of an env draws what the original will. The mixer is SplitMix64's
+(Steele, Lea and Flood, 2014). Counts are drawn by inverting their distribution, so that each takes one uniform number.
 """
 
 import math
@@ -16,7 +16,10 @@ from clinic_env.engine.jit import compiled, inlined
 DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION, LEVEL = range(7)
 
 Key = np.uint64
-LISTED = 16  # counts in a binomial table
+TABLED_COUNTS = 16  # the counts, from 0, that a binomial table holds
+TABLED_CHANCES = 0.9  # from this chance on, the table's arithmetic loses precision
+NEGLIGIBLE_MASS = 1e-18  # a count in the upper tail with a lower chance than this is never drawn
+TAIL_DEVIATIONS = 8.0  # nor is one that lies more standard deviations than this below the mean
 
 
 @inlined
@@ -34,6 +37,12 @@ def uniform(key: Key, counter: int) -> float:
     return float(np.int64(branch(key, counter) >> np.uint64(11))) * 2.0**-53
 
 
+@inlined
+def daily_key(episode_key: Key, purpose: int, day: int) -> Key:
+    """The key of the numbers that an episode draws for one purpose on one day."""
+    return branch(branch(episode_key, purpose), day)
+
+
 @compiled
 def branch_all(keys: NDArray[Key], counters: NDArray[np.int64], children: NDArray[Key]) -> None:
     for lane in range(len(keys)):
@@ -49,38 +58,44 @@ def binomial(trials: int, chance: float, draw: float) -> int:
         return trials
     odds = chance / (1.0 - chance)
     # Counting up from far in the lower tail, not from 0, keeps large cohorts quick and clear of underflow.
-    count, log_mass = 0, trials * math.log1p(-chance)
+    count = 0
+    log_mass = trials * math.log1p(-chance)
     if log_mass < -60.0:
         mean = trials * chance
-        count = max(0, int(mean - 8.0 * math.sqrt(mean * (1.0 - chance)) - 8.0 * chance))
+        count = max(0, int(mean - TAIL_DEVIATIONS * math.sqrt(mean * (1.0 - chance)) - TAIL_DEVIATIONS * chance))
         ways = math.lgamma(trials + 1.0) - math.lgamma(count + 1.0) - math.lgamma(trials - count + 1.0)
         log_mass += ways + count * math.log(odds)
     mass = math.exp(log_mass)
-    while draw >= mass and count < trials and (mass > 1e-18 or count < trials * chance):
+    while draw >= mass and count < trials and (mass > NEGLIGIBLE_MASS or count < trials * chance):
         draw -= mass
         mass *= odds * (trials - count) / (count + 1)
         count += 1
     return count
 
 
-def binomial_tables(chances: NDArray[np.float64], most: int) -> NDArray[np.float64]:
-    """(chance, trials below `most`, count below `LISTED`): the chance of at most that count."""
-    trials, counts = np.arange(most)[:, None], np.arange(LISTED)
-    chance = np.where(chances < 0.9, chances, 0)[:, None, None]
+def binomial_tables(chances: NDArray[np.float64], most_trials: int) -> NDArray[np.float64]:
+    """(chance, trials, count): the chance of at most that count. It is all 0 for a chance that is not tabled."""
+    trials = np.arange(most_trials)[:, None]
+    counts = np.arange(TABLED_COUNTS)
+    is_tabled = (chances < TABLED_CHANCES)[:, None, None]
+    chance = np.where(is_tabled, chances[:, None, None], 0)
+    # The mass of each count over that of the count before it.
     ratios = chance / (1 - chance) * np.maximum(trials - counts + 1, 0) / np.maximum(counts, 1)
-    below = np.cumsum((1 - chance) ** trials * np.cumprod(np.where(counts, ratios, 1), axis=2), axis=2)
-    return np.where(counts < trials, below, 2.0) * (chances < 0.9)[:, None, None]
+    masses = (1 - chance) ** trials * np.cumprod(np.where(counts, ratios, 1), axis=2)
+    at_most = np.where(counts < trials, np.cumsum(masses, axis=2), 2.0)  # rounding cannot carry a draw past `trials`
+    return np.where(is_tabled, at_most, 0.0)
 
 
 @inlined
-def listed_binomial(table: NDArray[np.float64], trials: int, chance: float, draw: float) -> int:
-    """`binomial`, by one of `binomial_tables` where that reaches. Counting without a branch is five times as quick."""
-    count = LISTED
+def tabled_binomial(table: NDArray[np.float64], trials: int, chance: float, draw: float) -> int:
+    """`binomial`, read from one of `binomial_tables` where that reaches. It is five times as quick."""
+    count = TABLED_COUNTS
     if 0 <= trials < len(table):
         count = 0
-        for entry in range(LISTED):
-            count += draw >= table[trials, entry]
-    return count if count < LISTED else binomial(trials, chance, draw)
+        for entry in range(TABLED_COUNTS):
+            if draw >= table[trials, entry]:
+                count += 1
+    return count if count < TABLED_COUNTS else binomial(trials, chance, draw)
 
 
 @compiled
@@ -88,9 +103,9 @@ def poisson(mean: float, draw: float) -> int:
     """The Poisson count that the uniform number `draw` stands for, counted up as in `binomial`."""
     if mean <= 0.0:
         return 0
-    count = max(0, int(mean - 8.0 * math.sqrt(mean)))
+    count = max(0, int(mean - TAIL_DEVIATIONS * math.sqrt(mean)))
     mass = math.exp(count * math.log(mean) - mean - math.lgamma(count + 1.0))
-    while draw >= mass and (mass > 1e-18 or count < mean):
+    while draw >= mass and (mass > NEGLIGIBLE_MASS or count < mean):
         draw -= mass
         count += 1
         mass *= mean / count
@@ -99,20 +114,25 @@ def poisson(mean: float, draw: float) -> int:
 
 @inlined
 def standard_normal(key: Key, counter: int) -> float:
-    """From a stream's numbers `counter` and `counter + 1`."""
-    return math.sqrt(-2.0 * math.log(1.0 - uniform(key, counter))) * math.cos(2.0 * math.pi * uniform(key, counter + 1))
+    """A normal number by the method of Box and Muller, from a stream's numbers `counter` and `counter + 1`."""
+    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(key, counter)))
+    return radius * math.cos(2.0 * math.pi * uniform(key, counter + 1))
 
 
 @compiled
 def gamma(shape: float, key: Key) -> float:
     """A gamma number of scale 1, by Marsaglia and Tsang's method (2000). Near shapes give near numbers."""
-    boost = uniform(key, 0) ** (1.0 / shape) if shape < 1.0 else 1.0
-    middle, counter = shape + (shape < 1.0) - 1.0 / 3.0, 1
+    boost = 1.0
+    if shape < 1.0:  # the method needs a shape from 1 up, and this factor takes the result back
+        boost = uniform(key, 0) ** (1.0 / shape)
+        shape += 1.0
+    middle = shape - 1.0 / 3.0
+    counter = 1
     while True:
         normal = standard_normal(key, counter)
         cube = (1.0 + normal / math.sqrt(9.0 * middle)) ** 3
-        if cube > 0.0 and math.log(1.0 - uniform(key, counter + 2)) < normal**2 / 2 + middle * (
-            1.0 - cube + math.log(cube)
-        ):
-            return boost * middle * cube
+        if cube > 0.0:
+            log_acceptance = normal**2 / 2 + middle * (1.0 - cube + math.log(cube))
+            if math.log(1.0 - uniform(key, counter + 2)) < log_acceptance:
+                return boost * middle * cube
         counter += 3

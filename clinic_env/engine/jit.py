@@ -1,12 +1,10 @@
 """The decorators that compile a function with numba.
 
-`_nrt`, `Dispatcher.compile`, the names of cache files and parts of `pipelines.py` are not numba's public interface. So
-its range of versions is narrow, and each has a test.
+A *loop* is called from Python and runs over a batch. A *step* is called from a loop and is compiled into it. Neither
+checks its indices, and neither may allocate an array.
 """
 
-import hashlib
-import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,21 +12,20 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from clinic_env.engine.numba_internals import LoopCompiler, StepCompiler
+from clinic_env.engine import numba_internals
+from clinic_env.engine.source_digest import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
-_IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
-# `_nrt`: reference counts on the shared tables would cost more than the work, and threads would fight over them.
-SHARED = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-LOOP = SHARED | {"pipeline_class": LoopCompiler, "nogil": True, "forceinline": False}
-STEP = SHARED | {"pipeline_class": StepCompiler, "forceinline": True}
+_COMMON = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_NO_ALLOCATION = numba_internals.without_reference_counts()
+LOOP = _COMMON | _NO_ALLOCATION | numba_internals.loop_compiler() | {"nogil": True, "forceinline": False}
+STEP = _COMMON | _NO_ALLOCATION | numba_internals.step_compiler() | {"forceinline": True}
 
 
 def compiled(function: Function) -> Function:
-    """Compile a loop that Python calls. It releases the GIL and cannot allocate: pass it scratch arrays."""
-    return _compile(function)
+    """Compile a loop that Python calls. It releases the GIL and cannot allocate, so pass it scratch arrays."""
+    return _compile(function, LOOP)
 
 
 def inlined(function: Function) -> Function:
@@ -47,63 +44,40 @@ def vectorised(function: Function) -> Function:
 
 def threaded(function: Function) -> Function:
     """Compile a function whose `numba.prange` loop runs on numba's threads. It may allocate."""
-    return _compile(function, parallel=True, _nrt=True)
+    options = {name: value for name, value in LOOP.items() if name not in _NO_ALLOCATION}
+    return _compile(function, options | {"parallel": True})
+
+
+@inlined
+def unsigned(index: int) -> int:
+    """An index that is never negative, in a form that tells the compiler so. Every such index keeps its value.
+
+    The compiler otherwise tests each index for counting from the end, which takes a fifth of a day's step.
+    """
+    return index & 0x7FFF_FFFF
 
 
 @cache
-def direct(function: Function, kind: Hashable = None) -> Function:
+def direct(function: Function, variant: Hashable = None) -> Function:
     """A compiled function without numba's check of its arguments' types, which costs ten times a day's step.
 
-    Every call must pass the same types as the first of its `kind`: the same dtypes, and arrays in C order.
+    Every call must pass the same types as the first call of its `variant`: the same dtypes, and arrays in C order.
     """
     entry: Any = None
 
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            build = getattr(function, "compile", None)  # absent under NUMBA_DISABLE_JIT
-            entry = build(tuple(map(numba.typeof, arguments))) if build else function
+            entry = numba_internals.entry_point(function, arguments)
         return entry(*arguments)
 
     return cast(Function, call)
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # numba sees an edit only in a function's own file, not in those it calls. Cache files are named after
-    # __qualname__, so a digest there keeps an edited model from running stale machine code.
-    function.__qualname__ += "_" + _digest(function.__module__, Path(function.__code__.co_filename).absolute())
-    options = LOOP | options
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    # numba names its cache files after __qualname__.
+    function.__qualname__ += "_" + source_digest(function.__module__, Path(function.__code__.co_filename).absolute())
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
         return cast(Function, numba.njit(**options)(function))
-
-
-@cache
-def _digest(module: str, path: Path) -> str:
-    """Of a source file and of all that it imports, however indirectly, from its own tree or from ours."""
-    own = path.parents[module.count(".") + (path.name == "__init__.py")]
-    sources, waiting = {}, [(module, path)]
-    while waiting:
-        module, path = waiting.pop()
-        if path in sources or not path.is_file():
-            continue
-        sources[path] = path.read_bytes()
-        for name in _imports(sources[path].decode(errors="replace"), module, path):
-            top, root = name.partition(".")[0], own
-            if top in PACKAGES:
-                root = Path(__file__).parents[2]
-            elif own.name.endswith("-packages") and top != module.partition(".")[0]:
-                continue  # another library
-            place = root.joinpath(*name.split("."))
-            waiting += [(name, place.with_suffix(".py")), (name, place / "__init__.py")]
-    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()[:8]
-
-
-def _imports(source: str, module: str, path: Path) -> Iterator[str]:
-    """The names that may be modules, in a file's imports. Parsing it properly would slow every start."""
-    package = module.split(".")[: None if path.name == "__init__.py" else -1]
-    for dots, parent, names in _IMPORT.findall(source):
-        prefix = [*(package[: len(package) + 1 - len(dots)] if dots else []), *filter(None, [parent])]
-        yield from filter(None, [".".join(prefix)])
-        yield from (".".join([*prefix, name]) for name in re.findall(r"\w[\w.]*", names))

@@ -1,78 +1,85 @@
-"""Changes to numba's compiler that save time and leave every result as it is. The model can be read without them."""
+"""The parts of numba that are not its public interface, and what we use in their place where one is missing.
+
+Each saves time, and none changes a result. So a new numba can make us slower, but it cannot make us wrong, and the
+model can be read without this file.
+"""
 
 import gc
+from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
-from numba.core import ir, types
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.typed_passes import NopythonRewrites
+import numba
 
 
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _IndexFromStart(FunctionPass):
-    """Read an array's indices as unsigned. Testing each for counting from the end takes a fifth of a day's step."""
-
-    _name = "clinic_env_index_from_start"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for node, signature in list(state.calltypes.items()):
-            indexes = isinstance(node, ir.SetItem) or getattr(node, "op", None) == "getitem"
-            if indexes and isinstance(signature.args[0], types.Array):
-                array, index, *value = state.calltypes.pop(node).args
-                state.calltypes[node] = signature.replace(args=(array, _unsigned(index), *value))
-        return True
+def _find(module: str, name: str, *attributes: str) -> Any:
+    """A class of numba's, or None unless it exists and has all these attributes."""
+    try:
+        found = getattr(import_module(module), name)
+    except (ImportError, AttributeError):
+        return None
+    return found if all(hasattr(found, attribute) for attribute in attributes) else None
 
 
-def _unsigned(index: Any) -> Any:
-    if isinstance(index, types.BaseTuple):
-        return types.Tuple.from_types([_unsigned(each) for each in index])
-    return types.uintp if isinstance(index, types.Integer) else index
+def without_reference_counts() -> dict[str, Any]:
+    """The option by which a function counts no references to its arrays, and so cannot allocate any.
+
+    Counting references to the shared tables costs more than a day's work, and threads would fight over the counts.
+    """
+    return {"_nrt": False} if _find("numba.core.cpu", "CPUTargetOptions", "_nrt") else {}
 
 
-class _Compiler(Compiler):
-    def define_pipelines(self) -> Any:
-        """Other packages' functions, and so a user's, keep Python's negative indices."""
-        (passes,) = super().define_pipelines()
-        if self.state.func_id.modname.startswith("clinic_env.") and not self.state.flags.auto_parallel.enabled:
-            passes.add_pass_after(_IndexFromStart, NopythonRewrites)
-            passes.finalize()
-        return [passes]
+def loop_compiler() -> dict[str, Any]:
+    """The option that pauses the garbage collector while a loop compiles, which saves a tenth of the time."""
+    compiler = _find("numba.core.compiler", "Compiler", "compile_extra")
+    if compiler is None:
+        return {}
+
+    class LoopCompiler(compiler):  # type: ignore[misc, valid-type]
+        def compile_extra(self, function: Any) -> Any:
+            was_collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile_extra(function)
+            finally:
+                if was_collecting:
+                    gc.enable()
+
+    return {"pipeline_class": LoopCompiler}
 
 
-class LoopCompiler(_Compiler):
-    """The garbage collector is paused, as it would take a tenth of the time."""
+def step_compiler() -> dict[str, Any]:
+    """The option by which a step gets no machine code of its own. It runs only within the loops that call it."""
+    compiler = _find("numba.core.compiler", "Compiler", "compile_extra")
+    needed = ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking", "_finalized")
+    library = _find("numba.core.codegen", "JITCodeLibrary", *needed)
+    if compiler is None or library is None or "_final_module" not in library.__init__.__code__.co_names:
+        return {}
 
-    def compile_extra(self, function: Any) -> Any:
-        collects = gc.isenabled()
-        gc.disable()
-        try:
+    class StepLibrary(library):  # type: ignore[misc, valid-type]
+        def _optimize_final_module(self) -> None:
+            pass
+
+        def _finalize_final_module(self) -> None:
+            self._finalized = True
+            self._get_module_for_linking()  # keeps a copy for the callers
+            for function in self._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+            super()._finalize_final_module()
+
+    class StepCompiler(compiler):  # type: ignore[misc, valid-type]
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
             return super().compile_extra(function)
-        finally:
-            if collects:
-                gc.enable()
+
+    return {"pipeline_class": StepCompiler}
 
 
-class _StepLibrary(JITCodeLibrary):
-    """A step runs only within the loops that call it. So it is neither optimised nor made into machine code alone."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # keeps a copy for its callers
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-        super()._finalize_final_module()
-
-
-class StepCompiler(_Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
+def entry_point(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """The machine code of a compiled function for arguments of these types, or else the function itself."""
+    compile_for = getattr(function, "compile", None)  # also absent under NUMBA_DISABLE_JIT
+    if compile_for is None:
+        return function
+    entry = compile_for(tuple(map(numba.typeof, arguments)))
+    return entry if callable(entry) else function

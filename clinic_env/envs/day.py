@@ -32,7 +32,7 @@ class ClinicDayEnv(ClinicEnv):
     | one for each class and stage but the last | the share of that cohort to hold, to the nearest patient |
 
     Patients who are not held are assigned to days at the least cost within those levels, and the rest are
-    referred. Where visits differ, that assignment is greedy, by gain for each slot.
+    referred. Where visits differ, the env books first the patients who save most per slot, compared with a referral.
     Every action is feasible. `step` also takes a `Schedule` in whole patients.
 
     ## Observation Space
@@ -93,8 +93,8 @@ class ClinicDayEnv(ClinicEnv):
         details: bool = False,
     ) -> None:
         super().__init__(clinic, booking, demand, render_mode, details)
-        self._shape = (self.simulation.action_size,)
-        self.action_space = Box(-1.0, 1.0, self._shape, np.float32)
+        self._action_shape = (self.simulation.action_size,)
+        self.action_space = Box(-1.0, 1.0, self._action_shape, np.float32)
 
     @property
     def state(self) -> DayState:
@@ -107,24 +107,30 @@ class ClinicDayEnv(ClinicEnv):
         With visits or overbooking there may be none. That is an error, unless the `nearest` will do.
         """
         self._check_playing("action_for()")
-        return levels_for(self.simulation, schedule, True, nearest)[0]
+        return levels_for(self.simulation, schedule, single=True, nearest=nearest)[0]
 
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        seen = self._start(seed, options)
-        return self._shown(seen)[0], self._info(None, single=True)
+        """Start an episode, and return its first observation and `info`."""
+        observations = self._start(seed, options)
+        return self._rescaled(observations)[0], self._info(None, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Play a day by an action or a `Schedule`."""
         self._check_playing("step()")
         simulation = self.simulation
         if isinstance(action, Schedule):
-            seen, costs = simulation.schedule(action, single=True)
+            observations, costs = simulation.schedule(action, single=True)
         else:
-            seen, costs = simulation.act(as_action(action, self._shape)[None])
-        self._playing = simulation.day < simulation.rules.days
-        self._read_meters()
-        return self._shown(seen)[0], -costs.item(), not self._playing, False, self._info(None, single=True)
+            observations, costs = simulation.act(as_action(action, self._action_shape)[None])
+        terminated = simulation.day == simulation.rules.days
+        self._playing = not terminated
+        info = {}
+        if self.ledger_sums:
+            self._update_ledger_sums()
+            info = self._info(None, single=True)
+        return self._rescaled(observations)[0], -costs.item(), terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
         return DaySimulation(clinic, self.booking, 1, demand)

@@ -15,27 +15,37 @@ BY_CLASS = {"referred": "referred", "abandoned": "left", "booked": "booked", "da
 
 
 def detail_weights(clinic: Clinic, booking: Booking) -> Weights:
-    """Every cause has a reading, so that the keys are the same in all clinics."""
-    terms, classes = terms_of(clinic, booking), len(clinic.outpatient)
-    by_class = np.zeros((len(BY_CLASS), classes, terms.columns.width))
-    for weights, (name, count) in zip(by_class, BY_CLASS.items(), strict=True):
-        for index in range(classes):
-            terms.block(weights[index], count)[index] = terms.waited if name == "days_waited" else 1
-    by_cause = [terms.prices.by_cause.get(cause, np.zeros(terms.columns.width)) for cause in CAUSES]
-    by_count = np.vstack([by_cause, *by_class])
-    return Weights(by_count[None], np.zeros((len(by_count), terms.window)))
+    """A sum for each cause of cost, and then those of `BY_CLASS` for each class.
+
+    A cause that the clinic lacks has a sum too, so that the keys are the same in all clinics.
+    """
+    terms = terms_of(clinic, booking)
+    width = terms.columns.width
+    by_count = [terms.prices.by_cause.get(cause, np.zeros(width)) for cause in CAUSES]
+    for name, count in BY_CLASS.items():
+        for patient_class in range(len(clinic.outpatient)):
+            weights = np.zeros(width)
+            terms.block(weights, count)[patient_class] = terms.waited if name == "days_waited" else 1
+            by_count.append(weights)
+    return Weights(np.array(by_count)[None], np.zeros((len(by_count), terms.window)))
 
 
-def details_of(meter: LedgerSums, single: bool) -> dict[str, Any]:
+def details_of(sums: LedgerSums, single: bool) -> dict[str, Any]:
+    """The sums of `detail_weights` by name, over the last step and over the episode."""
+    classes = (sums.step.shape[1] - len(CAUSES)) // len(BY_CLASS)
     details = {}
-    for prefix, readings in (("", meter.step), ("episode_", meter.total)):
-        for key, place in _places(prefix, (readings.shape[1] - len(CAUSES)) // len(BY_CLASS)):
-            details[key] = readings[0, place] if single else readings[:, place]
+    for prefix, values in (("", sums.step), ("episode_", sums.total)):
+        for key, place in _places(prefix, classes).items():
+            details[key] = values[0, place] if single else values[:, place]
     return details
 
 
 @cache
-def _places(prefix: str, classes: int) -> list[tuple[str, int | slice]]:
-    places: list[tuple[str, int | slice]] = [(f"{prefix}cost_{cause}", index) for index, cause in enumerate(CAUSES)]
-    firsts = range(len(CAUSES), len(CAUSES) + len(BY_CLASS) * classes, classes)
-    return places + [(prefix + name, slice(at, at + classes)) for name, at in zip(BY_CLASS, firsts, strict=True)]
+def _places(prefix: str, classes: int) -> dict[str, int | slice]:
+    """Where each key's sums stand."""
+    places: dict[str, int | slice] = {f"{prefix}cost_{cause}": index for index, cause in enumerate(CAUSES)}
+    first = len(CAUSES)
+    for name in BY_CLASS:
+        places[prefix + name] = slice(first, first + classes)
+        first += classes
+    return places

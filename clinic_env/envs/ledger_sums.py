@@ -1,4 +1,4 @@
-"""Sums over the ledger, read after each step of an env: the details in `info`, and the shaped reward."""
+"""Weighted sums over the ledger, brought up to date after each step: the details in `info`, and the shaped reward."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,86 +7,113 @@ import numpy as np
 
 from clinic_env.arrays import Floats, Ints, owned
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic.terms import terms_of
-from clinic_env.engine.jit import compiled, direct
+from clinic_env.engine.jit import compiled, direct, unsigned
 from clinic_env.engine.types import DAY, ENTERED, Lanes
+from clinic_env.simulation.base import Simulation
+from clinic_env.simulation.requests import PatientSimulation
 
 
 class Weights(NamedTuple):
-    by_count: Floats  # (day or 1, reading, column of the ledger)
-    by_free: Floats  # (reading, window day), for the slots that are free after the last day
+    """What each sum adds up."""
+
+    by_count: Floats  # (day or 1, sum, column of the ledger)
+    by_free: Floats  # (sum, window day), for the slots that are free after the last day
 
 
 WeightsOf = Callable[[Clinic, Booking], Weights]
 
 
-class _Tables(NamedTuple):
-    """What a day's end adds is sparse: an entry is a reading and a column that it weighs, unless answers do."""
+class _SparseWeights(NamedTuple):
+    """The weights by when they are charged. An *entry* is a column that a sum weighs as a day ends."""
 
-    on_answer: Floats  # (day or 1, column, reading)
+    on_answer: Floats  # (day or 1, column, sum)
     on_close: Floats  # (day or 1, entry)
     columns: Ints  # (entry,)
-    firsts: Ints  # (reading + 1,), where each reading's entries begin
-    at_end: Floats  # (reading, window day)
+    first_entries: Ints  # (sum + 1,), where each sum's entries begin
+    at_end: Floats  # (sum, window day or 0)
 
 
 class LedgerSums:
-    """`step` and `total` are (lane, reading), over the last step and the episode. Each reading makes new arrays.
+    """`step` and `total` are (lane, sum), over the last step and over the episode. Each update makes new arrays.
 
     It charges as the rewards do: an answer in its own step, and the rest of a day in the step that ends it.
     """
 
-    def __init__(self, weigher: WeightsOf, clinic: Clinic, booking: Booking, size: int, by_answer: bool) -> None:
-        by_count, by_free = weigher(clinic, booking)
+    def __init__(self, weights_of: WeightsOf, simulation: Simulation) -> None:
+        by_count, by_free = weights_of(simulation.clinic, simulation.booking)
         on_close = np.array(by_count, float, order="C")
-        for name in ("referred", "booked") * by_answer:
-            terms_of(clinic, booking).block(on_close, name)[...] = 0
-        readings, columns = np.nonzero(on_close.any(axis=0))
-        self._tables = _Tables(
-            np.array(by_count.transpose(0, 2, 1), float, order="C"),
-            np.array(on_close[:, readings, columns], order="C"),
-            columns.astype(np.int64),
-            np.searchsorted(readings, np.arange(len(by_free) + 1)).astype(np.int64),
-            np.array(by_free[:, : None if by_free.any() else 0], float, order="C"),
+        if isinstance(simulation, PatientSimulation):
+            simulation.terms.block(on_close, "referred")[...] = 0
+            simulation.terms.block(on_close, "booked")[...] = 0
+        sums, columns = np.nonzero(on_close.any(axis=0))
+        self._weights = _SparseWeights(
+            on_answer=np.array(by_count.transpose(0, 2, 1), float, order="C"),
+            on_close=np.array(on_close[:, sums, columns], order="C"),
+            columns=columns.astype(np.int64),
+            first_entries=np.searchsorted(sums, np.arange(len(by_free) + 1)).astype(np.int64),
+            at_end=np.array(by_free if by_free.any() else by_free[:, :0], float, order="C"),
         )
-        self._read_to, self._sums = np.zeros(size, np.int64), np.zeros((size, len(by_free)))
-        self.step, self.total = self._sums.copy(), self._sums.copy()
+        self._days_summed = np.zeros(simulation.size, np.int64)
+        self._running = np.zeros((simulation.size, len(by_free)))
+        self.step = self._running.copy()
+        self.total = self._running.copy()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Unpickled arrays may be mapped read-only."""
         vars(self).update({name: owned(value) for name, value in state.items()})
 
     def restart(self, chosen: Ints | slice) -> None:
+        """Set the sums of the chosen lanes to 0."""
+        self._days_summed[chosen] = 0
+        self._running[chosen] = 0
         self.step = self.step.copy()
-        self._read_to[chosen] = self._sums[chosen] = self.step[chosen] = 0
-        self.total = self._sums.copy()
+        self.step[chosen] = 0
+        self.total = self._running.copy()
 
-    def read(self, lanes: Lanes, days: int) -> None:
-        """Once after each step. The lanes must keep their ledger or, if a step is a day, the row last `closed`."""
-        self.step, self.total = np.empty(self._sums.shape), np.empty(self._sums.shape)
-        direct(_read)(self._tables, lanes, days, self._read_to, self._sums, self.step, self.total)
+    def update(self, simulation: Simulation) -> None:
+        """Call it once after each step. The lanes must keep their ledger or, if a step is a day, the closed row."""
+        self.step = np.empty(self._running.shape)
+        self.total = np.empty(self._running.shape)
+        days = simulation.rules.days
+        direct(_update)(self._weights, simulation.lanes, days, self._days_summed, self._running, self.step, self.total)
 
 
 @compiled
-def _read(tables: _Tables, lanes: Lanes, days: int, read_to: Ints, sums: Floats, step: Floats, total: Floats) -> None:
-    last, width = len(tables.on_close) - 1, lanes.rows.shape[2]
+def _update(
+    weights: _SparseWeights, lanes: Lanes, days: int, days_summed: Ints, running: Floats, step: Floats, total: Floats
+) -> None:
+    last_weighted_day = len(weights.on_close) - 1
+    sums = running.shape[1]
     rows = lanes.closed if lanes.closed.shape[1] else lanes.rows
-    for lane in range(len(sums)):
-        entered, today = lanes.status[lane, ENTERED], lanes.status[lane, DAY]
-        answered, column = divmod(entered, width) if entered >= 0 else (0, 0)
-        for reading in range(sums.shape[1]):
-            step[lane, reading] = tables.on_answer[min(answered, last), column, reading] if entered >= 0 else 0.0
-        for day in range(read_to[lane], today):
-            weights, row = tables.on_close[min(day, last)], rows[lane, min(day, rows.shape[1] - 1)]
-            for reading in range(sums.shape[1]):
-                value = step[lane, reading]
-                for entry in range(tables.firsts[reading], tables.firsts[reading + 1]):
-                    value += weights[entry] * row[tables.columns[entry]]
-                step[lane, reading] = value
-        if read_to[lane] < today == days:
-            for reading in range(sums.shape[1]):
-                for ahead in range(tables.at_end.shape[1]):
-                    step[lane, reading] += tables.at_end[reading, ahead] * lanes.free[lane, ahead]
-        read_to[lane] = today
-        for reading in range(sums.shape[1]):
-            total[lane, reading] = sums[lane, reading] = sums[lane, reading] + step[lane, reading]
+    for lane in range(len(running)):
+        # The answer that this step gave, if it gave one.
+        if lanes.status[lane, ENTERED] >= 0:
+            day, column = divmod(lanes.status[lane, ENTERED], lanes.rows.shape[2])
+            of_answer = weights.on_answer[min(day, last_weighted_day), column]
+            for index in range(sums):
+                step[lane, index] = of_answer[index]
+        else:
+            for index in range(sums):
+                step[lane, index] = 0.0
+
+        # The days that this step ended.
+        today = lanes.status[lane, DAY]
+        for day in range(days_summed[lane], today):
+            on_close = weights.on_close[min(day, last_weighted_day)]
+            row = rows[lane, min(day, rows.shape[1] - 1)]
+            for index in range(sums):
+                value = step[lane, index]
+                for entry in range(unsigned(weights.first_entries[index]), weights.first_entries[index + 1]):
+                    value += on_close[entry] * row[unsigned(weights.columns[entry])]
+                step[lane, index] = value
+
+        # The slots left free, if this step ended the episode.
+        if days_summed[lane] < today == days:
+            for index in range(sums):
+                for ahead in range(weights.at_end.shape[1]):
+                    step[lane, index] += weights.at_end[index, ahead] * lanes.free[lane, ahead]
+
+        days_summed[lane] = today
+        for index in range(sums):
+            running[lane, index] += step[lane, index]
+            total[lane, index] = running[lane, index]

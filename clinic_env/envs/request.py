@@ -101,6 +101,7 @@ class ClinicRequestEnv(ClinicEnv):
         return self.simulation.state(single=True)
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """(action,): which actions do what they say."""
         return self.simulation.masks()[0]
 
     def action_for(self, schedule: Any) -> int:
@@ -113,16 +114,19 @@ class ClinicRequestEnv(ClinicEnv):
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        """Start an episode, and return the observation and `info` of its first patient."""
         self._start(seed, options)
         masks = self.simulation.masks().view(np.int8)
-        return self._shown(self.simulation.observe())[0], self._info(masks, single=True)
+        return self._rescaled(self.simulation.observe())[0], self._info(masks, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
+        """Answer the waiting patient."""
         self._check_playing("step()")
-        seen, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
-        self._playing = not ended.item()
-        self._read_meters()
-        return self._shown(seen)[0], rewards.item(), not self._playing, False, self._info(masks, single=True)
+        observations, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
+        terminated = ended.item()
+        self._playing = not terminated
+        self._update_ledger_sums()
+        return self._rescaled(observations)[0], rewards.item(), terminated, False, self._info(masks, single=True)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
         return SIMULATIONS[self.booking](clinic, 1, demand)
@@ -138,5 +142,8 @@ class ClinicRequestEnv(ClinicEnv):
 
 
 def no_answer(simulation: RequestSimulation | TurnSimulation, action: Any) -> InputError:
-    last = f"{simulation.answers - 1}" + " (hold)" * simulation.sees_day
+    """The error for an action that is not in the action space."""
+    last = str(simulation.answers - 1)
+    if simulation.booking == "postponed":
+        last += " (hold)"
     return InputError(f"an action is a whole number from 0 (refer) to {last}, not {action!r:.60}")

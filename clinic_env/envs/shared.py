@@ -1,4 +1,4 @@
-"""What the single and the vector envs share: the clinic and its changes, the meters, forks and the spec."""
+"""What all envs share, single or vector: the clinic and its changes, the ledger, forks and the spec."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -11,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
+from clinic_env.arrays import Floats32
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand
@@ -25,15 +26,17 @@ from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.requests import PatientSimulation
 from clinic_env.simulation.spaces import stretch
 
-Observations = NDArray[np.float32]
+Observations = Floats32
 RENDER_MODES = ["ansi", "rgb_array"]
-PASSED_ON = ("minari_autoseed",)  # options that are meant for a wrapper, which hands them down
+WRAPPERS_OPTIONS = ("minari_autoseed",)  # reset options that are meant for a wrapper, which hands them down
 
 
-class Common(ABC):
+class SharedEnv(ABC):
+    """An env is a thin layer over its `simulation`, which it replaces when it changes to another clinic."""
+
     simulation: Any
-    changed_clinic = False  # whether it has ever played another than its first
-    _stretch: NDArray[np.float32] | None = None
+    changed_clinic = False  # whether it has ever played another clinic than its first
+    _rescaling: Floats32 | None = None  # turns the simulation's observations into ones at the first clinic's scale
     _spec: EnvSpec | None = None
     _started = False  # whether `simulation` has had an episode
 
@@ -42,20 +45,24 @@ class Common(ABC):
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"unknown render mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
-        self.render_mode, self._booking, self._demand = render_mode, check_booking(booking), demand
-        self.scale_of = first = load_clinic(clinic)  # the clinic whose scale the observations have
-        self._weighers: list[WeightsOf] = [detail_weights] * bool(details)
-        self.simulation = self._simulate(first, as_demand(demand, first))
-        self.fields, self._space = self.simulation.fields, self.simulation.fields.space(own_demand=demand is None)
-        self.ledger_sums = self._meters_for(self.simulation)
-        self._set_space(self._space)
+        self.render_mode = render_mode
+        self._booking = check_booking(booking)
+        self._demand = demand
+        self._summed: list[WeightsOf] = [detail_weights] if details else []
+        self.scale_of = load_clinic(clinic)  # the first clinic, whose scale the observations keep
+        self.simulation = self._simulate(self.scale_of, as_demand(demand, self.scale_of))
+        self.fields = self.simulation.fields
+        self.ledger_sums = self._ledger_sums_for(self.simulation)
+        self._space = self.fields.space(own_demand=demand is None)
+        self._set_observation_space(self._space)
 
     @abstractmethod
-    def _simulate(self, clinic: Clinic, demand: Demand) -> Any: ...
+    def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
+        """A new simulation of the kind and size that this env needs."""
 
     @abstractmethod
-    def _set_space(self, observations: Box) -> None:
-        """Of one env."""
+    def _set_observation_space(self, space: Box) -> None:
+        """Take this as the space of one env."""
 
     @abstractmethod
     def _reseed(self, seed: Seed) -> None:
@@ -63,6 +70,7 @@ class Common(ABC):
 
     @property
     def clinic(self) -> Clinic:
+        """The clinic that is being played."""
         return self.simulation.clinic
 
     @clinic.setter
@@ -72,6 +80,7 @@ class Common(ABC):
 
     @property
     def booking(self) -> Booking:
+        """The booking rule."""
         return self._booking
 
     @booking.setter
@@ -85,7 +94,7 @@ class Common(ABC):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and storable(spec)
+        self._spec = None if spec is None else storable(spec)
 
     @property
     def ledger(self) -> Ledger:
@@ -98,59 +107,66 @@ class Common(ABC):
         A plain copy keeps the real future instead, so a planner that tries actions on one is clairvoyant.
         """
         self._check_started("fork()")
-        twin = copy.copy(self)
-        twin.simulation, twin.ledger_sums = forked(self.simulation, seed), copy.deepcopy(self.ledger_sums)
-        twin._reseed(seed)
-        return twin
+        fork = copy.copy(self)
+        fork.simulation = forked(self.simulation, seed)
+        fork.ledger_sums = copy.deepcopy(self.ledger_sums)
+        fork._reseed(seed)
+        return fork
 
-    def measure(self, weigher: WeightsOf) -> None:
-        """From the next reset on, keep `meters[weigher]` up to date."""
-        if weigher not in self._weighers:
-            weigher(self.clinic, self.booking)  # a refusal leaves the env as it was
-            self._weighers = [*self._weighers, weigher]
+    def measure(self, weights_of: WeightsOf) -> None:
+        """From the next reset on, keep `ledger_sums[weights_of]` up to date."""
+        if weights_of not in self._summed:
+            weights_of(self.clinic, self.booking)  # if it refuses the clinic, the env stays as it was
+            self._summed = [*self._summed, weights_of]
             self._change_to(self.clinic, self.simulation.demand)
 
     def _check_started(self, call: str) -> None:
         if not self._started:
             raise ResetNeeded(f"no episode has started; call reset() before {call}")
 
-    def _take_options(self, options: Mapping[str, Any] | None, known: tuple[str, ...] = ("clinic",)) -> None:
-        for key in options or ():
-            if key not in known + PASSED_ON:
+    def _take_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ("clinic",)) -> None:
+        for key in options:
+            if key not in known + WRAPPERS_OPTIONS:
                 raise InputError(f"reset: unknown option '{key}'; {suggest(str(key), known)}")
-        if options and "clinic" in options and (clinic := load_clinic(options["clinic"])) != self.clinic:
-            self._change_to(clinic, self._demand)
+        if "clinic" in options:
+            clinic = load_clinic(options["clinic"])
+            if clinic != self.clinic:
+                self._change_to(clinic, self._demand)
 
     def _change_to(self, clinic: Clinic, demand: DemandSource) -> None:
         """Observations keep their scale, so the space widens where the new clinic has more."""
-        factors = stretch(clinic, self.scale_of, self.booking, isinstance(self.simulation, PatientSimulation))
+        per_request = isinstance(self.simulation, PatientSimulation)
+        factors = stretch(clinic, self.scale_of, self.booking, per_request)
         simulation = self._simulate(clinic, as_demand(demand, clinic))
-        meters, high = self._meters_for(simulation), simulation.fields.space(own_demand=demand is None).high
-        high = np.maximum(self._space.high, high * factors)
+        ledger_sums = self._ledger_sums_for(simulation)
+
+        # Nothing can be refused from here on.
         if clinic != self.scale_of:
-            self.changed_clinic, simulation.scale_of = True, self.scale_of
-        self._stretch = factors if (factors != 1).any() else None
+            self.changed_clinic = True
+            simulation.scale_of = self.scale_of
+        self._rescaling = factors if (factors != 1).any() else None
+        high = np.maximum(self._space.high, simulation.fields.space(own_demand=demand is None).high * factors)
         if (high != self._space.high).any():
             self._space = Box(self._space.low, high, dtype=np.float32)
-            self._set_space(self._space)
-        self.simulation, self.ledger_sums, self._started = simulation, meters, False
+            self._set_observation_space(self._space)
+        self.simulation = simulation
+        self.ledger_sums = ledger_sums
+        self._started = False
 
-    def _meters_for(self, simulation: Any) -> dict[WeightsOf, LedgerSums]:
-        by_answer = isinstance(simulation, PatientSimulation)
-        return {
-            each: LedgerSums(each, simulation.clinic, self.booking, simulation.size, by_answer)
-            for each in self._weighers
-        }
+    def _ledger_sums_for(self, simulation: Any) -> dict[WeightsOf, LedgerSums]:
+        return {weights_of: LedgerSums(weights_of, simulation) for weights_of in self._summed}
 
-    def _read_meters(self) -> None:
-        for meter in self.ledger_sums.values():
-            meter.read(self.simulation.lanes, self.simulation.rules.days)
+    def _update_ledger_sums(self) -> None:
+        for sums in self.ledger_sums.values():
+            sums.update(self.simulation)
 
-    def _shown(self, seen: Observations) -> Observations:
-        return seen if self._stretch is None else seen * self._stretch
+    def _rescaled(self, observations: Observations) -> Observations:
+        return observations if self._rescaling is None else observations * self._rescaling
 
     def _info(self, masks: NDArray[np.int8] | None, single: bool) -> dict[str, Any]:
-        info = {} if masks is None else {"action_mask": masks[0] if single else masks}
-        return (
-            info | details_of(self.ledger_sums[detail_weights], single) if detail_weights in self.ledger_sums else info
-        )
+        info = {}
+        if masks is not None:
+            info["action_mask"] = masks[0] if single else masks
+        if detail_weights in self.ledger_sums:
+            info |= details_of(self.ledger_sums[detail_weights], single)
+        return info

@@ -9,14 +9,16 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from clinic_env.engine.chance import Key
-from clinic_env.envs.shared import RENDER_MODES, Common, Observations
+from clinic_env.envs.shared import RENDER_MODES, Observations, SharedEnv
 from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key, seed_number
 
 
-class ClinicEnv(Common, gymnasium.Env[Observations, Any]):
+class ClinicEnv(SharedEnv, gymnasium.Env[Observations, Any]):
+    """A simulation of one lane. `reset(seed=s)` starts the first episode of s, and each `reset()` the next."""
+
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
     _seed_key: Key | None = None
-    _episode = -1
+    _episode = -1  # its number within the seed
     _playing = False
 
     @property
@@ -26,6 +28,7 @@ class ClinicEnv(Common, gymnasium.Env[Observations, Any]):
         return self.simulation.lanes.demand[0].copy()
 
     def render(self) -> Any:
+        """The latest day as text or as pixels, by the `render_mode`."""
         if self.render_mode is None:
             return None
         self._check_started("render()")
@@ -33,28 +36,34 @@ class ClinicEnv(Common, gymnasium.Env[Observations, Any]):
 
         return render(self.simulation, self.render_mode)
 
-    def _set_space(self, observations: Any) -> None:
-        self.observation_space = observations
+    def _set_observation_space(self, space: Any) -> None:
+        self.observation_space = space
 
     def _reseed(self, seed: Seed) -> None:
-        self.action_space, self.observation_space = copy.deepcopy((self.action_space, self.observation_space))
-        self._seed_key, self._episode = seed_key(seed_for("forking", seed, 1)), -1
+        self.action_space = copy.deepcopy(self.action_space)
+        self.observation_space = copy.deepcopy(self.observation_space)
+        self._seed_key = seed_key(seed_for("forking", seed, 1))
+        self._episode = -1
         self.np_random = np.random.default_rng(int(self._seed_key))
 
-    def _start(self, given: Seed | None, options: dict[str, Any] | None) -> Any:
-        """Return what the simulation's `start` does."""
-        seed = None if given is None else seed_number(given)
-        self._take_options(options)
+    def _start(self, given_seed: Seed | None, options: dict[str, Any] | None) -> Any:
+        """Start the next episode, and return what the simulation's `start` does."""
+        seed = None if given_seed is None else seed_number(given_seed)
+        self._take_options(options or {})
         gymnasium.Env.reset(self, seed=seed)
-        if seed is not None or self._seed_key is None:
-            self._seed_key = seed_key(int(self.np_random.integers(2**63)) if seed is None else seed)
+        if seed is None and self._seed_key is None:
+            seed = int(self.np_random.integers(2**63))
+        if seed is not None:
+            self._seed_key = seed_key(seed)
             self._episode = -1
+        assert self._seed_key is not None
         self._episode += 1
         number = np.array([self._episode])
         started = self.simulation.start(episode_keys(self._seed_key, number), number)
-        for meter in self.ledger_sums.values():
-            meter.restart(slice(None))
-        self._started = self._playing = True
+        for sums in self.ledger_sums.values():
+            sums.restart(slice(None))
+        self._started = True
+        self._playing = True
         return started
 
     def _check_playing(self, call: str) -> None:

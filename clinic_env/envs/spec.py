@@ -21,6 +21,7 @@ class _Storable(EnvSpec):
 
 
 def storable(spec: EnvSpec) -> EnvSpec:
+    """The spec itself, or one like it if its arguments need converting for JSON."""
     if not any(isinstance(value, Clinic | os.PathLike | Enum | Replay | np.ndarray) for value in spec.kwargs.values()):
         return spec
     return _Storable(**{field.name: getattr(spec, field.name) for field in fields(spec) if field.init})
@@ -30,6 +31,10 @@ def _plain(value: Any) -> Any:
     """A form that the envs take too."""
     if isinstance(value, Clinic):
         return clinic_to_dict(value)
-    if isinstance(value, Replay | np.ndarray):
-        return (value.paths if isinstance(value, Replay) else value).tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value.value if isinstance(value, Enum) else value
+    if isinstance(value, Replay):
+        return value.paths.tolist()
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.value if isinstance(value, Enum) else value

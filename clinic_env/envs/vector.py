@@ -33,7 +33,7 @@ from clinic_env.simulation.turns import TurnSimulation
 
 
 class ClinicDayVectorEnv(ClinicVectorEnv):
-    """Of `ClinicDay-v0`, on `threads` threads. All envs end together, and are reset together."""
+    """The vector env of `ClinicDay-v0`, on `threads` threads. All envs end together, and are reset together."""
 
     single = ClinicDayEnv
     simulation: DaySimulation
@@ -56,7 +56,8 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         super().__init__(
             num_envs, clinic, booking, demand, render_mode, details, keep_ledger, max_episode_steps, autoreset_mode
         )
-        self.threads, self.single_action_space = threads, Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
+        self.threads = threads
+        self.single_action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
     @property
@@ -67,15 +68,15 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
     def action_for(self, schedule: Any, nearest: bool = False) -> NDArray[np.float32]:
         """As the single env's, for a batch."""
         self._check_started("action_for()")
-        return levels_for(self.simulation, schedule, False, nearest)
+        return levels_for(self.simulation, schedule, single=False, nearest=nearest)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
         simulation = DaySimulation(clinic, self.booking, self.num_envs, demand, self._keep_ledger)
-        if self._weighers:
-            simulation.keep_closed()
+        if self._summed:
+            simulation.keep_closed_row()
         return simulation
 
-    def _chosen(self, options: dict[str, Any]) -> Flags:
+    def _envs_to_reset(self, options: dict[str, Any]) -> Flags:
         if not np.all(options.get("reset_mask", True)):
             raise InputError('the native vector env resets all envs together; pass vectorization_mode="sync"')
         return np.ones(self.num_envs, bool)
@@ -86,14 +87,15 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
     def _play(self, actions: Any) -> tuple[Observations, Masks, Floats, Flags]:
         simulation = self.simulation
         if isinstance(actions, Schedule):
-            seen, costs = simulation.schedule(actions, single=False)
+            observations, costs = simulation.schedule(actions, single=False)
         else:
-            seen, costs = simulation.act(as_action(actions, (self.num_envs, simulation.action_size)), self.threads)
-        return seen, None, -costs, np.full(self.num_envs, simulation.day == simulation.rules.days)
+            levels = as_action(actions, (self.num_envs, simulation.action_size))
+            observations, costs = simulation.act(levels, self.threads)
+        return observations, None, -costs, np.full(self.num_envs, simulation.day == simulation.rules.days)
 
 
 class ClinicRequestVectorEnv(ClinicVectorEnv):
-    """Of `ClinicRequest-v0`. The envs end at different steps. No env checker runs, whatever `disable_env_checker`."""
+    """The vector env of `ClinicRequest-v0`. Its envs end at different steps."""
 
     single = ClinicRequestEnv
     simulation: RequestSimulation | TurnSimulation
@@ -123,6 +125,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         return self.simulation.state(single=False)
 
     def action_masks(self) -> Flags:
+        """(env, action): which actions do what they say."""
         return self.simulation.masks()
 
     def action_for(self, schedule: Any) -> Ints:
@@ -136,7 +139,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         return tuple(self.action_masks()) if name == "action_masks" else super().call(name, *args, **kwargs)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
-        return SIMULATIONS[self.booking](clinic, self.num_envs, demand, self._keep_ledger or bool(self._weighers))
+        return SIMULATIONS[self.booking](clinic, self.num_envs, demand, self._keep_ledger or bool(self._summed))
 
     def _start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> tuple[Observations, Masks]:
         self.simulation.start(keys, numbers, chosen)
@@ -151,8 +154,9 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         if given.shape != (self.num_envs,) or given.dtype.kind not in "iu":
             raise InputError(f"the actions are {self.num_envs} whole numbers, not {actions!r:.60}")
         answers = given.astype(np.int64)
-        if self._over is not None:
-            answers[self._over] = 0
-        if answers.view(np.uint64).max() >= self.simulation.answers:  # a negative one is huge there
-            raise no_answer(self.simulation, given[answers.view(np.uint64).argmax()].item())
+        if self._needs_reset is not None:
+            answers[self._needs_reset] = 0
+        unsigned = answers.view(np.uint64)  # a negative answer is huge here, so one test finds both faults
+        if unsigned.max() >= self.simulation.answers:
+            raise no_answer(self.simulation, given[unsigned.argmax()].item())
         return answers

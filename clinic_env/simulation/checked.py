@@ -18,11 +18,14 @@ class Requests(NamedTuple):
 
 def checked_requests(terms: Terms, state: Any) -> Requests:
     """A `RequestState`, single or batched, as a batch. One that is not of this clinic is refused."""
-    clinic, day = terms.clinic, np.asarray(state.day, np.int64).reshape(-1)
-    classes, free = np.asarray(state.patient_class, np.int64).reshape(-1), np.asarray(state.free_ahead, np.int64)
-    free = free if free.ndim > 1 else free[None]
-    shaped = free.shape == (len(day), terms.window) and len(classes) == len(day)
-    if not (shaped and _in_range(day, classes, clinic.days, len(clinic.outpatient))):
+    clinic = terms.clinic
+    day = np.asarray(state.day, np.int64).reshape(-1)
+    classes = np.asarray(state.patient_class, np.int64).reshape(-1)
+    free = np.asarray(state.free_ahead, np.int64)
+    if free.ndim == 1:
+        free = free[None]
+    is_shaped = free.shape == (len(day), terms.window) and len(classes) == len(day)
+    if not (is_shaped and _in_range(day, classes, clinic.days, len(clinic.outpatient))):
         raise InputError(
             f"the policy was made for clinic '{clinic.name}', with {clinic.days} days, {len(clinic.outpatient)} "
             f"classes and {clinic.lead_days} lead days, and this state is not one of its states"
@@ -32,7 +35,8 @@ def checked_requests(terms: Terms, state: Any) -> Requests:
 
 @compiled
 def _in_range(day: Ints, patient_class: Ints, days: int, classes: int) -> bool:
-    valid = True
     for lane in range(len(day)):
-        valid &= (patient_class[lane] < 0) | ((patient_class[lane] < classes) & (day[lane] >= 0) & (day[lane] < days))
-    return valid
+        is_waiting = patient_class[lane] >= 0
+        if is_waiting and not (patient_class[lane] < classes and 0 <= day[lane] < days):
+            return False
+    return True

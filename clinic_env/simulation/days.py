@@ -1,12 +1,9 @@
 """Episodes that take one step a day."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.arrays import Floats, Ints
+from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.engine import daily
@@ -15,16 +12,23 @@ from clinic_env.engine.jit import direct
 from clinic_env.engine.observations import observe_days
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import RELEASED, Scratch
-from clinic_env.simulation.base import Simulation, _first
+from clinic_env.simulation.base import Pick, Simulation, only_lane
 from clinic_env.simulation.feasibility import check_finite, check_schedule
 from clinic_env.simulation.policy import DayState, Schedule
 from clinic_env.simulation.spaces import action_size, day_fields
 
-PATTERNS = (2**9, 2**15)  # of the assignment that a few lanes remember, and that many do
+# How many of the greedy pass's patterns a batch remembers. A small batch is copied often, and meets few.
+SMALL_BATCH = 16
+SMALL_BATCH_PATTERNS = 2**9
+LARGE_BATCH_PATTERNS = 2**15
+
+NO_ACTIONS = np.empty((0, 0), np.float32)
 
 
 class DaySimulation(Simulation):
-    """One step a day. All lanes are on the same day. A step returns new arrays: observations, and the day's costs."""
+    """All lanes are on the same day. A step returns new arrays: the next observations, and the day's costs."""
+
+    _written_to = ("lanes", "scratch")
 
     def __init__(
         self, clinic: Clinic, booking: Booking, size: int, demand: Demand = None, keep_ledger: bool = True
@@ -33,63 +37,77 @@ class DaySimulation(Simulation):
         self.fields = day_fields(clinic, booking)
         self.action_size = action_size(clinic, booking)
         self.day = clinic.days
-        self._work = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window, PATTERNS[size > 16])
+        patterns = SMALL_BATCH_PATTERNS if size <= SMALL_BATCH else LARGE_BATCH_PATTERNS
+        self.scratch = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window, patterns)
 
-    def start(self, keys: NDArray[Key], numbers: Ints) -> NDArray[np.float32]:
+    def start(self, keys: NDArray[Key], numbers: Ints) -> Floats32:
+        """Start the episodes with these keys and numbers, and return their first observations."""
         self.load(keys, numbers, slice(None))
-        self.day, seen = 0, self._blank()
-        actions, costs = np.empty((0, 0), np.float32), np.empty(0)
-        direct(daily.play_actions, self.plain)(self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs)
-        return seen
+        self.day = 0
+        observations = self._empty_observations()
+        play = direct(daily.play_actions, self.variant)
+        play(self.rules, self.lanes, self.scratch, 0, self.size, NO_ACTIONS, observations, np.empty(0))
+        return observations
 
-    def keep_closed(self) -> None:
-        """For meters, which need yesterday's row. The whole ledger would slow a step by a quarter."""
+    def act(self, actions: Floats32, threads: int = 1) -> tuple[Floats32, Floats]:
+        """Play a day by `actions`, (lane, entry), as `as_action` gives them."""
+        observations = self._empty_observations()
+        costs = np.empty(self.size)
+        if threads > 1 and self.size > 1:
+            check_finite(actions)
+            play = direct(play_on_threads, self.variant)
+            play(min(int(threads), self.size), self.rules, self.lanes, self.scratch, actions, observations, costs)
+        else:
+            played = direct(daily.play_actions, self.variant)(
+                self.rules, self.lanes, self.scratch, 0, self.size, actions, observations, costs
+            )
+            if not played:
+                check_finite(actions)  # raises the error that names the entry
+        self.day += 1
+        return observations, costs
+
+    def schedule(self, schedule: Schedule, single: bool) -> tuple[Floats32, Floats]:
+        """Play a day by an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
+        book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
+        return self._play_schedules(book, refer)
+
+    def plan(self, actions: Floats32) -> tuple[Ints, Ints]:
+        """The bookings, (lane, class, stage, lead day), and the referrals that `act` would make."""
+        check_finite(actions)
+        book = np.empty((*self.lanes.queue.shape, self.rules.lead_days), np.int64)
+        refer = np.empty_like(self.lanes.queue)
+        direct(daily.plan_actions, self.variant)(self.rules, self.lanes, self.scratch, actions, book, refer)
+        return book.reshape(self.size, *self.terms.shape), refer.reshape(self.size, *self.terms.stay.shape)
+
+    def observe(self) -> Floats32:
+        """(lane, entry): today's observations."""
+        observations = self._empty_observations()
+        direct(observe_days, self.variant)(self.rules, self.lanes, observations)
+        return observations
+
+    def state(self, single: bool) -> DayState:
+        """A copy of what a policy may know. If `single`, it has no lane axis."""
+        pick: Pick = only_lane if single else np.array
+        observations = self.observe()
+        keys = self._policy_keys()
+        return DayState(
+            **self._state_fields(pick),
+            queue=pick(self.lanes.queue.reshape(self.size, self.rules.classes, self.rules.stages)),
+            released=pick(self.lanes.status[:, RELEASED]),
+            _observe=lambda: pick(observations),
+            _keys=lambda: pick(keys),
+        )
+
+    def keep_closed_row(self) -> None:
+        """Keep yesterday's row of the ledger, for sums over it. The whole ledger would slow a step by a quarter."""
         if self.lanes.rows.shape[1] < self.clinic.days:
             self.lanes = self.lanes._replace(closed=np.zeros_like(self.lanes.rows))
 
-    def act(self, actions: NDArray[np.float32], threads: int = 1) -> tuple[NDArray[np.float32], Floats]:
-        """Play `actions`, (lane, entry), as `as_action` gives them."""
-        check_finite(actions)
-        seen, costs = self._blank(), np.empty(self.size)
-        threads = min(int(threads), self.size)
-        if threads <= 1:
-            direct(daily.play_actions, self.plain)(
-                self.rules, self.lanes, self._work, 0, self.size, actions, seen, costs
-            )
-        else:
-            play_on_threads(threads, self.rules, self.lanes, self._work.known, actions, seen, costs)
+    def _play_schedules(self, book: Ints, refer: Ints) -> tuple[Floats32, Floats]:
+        by_cohort = self.lanes.queue.shape
+        enter = direct(daily.enter_schedules, self.variant)
+        enter(self.rules, self.lanes, book.reshape(*by_cohort, -1), refer.reshape(by_cohort))
+        costs = np.empty(self.size)
+        direct(daily.end_days, self.variant)(self.rules, self.lanes, costs)
         self.day += 1
-        return seen, costs
-
-    def plan(self, actions: NDArray[np.float32]) -> tuple[Ints, Ints]:
-        """The bookings, (lane, class, stage, lead day), and the referrals that `act` would make."""
-        check_finite(actions)
-        book, refer = np.empty((*self.lanes.queue.shape, self.rules.lead_days), np.int64), self.lanes.queue.copy()
-        daily.plan_actions(self.rules, self.lanes, self._work, actions, book, refer)
-        return book.reshape(self.size, *self.terms.shape), refer.reshape(self.size, *self.terms.stay.shape)
-
-    def schedule(self, schedule: Schedule, single: bool) -> tuple[NDArray[np.float32], Floats]:
-        """Play an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
-        book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
-        seen, costs = self._blank(), np.empty(self.size)
-        book, refer = book.reshape(self.size, -1, self.rules.lead_days), refer.reshape(self.size, -1)
-        daily.play_schedules(self.rules, self.lanes, book, refer, seen, costs)
-        self.day += 1
-        return seen, costs
-
-    def observe(self) -> NDArray[np.float32]:
-        seen = self._blank()
-        direct(observe_days, self.plain)(self.rules, self.lanes, seen)
-        return seen
-
-    def state(self, single: bool) -> DayState:
-        """A copy of what a policy may know."""
-        pick: Callable[[NDArray[Any]], Any] = _first if single else np.array
-        seen, keys, status = self.observe(), self._chances(), self.lanes.status
-        return DayState(
-            **self._calendar(pick),
-            queue=pick(self.lanes.queue.reshape(self.size, self.rules.classes, self.rules.stages)),
-            released=pick(status[:, RELEASED]),
-            _observe=lambda: pick(seen),
-            _keys=lambda: pick(keys),
-        )
+        return self.observe(), costs

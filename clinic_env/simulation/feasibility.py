@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clinic_env.arrays import Ints
+from clinic_env.arrays import Floats32, Ints
 from clinic_env.clinic import Clinic
 from clinic_env.errors import InfeasibleSchedule, InputError
 from clinic_env.simulation.policy import DayState, Schedule
@@ -19,7 +18,8 @@ class LaneInfeasible(InfeasibleSchedule):
         self.lane = lane
 
 
-def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
+def as_action(action: Any, shape: tuple[int, ...]) -> Floats32:
+    """A daily action of this shape, in an array that compiled code may trust."""
     try:
         # A copy is writable and aligned, as compiled code assumes.
         levels = np.array(action, dtype=np.float32, order="C")
@@ -33,7 +33,13 @@ def as_action(action: Any, shape: tuple[int, ...]) -> NDArray[np.float32]:
     return levels
 
 
-def check_finite(actions: NDArray[np.float32]) -> None:
+def as_actions(decision: Any, size: int, entries: int, single: bool) -> Floats32:
+    """(lane, entry): a policy's action as a batch. If `single`, it was given without the lane axis."""
+    return as_action(decision, (entries,) if single else (size, entries)).reshape(size, entries)
+
+
+def check_finite(actions: Floats32) -> None:
+    """Refuse a batch of actions that holds NaN or infinity."""
     finite = np.isfinite(actions)
     if np.count_nonzero(finite) < finite.size:
         lane, entry = np.argwhere(~finite)[0]
@@ -41,12 +47,21 @@ def check_finite(actions: NDArray[np.float32]) -> None:
 
 
 def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: bool) -> tuple[Ints, Ints]:
-    """The bookings and referrals of a feasible schedule for the batch `state`, with the lane as first axis."""
-    lanes, skip = state.queue.shape, int(single)
-    book = _patients(schedule.book, "book", (*lanes, clinic.lead_days)[skip:]).reshape(*lanes, -1)
-    refer = _patients(schedule.refer, "refer", lanes[skip:]).reshape(lanes)
+    """The bookings and referrals of a feasible schedule for the batch `state`, with the lane as first axis.
 
-    held = state.queue - book.sum(axis=3) - refer
+    If `single`, the schedule was given without that axis.
+    """
+    batch_shape = state.queue.shape
+    given_shape = batch_shape[1:] if single else batch_shape
+    book = _patients(schedule.book, "book", (*given_shape, clinic.lead_days)).reshape(*batch_shape, -1)
+    refer = _patients(schedule.refer, "refer", given_shape).reshape(batch_shape)
+    _check_held(state.queue - book.sum(axis=3) - refer, state, clinic)
+    _check_room(book, state, clinic)
+    return book, refer
+
+
+def _check_held(held: Ints, state: DayState, clinic: Clinic) -> None:
+    """`held` is (lane, class, stage): the patients whom the schedule leaves in the queue."""
     if held.min() < 0:
         lane, patient_class, stage = np.argwhere(held < 0)[0]
         waiting = state.queue[lane, patient_class, stage]
@@ -55,32 +70,37 @@ def check_schedule(schedule: Schedule, state: DayState, clinic: Clinic, single: 
             f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but the queue holds {waiting}",
             lane,
         )
-    last_day = state.day == clinic.days - 1
-    if held[:, :, -1].any() or held[last_day].any():
-        barred = last_day[:, None, None] | (np.arange(lanes[2]) == lanes[2] - 1)
-        lane, patient_class, stage = np.argwhere(held * barred)[0]
+    is_last_day = state.day == clinic.days - 1
+    if held[:, :, -1].any() or held[is_last_day].any():
+        stages = held.shape[2]
+        is_barred = is_last_day[:, None, None] | (np.arange(stages) == stages - 1)
+        lane, patient_class, stage = np.argwhere((held > 0) & is_barred)[0]
+        where = "on the last day" if is_last_day[lane] else "at the last stage of the queue"
         raise LaneInfeasible(
             f"the schedule holds {held[lane, patient_class, stage]} patients of class "
-            f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but nobody may be held "
-            + ("on the last day" if last_day[lane] else "at the last stage of the queue"),
+            f"'{clinic.class_names[patient_class]}' at stage {stage + 1}, but nobody may be held {where}",
             lane,
         )
-    taken, room = book.sum(axis=(1, 2)), state.open_slots
+
+
+def _check_room(book: Ints, state: DayState, clinic: Clinic) -> None:
+    taken = book.sum(axis=(1, 2))
     if clinic.has_visits:
-        terms, room = state._terms, state.free_ahead.copy()
-        room[:, 0] += state.released
-        can_start = terms.can_start[state.day[:, None] + 1 + np.arange(clinic.lead_days)]
-        for lane, lead in np.argwhere(taken * ~can_start)[:1]:
+        can_start = state._terms.can_start[state.day[:, None] + 1 + np.arange(clinic.lead_days)]
+        if taken[~can_start].any():
+            lane, lead = np.argwhere((taken > 0) & ~can_start)[0]
             raise LaneInfeasible(f"the schedule books on lead day {lead + 1}, on which no visit can start", lane)
-        taken = np.rint(terms.slots_of(book, state.day)).astype(np.int64)
-    for lane, lead in np.argwhere(taken > room)[:1]:
+        taken = np.rint(state._terms.slots_of(book, state.day)).astype(np.int64)
+    room = state.free_ahead.copy()
+    room[:, 0] += state.released
+    if (taken > room).any():
+        lane, lead = np.argwhere(taken > room)[0]
+        unit = "slots" if clinic.has_visits else "patients"
         raise LaneInfeasible(
-            f"the schedule books {taken[lane, lead]} {'slots' if clinic.has_visits else 'patients'} "
-            f"on lead day {lead + 1}, "
+            f"the schedule books {taken[lane, lead]} {unit} on lead day {lead + 1}, "
             f"which has {room[lane, lead]} free slots",
             lane,
         )
-    return book, refer
 
 
 def _patients(values: Any, name: str, shape: tuple[int, ...]) -> Ints:

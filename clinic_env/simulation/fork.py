@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Clinic
 from clinic_env.demand.drift import process_of
-from clinic_env.demand.paths import DemandModel, Replay, cut_offs, drifting_paths, paths_of
-from clinic_env.engine.types import DAY, REQUEST
+from clinic_env.demand.paths import Demand, DemandModel, Replay, cut_offs, drifting_paths, paths_of
+from clinic_env.engine.transition import FIRST_CLASS, todays_row
+from clinic_env.engine.types import DAY, RECENT_UNIT, REQUEST
 from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key
 from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.ledger import enter_arrivals
@@ -26,53 +27,74 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
 
     A replay is never drawn from, as its later days are the real future.
     """
-    twin, clinic, numbers = copy.copy(simulation), simulation.clinic, np.arange(simulation.size)
-    recorded = isinstance(getattr(twin.demand, "__self__", twin.demand), Replay)
-    model = twin.demand if callable(twin.demand) and not recorded else None
+    fork = copy.copy(simulation)
+    clinic = fork.clinic
+    lanes = fork.lanes
+    today = lanes.status[:, DAY]
+    numbers = np.arange(fork.size)
     keys = episode_keys(seed_key(seed_for("forking", seed)), numbers)
-    lanes, levels = twin.lanes, np.ones(twin.size)
+    model = _demand_model(fork.demand)
     if clinic.drift and not model:
-        levels = _likely_levels(twin, np.random.default_rng(keys))
-        paths = drifting_paths(clinic, keys, lanes.status[:, DAY], np.log(levels) + clinic.drift.spread**2 / 2, 0.0)
+        levels = _likely_levels(fork, np.random.default_rng(keys))
+        centred_logarithms = np.log(levels) + clinic.drift.spread**2 / 2
+        paths = drifting_paths(clinic, keys, today, centred_logarithms, 0.0)
     else:
+        levels = np.ones(fork.size)
         paths = paths_of(clinic, keys, numbers, model)
-    later = np.arange(clinic.days) > lanes.status[:, DAY, None]
-    lanes.key[:], lanes.demand[later] = keys, paths[later]
-    if isinstance(twin, RequestSimulation):
-        for lane in np.flatnonzero(~twin.ended).tolist():
-            _redraw_today(twin, lane, paths[lane], model, levels[lane])
-    twin.set_demand(lanes.demand, slice(None))
-    return twin
+
+    lanes.key[:] = keys
+    is_later = np.arange(clinic.days) > today[:, None]
+    lanes.demand[is_later] = paths[is_later]
+    if isinstance(fork, RequestSimulation):
+        for lane in np.flatnonzero(~fork.ended).tolist():
+            _redraw_today(fork, lane, paths[lane], model, levels[lane])
+    fork.set_demand(lanes.demand, slice(None))
+    return fork
+
+
+def _demand_model(demand: Demand) -> DemandModel | None:
+    """The user's model, unless it is `Replay.sample`."""
+    is_replay = isinstance(getattr(demand, "__self__", demand), Replay)
+    return demand if callable(demand) and not is_replay else None
 
 
 def _likely_levels(simulation: Simulation, rng: np.random.Generator) -> Floats:
     """(lane,): a draw of today's hidden level, around its estimate from recent demand."""
-    process, day = process_of(simulation.clinic), simulation.lanes.status[:, DAY]
-    day_seen = simulation.sees_day
-    estimate = np.maximum(simulation.recent(day_seen, day), 0.001)
-    variance = np.log1p(process.doubt[day] * (1 - day_seen * np.append(process.gain, 0)[day]) / estimate**2)
-    return estimate * rng.lognormal(-variance / 2, np.sqrt(variance))
+    process = process_of(simulation.clinic)
+    day = simulation.lanes.status[:, DAY]
+    estimate = np.maximum(simulation.recent(simulation.sees_day, day), 1 / RECENT_UNIT)
+    variance = process.variance[day]
+    if simulation.sees_day:
+        variance = variance * (1 - np.append(process.gain, 0)[day])
+    log_variance = np.log1p(variance / estimate**2)
+    return estimate * rng.lognormal(-log_variance / 2, np.sqrt(log_variance))
 
 
 def _redraw_today(
     simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None, level: float
 ) -> None:
     """On arrival, the day is not over: only the requests up to the waiting one have been seen."""
-    clinic, lanes, terms = simulation.clinic, simulation.lanes, simulation.terms
-    day, rng = lanes.status[lane, DAY], np.random.default_rng(int(lanes.key[lane]))
-    answered = lanes.demand[lane, day, 2:] - lanes.queue[lane]
-    seen = answered + (np.arange(len(answered)) == lanes.status[lane, REQUEST])
-    today = path[day]
+    clinic = simulation.clinic
+    lanes = simulation.lanes
+    day = lanes.status[lane, DAY]
+    rng = np.random.default_rng(int(lanes.key[lane]))
+    answered = lanes.demand[lane, day, FIRST_CLASS:] - lanes.queue[lane]
+    seen = answered.copy()
+    seen[lanes.status[lane, REQUEST]] += 1
+
     if model:
-        others = paths_of(clinic, episode_keys(lanes.key[lane], np.arange(CANDIDATES)), np.arange(CANDIDATES), model)
-        today[2:] = _likely_day(others[:, day, 2:], seen, rng)
+        numbers = np.arange(CANDIDATES)
+        candidates = paths_of(clinic, episode_keys(lanes.key[lane], numbers), numbers, model)
+        requests = _likely_day(candidates[:, day, FIRST_CLASS:], seen, rng)
     else:
-        today[2:] = np.maximum(
-            np.minimum(seen + _still_to_come(clinic, terms.weekday[day], level, seen, rng), cut_offs(clinic)[2:]), seen
-        )
-    lanes.demand[lane, day], lanes.queue[lane] = today, today[2:] - answered
-    row = lanes.rows[lane, min(day, lanes.rows.shape[1] - 1)]
-    enter_arrivals(row, terms, clinic.slots_for("on_arrival"), today)
+        requests = seen + _still_to_come(clinic, simulation.terms.weekday[day], level, seen, rng)
+        requests = np.maximum(np.minimum(requests, cut_offs(clinic)[FIRST_CLASS:]), seen)
+
+    arrivals = np.concatenate([path[day, :FIRST_CLASS], requests])
+    lanes.demand[lane, day] = arrivals
+    lanes.queue[lane] = requests - answered
+    row = lanes.rows[lane, todays_row(lanes, lane)]
+    enter_arrivals(row, simulation.terms, clinic.slots_for("on_arrival"), arrivals)
 
 
 def _still_to_come(clinic: Clinic, weekday: int, level: float, seen: Ints, rng: np.random.Generator) -> Ints:
@@ -83,9 +105,12 @@ def _still_to_come(clinic: Clinic, weekday: int, level: float, seen: Ints, rng: 
     """
     means = level * np.array([patients.means[weekday] for patients in clinic.outpatient])
     scale = np.maximum([patients.dispersion - 1 for patients in clinic.outpatient], 1e-9)
-    shape, times = means / scale + seen, (np.arange(MOMENTS) + 0.5) / MOMENTS
-    time = times[_draw((seen.sum() - 1) * np.log(times) - np.log1p(times[:, None] * scale) @ shape, rng)]
-    return rng.poisson((1 - time) * rng.gamma(shape, scale / (1 + scale * time)))
+    shape = means / scale + seen
+    times = (np.arange(MOMENTS) + 0.5) / MOMENTS
+    log_odds = (seen.sum() - 1) * np.log(times) - np.log1p(times[:, None] * scale) @ shape
+    time = times[_draw(log_odds, rng)]
+    rates = rng.gamma(shape, scale / (1 + scale * time))
+    return rng.poisson((1 - time) * rates)
 
 
 def _likely_day(days: NDArray[np.int32], seen: Ints, rng: np.random.Generator) -> Ints:

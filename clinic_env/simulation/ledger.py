@@ -1,17 +1,14 @@
-"""The one ledger: what happened on each day, what it cost, and the statistics drawn from that."""
+"""The one ledger: what happened on each day of each episode, and what it cost."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats
 from clinic_env.clinic import Slots
 from clinic_env.clinic.terms import Terms
-from clinic_env.simulation.totals import Totals
-
-Counts = NDArray[Any]  # whole patients from a simulation, fractions from a linear program
+from clinic_env.simulation.totals import Counts, Totals
 
 
 def enter_arrivals(rows: Counts, terms: Terms, slots: Slots, demand: Counts) -> None:
@@ -65,20 +62,20 @@ class Ledger:
         entering = np.zeros(held.shape)
         entering[..., 0] = demand[..., 2:]
         entering[:, 1:, :, 1:] = held[:, :-1, :, :-1]
-        room, released, filled = terms.room(slots), terms.released(slots, demand), terms.filled(booked)[:, 1 : days + 1]
+        tomorrows = slice(1, days + 1)
+        room = terms.room(slots)
+        released = terms.released(slots, demand)
+        filled = terms.filled(booked)[:, tomorrows]
         enter_arrivals(ledger.rows, terms, slots, demand)
-        for name, value in (
-            ("released", released),
-            ("unbooked", np.maximum(room.free[1 : days + 1] + released - filled, 0)),
-            ("idle", np.maximum(room.regular[1 : days + 1] + released - filled, 0)),
-            ("outpatient_overtime", overtime),
-            ("left", entering * (1 - terms.stay)),
-            ("referred", referred),
-            ("held", held),
-            ("no_shows", (booked * terms.no_show).sum(axis=(3, 4))),
-            ("booked", booked),
-        ):
-            ledger[name][...] = value
+        ledger["released"][...] = released
+        ledger["unbooked"][...] = np.maximum(room.free[tomorrows] + released - filled, 0)
+        ledger["idle"][...] = np.maximum(room.regular[tomorrows] + released - filled, 0)
+        ledger["outpatient_overtime"][...] = overtime
+        ledger["left"][...] = entering * (1 - terms.stay)
+        ledger["referred"][...] = referred
+        ledger["held"][...] = held
+        ledger["no_shows"][...] = (booked * terms.no_show).sum(axis=(3, 4))
+        ledger["booked"][...] = booked
         return ledger
 
     def __getitem__(self, name: str) -> Counts:
@@ -86,7 +83,7 @@ class Ledger:
 
     @property
     def daily_costs(self) -> Floats:
-        """(episode, day)."""
+        """(episode, day): the cost of each day."""
         # einsum adds in one order for every batch size, where a matrix product may not.
         return np.einsum("edc,c->ed", self.rows, self.terms.prices.row)
 
@@ -95,11 +92,13 @@ class Ledger:
         """(episode,): the cost of each whole episode."""
         return self.daily_costs.sum(axis=1)
 
-    def totals(self) -> "Totals":
+    def totals(self) -> Totals:
+        """The ledger summed over its episodes."""
         # Outpatients take the day's own slots first, so an empty slot is a released one if there is any.
         refilled = np.maximum(self["released"] - self["idle"], 0)
         rows = self.rows.sum(axis=0, dtype=float)
         return Totals(self.terms, self.slots, len(self.rows), rows, refilled.sum(axis=0, dtype=float))
 
     def summary(self, window: tuple[int, int] | None = None) -> dict[str, Any]:
+        """Costs, acceptance, waits and the use of slots as plain data; see `Totals.summary`."""
         return self.totals().summary(window)

@@ -59,9 +59,8 @@ class State:
         """
         if clinic is None:
             return self._observe()
-        return self._observe() * stretch(
-            self._terms.clinic, clinic, self._terms.booking, isinstance(self, RequestState)
-        )
+        per_request = isinstance(self, RequestState)
+        return self._observe() * stretch(self._terms.clinic, clinic, self._terms.booking, per_request)
 
     @property
     def chance(self) -> Any:
@@ -143,6 +142,7 @@ class Traits:
 
 
 def traits_of(policy: Policy) -> Traits:
+    """What kind of policy this is. Anything that is no policy is refused."""
     for name in ("booking", "act"):
         if not hasattr(policy, name):
             raise InputError(f"{type(policy).__name__} is not a policy: it has no `{name}`")
@@ -165,5 +165,6 @@ def clinic_played_by(policy: Policy, clinic: Clinic) -> Clinic:
 
 
 def check_foreseen(foreseen: bool, name: str) -> None:
+    """Refuse to act for a clairvoyant policy that was not told the demand."""
     if not foreseen:
         raise InputError(f"{name} is clairvoyant: after each reset, call its foresee(env.unwrapped.episode_demand)")

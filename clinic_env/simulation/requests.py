@@ -1,106 +1,117 @@
-"""Episodes that take one step a request."""
+"""Episodes that take one step a patient: what both booking rules share, and the rule on arrival."""
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.arrays import Ints
+from clinic_env.arrays import Flags, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand.paths import Demand
-from clinic_env.engine import answers as requests
-from clinic_env.engine.answers import Step
+from clinic_env.engine import requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
-from clinic_env.engine.observations import observe_requests
-from clinic_env.engine.types import ANSWERED, REQUEST
+from clinic_env.engine.types import ANSWERED, NOBODY, REQUEST, Step, Turns
 from clinic_env.errors import InputError
-from clinic_env.simulation.base import Simulation, _first, _read_only
+from clinic_env.simulation.base import Pick, Simulation, only_lane
 from clinic_env.simulation.feasibility import LaneInfeasible
 from clinic_env.simulation.policy import RequestState
 from clinic_env.simulation.spaces import request_fields
 
 
 class PatientSimulation(Simulation):
-    """One step a patient. Lanes reach the end at different steps, and then ignore their answers."""
+    """Lanes reach the end at different steps, and then ignore their answers."""
 
     answers: int  # how many there are to choose from
+    _written_to = ("lanes", "turns", "owed")
 
     def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
         super().__init__(clinic, booking, size, demand, keep_ledger)
-        self.owed = np.zeros(size)  # (lane,), cost since it was last set to 0
-        self.lanes.status[:, REQUEST] = -1
+        self.turns: Turns | None = None
+        self.owed = np.zeros(size)  # (lane,), the cost that no reward has carried yet
+        self.lanes.status[:, REQUEST] = NOBODY
 
     @property
-    def ended(self) -> NDArray[np.bool_]:
-        return self.lanes.status[:, REQUEST] < 0
+    def ended(self) -> Flags:
+        """(lane,): whether the episode is over."""
+        return self.lanes.status[:, REQUEST] == NOBODY
 
-    def _part_of(self, chosen: slice) -> dict[str, Any]:
-        return {"owed": self.owed[chosen]}
+    def view(self, lane: int) -> Self:
+        view = super().view(lane)
+        view.owed = self.owed[lane : lane + 1]
+        if self.turns is not None:
+            view.turns = self.turns._replace(held=self.turns.held[lane : lane + 1])
+        return view
 
-    def _blank_step(self) -> Step:
-        size = self.size
-        return Step(self._blank(), np.empty((size, self.answers), np.int8), np.empty(size), np.empty(size, bool))
+    def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
+        """Start the episodes with these keys and numbers, in the chosen lanes or in all."""
+        chosen = np.arange(self.size) if chosen is None else chosen
+        self.load(keys, numbers, chosen)
+        requests.start_episodes(self.turns, self.rules, self.lanes, chosen, self.owed)
+
+    def step(self, answers: Ints) -> Step:
+        """Play `answers`, (lane,), which are in range and in an array of their own. One that is not allowed refers."""
+        step = Step(self._empty_observations(), self._empty_masks(), np.empty(self.size), np.empty(self.size, bool))
+        direct(requests.play_answers, self.variant)(self.turns, self.rules, self.lanes, answers, self.owed, step)
+        return step
+
+    def observe(self) -> Floats32:
+        """(lane, entry): the observations of the waiting patients."""
+        observations = self._empty_observations()
+        direct(requests.observe_patients, self.variant)(self.turns, self.rules, self.lanes, observations)
+        return observations
+
+    def masks(self) -> Flags:
+        """(lane, answer): referral, the days on which the waiting patient fits, and whether they may be held."""
+        masks = self._empty_masks()
+        direct(requests.fill_masks, self.variant)(self.turns, self.rules, self.lanes, masks)
+        return masks.view(bool)
+
+    def _empty_masks(self) -> NDArray[np.int8]:
+        return np.empty((self.size, self.answers), np.int8)
 
 
 class RequestSimulation(PatientSimulation):
-    """On arrival."""
+    """Each request is booked or referred on arrival, with no knowledge of the later ones."""
 
     sees_day = False
 
     def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
         super().__init__(clinic, "on_arrival", size, demand, keep_ledger)
-        self.fields, self.answers = request_fields(clinic), clinic.lead_days + 1
-
-    def step(self, answers: Ints) -> Step:
-        """Play `answers`, (lane,), which are in range and in an array of their own. A full day means referral."""
-        step = self._blank_step()
-        direct(requests.play_requests, self.plain)(self.rules, self.lanes, answers, self.owed, step)
-        return step
-
-    def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
-        chosen = np.arange(self.size) if chosen is None else chosen
-        self.load(keys, numbers, chosen)
-        requests.start_requests(self.rules, self.lanes, chosen, self.owed)
+        self.fields = request_fields(clinic)
+        self.answers = clinic.lead_days + 1
 
     def answer(self, lead_days: Any) -> int:
-        """Book each request on a lead day, or refer it at 0. A full day is an error. Count the lanes still playing."""
+        """Play a policy's answers, in which a full day is an error. Return how many lanes are still playing."""
         answers = np.asarray(lead_days)
         if answers.dtype.kind not in "iu" or answers.size != self.size:
             raise InputError(f"an answer is one whole lead day, or 0 to refer, not {lead_days!r:.60}")
         answers = answers.astype(np.int64).ravel()
-        lane = direct(requests.first_infeasible, self.plain)(self.rules, self.lanes, answers)
+        lane = direct(requests.first_infeasible, self.variant)(self.rules, self.lanes, answers)
         if lane >= 0:
-            known = 0 <= answers[lane] <= self.rules.lead_days
-            cause = (
-                ("has no free slot" if self.plain else "has no room for this visit")
-                if known
-                else f"is not from 0 (refer) to {self.rules.lead_days}"
-            )
-            raise LaneInfeasible(f"lead day {answers[lane]} {cause}", lane)
-        return direct(requests.answer_requests, self.plain)(self.rules, self.lanes, answers, self.owed)
-
-    def observe(self) -> NDArray[np.float32]:
-        seen = self._blank()
-        direct(observe_requests, self.plain)(self.rules, self.lanes, seen)
-        return seen
-
-    def masks(self) -> NDArray[np.bool_]:
-        """(lane, 1 + lead day): referral, and the days on which the waiting request fits."""
-        masks = np.empty((self.size, self.answers), np.int8)
-        direct(requests.fill_masks, self.plain)(self.rules, self.lanes, masks)
-        return masks.view(bool)
+            raise LaneInfeasible(f"lead day {answers[lane]} {self._why_infeasible(answers[lane])}", lane)
+        return direct(requests.answer_requests, self.variant)(self.rules, self.lanes, answers, self.owed)
 
     def state(self, single: bool) -> RequestState:
-        """What a policy may know. A batch gets read-only views, as a copy a request would double the time."""
-        pick: Callable[[NDArray[Any]], Any] = _first if single else _read_only
+        """What a policy may know. A batch gets read-only views, as a copy for each request would double the time."""
+        pick: Pick = only_lane if single else _read_only
         status = self.lanes.status
         return RequestState(
-            **self._calendar(pick),
+            **self._state_fields(pick),
             patient_class=pick(status[:, REQUEST]),
             answered_today=pick(status[:, ANSWERED]),
             _observe=lambda: pick(self.observe()),
-            _keys=lambda: pick(self._chances()),
-            _mask=None if self.plain else pick(self.masks()),
+            _keys=lambda: pick(self._policy_keys()),
+            _mask=None if self.rules.visits is None else pick(self.masks()),
         )
+
+    def _why_infeasible(self, lead_day: int) -> str:
+        if not 0 <= lead_day <= self.rules.lead_days:
+            return f"is not from 0 (refer) to {self.rules.lead_days}"
+        return "has no room for this visit" if self.clinic.has_visits else "has no free slot"
+
+
+def _read_only(batch: NDArray[Any]) -> NDArray[Any]:
+    view = batch.view()
+    view.flags.writeable = False
+    return view

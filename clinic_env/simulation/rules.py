@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from clinic_env.clinic import Booking, Clinic
+from clinic_env.arrays import Ints
+from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.terms import Terms, terms_of
-from clinic_env.engine.assignment import greedy_ranks
 from clinic_env.engine.chance import binomial_tables
-from clinic_env.engine.types import Rules, Visits
+from clinic_env.engine.fill_levels import greedy_ranks
+from clinic_env.engine.types import FREE, REGULAR, SLOTS, TAKEN, Rules, Visits
 from clinic_env.simulation.spaces import queue_scale, work_scale
 
-LISTED_COHORTS = 1024  # rows of all the tables of leaving
+LEAVING_TABLE_ROWS = 1024  # shared among the cohorts; a larger cohort than its table holds is drawn more slowly
 
 
 def rules_of(clinic: Clinic, booking: Booking) -> Rules:
-    terms, slots = terms_of(clinic, booking), clinic.slots_for(booking)
-    (classes, stages, lead_days), room = terms.shape, terms.room(slots)
-    beyond = clinic.overbooking.slots if clinic.overbooking else 0
+    """The arrays are copies, as numba would compile again for the read-only arrays of `Terms`."""
+    terms = terms_of(clinic, booking)
+    slots = clinic.slots_for(booking)
+    classes, stages, lead_days = terms.shape
+    leave = 1 - terms.stay.ravel()
     return Rules(
         days=clinic.days,
         classes=classes,
@@ -24,14 +27,14 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
         emergency_slots=slots.emergency,
         inpatient_slots=slots.inpatient,
         outpatient_slots=clinic.capacity - slots.inpatient - slots.emergency,
-        overbooking_slots=beyond,
+        overbooking_slots=terms.overbooking_slots,
         work_scale=work_scale(clinic, booking),
         releases=booking == "postponed",
         has_no_shows=bool(terms.no_show.any()),
         first_weekday=int(terms.weekday[0]) if clinic.weekly else -1,
-        calendar=np.array([np.where(terms.is_open, room.slots + beyond, -1), room.free, room.regular, room.taken]),
-        leave=1 - terms.stay.ravel(),
-        leaving=binomial_tables(1 - terms.stay.ravel(), LISTED_COHORTS // terms.stay.size),
+        calendar=_calendar_rows(terms, slots),
+        leave=leave,
+        leaving=binomial_tables(leave, LEAVING_TABLE_ROWS // len(leave)),
         no_show=terms.no_show.reshape(-1, lead_days).copy(),
         extra_cost=terms.prices.extra.copy(),
         ranks=greedy_ranks(terms.prices.extra),
@@ -43,16 +46,29 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
 
 
 def visits_of(terms: Terms) -> Visits:
-    overbooking, stages = terms.clinic.overbooking, terms.shape[1]
-    per_slot = terms.prices.extra[0].T / terms.visit.sum(axis=1).repeat(stages)[:, None]
-    order = np.unravel_index(np.argsort(per_slot, axis=None, kind="stable"), per_slot.shape)
+    """What a booking takes under these terms, for `most_that_fit`, `take_slots` and `visit_part`."""
+    overbooking = terms.clinic.overbooking
+    stages = terms.shape[1]
+    slots_by_class = terms.visit.sum(axis=1)
+    extra_cost_per_slot = terms.prices.extra[0].T / slots_by_class.repeat(stages)[:, None]  # (cohort, lead day)
+    cheapest_first = np.argsort(extra_cost_per_slot, axis=None, kind="stable")
     return Visits(
         stages=stages,
         overbooks=overbooking is not None,
-        uneven=bool((terms.visit.sum(axis=1) > 1).any()),
+        uneven=bool((slots_by_class > 1).any()),
         spread=float(overbooking.duration_spread) if overbooking else 0.0,
         last_day=terms.last_day,
         slots=terms.visit.copy(),
         part_days=np.where(terms.can_start[: len(terms.part_days), None], terms.part_days, -1),
-        order=np.ascontiguousarray(np.transpose(order)),
+        order=np.column_stack(np.unravel_index(cheapest_first, extra_cost_per_slot.shape)).copy(order="C"),
     )
+
+
+def _calendar_rows(terms: Terms, slots: Slots) -> Ints:
+    room = terms.room(slots)
+    calendar = np.empty((4, len(room.slots)), np.int64)
+    calendar[SLOTS] = np.where(terms.is_open, room.slots + terms.overbooking_slots, -1)
+    calendar[FREE] = room.free
+    calendar[REGULAR] = room.regular
+    calendar[TAKEN] = room.taken
+    return calendar

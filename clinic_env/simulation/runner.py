@@ -1,20 +1,22 @@
 """Playing a policy through whole episodes."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import Demand, check_batch
 from clinic_env.engine.types import DAY
 from clinic_env.errors import InputError
 from clinic_env.seeds import Seed, episode_keys, seed_key
+from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.days import DaySimulation
-from clinic_env.simulation.feasibility import as_action
+from clinic_env.simulation.feasibility import as_actions
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of
 from clinic_env.simulation.requests import RequestSimulation
@@ -30,6 +32,13 @@ class Stopwatch:
 
     seconds: float = 0.0
 
+    def time(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the method, add the time that it takes, and return its result."""
+        began = time.thread_time()
+        result = method(*arguments)
+        self.seconds += time.thread_time() - began
+        return result
+
 
 def run_episodes(
     clinic: ClinicSource,
@@ -41,60 +50,64 @@ def run_episodes(
 ) -> Ledger:
     """Play the first episodes of `seed`, or those listed, and return their ledger.
 
+    `demand` is a `Replay` or a demand model, or None for the clinic's own rates.
     Episode n has the patients that an env meets after `reset(seed=seed)` and n more calls of `reset()`.
     """
-    traits, played = traits_of(policy), clinic_played_by(policy, load_clinic(clinic))
+    traits = traits_of(policy)
+    played = clinic_played_by(policy, load_clinic(clinic))
     listed = range(episodes) if isinstance(episodes, int | np.integer) else episodes
     if not len(listed):
         raise InputError("at least one episode is needed")
     check_batch(len(listed), ledger_cells(terms_of(played, traits.booking)))
     numbers = np.asarray(listed, dtype=np.int64)
-    keys, size = episode_keys(seed_key(seed), numbers), len(numbers) if traits.batched else 1
-    simulation = (
-        RequestSimulation(played, size, demand)
-        if traits.per_request
-        else DaySimulation(played, traits.booking, size, demand)
-    )
+    keys = episode_keys(seed_key(seed), numbers)
+
+    size = len(numbers) if traits.batched else 1
+    simulation: DaySimulation | RequestSimulation
+    if traits.per_request:
+        simulation = RequestSimulation(played, size, demand)
+    else:
+        simulation = DaySimulation(played, traits.booking, size, demand)
     ledgers = []
     for first in range(0, len(numbers), size):
-        batch = numbers[first : first + size]
-        simulation.start(keys[first : first + size], batch)
+        batch = slice(first, first + size)
+        simulation.start(keys[batch], numbers[batch])
         try:
             _play(simulation, policy, not traits.batched, stopwatch or Stopwatch())
         except (Exception, SystemExit) as error:
-            lane = getattr(error, "lane", 0)
-            where = f"episode {batch[lane] + 1}"
-            if size > 1 and not hasattr(error, "lane"):
-                where = f"episodes {batch[0] + 1} to {batch[-1] + 1}"
-            cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            raise PolicyError(f"{where}, day {simulation.lanes.status[lane, DAY] + 1}: {cause}") from error
+            raise _policy_error(error, simulation, numbers[batch]) from error
         ledgers.append(simulation.ledger())
     if len(ledgers) == 1:
         return ledgers[0]
     return replace(ledgers[0], rows=np.concatenate([ledger.rows for ledger in ledgers]))
 
 
-def _play(simulation: DaySimulation | RequestSimulation, policy: Any, single: bool, watch: Stopwatch) -> None:
-    def timed(method: Any, *arguments: Any) -> Any:
-        began = time.thread_time()
-        result = method(*arguments)
-        watch.seconds += time.thread_time() - began
-        return result
-
+def _play(simulation: DaySimulation | RequestSimulation, policy: Any, single: bool, stopwatch: Stopwatch) -> None:
+    """Play the episodes that have just started to their end."""
     if hasattr(policy, "reset"):
-        timed(policy.reset)
+        stopwatch.time(policy.reset)
     if hasattr(policy, "foresee"):
         paths = simulation.lanes.demand.copy()
-        timed(policy.foresee, paths[0] if single else paths)
+        stopwatch.time(policy.foresee, paths[0] if single else paths)
     if isinstance(simulation, RequestSimulation):
-        playing = int((~simulation.ended).sum())
+        playing = int(np.count_nonzero(~simulation.ended))
         while playing:
-            playing = simulation.answer(timed(policy.act, simulation.state(single)))
+            playing = simulation.answer(stopwatch.time(policy.act, simulation.state(single)))
         return
-    shape = (simulation.size, simulation.action_size)
     while simulation.day < simulation.clinic.days:
-        decision = timed(policy.act, simulation.state(single))
+        decision = stopwatch.time(policy.act, simulation.state(single))
         if isinstance(decision, Schedule):
             simulation.schedule(decision, single)
         else:
-            simulation.act(as_action(decision, shape[int(single) :]).reshape(shape))
+            simulation.act(as_actions(decision, simulation.size, simulation.action_size, single))
+
+
+def _policy_error(error: BaseException, simulation: Simulation, numbers: Ints) -> PolicyError:
+    """The error with its episode and its day. In a batch, only an infeasible decision tells which lane it was in."""
+    lane = getattr(error, "lane", 0)
+    if len(numbers) == 1 or hasattr(error, "lane"):
+        where = f"episode {numbers[lane] + 1}"
+    else:
+        where = f"episodes {numbers[0] + 1} to {numbers[-1] + 1}"
+    cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return PolicyError(f"{where}, day {simulation.lanes.status[lane, DAY] + 1}: {cause}")

@@ -1,4 +1,4 @@
-"""The named fields of observations and actions."""
+"""The named fields of observations, their scales, and the size of an action."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,6 +14,8 @@ from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import cut_offs
 from clinic_env.engine.types import MOST_RECENT
 from clinic_env.errors import InputError
+
+LARGEST_ENTRY = 2.0**40  # times its scale, it still fits a 64-bit count
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class Fields:
             raise InputError(
                 f"the observation has shape {np.shape(observation)}; this clinic's has {len(self.scale)} entries"
             )
-        most = np.full(len(self.scale), 2.0**40)
+        most = np.full(len(self.scale), LARGEST_ENTRY)
         most[self.slices["days_left"]] = 1
         if not ((batch >= 0) & (batch <= most)).all():
             raise InputError("the observation holds NaN, or a value that this clinic's env never shows")
@@ -52,46 +54,55 @@ class Fields:
 
 
 def queue_scale(clinic: Clinic) -> NDArray[np.float64]:
-    """(class,), patients."""
+    """(class,): the patients that an observation of 1 stands for, which is the class's largest daily count."""
     return np.maximum(cut_offs(clinic)[2:], 1).astype(float)
 
 
 def shows_work(terms: Terms) -> bool:
-    """Otherwise the work to expect follows from the free slots, or does not matter."""
+    """Whether observations show each day's expected work. Else it follows from the free slots, or does not matter."""
     return terms.clinic.overbooking is not None and bool(terms.no_show.any())
 
 
 def work_scale(clinic: Clinic, booking: Booking) -> int:
+    """The slots that an observed work of 1 stands for, which is the most that a day can hold."""
     room = terms_of(clinic, booking).room(clinic.slots_for(booking))
     return max(int((room.taken + room.free).max()), 1)
 
 
 def day_fields(clinic: Clinic, booking: Booking) -> Fields:
-    queue = np.repeat(queue_scale(clinic), clinic.stages(booking)).tolist()
-    return _fields(clinic, booking, queue=queue, released=[clinic.slots_for(booking).inpatient])
+    """The fields of the daily env."""
+    return _fields(
+        queue=queue_scale(clinic).repeat(clinic.stages(booking)).tolist(),
+        released=[clinic.slots_for(booking).inpatient],
+        **_calendar_scales(clinic, booking),
+    )
 
 
 def request_fields(clinic: Clinic) -> Fields:
-    flags = [1.0] * len(clinic.outpatient)
-    return _fields(clinic, "on_arrival", patient_class=flags, answered_today=[queue_scale(clinic).sum()])
+    """The fields of the request env on arrival."""
+    return _fields(
+        patient_class=[1.0] * len(clinic.outpatient),
+        answered_today=[queue_scale(clinic).sum()],
+        **_calendar_scales(clinic, "on_arrival"),
+    )
 
 
 def turn_fields(clinic: Clinic) -> Fields:
-    """Of the postponed rule, one patient at a time."""
-    stages, most, released = clinic.stages("postponed"), queue_scale(clinic), clinic.slots_for("postponed").inpatient
+    """The fields of the request env under the postponed rule."""
+    stages = clinic.stages("postponed")
+    most_released = clinic.slots_for("postponed").inpatient
     return _fields(
-        clinic,
-        "postponed",
-        released,
-        patient_class=[1.0] * len(most),
+        patient_class=[1.0] * len(clinic.outpatient),
         stage=[1.0] * stages,
-        queue=most.repeat(stages).tolist(),
-        held=most.repeat(stages - 1).tolist(),
-        released=[released],
+        queue=queue_scale(clinic).repeat(stages).tolist(),
+        held=queue_scale(clinic).repeat(stages - 1).tolist(),
+        released=[most_released],
+        **_calendar_scales(clinic, "postponed", released_work=most_released),
     )
 
 
 def fields_of(clinic: Clinic, booking: Booking, per_request: bool) -> Fields:
+    """The fields of the request env if `per_request`, and else those of the daily env."""
     if not per_request:
         return day_fields(clinic, booking)
     return request_fields(clinic) if booking == "on_arrival" else turn_fields(clinic)
@@ -102,20 +113,29 @@ def action_size(clinic: Clinic, booking: Booking) -> int:
     return clinic.lead_days + len(clinic.outpatient) * (clinic.stages(booking) - 1)
 
 
-def _fields(clinic: Clinic, booking: Booking, beyond_work: int = 0, **scales: list[float]) -> Fields:
-    """`beyond_work` is for observations within a day, when the work on released slots shows too."""
+def _calendar_scales(clinic: Clinic, booking: Booking, released_work: int = 0) -> dict[str, list[float]]:
+    """The fields with which every observation ends. Within a day, the work on released slots shows too."""
+    terms = terms_of(clinic, booking)
     slots = clinic.slots_for(booking)
-    terms, beyond = terms_of(clinic, booking), clinic.overbooking.slots if clinic.overbooking else 0
-    scales["free_slots"] = [clinic.capacity - slots.inpatient - slots.emergency + beyond] * terms.window
+    most_free = clinic.capacity - slots.inpatient - slots.emergency + terms.overbooking_slots
+    scales: dict[str, list[float]] = {"free_slots": [most_free] * terms.window}
     if shows_work(terms):
-        scales["expected_work"] = [work_scale(clinic, booking) + beyond_work] * terms.window
+        scales["expected_work"] = [work_scale(clinic, booking) + released_work] * terms.window
     if clinic.drift:
         scales["recent_demand"] = [MOST_RECENT]
     scales["days_left"] = [clinic.days]
     if clinic.weekly:
         scales["weekday"] = [1.0] * 7
-    ends = np.cumsum([len(scale) for scale in scales.values()]).tolist()
-    slices = {name: slice(end - len(scales[name]), end) for name, end in zip(scales, ends, strict=True)}
+    return scales
+
+
+def _fields(**scales: list[float]) -> Fields:
+    """The fields side by side, from the scales of each one's entries."""
+    slices = {}
+    entries = 0
+    for name, scale in scales.items():
+        slices[name] = slice(entries, entries + len(scale))
+        entries += len(scale)
     return Fields(slices, np.maximum(np.concatenate(list(scales.values())), 1.0))
 
 
@@ -135,7 +155,8 @@ def shape_of(clinic: Clinic, booking: Booking) -> dict[str, object]:
 
 def other_shape(first: Clinic, second: Clinic, booking: Booking) -> str:
     """How the second clinic's shape differs from the first's; empty if it does not."""
-    wanted, given = (shape_of(each, booking) for each in (first, second))
+    wanted = shape_of(first, booking)
+    given = shape_of(second, booking)
     return "; ".join(f"{key} {given[key]}, not {wanted[key]}" for key in wanted if wanted[key] != given[key])
 
 
@@ -144,5 +165,6 @@ def stretch(clinic: Clinic, to: Clinic, booking: Booking, per_request: bool) -> 
     """(entry,): the factors that turn an observation of `clinic` into one at the scale of `to`."""
     if differences := other_shape(to, clinic, booking):
         raise InputError(f"clinic '{clinic.name}' has another shape than clinic '{to.name}': {differences}")
-    own, other = (fields_of(each, booking, per_request) for each in (clinic, to))
+    own = fields_of(clinic, booking, per_request)
+    other = fields_of(to, booking, per_request)
     return (own.scale / other.scale).astype(np.float32)

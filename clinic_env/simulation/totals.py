@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats
 from clinic_env.clinic import Slots
 from clinic_env.clinic.terms import Terms
-from clinic_env.engine.types import Columns
 from clinic_env.errors import InputError
 
-Counts = NDArray[Any]
+Counts = NDArray[Any]  # whole patients from a simulation, fractions from a linear program
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +37,11 @@ class Totals:
 
     def backlog(self) -> Floats:
         """(day,): mean outpatients held or waiting for their appointment at the end of each day."""
-        by_lead, waiting = self["booked"].sum(axis=(1, 2)), self["held"].sum(axis=(1, 2))
-        at_least = np.cumsum(by_lead[:, ::-1], axis=1)[:, ::-1]
-        for ago in range(min(at_least.shape)):
-            waiting[ago:] += at_least[: len(waiting) - ago, ago]
+        waiting = self["held"].sum(axis=(1, 2))
+        by_lead = self["booked"].sum(axis=(1, 2))
+        still_waiting = np.cumsum(by_lead[:, ::-1], axis=1)[:, ::-1]  # (day of the booking, days since then)
+        for days_since in range(min(still_waiting.shape)):
+            waiting[days_since:] += still_waiting[: len(waiting) - days_since, days_since]
         return waiting / self.episodes
 
     def summary(self, window: tuple[int, int] | None = None) -> dict[str, Any]:
@@ -52,44 +52,57 @@ class Totals:
         first, last = window or (1, len(self.rows))
         if window and not 1 <= first <= last <= len(self.rows):
             raise InputError(f"the window {first} to {last} does not lie within days 1 to {len(self.rows)}")
-        terms, slots, chosen = self.terms, self.slots, slice(first - 1, last)
-        row, days = self.rows[chosen].sum(axis=0), self.episodes * (last - first + 1)
-        count = {name: terms.block(row, name) for name in Columns._fields[:-1]}
-        emergencies, inpatients, requests = count["arrived"][0], count["arrived"][1], count["arrived"][2:]
-        emergencies_seen, inpatients_seen = (emergencies - count["emergency_referred"], inpatients - count["overtime"])
-        refilled, spare = self.refilled[chosen].sum(), slots.inpatient * days - inpatients_seen
-        outpatient_slots = terms.room(slots).slots[first : last + 1].sum() * self.episodes
-        cheaper_to_lose = np.maximum(terms.prices.refer[:, :-1] - terms.prices.leave[:, 1:], 0)
-        return {
+        terms = self.terms
+        row = self.rows[first - 1 : last].sum(axis=0)
+        days = self.episodes * (last - first + 1)
+        count = {name: terms.block(row, name) for name in terms.count_shapes}
+        emergencies, inpatients = count["arrived"][:2]
+        requests = count["arrived"][2:].sum()
+        left_after_hold = count["left"][:, 1:]
+        # What referring them instead would have cost more, for those who gave up after being held.
+        saving_by_leaving = np.maximum(terms.prices.refer[:, :-1] - terms.prices.leave[:, 1:], 0)
+        summary: dict[str, Any] = {
             "cost_per_day": _ratio((row * terms.prices.row).sum(), days),
             "cost_by_cause": {cause: _ratio(row @ price, days) for cause, price in terms.prices.by_cause.items()},
-            "emergency_acceptance": _ratio(emergencies_seen, emergencies),
-            "inpatient_acceptance": _ratio(inpatients_seen, inpatients),
-            "outpatient_acceptance": _ratio(count["booked"].sum(), requests.sum()),
-            "abandonment": _ratio(count["left"].sum(), requests.sum()),
-            # What referring them instead would have cost more, for those who gave up after being held.
-            "abandonment_saving": _ratio((count["left"][:, 1:] * cheaper_to_lose).sum(), days),
-            "abandonment_after_hold": _ratio(count["left"][:, 1:].sum(), requests.sum()),
-            **(
-                {"overtime_slots_per_day": _ratio(count["outpatient_overtime"], days)}
-                if terms.clinic.overbooking
-                else {}
-            ),
-            "unused_slots": {
-                "emergency": _ratio(slots.emergency * days - emergencies_seen, slots.emergency * days),
-                "inpatient_before_release": _ratio(spare, slots.inpatient * days),
-                "inpatient": _ratio(spare - refilled, slots.inpatient * days),
-                "outpatient": _ratio(count["idle"] - count["released"] + refilled, outpatient_slots),
-            },
-            "classes": {
-                name: _class_summary(terms, count, index) for index, name in enumerate(terms.clinic.class_names)
-            },
+            "emergency_acceptance": _ratio(emergencies - count["emergency_referred"], emergencies),
+            "inpatient_acceptance": _ratio(inpatients - count["overtime"], inpatients),
+            "outpatient_acceptance": _ratio(count["booked"].sum(), requests),
+            "abandonment": _ratio(count["left"].sum(), requests),
+            "abandonment_saving": _ratio((left_after_hold * saving_by_leaving).sum(), days),
+            "abandonment_after_hold": _ratio(left_after_hold.sum(), requests),
+        }
+        if terms.clinic.overbooking:
+            summary["overtime_slots_per_day"] = _ratio(count["outpatient_overtime"], days)
+        summary["unused_slots"] = self._unused_slots(count, first, last)
+        summary["classes"] = {
+            name: _class_summary(terms, count, index) for index, name in enumerate(terms.clinic.class_names)
+        }
+        return summary
+
+    def _unused_slots(self, count: dict[str, Floats], first: int, last: int) -> dict[str, float | None]:
+        """The share of each kind of slot that stayed empty, from the counts of the days `first` to `last`."""
+        days = self.episodes * (last - first + 1)
+        emergency_slots = self.slots.emergency * days
+        inpatient_slots = self.slots.inpatient * days
+        outpatient_slots = self.terms.room(self.slots).slots[first : last + 1].sum() * self.episodes
+        emergencies_seen = count["arrived"][0] - count["emergency_referred"]
+        inpatients_seen = count["arrived"][1] - count["overtime"]
+        spare_inpatient_slots = inpatient_slots - inpatients_seen
+        refilled = self.refilled[first - 1 : last].sum()
+        return {
+            "emergency": _ratio(emergency_slots - emergencies_seen, emergency_slots),
+            "inpatient_before_release": _ratio(spare_inpatient_slots, inpatient_slots),
+            "inpatient": _ratio(spare_inpatient_slots - refilled, inpatient_slots),
+            "outpatient": _ratio(count["idle"] - count["released"] + refilled, outpatient_slots),
         }
 
 
 def _class_summary(terms: Terms, count: dict[str, Floats], index: int) -> dict[str, Any]:
-    requests, booked = count["arrived"][index + 2], count["booked"][index]
-    by_stage, by_lead, total = booked.sum(axis=1), booked.sum(axis=0), booked.sum()
+    requests = count["arrived"][index + 2]
+    booked = count["booked"][index]  # (stage, lead day)
+    total = booked.sum()
+    by_stage = booked.sum(axis=1)
+    by_lead = booked.sum(axis=0)
     by_wait = np.bincount(terms.waited.ravel(), booked.ravel())[1:]
 
     def mean_position(counts: Counts) -> float | None:

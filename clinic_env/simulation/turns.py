@@ -1,19 +1,15 @@
-"""The postponed rule, one patient at a time."""
+"""Episodes under the postponed rule, in which each day's queue is answered one patient at a time."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clinic_env.arrays import Ints
+from clinic_env.arrays import Flags, Floats32
 from clinic_env.clinic import Clinic
 from clinic_env.demand.paths import Demand
-from clinic_env.engine.answers import Step
-from clinic_env.engine.chance import Key
-from clinic_env.engine.jit import direct
-from clinic_env.engine.turns import Turns, observe_turns, play_turns, start_turns, take_back
-from clinic_env.engine.types import DAY, EXPECTED, RELEASED, REQUEST
+from clinic_env.engine.requests import undo_answers
+from clinic_env.engine.types import DAY, EXPECTED, NOBODY, RECENT_UNIT, RELEASED, REQUEST, WITH_TODAY, Turns
 from clinic_env.errors import InputError
 from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.policy import DayState, Schedule
@@ -24,73 +20,75 @@ from clinic_env.simulation.spaces import turn_fields
 class TurnSimulation(PatientSimulation):
     """The cohorts that are dearest to refer come first."""
 
+    turns: Turns
+
     def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
         super().__init__(clinic, "postponed", size, demand, keep_ledger)
-        self.fields, self.answers = turn_fields(clinic), clinic.lead_days + 2
+        self.variant += ", in turns"
+        self.fields = turn_fields(clinic)
+        self.answers = clinic.lead_days + 2
+        # Within a day, the work on released slots shows too.
         self.rules = self.rules._replace(work_scale=self.rules.work_scale + self.rules.inpatient_slots)
-        self.turns = Turns(np.argsort(-self.terms.prices.refer.ravel(), kind="stable"), np.zeros_like(self.lanes.queue))
-
-    def start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | None = None) -> None:
-        chosen = np.arange(self.size) if chosen is None else chosen
-        self.load(keys, numbers, chosen)
-        start_turns(self.rules, self.lanes, self.turns, chosen, self.owed)
-
-    def step(self, answers: Ints) -> Step:
-        step = self._blank_step()
-        direct(play_turns, self.plain)(self.rules, self.lanes, self.turns, answers, self.owed, step)
-        return step
-
-    def observe(self) -> NDArray[np.float32]:
-        return self._shown().seen
-
-    def masks(self) -> NDArray[np.bool_]:
-        """(lane, answer): referral, the days on which the patient fits, and whether they may be held."""
-        return self._shown().masks.view(bool)
+        order = np.argsort(-self.terms.prices.refer.ravel(), kind="stable")
+        self.turns = Turns(order, held=np.zeros_like(self.lanes.queue))
 
     def state(self, single: bool) -> DayState:
         """What a postponed policy sees: today before its first answer."""
-        return self.opening().state(single)
+        return self.before_answers().state(single)
 
-    def today(self) -> NDArray[np.float32]:
+    def todays_rows(self) -> Floats32:
         """(lane, column): today's row of the ledger, so far."""
+        rows = np.minimum(self.lanes.status[:, DAY], self.lanes.rows.shape[1] - 1)
+        return self.lanes.rows[np.arange(self.size), rows]
+
+    def before_answers(self) -> DaySimulation:
+        """A copy of each lane as today began."""
+        morning = DaySimulation(self.clinic, "postponed", self.size, keep_ledger=False)
+        morning.scale_of = self.scale_of
+        now = self.lanes._replace(rows=self.todays_rows()[:, None])
+        for source, target in zip(now, morning.lanes, strict=True):
+            np.copyto(target, source)  # type: ignore[arg-type]
+        undo_answers(morning.rules, morning.lanes)
+        return morning
+
+    def schedule_by(self, state: DayState, answer: Callable[[Floats32, Flags], Any]) -> Schedule:
+        """The schedule that `answer` makes of a state's queue, when it is given batches of observations and masks.
+
+        The lanes serve as scratch memory, and are overwritten.
+        """
         lanes = self.lanes
-        return lanes.rows[np.arange(self.size), np.minimum(lanes.status[:, DAY], lanes.rows.shape[1] - 1)]
+        day = np.reshape(state.day, -1)
+        self._enter_state(state)
+        observations = self.observe()
+        masks = self.masks()
+        while not self.ended.all():
+            answers = np.asarray(answer(observations, masks))
+            is_whole = answers.dtype.kind in "iu" and answers.size == self.size
+            if not is_whole or answers.min() < 0 or answers.max() >= self.answers:
+                raise InputError(f"an answer is a whole number from 0 to {self.answers - 1}, not {answers!r:.60}")
+            step = self.step(answers.astype(np.int64).ravel())
+            observations = step.observations
+            masks = step.masks.view(bool)
+            lanes.status[lanes.status[:, DAY] > day, REQUEST] = NOBODY  # a lane stops when its day is over
+        rows = lanes.rows[np.arange(self.size), day].reshape(*np.shape(state.day), -1)
+        return Schedule(self.terms.block(rows, "booked"), self.terms.block(rows, "referred"))
 
-    def opening(self) -> DaySimulation:
-        """Each lane as today began, before any answer."""
-        opening = DaySimulation(self.clinic, "postponed", self.size, keep_ledger=False)
-        for own, theirs in zip(self.lanes._replace(rows=self.today()[:, None]), opening.lanes, strict=True):
-            np.copyto(theirs, own)  # type: ignore[arg-type]
-        opening.scale_of = self.scale_of
-        take_back(opening.rules, opening.lanes)
-        return opening
-
-    def schedule_by(self, state: DayState, answer: Callable[[NDArray[np.float32], NDArray[np.bool_]], Any]) -> Schedule:
-        """What `answer` makes of a state's queue, from batches of observations and masks. It overwrites the lanes."""
-        lanes, day, every = self.lanes, np.reshape(state.day, -1), np.arange(self.size)
-        lanes.status[:, DAY], lanes.status[:, RELEASED], lanes.free[:] = day, state.released, state.free_ahead
-        lanes.queue[:], lanes.rows[every, day], self.turns.held[:] = state.queue.reshape(self.size, -1), 0, 0
+    def _enter_state(self, state: DayState) -> None:
+        """Set the lanes to a policy's state, and call each one's first patient."""
+        lanes = self.lanes
+        every_lane = np.arange(self.size)
+        day = np.reshape(state.day, -1)
+        lanes.status[:, DAY] = day
+        lanes.status[:, RELEASED] = state.released
+        lanes.free[:] = state.free_ahead
+        lanes.queue[:] = state.queue.reshape(self.size, -1)
+        lanes.rows[every_lane, day] = 0
         lanes.due[:] = 0
+        self.turns.held[:] = 0
         if lanes.absent.size:
             lanes.absent[:, EXPECTED] = state.expected_absent
         if lanes.recent.size:
-            lanes.recent[every, 1, day] = np.rint(1000 * state.recent_demand)
-        waits = lanes.queue[:, self.turns.order] > 0
-        lanes.status[:, REQUEST] = np.where(waits.any(axis=1), self.turns.order[waits.argmax(axis=1)], -1)
-        seen, masks, *_ = self._shown()
-        while not self.ended.all():
-            answers = np.asarray(answer(seen, masks.view(bool)))
-            if answers.dtype.kind not in "iu" or answers.size != self.size or (answers // self.answers).any():
-                raise InputError(f"an answer is a whole number from 0 to {self.answers - 1}, not {answers!r:.60}")
-            seen, masks, *_ = self.step(answers.astype(np.int64).ravel())
-            lanes.status[lanes.status[:, DAY] > day, REQUEST] = -1
-        rows = lanes.rows[every, day].reshape(*np.shape(state.day), -1)
-        return Schedule(self.terms.block(rows, "booked"), self.terms.block(rows, "referred"))
-
-    def _part_of(self, chosen: slice) -> dict[str, Any]:
-        return super()._part_of(chosen) | {"turns": self.turns._replace(held=self.turns.held[chosen])}
-
-    def _shown(self) -> Step:
-        step = self._blank_step()
-        direct(observe_turns, self.plain)(self.rules, self.lanes, self.turns, step.seen, step.masks)
-        return step
+            lanes.recent[every_lane, WITH_TODAY, day] = np.rint(RECENT_UNIT * state.recent_demand)
+        is_waiting = lanes.queue[:, self.turns.order] > 0
+        first_waiting = self.turns.order[is_waiting.argmax(axis=1)]
+        lanes.status[:, REQUEST] = np.where(is_waiting.any(axis=1), first_waiting, NOBODY)

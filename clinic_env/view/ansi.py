@@ -2,7 +2,7 @@
 
 from clinic_env.view.scene import FATES, Scene
 
-BAR = 24
+BAR = 24  # characters, for the fullest day
 
 
 def as_text(scene: Scene) -> str:
@@ -11,13 +11,22 @@ def as_text(scene: Scene) -> str:
     for name, counts in zip(scene.cohorts, scene.fates, strict=True):
         lines.append(f"{name:<17}" + "".join(f"{count:>9}" for count in counts))
     lines += ["", "calendar: # earlier, * today, . free, + released"]
-    for lead, name in enumerate(scene.lead_days):
-        released = 0 if lead else scene.released
-        booked, slots = scene.earlier[lead] + scene.today[lead], scene.slots[lead]
-        bar = ""
-        for mark, end in (("#", scene.earlier[lead]), ("*", booked), (".", slots), ("+", slots + released)):
-            bar = bar.ljust(round(BAR * end / max(scene.most_slots, 1)), mark)
-        tally = f"{booked}/{slots}" + (f" +{released} released" if released else "")
-        tally += " overbooked" * bool(booked > slots + released)
-        lines.append(f"{name:<8}{bar:<{BAR}} {tally if slots + released + booked else 'closed'}")
-    return "\n".join([*lines, *(["", scene.waiting] if scene.waiting else [])]) + "\n"
+    lines += [_calendar_line(scene, ahead) for ahead in range(len(scene.lead_days))]
+    if scene.waiting:
+        lines += ["", scene.waiting]
+    return "\n".join(lines) + "\n"
+
+
+def _calendar_line(scene: Scene, ahead: int) -> str:
+    released = scene.released if ahead == 0 else 0
+    booked = scene.earlier[ahead] + scene.today[ahead]
+    slots = scene.slots[ahead]
+    bar = ""
+    for mark, end in (("#", scene.earlier[ahead]), ("*", booked), (".", slots), ("+", slots + released)):
+        bar = bar.ljust(round(BAR * end / max(scene.most_slots, 1)), mark)
+    tally = f"{booked}/{slots}" if slots or released or booked else "closed"
+    if released:
+        tally += f" +{released} released"
+    if booked > slots + released:
+        tally += " overbooked"
+    return f"{scene.lead_days[ahead]:<8}{bar:<{BAR}} {tally}"

@@ -9,18 +9,32 @@ from PIL import Image, ImageDraw, ImageFont
 
 from clinic_env.view.scene import FATES, Scene
 
-WIDTH, MARGIN, LINE, CALENDAR = 480, 16, 20, 150
+# Sizes in pixels.
+WIDTH = 480
+MARGIN = 16
+LINE = 20  # the height of a line of text
+CALENDAR = 150  # the height of the calendar's bars
+LABELS = 120  # the width of the names to the left of the bars and legends
+QUEUE_BAR = 220  # the longest bar of a cohort
+FIXED_LINES = 8  # headings, legends and gaps
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 FATE_COLOURS = ("#0072B2", "#D55E00", "#E69F00", "#000000")
-EARLIER, FREE, RELEASED, INK = "#9FC9E4", "#EEEEEE", "#009E73", "#222222"
+EARLIER = "#9FC9E4"
+FREE = "#EEEEEE"
+RELEASED = "#009E73"
+INK = "#222222"
 OVERBOOKED = "#CC79A7"
 
 
 def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
-    """(height, width, 3)."""
-    height = 2 * MARGIN + LINE * (len(scene.cohorts) + 8 + bool(title)) + CALENDAR
+    """(height, width, 3): the scene in red, green and blue."""
+    height = 2 * MARGIN + LINE * (len(scene.cohorts) + FIXED_LINES) + CALENDAR
+    if title:
+        height += LINE
     image = Image.new("RGB", (WIDTH, height), "white")
-    draw, y = ImageDraw.Draw(image), MARGIN
+    draw = ImageDraw.Draw(image)
+    y = MARGIN
     if title:
         draw.text((MARGIN, y - 4), title, INK, _font(18))
         y += LINE
@@ -34,9 +48,10 @@ def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
 
 def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
     _legend(draw, y, "Queue", list(zip(FATES, FATE_COLOURS, strict=True)))
-    scale = 220 / max(1.4 * scene.typical_cohort, scene.fates.sum(axis=1).max(), 1)
+    scale = QUEUE_BAR / max(1.4 * scene.typical_cohort, scene.fates.sum(axis=1).max(), 1)
     for name, counts in zip(scene.cohorts, scene.fates, strict=True):
-        y, x = y + LINE, 120.0
+        y += LINE
+        x = float(LABELS)
         draw.text((MARGIN, y), name, INK, _font(12))
         for count, colour in zip(counts, FATE_COLOURS, strict=True):
             if count:
@@ -48,14 +63,19 @@ def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
 
 def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
     kinds = [("earlier", EARLIER), ("today", FATE_COLOURS[0]), ("free", FREE), ("released", RELEASED)]
-    _legend(draw, y, "Calendar", kinds + [("beyond", OVERBOOKED)] * scene.overbooks)
-    floor, scale = y + LINE + CALENDAR, (CALENDAR - 16) / max(scene.most_slots, 1)
+    if scene.overbooks:
+        kinds.append(("beyond", OVERBOOKED))
+    _legend(draw, y, "Calendar", kinds)
+    floor = y + LINE + CALENDAR
+    scale = (CALENDAR - MARGIN) / max(scene.most_slots, 1)
     step = (WIDTH - 2 * MARGIN) / len(scene.lead_days)
     label_every = int(np.ceil(max(draw.textlength(name, _font(11)) + 6 for name in scene.lead_days) / step))
     for lead, name in enumerate(scene.lead_days):
-        left, right = MARGIN + step * (lead + 0.08), MARGIN + step * (lead + 0.92)
-        booked, slots = scene.earlier[lead] + scene.today[lead], scene.slots[lead]
-        top = slots + (0 if lead else scene.released)
+        left = MARGIN + step * (lead + 0.08)
+        right = MARGIN + step * (lead + 0.92)
+        booked = scene.earlier[lead] + scene.today[lead]
+        slots = scene.slots[lead]
+        top = slots + scene.released if lead == 0 else slots
         for patients, colour in ((top, FREE), (booked, FATE_COLOURS[0]), (scene.earlier[lead], EARLIER)):
             if patients:
                 draw.rectangle((left, floor - patients * scale, right, floor), colour)
@@ -74,7 +94,7 @@ def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
 def _legend(draw: ImageDraw.ImageDraw, y: int, heading: str, entries: list[tuple[str, str]]) -> None:
     draw.text((MARGIN, y - 2), heading, INK, _font(14))
     for index, (name, colour) in enumerate(entries):
-        x = 120 + 344 // len(entries) * index
+        x = LABELS + (WIDTH - LABELS - MARGIN) // len(entries) * index
         draw.rectangle((x, y + 2, x + 10, y + 12), colour)
         draw.text((x + 15, y), name, INK, _font(12))
 

@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from clinic_env.arrays import Ints
 from clinic_env.clinic import WEEKDAYS
+from clinic_env.clinic.terms import Terms
 from clinic_env.engine.types import DAY, REQUEST
 from clinic_env.files.text import printable
 from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.requests import PatientSimulation
-from clinic_env.simulation.turns import TurnSimulation
 
 FATES = ("booked", "referred", "held", "left")
-Counts = NDArray[np.int64]
+NAME_LETTERS = 14  # of a class's name that a picture has room for
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +24,12 @@ class Scene:
     others: str  # emergencies and inpatients
     waiting: str  # who is to be decided on next, in a live env
     cohorts: list[str]
-    fates: Counts  # (cohort, fate), patients
+    fates: Ints  # (cohort, fate), patients
     typical_cohort: float  # patients, for a scale that holds from day to day
     lead_days: list[str]
-    earlier: Counts  # (window day,), slots booked before today
-    today: Counts  # (window day,), slots booked today
-    slots: Counts  # (window day,), outpatient slots; bookings beyond them are overbooked
+    earlier: Ints  # (window day,), slots booked before today
+    today: Ints  # (window day,), slots booked today
+    slots: Ints  # (window day,), outpatient slots; bookings beyond them are overbooked
     released: int  # further slots tomorrow
     most_slots: int
     overbooks: bool
@@ -37,55 +37,73 @@ class Scene:
 
 def scene_at(ledger: Ledger, day: int) -> Scene:
     """Day `day`, from 0, of the ledger's first episode."""
-    terms, clinic, stages = ledger.terms, ledger.terms.clinic, ledger.terms.shape[1]
     ledger = replace(ledger, rows=ledger.rows[:1, : day + 1])
-    room, shown = terms.room(ledger.slots), slice(day + 1, day + 1 + terms.window)
-    before, after = (terms.filled(ledger["booked"][0, :days])[shown].astype(np.int64) for days in (day, day + 1))
+    terms = ledger.terms
+    clinic = terms.clinic
+    room = terms.room(ledger.slots)
+    shown = slice(day + 1, day + 1 + terms.window)
+    before = terms.filled(ledger["booked"][0, :day])[shown].astype(np.int64)
+    after = terms.filled(ledger["booked"][0])[shown].astype(np.int64)
     fates = [ledger["booked"][0, day].sum(axis=2), *(ledger[fate][0, day] for fate in FATES[1:])]
-    arrived, costs = ledger["arrived"][0, day].astype(np.int64), ledger.daily_costs[0]
-
-    def weekday(calendar_day: int) -> str:
-        return f" {WEEKDAYS[terms.weekday[calendar_day]].title()}" if clinic.weekly else ""
-
-    names = [printable(name)[:14] for name in clinic.class_names]
+    costs = ledger.daily_costs[0]
+    most_slots = np.maximum(room.slots, room.taken + room.free).max()
+    if terms.releases.any():
+        most_slots += ledger.slots.inpatient
     return Scene(
-        heading=f"Day {day + 1} of {clinic.days}{weekday(day)}",
+        heading=f"Day {day + 1} of {clinic.days}{_weekday(terms, day)}",
         costs=f"cost {costs[-1]:,.2f}, so far {costs.sum():,.2f}",
-        others=(
-            f"emergencies {arrived[0]} ({ledger['emergency_referred'][0, day]:.0f} referred), "
-            f"inpatients {arrived[1]} ({ledger['overtime'][0, day]:.0f} overtime)"
-            + f", overtime {ledger['outpatient_overtime'][0, day]:.1f} slots"
-            * bool(clinic.overbooking)
-        ),
+        others=_others(ledger, day),
         waiting="",
-        cohorts=[f"{name} {stage + 1}" if stages > 1 else name for name in names for stage in range(stages)],
+        cohorts=_cohort_names(terms, NAME_LETTERS),
         fates=np.stack(fates, axis=-1).reshape(-1, len(FATES)).astype(np.int64),
         typical_cohort=max(max(patients.means) for patients in clinic.outpatient),
-        lead_days=[f"+{lead}{weekday(day + lead)}" for lead in range(1, terms.window + 1)],
+        lead_days=[f"+{lead}{_weekday(terms, day + lead)}" for lead in range(1, terms.window + 1)],
         earlier=before + room.taken[shown],
         today=after - before,
         slots=room.slots[shown],
         released=int(ledger["released"][0, day]),
         overbooks=bool(clinic.overbooking or (room.taken > room.slots).any()),
-        most_slots=int(
-            np.maximum(room.slots, room.taken + room.free).max() + ledger.slots.inpatient * terms.releases.any()
-        ),
+        most_slots=int(most_slots),
     )
 
 
 def scene_of(simulation: Simulation) -> Scene:
     """The latest decisions of a live env, and who waits for the next."""
-    clinic, lanes = simulation.clinic, simulation.lanes
+    lanes = simulation.lanes
     ledger = simulation.ledger_of(lanes.rows)
     day = int(lanes.status[0, DAY])
-    if day == clinic.days:
+    if day == simulation.clinic.days:
         return replace(scene_at(ledger, day - 1), waiting="the episode has ended")
     if isinstance(simulation, PatientSimulation):
-        patient_class, stage = divmod(lanes.status[0, REQUEST], simulation.rules.stages)
-        name = printable(clinic.class_names[patient_class]) + f" {stage + 1}" * (simulation.rules.stages > 1)
-        if isinstance(simulation, TurnSimulation):  # the ledger learns of holds only as the day ends
+        if simulation.turns is not None:  # the ledger learns of holds only as the day ends
             ledger["held"][0, day] = simulation.turns.held.reshape(ledger.terms.stay.shape)
-        return replace(scene_at(ledger, day), waiting=f"request waiting: {name}")
+        cohort = _cohort_names(ledger.terms, None)[lanes.status[0, REQUEST]]
+        return replace(scene_at(ledger, day), waiting=f"request waiting: {cohort}")
     scene = scene_at(ledger, max(day - 1, 0))
     queue = ", ".join(f"{name}: {count}" for name, count in zip(scene.cohorts, lanes.queue[0], strict=True) if count)
     return replace(scene, waiting=f"queue on day {day + 1}: {queue or 'empty'}")
+
+
+def _others(ledger: Ledger, day: int) -> str:
+    """The line on emergencies, inpatients and overtime."""
+    emergencies, inpatients = ledger["arrived"][0, day, :2]
+    parts = [
+        f"emergencies {emergencies:.0f} ({ledger['emergency_referred'][0, day]:.0f} referred)",
+        f"inpatients {inpatients:.0f} ({ledger['overtime'][0, day]:.0f} overtime)",
+    ]
+    if ledger.terms.clinic.overbooking:
+        parts.append(f"overtime {ledger['outpatient_overtime'][0, day]:.1f} slots")
+    return ", ".join(parts)
+
+
+def _cohort_names(terms: Terms, letters: int | None) -> list[str]:
+    """Each class's name, cut to so many letters, with the stage where there are several."""
+    names = [printable(name)[:letters] for name in terms.clinic.class_names]
+    stages = terms.shape[1]
+    if stages == 1:
+        return names
+    return [f"{name} {stage + 1}" for name in names for stage in range(stages)]
+
+
+def _weekday(terms: Terms, date: int) -> str:
+    return f" {WEEKDAYS[terms.weekday[date]].title()}" if terms.clinic.weekly else ""

@@ -1,5 +1,6 @@
 """Nothing unchecked reaches compiled code, no edit meets stale machine code, and numba's private parts still work."""
 
+import os
 import re
 import subprocess
 import sys
@@ -17,7 +18,7 @@ from packaging.version import Version
 from baselines import BookingLimit, Policy4
 from baselines.policy4 import Rule
 from clinic_env import InputError, Replay, load_clinic, run_episodes
-from clinic_env.engine import jit
+from clinic_env.engine import jit, numba_internals
 
 from cases import ROOT, toy
 
@@ -92,19 +93,45 @@ def test_a_compiled_function_cannot_allocate_and_a_direct_call_skips_the_dispatc
     assert jit.direct(jit.compiled(double))(np.array([21])) == 42
 
 
-@pytest.mark.parametrize(("module", "expected"), [("mine", 30), ("clinic_env.engine", 10)])
-def test_a_negative_index_counts_from_the_end_except_in_the_engine(module, expected):
+@pytest.mark.parametrize("module", ["mine", "clinic_env.engine"])
+def test_a_negative_index_counts_from_the_end_in_every_module(module):
     def pick(values, index):
         return values[index]
 
     pick.__module__ = module
-    assert numba.njit(**jit.LOOP)(pick)(np.array([10, 20, 30])[1:], -1) == expected
+    assert numba.njit(**jit.LOOP)(pick)(np.array([10, 20, 30])[1:], -1) == 30
 
 
-@pytest.mark.parametrize("name", ["numba", "pyomo"])
-def test_a_library_whose_private_parts_we_use_is_allowed_up_to_the_tested_version_alone(name):
-    tested = Version(re.search(f"^{name}==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
+def test_the_tested_numba_has_all_the_private_parts_that_save_time():
+    assert numba_internals.without_reference_counts()
+    assert numba_internals.loop_compiler()
+    assert numba_internals.step_compiler()
+
+
+@pytest.mark.slow
+def test_without_numbas_private_parts_an_episode_is_the_same(tmp_path):
+    play = (
+        "import gymnasium; env = gymnasium.make('clinic_env:ClinicDay-tiny-v0'); env.reset(seed=0)\n"
+        "print([env.step([0.5] * env.action_space.shape[0])[1] for _ in range(5)])\n"
+        "from clinic_env.engine import jit; print(sorted({'_nrt', 'pipeline_class'} & {*jit.LOOP, *jit.STEP}))"
+    )
+    # numba's own modules have imported these by now, so only we find them gone.
+    remove = (
+        "import numba.core.codegen, numba.core.compiler, numba.core.cpu, sys, types\n"
+        "real = {name: sys.modules[name] for name in ('numba.core.compiler', 'numba.core.codegen', 'numba.core.cpu')}\n"
+        "sys.modules.update({name: types.ModuleType(name) for name in real})\n"
+        "import clinic_env; sys.modules.update(real)\n"
+    )
+    own_cache = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    with_them = subprocess.check_output([sys.executable, "-c", play], text=True).splitlines()
+    without = subprocess.check_output([sys.executable, "-c", remove + play], text=True, env=own_cache).splitlines()
+    assert without == [with_them[0], "[]"]
+    assert with_them[1] == "['_nrt', 'pipeline_class']"
+
+
+def test_pyomo_is_allowed_up_to_the_tested_version_alone_as_we_use_its_preview_interface():
+    tested = Version(re.search("^pyomo==(.*)", (ROOT / "constraints.txt").read_text(), re.MULTILINE)[1])
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    (allowed,) = (each.specifier for each in map(Requirement, project["dependencies"]) if each.name == name)
+    (allowed,) = (each.specifier for each in map(Requirement, project["dependencies"]) if each.name == "pyomo")
     assert tested in allowed
     assert f"{tested.major}.{tested.minor + 1}" not in allowed

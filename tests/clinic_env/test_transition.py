@@ -11,8 +11,9 @@ from scipy.optimize import linprog
 from baselines import Policy1, Random
 from baselines.assignment import cheapest_schedule
 from clinic_env import InfeasibleSchedule, Replay, Schedule, load_clinic, run_episodes, sample_demand
+from clinic_env.clinic.columns import Columns
 from clinic_env.clinic.terms import terms_of
-from clinic_env.engine.chance import binomial_tables, listed_binomial
+from clinic_env.engine.chance import binomial_tables, tabled_binomial
 from clinic_env.envs.day import ClinicDayEnv
 from solvers import bound
 
@@ -220,4 +221,23 @@ def test_the_table_of_leaving_gives_the_binomial_quantiles(chance):
     (table,), draws = binomial_tables(np.array([chance]), 64), np.random.default_rng(0).random(40)
     for trials in (1, 15, 16, 63, 64, 500):
         expected = stats.binom.ppf(draws, trials, chance) if chance else np.zeros(40)
-        assert [listed_binomial(table, trials, chance, draw) for draw in draws] == expected.tolist()
+        assert [tabled_binomial(table, trials, chance, draw) for draw in draws] == expected.tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("booking", ["on_arrival", "postponed"])
+def test_rewards_equal_the_ledger_in_whatever_order_its_columns_stand(booking, monkeypatch):
+    usual = Columns.side_by_side
+    monkeypatch.setattr(Columns, "side_by_side", lambda shapes: usual(dict(reversed(shapes.items()))))
+    env = gymnasium.make(
+        "ClinicRequest-v0", clinic=load_clinic("paper", {"name": "reversed", "days": 5}), booking=booking
+    )
+    env.reset(seed=0)
+    cost, ended = 0.0, False
+    while not ended:
+        _, reward, ended, _, _ = env.step(1)
+        cost -= reward
+    ledger = env.unwrapped.ledger
+    assert ledger.terms.columns.booked == 0
+    assert ledger["left"].sum() + ledger["emergency_referred"].sum() + ledger["overtime"].sum() > 0
+    assert cost == pytest.approx(ledger.costs[0])

@@ -79,7 +79,7 @@ def test_many_lanes_that_remember_their_assignments_match_lanes_that_search():
         actions = remembering.action_space.sample()
         assert_same(remembering.step(actions), searching.step(actions))
     assert_same(remembering.ledger.rows, searching.ledger.rows)
-    assert np.count_nonzero(remembering.simulation._work.known) > 1000
+    assert np.count_nonzero(remembering.simulation.scratch.known) > 1000
 
 
 @pytest.mark.parametrize(("env_id", "booking"), KINDS)
