@@ -88,6 +88,8 @@ def _request_dates(table: Table, dates: list[Column], layout: Layout) -> list[Co
     latest = max(filter(math.isfinite, mean_day.values()), default=0)
     dates = [column for column in dates if mean_day[column] > latest - LIFETIME]
     earliest, *others = sorted(dates, key=lambda column: (mean_day[column], not names.says(column.name, names.REQUEST)))
+    if any(math.isinf(mean_day[column]) and names.says(column.name, names.REQUEST) for column in others):
+        return dates  # the one that cannot be read may be the earliest
     later = [column for column in dates if names.says(column.name, names.APPOINTMENT + names.OTHER_DATE)]
     # 'Scheduled' before the appointment is the day on which it was arranged.
     alone = set(others) <= set(later) and (earliest not in later or names.says(earliest.name, ("scheduled",)))

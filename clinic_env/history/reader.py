@@ -91,7 +91,7 @@ class HistoryReader:
         calendar = make_calendar(table, stamps, period)
         by_label, seen, unknown = _add_up(table, stamps, period, calendar, layout, notes)
         present = days_present(table, calendar, seen, by_label.sum(axis=1), layout, notes) & ~unknown
-        by_label, present = as_arrivals(table, by_label, present, layout)
+        by_label, present = as_arrivals(table, by_label, present, period, layout)
         present = whole_days(table, calendar, stamps.minutes, by_label.sum(axis=1), present, layout, notes)
         if not present.any():
             raise table.error("no day is left with all its counts")

@@ -5,14 +5,17 @@ import numpy as np
 from clinic_env.arrays import Flags, Ints
 from clinic_env.history import names
 from clinic_env.history.layout import Layout
+from clinic_env.history.periods import FINER, Period
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.table import Table
 
 GROWTH = 5  # counts that rise steadily to this many times the first, over more periods than this, look cumulative
 
 
-def as_arrivals(table: Table, counts: Ints, present: Flags, layout: Layout) -> tuple[Ints, Flags]:
+def as_arrivals(table: Table, counts: Ints, present: Flags, period: Period, layout: Layout) -> tuple[Ints, Flags]:
     """Return (period, label) new patients, and the periods for which they are known. Other counts raise a question."""
+    if layout.counts_are == "cumulative" and (period is FINER or not table.counts):
+        raise table.error("--counts-are cumulative: needs one count for each day or longer period")
     if layout.counts_are == "arrivals" or not table.counts:
         return counts, present
     totals = np.maximum.accumulate(counts)  # a total stands still through periods without a row

@@ -279,6 +279,19 @@ def test_a_total_of_some_columns_is_found_under_any_names(read):
         read(table("date,Seen,Phoned,Walked,Driven", rows), to_fit=True, all_labels=True)
 
 
+def test_running_totals_are_not_taken_from_hours_or_from_a_log(read):
+    hourly = table("at,routine", (f"{d} {hour:02}:00,{24 * d.day + hour}" for d in DAYS for hour in (0, 8, 16)))
+    for text in (hourly, PLAIN):
+        with pytest.raises(InputError, match="one count for each day"):
+            read(text, counts_are="cumulative")
+
+
+def test_a_column_of_dates_with_a_bad_cell_is_not_passed_over_for_a_later_one(read):
+    text = log("Received,Booked,class", lambda n, d, c: f"{d if n else 'soon'},{d + timedelta(5)},{c}")
+    with pytest.raises(InputError, match="'Received' or 'Booked'"):
+        read(text)
+
+
 def test_counts_that_fall_are_no_running_total(read):
     with pytest.raises(InputError, match="never fall"):
         read(table("date,routine", (f"{d},{d.day % 9}" for d in DAYS)), counts_are="cumulative")
