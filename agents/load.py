@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
+from agents.actor import NetworkPolicy
 from agents.folders import read_best
-from agents.learned.placing_policy import PlacingPolicy
-from agents.learned.policy import ValuePolicy
-from agents.network import NetworkPolicy
+from agents.learned.joint.policy import ValuePolicy
+from agents.learned.sequential.policy import PlacingPolicy
 from agents.saved import BOOKING_OF, SavedAgent
 from agents.shapes import places_singly
 from clinic_env import Clinic, InputError, load_clinic

@@ -21,7 +21,7 @@ def network_shapes(clinic: Clinic, booking: Booking, found: Shapes) -> Shapes:
 
 
 def places_singly(clinic: Clinic, booking: Booking) -> bool:
-    """Whether a learned value is of the kind in `agents.learned.placing`, and not that in `agents.learned.search`."""
+    """Whether a learned value is of the kind in `agents.learned.sequential.search`, and not that in `agents.learned.joint.search`."""
     return booking == "on_arrival" or clinic.has_visits
 
 

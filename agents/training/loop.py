@@ -15,8 +15,8 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.folders import CHECKPOINT, LOG, RUN_FILES
-from agents.learned.iteration import ValueLearner
-from agents.learned.placing_iteration import PlacingLearner
+from agents.learned.joint.learner import ValueLearner
+from agents.learned.sequential.learner import PlacingLearner
 from agents.load import policy_of
 from agents.priced import Pricing
 from agents.saved import (

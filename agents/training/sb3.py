@@ -11,7 +11,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecNormalize
 
-from agents.network import Actor
+from agents.actor import Actor
 from agents.saved import Normalisation, Weights
 from agents.training.learner import Diverged
 from agents.training.starts import Spread, TwinBaseline, Twins

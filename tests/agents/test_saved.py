@@ -8,8 +8,8 @@ from hypothesis import given
 
 from agents import load_agent
 from agents.folders import read_seeds
-from agents.learned.policy import value_of
-from agents.learned.search import Search, decide
+from agents.learned.joint.policy import value_of
+from agents.learned.joint.search import Search, decide
 from agents.load import SHIPPED, SHIPPED_FOLDER
 from baselines.assignment import cheapest_schedule
 from clinic_env import PRESETS, InputError, load_clinic, run_episodes

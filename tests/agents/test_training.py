@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from agents import load_agent
-from agents.learned import placing
+from agents.learned.sequential import search as placing
 from agents.saved import read_agent
 from agents.training import loop
 from agents.training.loop import train

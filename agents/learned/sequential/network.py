@@ -1,4 +1,4 @@
-"""The value of `agents.learned.placing`, in the form that trains well. `weights` gives the form that is saved."""
+"""The value of `agents.learned.sequential.search`, in the form that trains well. `weights` gives the form that is saved."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from torch.nn import Parameter
 from torch.nn.functional import softplus
 
 from agents.learned.features import holdable, level_unit, slot_unit, slot_worth, tents, time_basis
-from agents.learned.placing_policy import Valuer
+from agents.learned.sequential.policy import Valuer
 from agents.saved import Weights
 from baselines.slot_prices import SEGMENTS
 from clinic_env.arrays import Floats

@@ -53,7 +53,7 @@ class ValueNetwork(torch.nn.Module):
 
     @torch.no_grad()
     def tables(self) -> Weights:
-        """The arrays of `agents.learned.search.Value`."""
+        """The arrays of `agents.learned.joint.search.Value`."""
         weight, bias, height, slope = self._parts()
         bias = bias - (self._sign * self._centre) @ weight
         height[0], slope[0] = 0, 0  # nothing follows the last day

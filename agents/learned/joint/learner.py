@@ -14,9 +14,9 @@ import torch
 from numpy.typing import NDArray
 
 from agents.learned.features import holdable, slot_unit
-from agents.learned.network import ValueNetwork
-from agents.learned.policy import value_of
-from agents.learned.search import Search, Value, decide
+from agents.learned.joint.network import ValueNetwork
+from agents.learned.joint.policy import value_of
+from agents.learned.joint.search import Search, Value, decide
 from agents.saved import Weights
 from agents.training.learner import check_finite
 from clinic_env import Clinic, features, limits, terms_of

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.learned.features import holdable, recent_of, rows_by_days_left
-from agents.learned.search import BARRED, Search, Value, decide_all
+from agents.learned.joint.search import BARRED, Search, Value, decide_all
 from agents.saved import SavedAgent, Weights
 from clinic_env import Booking, Clinic, DayState, Schedule, Terms, features, terms_of
 from clinic_env.simulation.spaces import day_fields

@@ -1,6 +1,6 @@
-"""Fitted value iteration for `agents.learned.placing`, on differences between neighbouring states.
+"""Fitted value iteration for `agents.learned.sequential.search`, on differences between neighbouring states.
 
-As in `agents.learned.iteration`, each state met in play is copied with a few visits added or taken away, and all copies
+As in `agents.learned.joint.learner`, each state met in play is copied with a few visits added or taken away, and all copies
 meet the same luck. Postponed, they play tomorrow. On arrival, they start after a random request and finish its day.
 """
 
@@ -10,10 +10,20 @@ import numpy as np
 import torch
 
 from agents.learned.features import holdable, slot_unit, typical_plan
-from agents.learned.iteration import DifferenceLearner
-from agents.learned.placing import Desk, Value, best_place, move, price, read_state, schedule, set_moment, worth
-from agents.learned.placing_network import PlacingNetwork
-from agents.learned.placing_policy import Valuer
+from agents.learned.joint.learner import DifferenceLearner
+from agents.learned.sequential.network import PlacingNetwork
+from agents.learned.sequential.policy import Valuer
+from agents.learned.sequential.search import (
+    Desk,
+    Value,
+    best_place,
+    move,
+    price,
+    read_state,
+    schedule,
+    set_moment,
+    worth,
+)
 from agents.saved import Weights
 from baselines.slot_prices import Floats32, between
 from clinic_env import Booking, Clinic, features, terms_of

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.learned.features import holdable, moment_basis, recent_of, rows_by_days_left, slot_worth
-from agents.learned.placing import Desk, Value, answer_all, schedule_all
+from agents.learned.sequential.search import Desk, Value, answer_all, schedule_all
 from agents.saved import SavedAgent, Weights
 from baselines.slot_prices import SEGMENTS, booking_costs_of
 from clinic_env import Clinic, InputError, Schedule, Terms, features, limits, terms_of

@@ -1,0 +1,1 @@
+"""The learner that decides on all of a day's queue together."""

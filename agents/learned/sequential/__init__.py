@@ -1,0 +1,1 @@
+"""The learner that decides on one patient at a time."""
