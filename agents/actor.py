@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 actor, played with numpy."""
+"""The saved actor of `ppo`, `sac` or `maskable-ppo`, played with numpy."""
 
 from typing import Any
 
@@ -6,70 +6,102 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.priced import Pricing
-from agents.saved import Normalisation, SavedAgent, Weights
+from agents.saved import Card, Normalisation, SavedAgent, Shapes, Weights, last_size
 from clinic_env import Clinic, InputError, features
-from clinic_env.simulation.spaces import request_fields
+from clinic_env.arrays import Floats32
+from clinic_env.simulation.spaces import action_size, day_fields, request_fields
 
 
 class Actor:
-    """ReLU layers `0.weight`, `0.bias`, `1.weight`, ..."""
+    """A network of ReLU layers, whose arrays are named `0.weight`, `0.bias`, `1.weight` and so on."""
 
     def __init__(self, weights: Weights, normalisation: Normalisation) -> None:
-        self._mean, self._std = np.array([normalisation.mean, normalisation.std], np.float32)
+        self._mean = np.array(normalisation.mean, np.float32)
+        self._std = np.array(normalisation.std, np.float32)
         self._clip = normalisation.clip
         self._layers = [
             (weights[f"{layer}.weight"].T.copy(), weights[f"{layer}.bias"]) for layer in range(len(weights) // 2)
         ]
 
-    def outputs(self, observation: NDArray[np.float32]) -> NDArray[Any]:
+    def outputs(self, observation: Floats32) -> NDArray[Any]:
+        """The last layer's outputs, for an observation or a batch of them."""
         if np.shape(observation)[-1:] != self._mean.shape:
             raise InputError(
                 f"the observation has shape {np.shape(observation)}; the agent reads {len(self._mean)} entries"
             )
         signal = np.clip((observation - self._mean) / self._std, -self._clip, self._clip)
         for depth, (weight, bias) in enumerate(self._layers):
-            if depth:
+            if depth > 0:
                 np.maximum(signal, 0, out=signal)
             signal = signal @ weight
             signal += bias
         return signal
 
-    def best_answer(self, observation: NDArray[np.float32], mask: NDArray[Any]) -> NDArray[Any]:
-        """`mask` ends with an entry for each lead day. A referral is always allowed."""
-        signal = self.outputs(observation)
-        signal[..., 1:][mask[..., 1 - signal.shape[-1] :] == 0] = -np.inf
-        return signal.argmax(axis=-1)
+    def best_answer(self, observation: Floats32, mask: NDArray[Any]) -> NDArray[Any]:
+        """The most likely answer that is allowed. `mask` ends with an entry for each lead day; referral always is."""
+        logits = self.outputs(observation)
+        lead_days = logits.shape[-1] - 1
+        logits[..., 1:][mask[..., -lead_days:] == 0] = -np.inf
+        return logits.argmax(axis=-1)
 
 
-class NetworkPolicy:
-    """The most likely action."""
+class ActorPolicy:
+    """Plays a saved actor's most likely action."""
 
     handles = features.ANY_VISIT
     batched = True
 
     def __init__(self, agent: SavedAgent, clinic: Clinic) -> None:
-        features.require(clinic, self.handles, agent.card.algorithm)
         card = agent.card
+        features.require(clinic, self.handles, card.algorithm)
         assert card.normalisation is not None
-        self.booking, self.algorithm, self.trained_on = card.booking, card.algorithm, card.clinic
+        self.booking = card.booking
+        self.algorithm = card.algorithm
+        self.trained_on = card.clinic
         self._actor = Actor(agent.weights, card.normalisation)
         self._pricing = Pricing(clinic, card.booking) if card.settings.get("priced") else None
-        if card.algorithm == "maskable-ppo":
-            self._free_slots, self._plain = request_fields(clinic).slices["free_slots"], not clinic.has_visits
+        self._answers_requests = card.booking == "on_arrival"
+        # Without visits, a request fits wherever the observation shows a free slot.
+        self._needs_mask = self._answers_requests and clinic.has_visits
+        if self._answers_requests:
+            self._free_slots = request_fields(clinic).slices["free_slots"]
+
+    @staticmethod
+    def weight_shapes(card: Card, found: Shapes) -> Shapes:
+        """The shapes that the card's weights must have. Only the hidden layers' sizes are taken from those `found`."""
+        if card.booking == "on_arrival":
+            inputs = len(request_fields(card.clinic).scale)
+            outputs = card.clinic.lead_days + 1
+        else:
+            inputs = len(day_fields(card.clinic, card.booking).scale)
+            outputs = action_size(card.clinic, card.booking)
+        scales = card.normalisation
+        if not (scales and len(scales.mean) == len(scales.std) == inputs):
+            raise InputError(f"normalisation: needs a mean and a std for each of its clinic's {inputs} inputs")
+
+        hidden_layers = len(found) // 2 - 1
+        sizes = [inputs, *(last_size(found, f"{layer}.bias") for layer in range(hidden_layers)), outputs]
+        shapes: Shapes = {}
+        for layer in range(len(sizes) - 1):
+            shapes[f"{layer}.weight"] = (sizes[layer + 1], sizes[layer])
+            shapes[f"{layer}.bias"] = (sizes[layer + 1],)
+        return shapes
 
     def act(self, state: Any) -> NDArray[Any]:
-        mask = None if self.algorithm != "maskable-ppo" or self._plain else state.action_mask
+        """The action for a state, or for a batch of them."""
+        mask = state.action_mask if self._needs_mask else None
         return self.predict(state.observation_at(None), mask)
 
-    def predict(self, observation: NDArray[np.float32], mask: NDArray[Any] | None = None) -> NDArray[Any]:
+    def predict(self, observation: Floats32, mask: NDArray[Any] | None = None) -> NDArray[Any]:
         """The env's action for an observation, or for a batch of them. With visits, maskable-ppo needs the mask too."""
-        if self.algorithm == "maskable-ppo":
-            if mask is None and not self._plain:
+        if self._answers_requests:
+            if mask is None and self._needs_mask:
                 raise InputError(
                     'on a clinic with visits, pass the mask too: predict(observation, info["action_mask"])'
                 )
-            free = np.asarray(observation)[..., self._free_slots]
-            return self._actor.best_answer(observation, free if mask is None else mask)
-        signal = self._actor.outputs(observation)
-        action = np.tanh(signal) if self.algorithm == "sac" else np.clip(signal, -1, 1)
+            if mask is None:
+                mask = np.asarray(observation)[..., self._free_slots]
+            return self._actor.best_answer(observation, mask)
+        outputs = self._actor.outputs(observation)
+        action = np.tanh(outputs) if self.algorithm == "sac" else np.clip(outputs, -1, 1)
         return self._pricing.levels(observation, action) if self._pricing else action

@@ -11,7 +11,8 @@ from clinic_env import InputError
 from clinic_env.clinic.differences import differences
 from clinic_env.files.atomic import reserved, write_together
 
-CHECKPOINT, LOG = "checkpoint.pt", "progress.csv"
+CHECKPOINT = "checkpoint.pt"
+LOG = "progress.csv"
 RUN_FILES = (CARD, WEIGHTS, LOG, CHECKPOINT)
 
 
@@ -49,13 +50,18 @@ def refuse_zip(path: Path) -> None:
 
 
 def read_best(folder: Path) -> SavedAgent:
-    """Of several seeds, the one that did best in validation."""
+    """The agent in `folder` or, of several seeds, the one that did best in validation."""
     return min(read_seeds(folder), key=lambda agent: agent.card.validation_cost)
 
 
+def holds_run(folder: Path) -> bool:
+    """Whether the folder itself holds any file of a run."""
+    return any((folder / name).exists() for name in RUN_FILES)
+
+
 def runs_in(folder: Path) -> list[Path]:
-    """The folder itself and its seeds' folders, if they hold any file of a run."""
-    return [each for each in (folder, *sorted(folder.glob("seed-*"))) if any((each / n).exists() for n in RUN_FILES)]
+    """Those of the folder itself and its seeds' folders that hold a run."""
+    return [each for each in (folder, *sorted(folder.glob("seed-*"))) if holds_run(each)]
 
 
 def clear_runs(runs: Collection[Path]) -> None:

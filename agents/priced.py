@@ -8,10 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from clinic_env import features, terms_of
-from clinic_env.arrays import Floats, Ints
+from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.compiled import SUPPLY, Scratch, assign, compiled
 from clinic_env.simulation.feasibility import as_action, check_finite
@@ -21,57 +20,90 @@ STEP = 0.02  # of the cheapest referral: the most by which the prices of neighbo
 
 
 class Pricing:
-    """An action has the env's shape and holds. Tomorrow's slots are free of charge, as they are else lost.
+    """Turns actions of prices into the fill levels of `ClinicDay-v0`, for one clinic and booking rule.
 
-    Its first entry gives all later days a price, from 0 at -1 to the cheapest referral at 1. Each further entry adds to
-    the price of its lead day and of all earlier ones. No price is below 0.
+    An action of prices has the env's shape, and its last entries are the env's shares to hold. Tomorrow's slots are
+    free of charge, since they are otherwise lost. The first entry gives all later days a price, from 0 at -1 to the
+    cheapest referral at 1. Each further entry adds to the price of its lead day and of all earlier ones. No price is
+    below 0.
     """
 
     handles = features.ONE_SLOT
 
     def __init__(self, clinic: Clinic, booking: Booking) -> None:
         features.require(clinic, self.handles, "acting by prices")
-        self._terms, self._fields = terms_of(clinic, booking), day_fields(clinic, booking)
-        self._size, self._slots = action_size(clinic, booking), self._terms.room(clinic.slots_for(booking)).slots
+        self._terms = terms_of(clinic, booking)
+        self._fields = day_fields(clinic, booking)
+        self._action_size = action_size(clinic, booking)
+        self._slots = self._terms.room(clinic.slots_for(booking)).slots  # by calendar day
 
-    def levels(self, observation: NDArray[np.float32], action: Any) -> NDArray[np.float32]:
-        """The env's action, for one observation at the clinic's own scale or for a batch."""
-        terms, seen, shape = self._terms, self._fields.checked(observation), (*np.shape(observation)[:-1], self._size)
-        actions, (classes, stages, leads) = as_action(action, shape).reshape(-1, self._size), terms.shape
+    def levels(self, observation: Floats32, action: Any) -> Floats32:
+        """The env's action, for one observation at the clinic's own scale or for a batch.
+
+        Its fill levels are those that the cheapest assignment at the action's prices would reach.
+        """
+        terms = self._terms
+        lead_days = terms.clinic.lead_days
+        observed = self._fields.checked(observation)
+        shape = (*np.shape(observation)[:-1], self._action_size)
+        actions = as_action(action, shape).reshape(-1, self._action_size)
         check_finite(actions)
-        actions, left = actions.clip(-1, 1), seen["days_left"]
-        steps = np.cumsum(actions[:, leads - 1 : 0 : -1], axis=1, dtype=float)[:, ::-1]
-        prices = np.zeros((len(actions), leads))
-        prices[:, 1:] = np.maximum(STEP * steps + (actions[:, :1] + 1) ** 2 / 4, 0)
-        prices *= terms.prices.refer.min() / terms.prices.unit
+        actions = actions.clip(-1, 1)
 
-        supply, days = seen["queue"].reshape(-1, classes, stages), terms.clinic.days - left
-        shares = (actions[:, leads:].astype(float) + 1) / 2 * (left > 1)
-        supply[..., :-1] -= (shares.reshape(supply[..., :-1].shape) * supply[..., :-1] + 0.5).astype(np.int64)
-        room, slots = seen["free_slots"], self._slots[days + 1 + np.arange(leads)]
-        for by_lead in (room, slots):
-            by_lead[:, :1] += seen["released"]
-        work, extra = Scratch.of(classes * stages, leads, leads), terms.prices.extra
-        _fill(extra, extra[0].copy(), work, days.ravel(), prices, seen["queue"], room)
-        actions[:, :leads] = 1 - 2 * room / np.maximum(slots, 1)
+        days = terms.clinic.days - observed["days_left"]  # (lane, 1)
+        to_assign = self._not_held(observed, actions[:, lead_days:])
+        room = observed["free_slots"]
+        slots = self._slots[days + 1 + np.arange(lead_days)]
+        room[:, :1] += observed["released"]
+        slots[:, :1] += observed["released"]
+
+        extra_cost = terms.prices.extra
+        slot_prices = self._slot_prices(actions[:, :lead_days])
+        work = Scratch.of(terms.stay.size, lead_days, lead_days)
+        _take_cheapest(extra_cost, extra_cost[0].copy(), work, days.ravel(), slot_prices, to_assign, room)
+        actions[:, :lead_days] = 1 - 2 * room / np.maximum(slots, 1)
         return actions.reshape(shape)
+
+    def _slot_prices(self, entries: Floats32) -> Floats:
+        """(lane, lead day), from the actions' entries for the lead days."""
+        base = (entries[:, :1] + 1) ** 2 / 4  # the square gives low prices finer steps
+        from_each_day_on = np.cumsum(entries[:, :0:-1], axis=1, dtype=float)[:, ::-1]
+        shares = np.zeros(entries.shape)
+        shares[:, 1:] = np.maximum(STEP * from_each_day_on + base, 0)
+        return shares * (self._terms.prices.refer.min() / self._terms.prices.unit)
+
+    def _not_held(self, observed: dict[str, Ints], entries: Floats32) -> Ints:
+        """(lane, cohort): the queue less those whom the env will hold, from the actions' entries for the holds."""
+        queue = observed["queue"].reshape(-1, *self._terms.stay.shape)
+        may_hold = observed["days_left"] > 1
+        shares = np.where(may_hold, (entries.astype(float) + 1) / 2, 0.0)
+        holdable = queue[..., :-1]
+        holdable -= (shares.reshape(holdable.shape) * holdable + 0.5).astype(np.int64)
+        return queue.reshape(len(queue), -1)
 
 
 pricing_of = lru_cache(maxsize=32)(Pricing)
 
 
 @compiled
-def _fill(extra: Floats, priced: Floats, work: Scratch, days: Ints, prices: Floats, supply: Ints, room: Ints) -> None:
-    """Take from `room` what the cheapest assignment at these prices uses."""
-    leads, cohorts = priced.shape
+def _take_cheapest(
+    extra_cost: Floats, priced: Floats, work: Scratch, days: Ints, slot_prices: Floats, patients: Ints, room: Ints
+) -> None:
+    """Take from `room`, (lane, lead day), what the cheapest assignment of `patients` at these slot prices uses.
+
+    `extra_cost` is (day or 1, lead day, cohort), the price of booking less that of referring. `priced` is room for one
+    day of it with the slot prices added.
+    """
+    lead_days, cohorts = priced.shape
     for lane in range(len(days)):
-        for lead in range(leads):
+        day = min(days[lane], len(extra_cost) - 1)
+        for lead in range(lead_days):
             work.room[lead] = room[lane, lead]
             for cohort in range(cohorts):
-                priced[lead, cohort] = extra[min(days[lane], len(extra) - 1), lead, cohort] + prices[lane, lead]
+                priced[lead, cohort] = extra_cost[day, lead, cohort] + slot_prices[lane, lead]
         for cohort in range(cohorts):
-            work.cohort[SUPPLY, cohort] = supply[lane, cohort]
+            work.cohort[SUPPLY, cohort] = patients[lane, cohort]
         assign(priced, work)
         for cohort in range(cohorts):
-            for lead in range(leads):
+            for lead in range(lead_days):
                 room[lane, lead] -= work.flow[cohort, lead]

@@ -4,16 +4,17 @@ import hashlib
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Protocol
 
 import numpy as np
 import safetensors.numpy
-from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError
+from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, field_serializer, field_validator
 from safetensors import SafetensorError
 
-from agents.shapes import network_shapes, value_shapes
+from agents.algorithms import BOOKING_OF, algorithm_named
+from agents.setting_names import with_current_names, with_stored_names
 from clinic_env import Booking, Clinic, InputError
+from clinic_env.arrays import Floats32
 from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.files.atomic import write_together
 from clinic_env.files.text import read_bytes, read_document
@@ -21,20 +22,16 @@ from clinic_env.simulation.spaces import other_shape
 
 FORMAT_VERSION = 1
 PRICED_VERSION = 2  # of agents that act by prices, which a reader of version 1 would take for fill levels
-CARD, WEIGHTS = "agent.json", "weights.safetensors"
-BOOKING_OF: dict[str, Booking] = {
-    "ppo": "postponed",
-    "sac": "postponed",
-    "maskable-ppo": "on_arrival",
-    "learned": "postponed",
-    "learned-on-arrival": "on_arrival",
-}
+CARD = "agent.json"
+WEIGHTS = "weights.safetensors"
 MAX_BYTES = 1_000_000_000
-Weights = dict[str, NDArray[np.float32]]
+
+Weights = dict[str, Floats32]
+Shapes = dict[str, tuple[int, ...]]
 
 
 class Normalisation(BaseModel):
-    """A network's input is (observation - mean) / std, within +-clip."""
+    """A network's input is (observation - mean) / std, clipped to within `clip` of 0."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
@@ -44,7 +41,7 @@ class Normalisation(BaseModel):
 
 
 class Point(BaseModel):
-    """One validation during training."""
+    """A point of the learning curve: one validation during training."""
 
     steps: int
     seconds: float  # processor time spent on training so far
@@ -52,12 +49,12 @@ class Point(BaseModel):
 
 
 class Card(BaseModel):
-    """The content of `agent.json`."""
+    """The content of `agent.json`: which run made the agent, and how it did."""
 
     model_config = ConfigDict(allow_inf_nan=False)
 
     format_version: int = FORMAT_VERSION
-    algorithm: Literal["ppo", "sac", "maskable-ppo", "learned", "learned-on-arrival"]
+    algorithm: str
     booking: Booking
     clinic: Clinic
     normalisation: Normalisation | None
@@ -68,11 +65,29 @@ class Card(BaseModel):
 
     @property
     def validation_cost(self) -> float:
+        """The cost a day of the saved weights, on the validation episodes."""
         return min((point.cost_per_day for point in self.curve), default=float("inf"))
+
+    @field_validator("algorithm")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        algorithm_named(name)
+        return name
+
+    @field_validator("settings")
+    @classmethod
+    def _read_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        return with_current_names(settings)
+
+    @field_serializer("settings")
+    def _write_settings(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return with_stored_names(settings)
 
 
 @dataclass(frozen=True, eq=False)
 class SavedAgent:
+    """A card and the weights that it describes."""
+
     card: Card
     weights: Weights
 
@@ -84,13 +99,7 @@ class SavedAgent:
         if card.settings.get("priced") and card.algorithm not in ("ppo", "sac"):
             raise InputError(f"settings: {card.algorithm} does not act by prices")
         found = {name: values.shape for name, values in self.weights.items()}
-        if card.algorithm.startswith("learned"):
-            needed = value_shapes(card.clinic, card.booking, found)
-        else:
-            needed = network_shapes(card.clinic, card.booking, found)
-            inputs, scales = needed["0.weight"][1], card.normalisation
-            if not (scales and len(scales.mean) == len(scales.std) == inputs):
-                raise InputError(f"normalisation: needs a mean and a std for each of its clinic's {inputs} inputs")
+        needed = algorithm_named(card.algorithm).policy_class(card.clinic).weight_shapes(card, found)
         for name in needed | found:
             if needed.get(name) != found.get(name):
                 raise InputError(
@@ -101,6 +110,7 @@ class SavedAgent:
                 raise InputError(f"'{name}' in {WEIGHTS} holds other values than finite fractions")
 
     def check_fits(self, clinic: Clinic, name: str) -> None:
+        """Refuse a clinic whose observations or actions have another shape. `name` is the agent's, for the message."""
         if differences := other_shape(self.card.clinic, clinic, self.card.booking):
             raise InputError(
                 f"agent '{name}' was trained on clinic '{self.card.clinic.name}', and clinic '{clinic.name}' "
@@ -108,21 +118,51 @@ class SavedAgent:
             )
 
     def save(self, folder: Path) -> None:
-        weights = safetensors.numpy.save({key: np.ascontiguousarray(w) for key, w in self.weights.items()})
+        """Write both files into `folder`, together or not at all."""
+        weights = safetensors.numpy.save({name: np.ascontiguousarray(array) for name, array in self.weights.items()})
         card = self.card.model_dump(mode="json", exclude={"clinic"})
         card["clinic"] = clinic_to_dict(self.card.clinic)
         card["weights_sha256"] = hashlib.sha256(weights).hexdigest()
         write_together(folder, {WEIGHTS: weights, CARD: json.dumps(card, indent=1) + "\n"})
 
 
+class SavedPolicy(Protocol):
+    """The policy that plays a saved agent. It needs no torch."""
+
+    booking: Booking
+    algorithm: str
+    trained_on: Clinic
+
+    def __init__(self, agent: SavedAgent, clinic: Clinic) -> None:
+        """Prepare to play `clinic`, which has the shape of the agent's own."""
+
+    @staticmethod
+    def weight_shapes(card: Card, found: Shapes) -> Shapes:
+        """The shapes that the card's weights must have. Hidden sizes may be taken from those `found` in the file."""
+
+    def act(self, state: Any, /) -> Any:
+        """The decision for a state, or for a batch of them."""
+
+    def predict(self, observation: Floats32, /) -> Any:
+        """What to hand to the env's `step`, for an observation or a batch of them."""
+
+
+def last_size(shapes: Shapes, name: str) -> int:
+    """The length of an array's last axis, or 0 if there is no such array or axis."""
+    shape = shapes.get(name)
+    return shape[-1] if shape else 0
+
+
 def read_agent(folder: Path) -> SavedAgent:
+    """The agent in `folder`. Raises `InputError` if a file is missing, damaged or at odds with the other."""
     path = folder / CARD
     data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:
         first = invalid.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {cause}") from None
     weights = read_bytes(folder / WEIGHTS, MAX_BYTES)
     if hashlib.sha256(weights).hexdigest() != data.get("weights_sha256"):
         raise InputError(

@@ -122,11 +122,12 @@ def _cold(script: str) -> float:
 def _share_of_training() -> float:
     import torch
 
+    from agents.training.loop import card_for
     from agents.training.sb3 import SB3Learner
     from agents.training.settings import settings_for
 
     torch.set_num_threads(1)
-    learner = SB3Learner(load_clinic(), "postponed", "ppo", settings_for("ppo", load_clinic()))
+    learner = SB3Learner(card_for(load_clinic(), "ppo", 0, settings_for("ppo", load_clinic())))
     adapter: Any = learner.envs.venv
     step, spent = adapter.step_wait, []
 

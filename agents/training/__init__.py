@@ -1,1 +1,1 @@
-"""Training. Only this package needs torch and Stable-Baselines3, which come with the extra `train`."""
+"""Training, which needs torch and Stable-Baselines3 from the extra `train`. Start reading at `loop.py`."""

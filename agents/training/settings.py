@@ -1,94 +1,50 @@
 """A learner's settings: those of `settings.toml` for its clinic, and a user's changes to them."""
 
 import copy
-import inspect
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
-from agents.saved import BOOKING_OF
-from agents.shapes import places_singly
-from agents.training.sb3 import ALGORITHMS
+from agents.algorithms import ALGORITHMS, algorithm_named
+from agents.setting_names import with_current_names
+from agents.training.setting_types import SettingTypes, whole
 from clinic_env import PRESETS, Clinic, InputError
 from clinic_env.clinic.differences import NEAR, besides_slots, nearest_presets
 from clinic_env.errors import suggest
 from clinic_env.files.text import decode, read_bytes
 
 SETTINGS = Path(__file__).with_name("settings.toml")
-
-
-def _whole(least: int, most: float = 1e5) -> Any:
-    return Annotated[int, Field(ge=least, le=int(most))]
-
-
-def _number(least: float = 0, most: float = 1e6) -> Any:
-    return Annotated[float, Field(ge=least, le=most)]
-
-
-POSITIVE, SHARE = Annotated[float, Field(gt=0, le=1e6)], _number(most=1)
-LAYERS = list[_whole(1, 4096)]  # type: ignore[valid-type, misc]
-# The settings that can be changed, and what each takes.
-STAGES = {"steps": _whole(1, 1e12), "stages": _whole(1), "validation_episodes": _whole(1)}
-VALUES = {"units": _whole(1, 4096), "lanes": _whole(2), "copies": _whole(2, 1000), "step": POSITIVE}
-VALUES |= {"learning_rate": POSITIVE, "follow": Annotated[float, Field(gt=0, le=1)]}
-DRIFT = {"wider": _number(most=10), "lasting": _number(most=10)}
-SEARCHING = {"explore": SHARE, "stray": SHARE, "fills_tomorrow": bool}
-PLACING = {"alike": SHARE, "price_pace": POSITIVE, "unit_pace": POSITIVE, "to_come": _number()}
-DEEP = {"num_envs": _whole(2), "reward_scale_gamma": SHARE, "network.log_std_init": _number(-20, 2), "priced": bool}
-ON_POLICY = {"minibatches": _whole(1), "twins": _whole(1, 1000), "network.ortho_init": bool}
-MODEL = {"learning_rate": POSITIVE, "gamma": SHARE, "gae_lambda": SHARE, "tau": SHARE, "ent_coef": _number()}
-MODEL |= dict.fromkeys(("clip_range", "clip_range_vf", "vf_coef", "max_grad_norm", "target_kl"), POSITIVE)
-MODEL |= dict.fromkeys(("n_steps", "n_epochs", "gradient_steps", "train_freq"), _whole(1))
-MODEL |= {"batch_size": _whole(2, 1e7), "buffer_size": _whole(1, 1e8), "learning_starts": _whole(0, 1e12)}
-MODEL |= {"normalize_advantage": bool}
+MAX_BYTES = 10**6  # of a user's file
+LOOP_SETTINGS = {"steps": whole(1, 1e12), "stages": whole(1), "validation_episodes": whole(1)}
+TABLES = ("model", "network")
+CASES = ("drift", "visits", "courses", "near-preset", *PRESETS)  # the tables under `for`, in the order that they apply
 
 
 def settings_for(algorithm: str, clinic: Clinic, steps: int | None = None) -> dict[str, Any]:
-    known = tomllib.loads(SETTINGS.read_text())
-    if algorithm not in known:
-        raise InputError(f"unknown algorithm '{algorithm}'; {suggest(algorithm, known)}")
-    settings = _on_clinic(known[algorithm], algorithm, clinic)
-    if not (nearest_presets(clinic, BOOKING_OF[algorithm])[0][1] or clinic.drift):  # no real days are replayed there
-        settings = {key: value for key, value in settings.items() if key not in ("stray", "fills_tomorrow")}
-    if clinic.has_visits:
-        settings.pop("priced", None)
-    return settings if steps is None else settings | {"steps": steps}
-
-
-def _on_clinic(table: dict[str, Any], algorithm: str, clinic: Clinic) -> dict[str, Any]:
-    """An algorithm's table, overruled by those of its tables under `for` that apply."""
-    preset, other = nearest_presets(clinic, BOOKING_OF[algorithm])[0]
-    applies = {
-        "drift": bool(clinic.drift),
-        "visits": clinic.has_visits,
-        "courses": any(len(patients.visit) > 1 for patients in clinic.outpatient),
-        preset: len(besides_slots(other)) <= NEAR and not (other and clinic.drift),
-    }
-    settings, cases, known = dict(table), table.get("for", {}), dict.fromkeys([*applies, *PRESETS])
-    if not (isinstance(cases, dict) and all(key in known and isinstance(cases[key], dict) for key in cases)):
-        raise InputError(f"`for` holds tables named {', '.join(known)}")
-    settings.pop("for", None)
-    for case in filter(applies.get, applies):
-        settings |= cases.get(case, {})
+    """What `settings.toml` says for this algorithm on this clinic, with `steps` in place of its own if given."""
+    settings = _resolved(_shipped_table(algorithm), _cases_of(algorithm, clinic))
+    if steps is not None:
+        settings["steps"] = steps
     return settings
 
 
 def read_changes(path: Path, algorithm: str, clinic: Clinic) -> dict[str, Any]:
-    """A TOML file with the keys of one algorithm, bare or laid out as in `settings.toml`."""
+    """The changes in a user's TOML file. It has the bare keys of one algorithm, or the layout of `settings.toml`."""
     try:
-        table = tomllib.loads(decode(read_bytes(path, 10**6), str(path)))
+        table = tomllib.loads(decode(read_bytes(path, MAX_BYTES), str(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    tables = {name: table.pop(name) for name in BOOKING_OF if isinstance(table.get(name), dict)}
-    if tables and algorithm not in tables:
-        raise InputError(f"{path}: has settings for {', '.join(tables)}, and none for {algorithm}; pass --algo")
-    if not (changes := table | tables.get(algorithm, {})):
+    by_algorithm = {name: table.pop(name) for name in ALGORITHMS if isinstance(table.get(name), dict)}
+    if by_algorithm and algorithm not in by_algorithm:
+        raise InputError(f"{path}: has settings for {', '.join(by_algorithm)}, and none for {algorithm}; pass --algo")
+    changes = table | by_algorithm.get(algorithm, {})
+    if not changes:
         raise InputError(f"{path}: holds no settings")
     try:
-        return _on_clinic(changes, algorithm, clinic)
+        return _resolved(changes, _cases_of(algorithm, clinic))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -96,42 +52,85 @@ def read_changes(path: Path, algorithm: str, clinic: Clinic) -> dict[str, Any]:
 def changed(
     settings: dict[str, Any], changes: Mapping[str, Any], algorithm: str, clinic: Clinic, source: str
 ) -> dict[str, Any]:
-    """`changes` has the tables `model` and `network`, or dotted keys. `source` is for messages."""
-    result, kinds = copy.deepcopy(settings), _kinds(algorithm, clinic)
-    shipped = _on_clinic(tomllib.loads(SETTINGS.read_text())[algorithm], algorithm, clinic)
-    flat: dict[str, Any] = {}
-    for key, value in changes.items():
-        is_table = key in ("model", "network") and isinstance(value, dict)
-        flat |= {f"{key}.{name}": inner for name, inner in value.items()} if is_table else {key: value}
-    for key, value in flat.items():
-        if key not in kinds and (key, value) in shipped.items():  # as in a copy of ours; this learner has no use for it
-            continue
-        if key not in kinds:
-            raise InputError(f"{source}: {algorithm} has no setting '{key}' on this clinic; {suggest(key, kinds)}")
-        try:
-            whole = int(value) if isinstance(value, float) and value.is_integer() else value  # such as 3e6
-            checked = TypeAdapter(kinds[key]).validate_python(whole, strict=True)
-        except ValidationError as invalid:
-            raise InputError(f"{source}: {key} = {value!r:.60}: {invalid.errors()[0]['msg'].lower()}") from None
+    """A copy of `settings` with the `changes` checked and applied.
+
+    `changes` may have the tables `model` and `network`, or dotted keys. `source` names them in messages.
+    """
+    result = copy.deepcopy(settings)
+    types = setting_types(algorithm, clinic)
+    # A copy of our own file may hold settings that this clinic's learner has no use for.
+    shipped = [*_shipped_table(algorithm).items(), *settings_for(algorithm, clinic).items()]
+    dotted = _with_dotted_keys(with_current_names(changes))
+    for key, value in dotted.items():
+        if key not in types:
+            if (key, value) in shipped:
+                continue
+            raise InputError(f"{source}: {algorithm} has no setting '{key}' on this clinic; {suggest(key, types)}")
         table, _, name = key.rpartition(".")
-        (result[table] if table else result)[name] = checked
-    if "model.batch_size" in flat:
-        if "minibatches" in flat:
+        holder = result[table] if table else result
+        holder[name] = _checked(value, types[key], f"{source}: {key}")
+    if "model.batch_size" in dotted:
+        if "minibatches" in dotted:
             raise InputError(f"{source}: give model.batch_size or minibatches, not both")
         result.pop("minibatches", None)
     return result
 
 
-def _kinds(algorithm: str, clinic: Clinic) -> dict[str, Any]:
-    if algorithm not in ALGORITHMS:
-        own = PLACING if places_singly(clinic, BOOKING_OF[algorithm]) else SEARCHING
-        return STAGES | VALUES | own | (DRIFT if clinic.drift else {})
-    takes, parts = inspect.signature(ALGORITHMS[algorithm]).parameters, Literal["pi", "vf"]
-    kinds = STAGES | DEEP | {f"model.{name}": kind for name, kind in MODEL.items() if name in takes}
-    if algorithm == "sac":
-        kinds["model.ent_coef"] |= Annotated[str, Field(pattern=r"^auto(_\d*\.?\d*[1-9]\d*)?$")]
-        kinds.pop("model.n_steps", None)  # there it means multi-step returns
-        return kinds | {"network.net_arch": LAYERS}
-    if algorithm == "maskable-ppo":
-        del kinds["network.log_std_init"], kinds["priced"]
-    return kinds | ON_POLICY | {"network.net_arch": LAYERS | dict[parts, LAYERS]}  # type: ignore[valid-type]
+def setting_types(algorithm: str, clinic: Clinic) -> SettingTypes:
+    """All settings that a user may change for this algorithm on this clinic, and what each takes."""
+    return LOOP_SETTINGS | algorithm_named(algorithm).learner_class(clinic).setting_types(algorithm, clinic)
+
+
+def in_effect(settings: dict[str, Any], algorithm: str, clinic: Clinic) -> dict[str, Any]:
+    """The settings that bear on a run. One that is 0 or false is off, which is the same as leaving it out."""
+    used = {key.partition(".")[0] for key in setting_types(algorithm, clinic)}
+    return {key: value for key, value in settings.items() if key in used and value}
+
+
+def _shipped_table(algorithm: str) -> dict[str, Any]:
+    algorithm_named(algorithm)
+    return tomllib.loads(SETTINGS.read_text())[algorithm]
+
+
+def _cases_of(algorithm: str, clinic: Clinic) -> list[str]:
+    """Those of `CASES` that the clinic falls under. Its content decides, and never its name."""
+    preset, differences = nearest_presets(clinic, algorithm_named(algorithm).booking)[0]
+    is_near = len(besides_slots(differences)) <= NEAR
+    applies = {
+        "drift": bool(clinic.drift),
+        "visits": clinic.has_visits,
+        "courses": any(len(patients.visit) > 1 for patients in clinic.outpatient),
+        "near-preset": is_near and not clinic.drift,
+        preset: not differences if clinic.drift else is_near,
+    }
+    return [case for case in CASES if applies.get(case)]
+
+
+def _resolved(table: dict[str, Any], cases: list[str]) -> dict[str, Any]:
+    """A table, overruled by those of its tables under `for` that are among `cases`. They may have a `for` too."""
+    settings = with_current_names(table)
+    by_case = settings.pop("for", {})
+    if not (isinstance(by_case, dict) and all(case in CASES and isinstance(by_case[case], dict) for case in by_case)):
+        raise InputError(f"`for` holds tables named {', '.join(CASES)}")
+    for case in cases:
+        if case in by_case:
+            settings |= _resolved(by_case[case], cases)
+    return settings
+
+
+def _with_dotted_keys(changes: Mapping[str, Any]) -> dict[str, Any]:
+    dotted: dict[str, Any] = {}
+    for key, value in changes.items():
+        if key in TABLES and isinstance(value, dict):
+            dotted |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            dotted[key] = value
+    return dotted
+
+
+def _checked(value: Any, kind: Any, place: str) -> Any:
+    is_whole_float = isinstance(value, float) and value.is_integer()  # such as 3e6
+    try:
+        return TypeAdapter(kind).validate_python(int(value) if is_whole_float else value, strict=True)
+    except ValidationError as invalid:
+        raise InputError(f"{place} = {value!r:.60}: {invalid.errors()[0]['msg'].lower()}") from None

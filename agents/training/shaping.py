@@ -12,51 +12,81 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clinic_env import Booking, Clinic, InputError, features, sample_demand, terms_of
+from clinic_env import Booking, Clinic, InputError, Terms, features, sample_demand, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.envs.ledger_sums import Weights
 from clinic_env.seeds import seed_for
 from solvers.second_stage import SecondStage
 
 SCENARIOS = 50
+SCENARIOS_WITH_VISITS = 10  # their programs take far longer to solve
 
 
 @dataclass(frozen=True, eq=False)
 class Shaping:
+    """The prices of the shaped cost, in units of the clinic's `prices.unit`."""
+
     price: Floats  # (day, column), replaces the ledger's prices
     left_free: Floats  # (window day,), price of each slot still free after the last day
 
     def weights(self, clinic: Clinic, booking: Booking) -> Weights:
-        """For an env's meter. Compiled code reads them, so their sizes are checked."""
+        """The prices as an env sums its ledger with them. Compiled code reads them, so their sizes are checked."""
         terms = terms_of(clinic, booking)
-        if (self.price.shape, len(self.left_free)) != ((clinic.days, terms.columns.width), terms.window):
+        if self.price.shape != (clinic.days, terms.columns.width) or len(self.left_free) != terms.window:
             raise InputError(f"this shaping is not of clinic '{clinic.name}' under {booking}")
         return Weights(self.price[:, None], self.left_free[None])
 
 
+def scenarios_for(clinic: Clinic) -> int:
+    """On how many sampled episodes a learner solves the perfect-information program, to average its plans or duals."""
+    return SCENARIOS_WITH_VISITS if clinic.has_visits else SCENARIOS
+
+
 @lru_cache(maxsize=64)
 def shaping_of(clinic: Clinic, booking: Booking) -> Shaping:
+    """The shaped prices of a clinic under a booking rule."""
     features.require(clinic, features.ANY_VISIT, "the shaped reward")
-    stage, slots = SecondStage(clinic, booking), clinic.slots_for(booking)
-    terms, program, days = stage.terms, stage.program, clinic.days
-    scenarios, duals = SCENARIOS // (5 if clinic.has_visits else 1), np.zeros(program.matrix.shape[0])
-    for path in sample_demand(clinic, scenarios, seed_for("training")):
-        stage.lp.solve(stage.right_side(slots, path))
-        duals += stage.lp.duals() / scenarios
-    worth = program.dual_prices(duals)
-    slot = np.append(worth.work - worth.free - worth.regular, np.zeros(terms.window))  # (calendar day from tomorrow,)
-    slot[:days] -= terms.prices.idle  # the program has that in its prices, and the ledger charges it apart
-    arrival_day = np.maximum(np.arange(days)[:, None] - np.arange(terms.shape[1]), 0)
-    patient = worth.patient[:, :, 0][arrival_day].transpose(0, 2, 1)  # (day, class, stage)
+    terms = terms_of(clinic, booking)
+    days = clinic.days
+    slot_price, patient_price = _mean_dual_prices(terms)
 
     price = np.tile(terms.prices.row, (days, 1))
-    for name in ("emergency_referred", "overtime"):
-        terms.block(price, name)[...] = 0
-    terms.block(price, "unbooked")[...] += slot[:days]
-    terms.block(price, "referred")[...] -= patient
-    terms.block(price, "left")[...] -= patient
+    # No policy can change these two.
+    terms.block(price, "emergency_referred")[...] = 0
+    terms.block(price, "overtime")[...] = 0
+
+    # A slot is charged when it is booked, or when its day passes without that.
+    terms.block(price, "unbooked")[...] += slot_price[:days]
+    visit_dates = terms.part_days[1 : days + clinic.lead_days]  # (first day, part)
+    visit_price = slot_price[visit_dates - 1] @ terms.visit.T  # (first day, class)
+    visit_price_by_lead = sliding_window_view(visit_price, clinic.lead_days, axis=0)[:, :, None, :]
+
+    # A patient is credited on being booked, being referred or giving up.
+    terms.block(price, "booked")[...] += visit_price_by_lead - patient_price[..., None]
+    terms.block(price, "referred")[...] -= patient_price
+    terms.block(price, "left")[...] -= patient_price
     terms.block(price, "left")[..., 0] = 0  # those who leave at once were never the policy's to decide on
-    by_first_day = slot[terms.part_days[1 : days + clinic.lead_days] - 1] @ terms.visit.T  # (first day, class)
-    ahead = sliding_window_view(by_first_day, clinic.lead_days, axis=0)[:, :, None, :]
-    terms.block(price, "booked")[...] += ahead - patient[..., None]
-    return Shaping(price / terms.prices.unit, slot[days : days + terms.window] / terms.prices.unit)
+
+    left_free = slot_price[days : days + terms.window]
+    return Shaping(price / terms.prices.unit, left_free / terms.prices.unit)
+
+
+def _mean_dual_prices(terms: Terms) -> tuple[Floats, Floats]:
+    """Of a slot, (calendar day from tomorrow,), and of a patient in the queue, (day, class, stage)."""
+    clinic = terms.clinic
+    second_stage = SecondStage(clinic, terms.booking)
+    slots = clinic.slots_for(terms.booking)
+    scenarios = scenarios_for(clinic)
+    duals = np.zeros(second_stage.program.matrix.shape[0])
+    for path in sample_demand(clinic, scenarios, seed_for("training")):
+        second_stage.lp.solve(second_stage.right_side(slots, path))
+        duals += second_stage.lp.duals() / scenarios
+    by_row = second_stage.program.dual_prices(duals)
+
+    slot_price = np.append(by_row.work - by_row.free - by_row.regular, np.zeros(terms.window))
+    # The program has the cost of an idle slot in its prices, and the ledger charges it apart.
+    slot_price[: clinic.days] -= terms.prices.idle
+    # A patient keeps the price of the day on which they arrived.
+    arrival_day = np.maximum(np.arange(clinic.days)[:, None] - np.arange(terms.shape[1]), 0)  # (day, stage)
+    patient_price = by_row.patient[:, :, 0][arrival_day].transpose(0, 2, 1)
+    return slot_price, patient_price

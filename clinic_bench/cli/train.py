@@ -49,14 +49,18 @@ def train(
     if settings:
         chosen = changed(chosen, read_changes(settings, algo, clinic), algo, clinic, str(settings))
     chosen = changed(chosen, parse_changes(setting, "--setting", "model.gamma=0.99"), algo, clinic, "--setting")
-    chosen |= {"steps": steps} if steps else {}
-    folders = {each: out / f"seed-{each}" if seeds > 1 else out for each in range(seed, seed + seeds)}
+    if steps:
+        chosen["steps"] = steps
+
+    folders = {seed: out}
+    if seeds > 1:
+        folders = {each: out / f"seed-{each}" for each in range(seed, seed + seeds)}
     with reserved(out / "seeds"), parallel.open() as workers:
         clinic = with_all_slots(clinic, None, say)
-        runs = [
-            Run(clinic, algo, folder.absolute(), each, chosen, tensorboard and tensorboard.absolute() / f"seed-{each}")
-            for each, folder in folders.items()
-        ]
+        runs = []
+        for each, folder in folders.items():
+            logs = tensorboard.absolute() / f"seed-{each}" if tensorboard else None
+            runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs))
         prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
             last = card.curve[-1]

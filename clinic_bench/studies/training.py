@@ -7,7 +7,8 @@ from typing import Any
 
 from agents.folders import clear_runs, runs_in
 from agents.saved import CARD, Card, Point, read_agent
-from agents.training.loop import card_for, check_same_run, train
+from agents.training.checkpoints import check_same_run
+from agents.training.loop import card_for, train
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.progress import progress_bar
 from clinic_env import Clinic, InputError
@@ -15,6 +16,8 @@ from clinic_env import Clinic, InputError
 
 @dataclass(frozen=True)
 class Run:
+    """One seed of a training, as `agents.training.loop.train` takes it."""
+
     clinic: Clinic
     algorithm: str
     folder: Path
@@ -26,20 +29,23 @@ class Run:
 def prepare(out: Path, runs: Sequence[Run], force: bool) -> None:
     """Make sure that `out` will stand for these runs alone: with `force`, by removing every earlier one."""
     card = card_for(runs[0].clinic, runs[0].algorithm, runs[0].seed, runs[0].settings)
-    earlier, single = runs_in(out), runs[0].folder == out
+    earlier = runs_in(out)
     if force:
         clear_runs(earlier)
         return
+    is_single_run = runs[0].folder == out
     for folder in earlier:
-        if single != (folder == out):
-            held = "several seeds" if single else "a single run"
+        was_single_run = folder == out
+        if was_single_run != is_single_run:
+            held = "a single run" if was_single_run else "several seeds"
             raise InputError(f"{out}: holds {held}; choose another --out, or pass --force")
-        if all(folder != run.folder for run in runs) and (folder / CARD).exists():
+        is_other_seed = all(folder != run.folder for run in runs)
+        if is_other_seed and (folder / CARD).exists():
             check_same_run(folder, read_agent(folder).card, card, keys=())
 
 
 def train_runs(runs: Sequence[Run], workers: Workers) -> Iterator[Card]:
-    """A run resumes from the checkpoint in its own folder, so the map keeps no parts of it."""
+    """Train the runs, and give each one's card. A run resumes from its own checkpoint, so the map caches nothing."""
     if len(runs) == 1 and not workers.remote:
         return iter([_train(runs[0], shown=True)])
     return workers.map(_train, runs, "training seeds", keep=lambda run, card: False)
@@ -54,4 +60,7 @@ def _train(run: Run, shown: bool = False) -> Card:
             advance(min(point.steps, run.settings["steps"]) - done)
             done = point.steps
 
-        return train(run.clinic, run.algorithm, run.folder, run.seed, run.settings, False, report, run.tensorboard).card
+        agent = train(
+            run.clinic, run.algorithm, run.folder, run.seed, run.settings, report=report, tensorboard=run.tensorboard
+        )
+    return agent.card

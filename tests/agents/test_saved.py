@@ -9,7 +9,7 @@ from hypothesis import given
 from agents import load_agent
 from agents.folders import read_seeds
 from agents.learned.joint.policy import value_of
-from agents.learned.joint.search import Search, decide
+from agents.learned.joint.search import Workspace, decide
 from agents.load import SHIPPED, SHIPPED_FOLDER
 from baselines.assignment import cheapest_schedule
 from clinic_env import PRESETS, InputError, load_clinic, run_episodes
@@ -86,6 +86,7 @@ def test_a_clinic_of_another_shape_is_refused_by_name():
         ("agent.json", b'"clip": 10.0', b'"clip": -1', "clip: Input should be greater than 0"),
         ("agent.json", b'"algorithm": "ppo"', b'"algorithm": "learned"', "does not describe weights"),
         ("agent.json", b'"booking": "postponed"', b'"booking": "on_arrival"', "ppo plays postponed"),
+        ("agent.json", b'"algorithm": "ppo"', b'"algorithm": "pppo"', "algorithm: unknown algorithm 'pppo'"),
         ("weights.safetensors", b"F32", b"I32", "is damaged"),
     ],
 )
@@ -105,7 +106,7 @@ def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed
     value = value_of(terms, {name: np.zeros(shape) for name, shape in shapes.items()}, {})
     best = cheapest_schedule(terms, queue, free)
     cost = (best.book * terms.prices.book(0)).sum() + (best.refer * terms.refer_cost).sum()
-    assert decide(value, Search.of(value), 0, 0, 1.0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
+    assert decide(value, Workspace.of(value), 0, 0, 1.0, queue.reshape(1, -1), free[None], 0, 0) == pytest.approx(cost)
 
 
 def test_a_card_with_other_days_than_its_weights_is_refused(tmp_path):

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents import Predictor, PricedAction, PricedVectorAction
 from agents.training.shaping import shaping_of
-from agents.training.starts import Spread, Twins
+from agents.training.starts import SharedSeeds, StaggeredStarts
 from agents.training.vec_envs import DayVecEnv, SB3VecEnv
 from clinic_env import InputError, load_clinic, run_episodes
 from clinic_env.envs.vector import ClinicDayVectorEnv
@@ -97,9 +97,9 @@ def test_the_day_adapter_pays_the_shaped_ledger():
     np.testing.assert_allclose(-returns, expected, atol=0.02)
 
 
-def test_twins_meet_the_same_patients_and_spread_lanes_stand_on_different_days():
+def test_envs_of_one_seed_meet_the_same_patients_and_staggered_ones_stand_on_different_days():
     plain = gymnasium.make_vec("ClinicRequest-v0", 8, clinic=load_clinic("tiny", {"days": 200}))
-    Spread(Twins(plain, 2), 2, lambda: lambda seen, masks: masks.argmin(axis=1)).reset(seed=3)
+    StaggeredStarts(SharedSeeds(plain, 2), 2, lambda: lambda seen, masks: masks.argmin(axis=1)).reset(seed=3)
     demand = np.array(plain.get_attr("episode_demand"))
     assert (demand[::2] == demand[1::2]).all()
     assert (demand[0] != demand[2]).any()

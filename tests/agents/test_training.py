@@ -7,7 +7,8 @@ import pytest
 import torch
 
 from agents import load_agent
-from agents.learned.sequential import search as placing
+from agents.learned.sequential import search
+from agents.learned.sequential.learner import SequentialLearner
 from agents.saved import read_agent
 from agents.training import loop
 from agents.training.loop import train
@@ -64,7 +65,7 @@ def test_each_algorithm_improves_and_acts_the_same_without_torch(tmp_path, monke
 
 def check_tables_against_the_network(network):
     """On `tiny`, a state is two days' free slots and two holds. Values may differ by a constant for each row."""
-    states, tables = np.random.default_rng(0).integers(0, 3, (50, 4)), network.tables()
+    states, tables = np.random.default_rng(0).integers(0, 3, (50, 4)), network.export()
     inputs = np.insert(states * [-1, -1, 1, 1], [0, 2], 0, axis=1)
     for row in (1, 7):
         units = abs(inputs @ tables["weight"] + tables["bias"][row])
@@ -98,24 +99,29 @@ def test_an_interrupted_run_goes_on_from_its_checkpoint(tmp_path, algorithm):
         ("learned", {"outpatient.1.visit": [1, 1], "drift": {"spread": 0.2, "persistence": 0.9}}),
     ],
 )
-def test_placing_one_patient_at_a_time_improves_and_plays_the_value_that_was_trained(tmp_path, algorithm, changes):
+def test_the_sequential_learner_improves_and_plays_the_value_that_was_trained(tmp_path, algorithm, changes):
     clinic = load_clinic(TINY, changes)
     settings = settings_for(algorithm, clinic, 150_000) | {"stages": 3, "validation_episodes": 500}
     curve = train(clinic, algorithm, tmp_path, settings=settings).card.curve
     assert curve[-1].cost_per_day < 0.97 * curve[0].cost_per_day
 
-    learner = loop._learner(loop.card_for(clinic, algorithm, 0, settings))
+    learner = SequentialLearner(loop.card_for(clinic, algorithm, 0, settings))
     learner.advance(5000, 1.0, 0)
-    value, rng = learner._valuer.value(learner.export()[0]), np.random.default_rng(0)
-    desk, states, played = placing.Desk.of(value), [], []
-    for free in rng.integers(0, 3, (20, learner._terms.window)):
-        free[0] *= algorithm != "learned"  # postponed, the network leaves tomorrow out
-        placing.read_state(value, desk, 4, free, np.zeros(0), 0, 1.1)
-        placing.set_moment(value, desk, 4, 2 * (algorithm != "learned"))
-        states.append([*desk.excess, *np.zeros(len(desk.hold))])
-        played.append(placing.worth(value, desk))
-    inputs = [[value.moment[4, 2] * (algorithm != "learned")], [states], [1.1]]
-    trained = learner._played(torch.tensor([7]), *(torch.tensor(each).float() for each in inputs)).detach().numpy()[0]
+    value = learner.builder.build(learner.export()[0])
+    work = search.Workspace.of(value)
+    calendars = np.random.default_rng(0).integers(0, 3, (20, learner.terms.window))
+    answered = 2
+    if algorithm == "learned":  # postponed, a day has no progress, and the network leaves tomorrow out
+        answered = 0
+        calendars[:, 0] = 0
+    states, played = [], []
+    for free in calendars:
+        search.read_state(value, work, 4, free, np.zeros(0), 0, 1.1)
+        search.set_progress(value, work, 4, answered)
+        states.append([*work.excess, *np.zeros(len(work.hold_prices))])
+        played.append(search.state_value(value, work))
+    inputs = [torch.tensor(each).float() for each in ([value.progress[4, answered]], [states], [1.1])]
+    trained = learner.acting_network(torch.tensor([7]), *inputs).detach().numpy()[0]
     assert np.ptp(played - trained) < 1e-3 < np.ptp(trained)
 
 
@@ -123,6 +129,8 @@ def test_another_run_is_replaced_only_by_force(tmp_path):
     first = train(TINY, "learned", tmp_path, seed=1, settings=quick("learned", 4000))
     with pytest.raises(InputError, match="differs in its seed"):
         train(TINY, "learned", tmp_path, seed=2, settings=quick("learned", 4000))
+    with pytest.raises(InputError, match=r"differs in its settings \(it has random_starts = off\)"):
+        train(TINY, "learned", tmp_path, seed=1, settings=quick("learned", 4000) | {"random_starts": 0.5})
     assert read_agent(tmp_path).card == first.card
     train(TINY, "learned", tmp_path, seed=2, settings=quick("learned", 4000), force=True)
     assert read_agent(tmp_path).card.seed == 2

@@ -1,198 +1,162 @@
-"""Fitted value iteration for `learned`, on differences between neighbouring states.
+"""How `learned` trains where every visit takes one slot.
 
-A decision needs only the differences in value between the states it could leave, and those are tiny beside
-the luck of tomorrow's demand. So each state met in play is copied a few times with a few patients moved.
-All copies meet the same tomorrow and get the best decision for it, and the network is fitted to the
-differences between their outcomes. The luck cancels.
+It learns the value of the state that a day's decision leaves: the free slots from the day after tomorrow on, and the
+patients held. Each such state met in play is copied, and each copy has a few patients moved from one destination to
+another. All copies meet the same tomorrow, and `search.decide` finds tomorrow's best decision for each. A copy's
+outcome is tomorrow's cost plus the value of the state that this decision leaves. The network is fitted to the
+differences between those outcomes, as `agents.learned.value_iteration` explains, and the episode goes on from the last
+copy.
 """
 
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 
-from agents.learned.features import holdable, slot_unit
-from agents.learned.joint.network import ValueNetwork
+from agents.learned.features import holdable, nearness, slot_unit
+from agents.learned.joint.network import JointNetwork
 from agents.learned.joint.policy import value_of
-from agents.learned.joint.search import Search, Value, decide
-from agents.saved import Weights
-from agents.training.learner import check_finite
-from clinic_env import Clinic, features, limits, terms_of
+from agents.learned.joint.search import JointValue, Workspace, decide
+from agents.learned.value_iteration import Batch, ValueIteration
+from agents.saved import Card
+from agents.training import setting_types as types
+from clinic_env import Clinic, features, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.compiled import (
-    DAY,
-    FREE,
-    RELEASED,
-    Key,
-    Lanes,
-    Rules,
-    book,
-    close_day,
-    compiled,
-    open_day,
-    refer,
-    row_cost,
-)
-from clinic_env.demand.paths import drifting_paths
-from clinic_env.seeds import episode_keys, seed_key
-from clinic_env.simulation.base import Simulation
+from clinic_env.compiled import DAY, FREE, RELEASED, Lanes, Rules, book, close_day, compiled, open_day, refer, row_cost
+
+# The odds that a perturbation takes patients from a destination, or to it. The nearest day's are 1.
+HOLD_ODDS = 1.0
+OUTSIDE_ODDS = 2.0  # referral and tomorrow together, which are no part of the state
+RANDOM_START_SLOPES = (0.1, 1)  # beyond a random start's full days, each day has this much more of its slots free
 
 
-class DifferenceLearner:
-    """A network that is fitted to how the outcomes of a state's copies differ."""
-
-    _simulation: Simulation
-
-    def __init__(self, network: Any, settings: dict[str, Any]) -> None:
-        self.network, self._settings, self.steps = network, settings, 0
-        self._played = deepcopy(network) if "follow" in settings else network  # a running mean is less noisy
-        self._optimiser = torch.optim.Adam(network.parameters(), betas=(0.9, 0.99), fused=True)
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "network": self.network.state_dict(),
-            "played": self._played.state_dict(),
-            "optimiser": self._optimiser.state_dict(),
-            "steps": self.steps,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        self.network.load_state_dict(state["network"])
-        self._played.load_state_dict(state.get("played", state["network"]))
-        self._optimiser.load_state_dict(state["optimiser"])
-        self.steps = state["steps"]
-
-    def _load(self, keys: NDArray[Key], lanes: Ints, rng: np.random.Generator) -> None:
-        """With drift, many episodes start far from the usual level, as real years do, and recent demand says so."""
-        simulation = self._simulation
-        simulation.load(keys, lanes, lanes)
-        if drift := simulation.clinic.drift:
-            off = self._settings.get("wider", 0) * drift.spread * rng.standard_normal(len(keys))
-            middle = off * (rng.random(len(keys)) < 0.5)
-            paths = drifting_paths(simulation.clinic, keys, 0, middle, drift.spread)
-            if lasting := self._settings.get("lasting"):  # a trend, which the fitted drift would expect to fade
-                factors = np.exp(lasting * drift.spread * rng.standard_normal((len(keys), 1, 1)))
-                paths = np.rint(paths * factors).clip(0, limits.PATIENTS_A_DAY).astype(np.int32)
-            simulation.set_demand(paths, lanes, np.exp(middle))
-
-    def _strayed(self, free: Ints, day: Ints, rng: np.random.Generator) -> Ints:
-        """`free`, (lane, day ahead), with some calendars filled to a random day, as good play seldom leaves them."""
-        ahead, each = np.arange(free.shape[1]), (len(day), 1)
-        room = self._simulation.rules.calendar[FREE, day[:, None] + 1 + ahead]
-        left = (ahead - rng.uniform(-1, len(ahead) + 1, each)) * rng.uniform(0.1, 1, each)
-        strays = rng.random(each) < self._settings["stray"]
-        return np.where(strays, np.rint(room * left.clip(0, 1)), free).astype(np.int64)
-
-    def _set_rate(self, remaining: float) -> None:
-        self._optimiser.param_groups[0]["lr"] = self._settings["learning_rate"] * remaining**2
-
-    def _fit(self, inputs: tuple[torch.Tensor, ...], outcomes: Floats, weights: Floats | None = None) -> None:
-        """`outcomes` is (lane, copy), and `weights` is (lane,)."""
-        if not len(outcomes):
-            return
-        targets = torch.from_numpy(outcomes - outcomes.mean(axis=1, keepdims=True)).float()
-        values = self.network(*inputs)
-        errors = (values - values.mean(dim=1, keepdim=True) - targets) / self.network.cost_unit
-        self._optimiser.zero_grad()
-        squares = errors.square() if weights is None else errors.square() * torch.from_numpy(weights).float()[:, None]
-        squares.mean().backward()
-        self._optimiser.step()
-        check_finite({name: values.detach().numpy() for name, values in self.network.named_parameters()})
-        if self._played is not self.network:
-            with torch.no_grad():
-                for mean, latest in zip(self._played.parameters(), self.network.parameters(), strict=True):
-                    mean.lerp_(latest, self._settings["follow"])
-
-
-class ValueLearner(DifferenceLearner):
-    """A state is the free slots from the day after tomorrow on, then the patients held, after a decision."""
+class JointLearner(ValueIteration):
+    """Trains a `JointNetwork`. A state's entries are the free slots by day, then the patients held by cohort."""
 
     handles = features.ONE_SLOT
 
-    def __init__(self, clinic: Clinic, settings: dict[str, Any]) -> None:
-        features.require(clinic, self.handles, "the learner")
-        self._terms = terms_of(clinic, "postponed")
-        self._simulation = Simulation(clinic, "postponed", settings["lanes"], None, keep_ledger=False)
-        self._holdable = holdable(self._terms)
-        super().__init__(ValueNetwork(self._terms, settings["units"]), settings)
+    def __init__(self, card: Card, logger: Any = None) -> None:
+        features.require(card.clinic, self.handles, "the learner")
+        terms = terms_of(card.clinic, card.booking)
+        network = JointNetwork(terms, card.settings["units"])
+        super().__init__(card, network, days_played=card.clinic.days)
+        self._typical_states = np.rint(network.typical_states).astype(np.int64)  # (day, entry)
+        self._states = np.zeros((self.simulation.size, self._typical_states.shape[1]), np.int64)  # (lane, entry)
+        self._calendar_days = card.clinic.lead_days - 1  # the entries that are free slots
+        self._holdable = holdable(terms)
 
-    def advance(self, steps: int, remaining: float, seed: int) -> None:
-        simulation, days = self._simulation, self._terms.clinic.days
-        rng, key, lanes = np.random.default_rng(seed), seed_key(seed), simulation.lanes
-        self._set_rate(remaining)
-        # Lanes start on all days of the episode, from that day's typical state.
-        day = lanes.status[:, DAY]
-        day[:] = rng.integers(days, size=len(day))
-        states, restart, goal = (np.rint(self.network.typical[day]).astype(np.int64), day >= 0, self.steps + steps)
-        while self.steps < goal:
-            fresh = np.flatnonzero(restart)
-            self._load(episode_keys(key, self.steps + fresh), fresh, rng)
-            if self._settings.get("stray"):
-                leads = slice(simulation.rules.lead_days - 1)
-                states[fresh, leads] = self._strayed(states[fresh, leads], day[fresh], rng)
-            recent, today = simulation.recent(True, day - 1), simulation.recent(True, day)
-            copies, rows = self._neighbours(states, day, rng), days - day
-            outcomes, value = np.empty(copies.shape[:2]), value_of(self._terms, self.export()[0], self._settings)
-            _play_copies(simulation.rules, lanes, value, Search.of(value), self._holdable, today, copies, outcomes)
-            self.steps += outcomes.size
-            chosen = rows < days  # no decision leaves the state in which an episode starts
-            inputs = (torch.from_numpy(each[chosen]) for each in (rows, copies.astype("f"), recent.astype("f")))
-            self._fit(tuple(inputs), outcomes[chosen])
+    @classmethod
+    def setting_types(cls, algorithm: str, clinic: Clinic) -> types.SettingTypes:
+        """The settings that can be changed. `training/settings.toml` explains each."""
+        own = {"explore": types.SHARE, "random_starts": types.SHARE, "fills_tomorrow": bool}
+        return super().setting_types(algorithm, clinic) | own
 
-            states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
-            restart = day == days
-            day[restart], states[restart] = 0, np.rint(self.network.typical[0])
+    def start_from_typical_states(self, lanes: Ints, rng: np.random.Generator) -> None:
+        """Give these lanes their day's typical state. The share `random_starts` gets a random calendar instead."""
+        days = self.simulation.lanes.status[lanes, DAY]
+        self._states[lanes] = self._typical_states[days]
+        if share := self.settings.get("random_starts"):
+            calendars = self._random_calendars(days, rng)
+            is_random = rng.random(len(lanes)) < share
+            self._states[lanes[is_random], : self._calendar_days] = calendars[is_random]
 
-    def export(self) -> tuple[Weights, None]:
-        return self._played.tables(), None
+    def play_copies(self, rng: np.random.Generator) -> Batch:
+        """Play each lane's next day from perturbed copies of the state that yesterday's decision left."""
+        simulation = self.simulation
+        lanes = simulation.lanes
+        days = lanes.status[:, DAY].copy()
+        recent_yesterday = simulation.recent(True, days - 1)
+        recent_today = simulation.recent(True, days)
 
-    def _neighbours(self, states: Ints, day: Ints, rng: np.random.Generator) -> Ints:
-        """(lane, copy, entry). Each copy moves some patients between two places. Play goes on from the last."""
-        rules, shape = self._simulation.rules, (len(states), self._settings["copies"])
-        entries, leads = states.shape[1], rules.lead_days - 1
-        # The extra place stands for referral and tomorrow. Near days, which decisions use most, are drawn most.
-        odds = np.concatenate([(1 + np.arange(leads) / 4) ** -1, np.ones(entries - leads), [2.0]])
-        target, source = rng.choice(entries + 1, (2, *shape), p=odds / odds.sum())
-        size = np.ceil(self._settings["step"] * slot_unit(self._terms) * rng.exponential(size=shape))
-        size[:, -1] *= rng.random(len(states)) < self._settings["explore"]
-        place = np.arange(entries)
-        moved = ((target[..., None] == place) * 1 - (source[..., None] == place)) * size[..., None].astype(np.int64)
-        moved[..., :leads] *= -1
-        most = np.empty(states.shape, np.int64)
-        most[:, :leads] = rules.calendar[FREE, day[:, None] + 1 + np.arange(leads)]
-        most[:, leads:] = rules.queue_scale[self._holdable // rules.stages]
-        return np.ascontiguousarray(np.clip(states[:, None] + moved, 0, most[:, None]))
+        copies = self._perturbed_copies(days, rng)
+        outcomes = np.empty(copies.shape[:2])
+        value = value_of(self.terms, self.acting_network.export(), self.settings)
+        workspace = Workspace.of(value)
+        _play_day(simulation.rules, lanes, value, workspace, self._holdable, recent_today, copies, outcomes)
+        self._states = np.column_stack([lanes.free[:, :-1], lanes.queue[:, self._holdable]])
+
+        counted = days > 0  # no decision leaves the state in which an episode starts
+        yesterdays_rows = self.terms.clinic.days - days
+        inputs = (
+            torch.from_numpy(yesterdays_rows[counted]),
+            torch.from_numpy(copies[counted]).float(),
+            torch.from_numpy(recent_yesterday[counted]).float(),
+        )
+        return Batch(inputs, outcomes[counted])
+
+    def _perturbed_copies(self, days: Ints, rng: np.random.Generator) -> Ints:
+        """(lane, copy, entry): the states, each with some patients moved from a random source to a random target."""
+        lanes, entries = self._states.shape
+        shape = (lanes, self.settings["copies"])
+        hold_odds = np.full(len(self._holdable), HOLD_ODDS)
+        odds = np.concatenate([nearness(self._calendar_days), hold_odds, [OUTSIDE_ODDS]])
+        target, source = rng.choice(len(odds), (2, *shape), p=odds / odds.sum())
+
+        mean_patients = self.settings["perturbation_size"] * slot_unit(self.terms)
+        patients = np.ceil(mean_patients * rng.exponential(size=shape)).astype(np.int64)
+        # The episode goes on from the last copy, so that one is perturbed only to explore.
+        explores = rng.random(lanes) < self.settings["explore"]
+        patients[~explores, -1] = 0
+
+        lane, copy = np.indices(shape)
+        change = np.zeros((*shape, len(odds)), np.int64)
+        change[lane, copy, target] += patients
+        change[lane, copy, source] -= patients
+        change[..., : self._calendar_days] *= -1  # one more patient on a day is one free slot fewer
+
+        rules = self.simulation.rules
+        most = np.empty_like(self._states)
+        most[:, : self._calendar_days] = self._slots_of_empty_calendars(days)
+        most[:, self._calendar_days :] = rules.queue_scale[self._holdable // rules.stages]
+        return np.ascontiguousarray(np.clip(self._states[:, None] + change[..., :entries], 0, most[:, None]))
+
+    def _random_calendars(self, days: Ints, rng: np.random.Generator) -> Ints:
+        """(lane, day ahead): free slots, of which there are none up to a random day, and more on each day after it.
+
+        Real demand leads to such calendars, and good play on sampled demand seldom does.
+        """
+        one_each = (len(days), 1)
+        full_until = rng.uniform(-1, self._calendar_days + 1, one_each)
+        slope = rng.uniform(*RANDOM_START_SLOPES, one_each)
+        free_share = ((np.arange(self._calendar_days) - full_until) * slope).clip(0, 1)
+        return np.rint(self._slots_of_empty_calendars(days) * free_share).astype(np.int64)
+
+    def _slots_of_empty_calendars(self, days: Ints) -> Ints:
+        """(lane, day ahead)."""
+        return self.simulation.rules.calendar[FREE, days[:, None] + 1 + np.arange(self._calendar_days)]
 
 
 @compiled
-def _play_copies(
+def _play_day(
     rules: Rules,
     lanes: Lanes,
-    value: Value,
-    search: Search,
+    value: JointValue,
+    work: Workspace,
     holdable: Ints,
     recent: Floats,
     copies: Ints,
     outcomes: Floats,
 ) -> None:
-    """Open each lane's day from every copy of its state, and finish the day from the last."""
-    leads = rules.lead_days - 1
+    """Open each lane's day from every copy of its state to fill `outcomes`, and finish the day from the last copy."""
+    calendar_days = rules.lead_days - 1
     for lane in range(len(copies)):
         day = lanes.status[lane, DAY]
+        row = rules.days - 1 - day
         for copy in range(copies.shape[1]):
-            for lead in range(leads):
+            for lead in range(calendar_days):
                 lanes.free[lane, lead] = copies[lane, copy, lead]
-            lanes.free[lane, leads] = rules.calendar[FREE, day + rules.lead_days]
+            lanes.free[lane, calendar_days] = rules.calendar[FREE, day + rules.lead_days]  # it opens today
             for hold in range(len(holdable)):
-                lanes.queue[lane, holdable[hold]] = copies[lane, copy, leads + hold]
-            open_day(rules, lanes, lane)
-            row, released = rules.days - 1 - day, lanes.status[lane, RELEASED]
-            best = decide(value, search, day, row, recent[lane], lanes.queue, lanes.free, lane, released)
-            outcomes[lane, copy] = row_cost(rules, lanes, lane, 0) + best
+                lanes.queue[lane, holdable[hold]] = copies[lane, copy, calendar_days + hold]
+
+            open_day(rules, lanes, lane)  # a lane's random numbers are fixed by its day, so all copies share them
+            cost_of_chance = row_cost(rules, lanes, lane, 0)
+            released = lanes.status[lane, RELEASED]
+            cost_plus_value = decide(value, work, day, row, recent[lane], lanes.queue, lanes.free, lane, released)
+            outcomes[lane, copy] = cost_of_chance + cost_plus_value
+
         for cohort in range(lanes.queue.shape[1]):
-            refer(rules, lanes, lane, cohort, search.flow[cohort, rules.lead_days])
+            refer(rules, lanes, lane, cohort, work.flow[cohort, rules.lead_days])
             for lead in range(rules.lead_days):
-                book(rules, lanes, lane, cohort, lead, search.flow[cohort, lead])
+                book(rules, lanes, lane, cohort, lead, work.flow[cohort, lead])
         close_day(rules, lanes, lane)

@@ -1,82 +1,94 @@
-"""The decision that minimises today's cost plus a learned value of the state it leaves.
+"""The schedule that minimises today's cost plus the learned value of the state that it leaves.
 
-A patient goes to a place: a lead day, referral, or their own cohort's hold. The value is convex in the
-number of patients at each place: a linear term plus a sum of Huber functions of hidden units. The search
-starts with everyone referred. It then moves patients from one place to another, by the cheapest chain of
-exchanges between cohorts, until no such move gains.
+The value depends only on how many patients go to each destination, and is convex in those numbers. Today's cost also
+depends on whose patients they are. The search starts with everyone referred, and repeats one *move*: take patients from
+a source destination and add as many to a target. The cheapest way to do that may be a *chain*, in which a patient
+leaves the source and takes the seat of another cohort's patient, who takes a third's, until the last goes to the
+target. The search ends when no move gains.
+
+The destinations are the lead days, then referral, then a hold for each cohort that can be held.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from clinic_env.arrays import Floats, Ints
+from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import compiled, inlined, vectorised
 
-Floats32 = NDArray[np.float32]
-BARRED = 1e30  # the price of a place that a cohort cannot go to
-UNLIMITED = 2**40
+BARRED = 1e30  # the price of a destination that a cohort cannot go to
+UNLIMITED = 2**40  # the room of referral and of the holds
 MAX_MOVES = 2000  # rounding could otherwise keep a search going round
+CHAIN_TOLERANCE = 1e-3  # a longer chain must be cheaper by this share of the tolerance, so rounding makes no cycle
+TOMORROW = 0
+
+# The columns of `Workspace.moves`.
+SOURCE = 0
+TARGET = 1
+FIRST = 2  # the cohort that leaves the source
+LAST = 3  # the cohort that enters the target
 
 
-class Value(NamedTuple):
-    """Places are the lead days, then referral, then each cohort that can be held. A row belongs to a day.
+class JointValue(NamedTuple):
+    """A clinic's prices, and the value of `network.py`. Its input is minus a day's free slots, or the patients held."""
 
-    The input is minus the free slots at a lead day, and the patients at any other place.
-    """
-
-    prices: Floats  # (day or 1, cohort, place)
-    weight: Floats32  # (place, unit); 0 for tomorrow and for referral, which leave no trace
+    prices: Floats  # (day or 1, cohort, destination)
+    weight: Floats32  # (destination, unit); 0 for tomorrow and for referral, which are no part of the state
     bias: Floats32  # (row, unit)
     height: Floats32  # (row, unit), at least 0
-    slope: Floats32  # (row, place)
+    slope: Floats32  # (row, destination)
     drift: Floats32  # (row, unit), what recent demand over expected, less 1, adds to the bias
-    tolerance: float  # the least gain worth a move
-    fills_tomorrow: bool
+    tolerance: float  # the least gain that is worth a move
+    fills_tomorrow: bool  # see `_fill_tomorrow`
 
 
-class Search(NamedTuple):
-    price: Floats  # (cohort, place), today's
-    flow: Ints  # (cohort, place), patients: the decision
-    room: Ints  # (place,), patients
-    units: Floats32  # (unit,), hidden units before the Huber function
-    pull: Floats32  # (unit,), derivative of the value by each unit
-    gradient: Floats  # (place,), derivative of the value by a patient there
-    chain: Floats  # (cohort, cohort), cheapest way for the first to push the second out of its place
-    via: Ints  # (2, cohort, cohort), the next cohort on that way, and the place taken from it
-    active: Ints  # (cohort,), those with patients
-    unseat: Floats  # (cohort,), cheapest way to leave one of its patients without a place, by emptying one place
-    unseated: Ints  # (cohort,), the cohort that leaves that place
-    move: Ints  # (move, 4): source, target, first and last cohort of the moves that may gain
-    cost: Floats  # (move,), change in today's cost for one patient
-    tangent: Floats  # (move,), the same with the value's derivative
+class Workspace(NamedTuple):
+    """The search's working memory. Chains know a cohort by its index in `active`."""
+
+    price: Floats  # (cohort, destination), today's
+    flow: Ints  # (cohort, destination), patients: the schedule so far
+    room: Ints  # (destination,), patients
+    hidden: Floats32  # (unit,), the hidden units before the Huber function
+    unit_gradient: Floats32  # (unit,), the value's derivative by each hidden unit
+    gradient: Floats  # (destination,), the value's derivative by a patient there
+    active: Ints  # (cohort,), starts with the cohorts that have patients today
+    chain_cost: Floats  # (first, last), of the cheapest chain by which the first cohort unseats one of the last
+    chain_next: Ints  # (first, last), the cohort whose seat the first takes in that chain,
+    chain_seat: Ints  # (first, last), and that seat's destination
+    leave_cost: Floats  # (last,), of the cheapest chain from one source that leaves this cohort's patient unseated,
+    leave_first: Ints  # (last,), and the cohort that leaves the source in it
+    moves: Ints  # (move, SOURCE | TARGET | FIRST | LAST), those that may gain
+    move_cost: Floats  # (move,), the change in today's cost for one patient
+    move_slope: Floats  # (move,), the same plus the value's derivative
 
     @classmethod
-    def of(cls, value: Value) -> "Search":
-        (_, cohorts, places), units = value.prices.shape, value.weight.shape[1]
+    def of(cls, value: JointValue) -> "Workspace":
+        """An empty workspace of the sizes that `value` needs."""
+        _, cohorts, destinations = value.prices.shape
+        units = value.weight.shape[1]
         return cls(
-            np.zeros((cohorts, places)),
-            np.zeros((cohorts, places), np.int64),
-            np.zeros(places, np.int64),
-            np.zeros(units, np.float32),
-            np.zeros(units, np.float32),
-            np.zeros(places),
-            np.zeros((cohorts, cohorts)),
-            np.zeros((2, cohorts, cohorts), np.int64),
-            np.zeros(cohorts, np.int64),
-            np.zeros(cohorts),
-            np.zeros(cohorts, np.int64),
-            np.zeros((places**2, 4), np.int64),
-            np.zeros(places**2),
-            np.zeros(places**2),
+            price=np.zeros((cohorts, destinations)),
+            flow=np.zeros((cohorts, destinations), np.int64),
+            room=np.zeros(destinations, np.int64),
+            hidden=np.zeros(units, np.float32),
+            unit_gradient=np.zeros(units, np.float32),
+            gradient=np.zeros(destinations),
+            active=np.zeros(cohorts, np.int64),
+            chain_cost=np.zeros((cohorts, cohorts)),
+            chain_next=np.zeros((cohorts, cohorts), np.int64),
+            chain_seat=np.zeros((cohorts, cohorts), np.int64),
+            leave_cost=np.zeros(cohorts),
+            leave_first=np.zeros(cohorts, np.int64),
+            moves=np.zeros((destinations**2, 4), np.int64),
+            move_cost=np.zeros(destinations**2),
+            move_slope=np.zeros(destinations**2),
         )
 
 
 @compiled
 def decide_all(
-    value: Value,
-    search: Search,
+    value: JointValue,
+    work: Workspace,
     days: Ints,
     rows: Ints,
     recent: Floats,
@@ -85,202 +97,283 @@ def decide_all(
     released: Ints,
     flows: Ints,
 ) -> None:
-    """Fill `flows`: (lane, cohort, place)."""
+    """Fill `flows`, (lane, cohort, destination), with each lane's schedule."""
     for lane in range(len(rows)):
-        decide(value, search, days[lane], rows[lane], recent[lane], queue, free, lane, released[lane])
+        decide(value, work, days[lane], rows[lane], recent[lane], queue, free, lane, released[lane])
         for cohort in range(flows.shape[1]):
-            for place in range(flows.shape[2]):
-                flows[lane, cohort, place] = search.flow[cohort, place]
+            for destination in range(flows.shape[2]):
+                flows[lane, cohort, destination] = work.flow[cohort, destination]
 
 
 @compiled
 def decide(
-    value: Value, search: Search, day: int, row: int, recent: float, queue: Ints, free: Ints, lane: int, released: int
+    value: JointValue,
+    work: Workspace,
+    day: int,
+    row: int,
+    recent: float,
+    queue: Ints,
+    free: Ints,
+    lane: int,
+    released: int,
 ) -> float:
-    """Fill `search.flow`, and return its cost plus value. Row 0 is the last day, on which nobody is held."""
-    (cohorts, places), refer, active = search.price.shape, free.shape[1], 0
-    for unit in range(len(search.units)):
-        search.units[unit] = value.bias[row, unit] + np.float32(recent - 1) * value.drift[row, unit]
-    for place in range(places):
-        search.room[place] = UNLIMITED if row or place == refer else 0
-    total = 0.0
-    for lead in range(refer):
-        search.room[lead] = free[lane, lead] + (0 if lead else released)
-        total -= value.slope[row, lead] * free[lane, lead]
-        _shift(value, search, lead, refer, free[lane, lead])
+    """Fill `work.flow` with the schedule for one lane of `queue` and `free`, and return its cost plus value."""
+    cohorts, destinations = work.price.shape
+    referral = free.shape[1]
+    total = _read_calendar(value, work, row, recent, free, lane, released)
+
+    active = 0
     for cohort in range(cohorts):
-        for place in range(places):
-            search.price[cohort, place] = value.prices[min(day, len(value.prices) - 1), cohort, place]
-            search.flow[cohort, place] = queue[lane, cohort] if place == refer else 0
+        for destination in range(destinations):
+            work.price[cohort, destination] = value.prices[min(day, len(value.prices) - 1), cohort, destination]
+            work.flow[cohort, destination] = 0
+        work.flow[cohort, referral] = queue[lane, cohort]
         if queue[lane, cohort]:
-            search.active[active] = cohort
+            work.active[active] = cohort
             active += 1
 
     for _ in range(MAX_MOVES):
-        _link_cohorts(value, search, active)
-        if not _improve(value, search, row, active):
+        _find_chains(value, work, active)
+        if not _make_best_move(value, work, row, active):
             break
     if value.fills_tomorrow:
-        _fill_tomorrow(value, search, refer)
+        _fill_tomorrow(value, work, referral)
+
     for cohort in range(cohorts):
-        for place in range(places):
-            if search.flow[cohort, place]:
-                total += search.flow[cohort, place] * (search.price[cohort, place] + value.slope[row, place])
-    for unit in range(len(search.units)):
-        total += value.height[row, unit] * _huber(search.units[unit])
+        for destination in range(destinations):
+            patients = work.flow[cohort, destination]
+            if patients:
+                total += patients * (work.price[cohort, destination] + value.slope[row, destination])
+    for unit in range(len(work.hidden)):
+        total += value.height[row, unit] * _huber(work.hidden[unit])
     return total
 
 
 @inlined
-def _fill_tomorrow(value: Value, search: Search, refer: int) -> None:
-    """A slot left empty tomorrow is lost, and a later one is never worth less than nothing.
-
-    Where slots seem plentiful the learned worth is near 0, and its error could otherwise waste hundreds in a day.
-    """
-    for lead in range(refer - 1, 0, -1):
-        for cohort in range(len(search.flow)):
-            patients = min(search.flow[cohort, lead], search.room[0])
-            if patients and search.price[cohort, 0] <= search.price[cohort, lead]:
-                search.flow[cohort, lead] -= patients
-                search.flow[cohort, 0] += patients
-                search.room[0] -= patients
-                _shift(value, search, lead, 0, patients)
+def _read_calendar(
+    value: JointValue, work: Workspace, row: int, recent: float, free: Ints, lane: int, released: int
+) -> float:
+    """Set the room and the hidden units as they are before any booking, and return the value's linear part there."""
+    referral = free.shape[1]
+    for unit in range(len(work.hidden)):
+        work.hidden[unit] = value.bias[row, unit] + np.float32(recent - 1) * value.drift[row, unit]
+    linear = 0.0
+    for lead in range(referral):
+        work.room[lead] = free[lane, lead]
+        linear -= value.slope[row, lead] * free[lane, lead]
+        _shift_hidden(value, work, lead, referral, free[lane, lead])
+    work.room[TOMORROW] += released
+    work.room[referral] = UNLIMITED
+    for hold in range(referral + 1, len(work.room)):
+        work.room[hold] = UNLIMITED if row > 0 else 0  # nobody is held on the last day
+    return linear
 
 
 @inlined
-def _link_cohorts(value: Value, search: Search, active: int) -> None:
-    """Floyd and Warshall's shortest paths between the active cohorts, which are numbered from 0 here."""
-    for pushed in range(active):
-        for pusher in range(active):
-            search.chain[pusher, pushed] = 0.0 if pusher == pushed else BARRED
-        cohort = search.active[pushed]
-        for place in range(len(search.room)):
-            if search.flow[cohort, place]:
-                for pusher in range(active):
-                    cost = search.price[search.active[pusher], place] - search.price[cohort, place]
-                    if cost < search.chain[pusher, pushed]:
-                        search.chain[pusher, pushed] = cost
-                        search.via[0, pusher, pushed], search.via[1, pusher, pushed] = pushed, place
+def _find_chains(value: JointValue, work: Workspace, active: int) -> None:
+    """Find the cheapest chain between every two active cohorts, by Floyd and Warshall's shortest paths."""
+    for last in range(active):
+        for first in range(active):
+            work.chain_cost[first, last] = 0.0 if first == last else BARRED
+        unseated = work.active[last]
+        for seat in range(len(work.room)):
+            if work.flow[unseated, seat]:
+                for first in range(active):
+                    cost = work.price[work.active[first], seat] - work.price[unseated, seat]
+                    if cost < work.chain_cost[first, last]:
+                        work.chain_cost[first, last] = cost
+                        work.chain_next[first, last] = last
+                        work.chain_seat[first, last] = seat
     for middle in range(active):
-        for pusher in range(active):
-            for pushed in range(active):
-                cost = search.chain[pusher, middle] + search.chain[middle, pushed]
-                if cost < search.chain[pusher, pushed] - 1e-3 * value.tolerance and pusher != pushed:
-                    search.chain[pusher, pushed] = cost
-                    search.via[0, pusher, pushed] = search.via[0, pusher, middle]
-                    search.via[1, pusher, pushed] = search.via[1, pusher, middle]
+        for first in range(active):
+            for last in range(active):
+                cost = work.chain_cost[first, middle] + work.chain_cost[middle, last]
+                if cost < work.chain_cost[first, last] - CHAIN_TOLERANCE * value.tolerance and first != last:
+                    work.chain_cost[first, last] = cost
+                    work.chain_next[first, last] = work.chain_next[first, middle]
+                    work.chain_seat[first, last] = work.chain_seat[first, middle]
 
 
 @inlined
-def _improve(value: Value, search: Search, row: int, active: int) -> bool:
-    """Make a move that gains. Cohort `first` leaves `source`, and cohort `last` enters `target`."""
-    places, moves = len(search.room), 0
-    _differentiate(value, search, row)
-    for start in range(places):
-        taken = False
-        for enterer in range(active):
-            search.unseat[enterer] = BARRED
-        for leaver in range(active):
-            if search.flow[search.active[leaver], start]:
-                taken = True
-                for enterer in range(active):
-                    cost = search.chain[leaver, enterer] - search.price[search.active[leaver], start]
-                    if cost < search.unseat[enterer]:
-                        search.unseat[enterer], search.unseated[enterer] = cost, leaver
-        if not taken:
-            continue
-        for end in range(places):
-            cost, last = BARRED, 0
-            for enterer in range(active):
-                way = search.unseat[enterer] + search.price[search.active[enterer], end]
-                cost, last = (way, enterer) if way < cost else (cost, last)
-            # The value is convex, so no move gains more than its tangent says.
-            tangent = cost + search.gradient[end] - search.gradient[start]
-            if tangent < -value.tolerance and search.room[end]:
-                search.tangent[moves], search.cost[moves] = tangent, cost
-                search.move[moves, 0], search.move[moves, 1] = start, end
-                search.move[moves, 2], search.move[moves, 3] = search.unseated[last], last
-                moves += 1
-
-    # The steepest move that still gains as a step of one whole patient.
-    while True:
-        best, steepest = -1, 0.0
-        for move in range(moves):
-            best, steepest = (move, search.tangent[move]) if search.tangent[move] < steepest else (best, steepest)
-        if best < 0:
-            return False
-        source, target, first, last = (
-            search.move[best, 0],
-            search.move[best, 1],
-            search.move[best, 2],
-            search.move[best, 3],
-        )
-        linear = search.cost[best] + value.slope[row, target] - value.slope[row, source]
-        if linear + _change(value, search, row, source, target, 0) < -value.tolerance:
-            break
-        search.tangent[best] = 0.0
-
-    low, high, index = 1, min(search.flow[search.active[first], source], search.room[target]), first
-    for _ in range(active):
-        if index != last:
-            index, place = search.via[0, index, last], search.via[1, index, last]
-            high = min(high, search.flow[search.active[index], place])
-    if index != last:
+def _make_best_move(value: JointValue, work: Workspace, row: int, active: int) -> bool:
+    """Make the steepest move that gains, with as many patients as gain by it. Return whether there was one."""
+    _differentiate(value, work, row)
+    moves = _list_moves(value, work, active)
+    move = _steepest_that_gains(value, work, row, moves)
+    if move < 0:
         return False
-    middle = high - 1  # often all of them move, so try that first
-    while low < high:
-        if linear + _change(value, search, row, source, target, middle) < 0:
-            low = middle + 1
-        else:
-            high = middle
-        middle = (low + high) // 2
-    _move(value, search, source, target, first, last, low)
+    most = _most_that_can_move(work, move, active)
+    if not most:
+        return False
+    _apply(value, work, move, _best_number(value, work, row, move, most))
     return True
 
 
 @inlined
-def _move(value: Value, search: Search, source: int, target: int, first: int, last: int, patients: int) -> None:
-    search.flow[search.active[first], source] -= patients
-    while first != last:
-        pushed, place = search.via[0, first, last], search.via[1, first, last]
-        search.flow[search.active[first], place] += patients
-        search.flow[search.active[pushed], place] -= patients
-        first = pushed
-    search.flow[search.active[last], target] += patients
-    search.room[source] += patients
-    search.room[target] -= patients
-    _shift(value, search, source, target, patients)
+def _list_moves(value: JointValue, work: Workspace, active: int) -> int:
+    """List the moves whose slope is downhill, and return how many. The value is convex, so no other can gain."""
+    moves = 0
+    for source in range(len(work.room)):
+        if not _find_chains_from(work, source, active):
+            continue
+        for target in range(len(work.room)):
+            cost = BARRED
+            last = 0
+            for candidate in range(active):
+                candidate_cost = work.leave_cost[candidate] + work.price[work.active[candidate], target]
+                if candidate_cost < cost:
+                    cost = candidate_cost
+                    last = candidate
+            slope = cost + work.gradient[target] - work.gradient[source]
+            if slope < -value.tolerance and work.room[target]:
+                work.moves[moves, SOURCE] = source
+                work.moves[moves, TARGET] = target
+                work.moves[moves, FIRST] = work.leave_first[last]
+                work.moves[moves, LAST] = last
+                work.move_cost[moves] = cost
+                work.move_slope[moves] = slope
+                moves += 1
+    return moves
+
+
+@inlined
+def _find_chains_from(work: Workspace, source: int, active: int) -> bool:
+    """Fill `leave_cost` and `leave_first` for one source, and return whether it has any patient."""
+    has_patients = False
+    for last in range(active):
+        work.leave_cost[last] = BARRED
+    for first in range(active):
+        if work.flow[work.active[first], source]:
+            has_patients = True
+            for last in range(active):
+                cost = work.chain_cost[first, last] - work.price[work.active[first], source]
+                if cost < work.leave_cost[last]:
+                    work.leave_cost[last] = cost
+                    work.leave_first[last] = first
+    return has_patients
+
+
+@inlined
+def _steepest_that_gains(value: JointValue, work: Workspace, row: int, moves: int) -> int:
+    """The steepest of the listed moves that still gains as a step of one whole patient, or -1."""
+    while True:
+        steepest = -1
+        slope = 0.0
+        for move in range(moves):
+            if work.move_slope[move] < slope:
+                steepest = move
+                slope = work.move_slope[move]
+        if steepest < 0 or _marginal_cost(value, work, row, steepest, 0) < -value.tolerance:
+            return steepest
+        work.move_slope[steepest] = 0.0
+
+
+@inlined
+def _most_that_can_move(work: Workspace, move: int, active: int) -> int:
+    """The fewest patients in any seat along a move's chain, or the target's room. It is 0 if the chain never ends."""
+    link = work.moves[move, FIRST]
+    last = work.moves[move, LAST]
+    most = min(work.flow[work.active[link], work.moves[move, SOURCE]], work.room[work.moves[move, TARGET]])
+    for _ in range(active):
+        if link != last:
+            seat = work.chain_seat[link, last]
+            link = work.chain_next[link, last]
+            most = min(most, work.flow[work.active[link], seat])
+    return most if link == last else 0
+
+
+@inlined
+def _best_number(value: JointValue, work: Workspace, row: int, move: int, most: int) -> int:
+    """How many patients, from 1 to `most`, gain by a move. Each gains less than the one before, so it bisects."""
+    least = 1
+    tried = most - 1  # often all of them gain, so that is tried first
+    while least < most:
+        if _marginal_cost(value, work, row, move, tried) < 0:
+            least = tried + 1
+        else:
+            most = tried
+        tried = (least + most) // 2
+    return least
+
+
+@inlined
+def _marginal_cost(value: JointValue, work: Workspace, row: int, move: int, moved: int) -> float:
+    """What one more patient who makes this move, after `moved` others, adds to the cost plus value."""
+    source = work.moves[move, SOURCE]
+    target = work.moves[move, TARGET]
+    linear = work.move_cost[move] + value.slope[row, target] - value.slope[row, source]
+    return linear + _marginal_curve(value, work, row, source, target, moved)
+
+
+@inlined
+def _apply(value: JointValue, work: Workspace, move: int, patients: int) -> None:
+    source = work.moves[move, SOURCE]
+    target = work.moves[move, TARGET]
+    link = work.moves[move, FIRST]
+    last = work.moves[move, LAST]
+    work.flow[work.active[link], source] -= patients
+    while link != last:
+        unseated = work.chain_next[link, last]
+        seat = work.chain_seat[link, last]
+        work.flow[work.active[link], seat] += patients
+        work.flow[work.active[unseated], seat] -= patients
+        link = unseated
+    work.flow[work.active[last], target] += patients
+    work.room[source] += patients
+    work.room[target] -= patients
+    _shift_hidden(value, work, source, target, patients)
+
+
+@inlined
+def _fill_tomorrow(value: JointValue, work: Workspace, lead_days: int) -> None:
+    """Bring later bookings forward while tomorrow has a slot at no higher price.
+
+    A slot left empty tomorrow is lost, and a later one is never worth less than nothing. Where slots seem plentiful
+    their learned worth is near 0, and its error could otherwise waste hundreds in a day.
+    """
+    for lead in range(lead_days - 1, TOMORROW, -1):
+        for cohort in range(len(work.flow)):
+            patients = min(work.flow[cohort, lead], work.room[TOMORROW])
+            if patients and work.price[cohort, TOMORROW] <= work.price[cohort, lead]:
+                work.flow[cohort, lead] -= patients
+                work.flow[cohort, TOMORROW] += patients
+                work.room[TOMORROW] -= patients
+                _shift_hidden(value, work, lead, TOMORROW, patients)
 
 
 @vectorised
-def _differentiate(value: Value, search: Search, row: int) -> None:
-    for unit in range(len(search.units)):
-        search.pull[unit] = value.height[row, unit] * min(max(search.units[unit], np.float32(-1)), np.float32(1))
-    for place in range(len(search.room)):
+def _differentiate(value: JointValue, work: Workspace, row: int) -> None:
+    """Fill `work.gradient`."""
+    for unit in range(len(work.hidden)):
+        huber_slope = min(max(work.hidden[unit], np.float32(-1)), np.float32(1))
+        work.unit_gradient[unit] = value.height[row, unit] * huber_slope
+    for destination in range(len(work.room)):
         total = np.float32(0)
-        for unit in range(len(search.units)):
-            total += value.weight[place, unit] * search.pull[unit]
-        search.gradient[place] = total + value.slope[row, place]
+        for unit in range(len(work.hidden)):
+            total += value.weight[destination, unit] * work.unit_gradient[unit]
+        work.gradient[destination] = total + value.slope[row, destination]
 
 
 @vectorised
-def _change(value: Value, search: Search, row: int, source: int, target: int, moved: int) -> float:
-    """What one more patient, after `moved` others, adds to the curved part of the value."""
-    total, before = np.float32(0), np.float32(moved)
-    for unit in range(len(search.units)):
+def _marginal_curve(value: JointValue, work: Workspace, row: int, source: int, target: int, moved: int) -> float:
+    """What one more patient, after `moved` others, adds to the hidden units' part of the value."""
+    total = np.float32(0)
+    earlier = np.float32(moved)
+    for unit in range(len(work.hidden)):
         step = value.weight[target, unit] - value.weight[source, unit]
-        level = search.units[unit] + before * step
-        total += value.height[row, unit] * (_huber(level + step) - _huber(level))
+        before = work.hidden[unit] + earlier * step
+        total += value.height[row, unit] * (_huber(before + step) - _huber(before))
     return float(total)
 
 
 @vectorised
-def _shift(value: Value, search: Search, source: int, target: int, patients: int) -> None:
-    for unit in range(len(search.units)):
-        search.units[unit] += np.float32(patients) * (value.weight[target, unit] - value.weight[source, unit])
+def _shift_hidden(value: JointValue, work: Workspace, source: int, target: int, patients: int) -> None:
+    for unit in range(len(work.hidden)):
+        work.hidden[unit] += np.float32(patients) * (value.weight[target, unit] - value.weight[source, unit])
 
 
 @vectorised
-def _huber(level: np.float32) -> np.float32:
-    inner = min(abs(level), np.float32(1))
-    return inner * (abs(level) - np.float32(0.5) * inner)
+def _huber(hidden: np.float32) -> np.float32:
+    """Half the square between -1 and 1, and a straight line beyond."""
+    inner = min(abs(hidden), np.float32(1))
+    return inner * (abs(hidden) - np.float32(0.5) * inner)

@@ -1,62 +1,55 @@
-"""Decisions by a learned value, one patient at a time: for every clinic on arrival, and for visits under both rules.
+"""Decisions by the value of `value.py`, for one patient at a time.
 
-The value of a state has three parts: a price for each slot by its day and by how full that day is, as in
-`baselines.slot_prices`; smooth hinges of hidden units, which see all days at once; and a price for each patient held.
-A place is a lead day, then referral, then the hold.
+Each patient goes to the destination that adds least to the cost plus the value. On arrival that is all. Postponed, the
+whole queue is sent that way, and a local search then improves the schedule.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.slot_prices import BookingCosts, Floats32, between, read_excess, slots_cost
-from clinic_env.arrays import Floats, Ints
-from clinic_env.compiled import compiled, inlined, most_that_fit, take_slots, vectorised
+from agents.learned.features import WEEK
+from agents.learned.sequential.value import HOLD, REFERRAL, SequentialValue
+from baselines.slot_prices import between, read_excess, slots_cost
+from clinic_env.arrays import Floats, Floats32, Ints
+from clinic_env.compiled import add_visits, compiled, inlined, most_that_fit, take_slots, vectorised
 
-PASSES = 4  # over all patients, in search of a better place
-
-
-class Value(NamedTuple):
-    """A row belongs to a day, and a knot to a moment of it. The inputs are each day's excess, then the holds."""
-
-    costs: BookingCosts
-    table: Floats32  # (row, knot, window day, segment), slot prices with the overtime
-    bias: Floats32  # (row, knot, unit)
-    height: Floats32  # (row, knot, unit)
-    hold: Floats32  # (row, knot, cohort)
-    weight: Floats32  # (window day + cohort, unit)
-    drift: Floats32  # (unit,), what recent demand over expected, less 1, adds to the units
-    shift: Floats32  # (pattern, cohort, place, unit): what a patient there adds to the units
-    pattern: Ints  # (day,); days differ where courses pass closed days
-    row: Ints  # (day,)
-    moment: Floats  # (day mod 7, requests answered), from 0 to the last knot
-    order: Ints  # (cohort,), those who lose most by a later day first
-    tolerance: float  # the least gain worth a move
+PASSES = 4  # the most times that the local search goes over all patients
 
 
-class Desk(NamedTuple):
-    """The value at the present moment, and the state that the decisions so far leave."""
+class Workspace(NamedTuple):
+    """The value at today's present progress, and the state that the decisions so far leave."""
 
-    table: Floats32
-    bias: Floats32
-    height: Floats32
-    hold: Floats32
-    units: Floats32  # (unit,), without the bias
-    room: Ints  # (window day,), released slots included
-    excess: Floats  # (window day,)
-    flow: Ints  # (cohort, place), patients
+    slot_prices: Floats32  # (window day, segment)
+    bias: Floats32  # (unit,)
+    height: Floats32  # (unit,)
+    hold_prices: Floats32  # (cohort,)
+    hidden: Floats32  # (unit,), the hidden units without their bias
+    room: Ints  # (window day,), slots, with the released ones
+    excess: Floats  # (window day,), slots
+    flow: Ints  # (cohort, destination), patients: the decisions so far
 
     @classmethod
-    def of(cls, value: Value) -> "Desk":
-        now = (array[0, 0].copy() for array in (value.table, value.bias, value.height, value.hold, value.bias))
-        window = value.table.shape[2]
-        return cls(*now, np.zeros(window, np.int64), np.zeros(window), np.zeros(value.shift.shape[1:3], np.int64))  # type: ignore[call-arg]
+    def of(cls, value: SequentialValue) -> "Workspace":
+        """An empty workspace of the sizes that `value` needs."""
+        _, cohorts, destinations, units = value.shift.shape
+        window, segments = value.slot_prices.shape[2:]
+        return cls(
+            slot_prices=np.zeros((window, segments), np.float32),
+            bias=np.zeros(units, np.float32),
+            height=np.zeros(units, np.float32),
+            hold_prices=np.zeros(cohorts, np.float32),
+            hidden=np.zeros(units, np.float32),
+            room=np.zeros(window, np.int64),
+            excess=np.zeros(window),
+            flow=np.zeros((cohorts, destinations), np.int64),
+        )
 
 
 @compiled
 def answer_all(
-    value: Value,
-    desk: Desk,
+    value: SequentialValue,
+    work: Workspace,
     days: Ints,
     classes: Ints,
     answered: Ints,
@@ -65,19 +58,19 @@ def answer_all(
     recent: Floats,
     answers: Ints,
 ) -> None:
-    """Fill `answers` with lead days, or 0 to refer."""
+    """On arrival: fill `answers` with each lane's lead day from 1, or 0 to refer. A class of -1 means no request."""
     for lane in range(len(answers)):
         if classes[lane] >= 0:
-            read_state(value, desk, days[lane], free[lane], absent[lane], 0, recent[lane])
-            set_moment(value, desk, days[lane], answered[lane] + 1)
-            place, _ = best_place(value, desk, days[lane], classes[lane], False)
-            answers[lane] = place + 1 if place < desk.flow.shape[1] - 2 else 0
+            read_state(value, work, days[lane], free[lane], absent[lane], 0, recent[lane])
+            set_progress(value, work, days[lane], answered[lane] + 1)
+            destination, _ = best_destination(value, work, days[lane], classes[lane], False)
+            answers[lane] = destination + 1 if destination < _lead_days(value) else 0
 
 
 @compiled
 def schedule_all(
-    value: Value,
-    desk: Desk,
+    value: SequentialValue,
+    work: Workspace,
     days: Ints,
     queue: Ints,
     free: Ints,
@@ -86,178 +79,226 @@ def schedule_all(
     released: Ints,
     flows: Ints,
 ) -> None:
-    """Fill `flows`: (lane, cohort, place)."""
+    """Postponed: fill `flows`, (lane, cohort, destination), with each lane's schedule."""
     for lane in range(len(flows)):
-        read_state(value, desk, days[lane], free[lane], absent[lane], released[lane], recent[lane])
-        schedule(value, desk, days[lane], queue[lane], True)
+        read_state(value, work, days[lane], free[lane], absent[lane], released[lane], recent[lane])
+        schedule(value, work, days[lane], queue[lane], True)
         for cohort in range(flows.shape[1]):
-            for place in range(flows.shape[2]):
-                flows[lane, cohort, place] = desk.flow[cohort, place]
+            for destination in range(flows.shape[2]):
+                flows[lane, cohort, destination] = work.flow[cohort, destination]
 
 
 @compiled
-def schedule(value: Value, desk: Desk, day: int, queue: Ints, exchanges: bool) -> None:
-    """Give each patient their best place in turn. Then move one at a time, and let one take another's earlier day."""
-    may_hold, (cohorts, places) = day < len(value.row) - 1, desk.flow.shape
-    set_moment(value, desk, day, 0)
+def schedule(value: SequentialValue, work: Workspace, day: int, queue: Ints, may_displace: bool) -> None:
+    """Fill `work.flow` for `queue`, (cohort,). Send each patient in turn, and then move single patients while it gains.
+
+    With `may_displace`, a patient may also take the earlier day of another cohort's patient.
+    """
+    may_hold = day < len(value.row) - 1
+    cohorts, destinations = work.flow.shape
+    set_progress(value, work, day, 0)
     for cohort in value.order:
         for _ in range(queue[cohort]):
-            move(value, desk, day, cohort, best_place(value, desk, day, cohort, may_hold)[0], 1)
+            best, _cost = best_destination(value, work, day, cohort, may_hold)
+            send(value, work, day, cohort, best, 1)
+
     for _ in range(PASSES):
-        moved = False
+        improved = False
         for cohort in range(cohorts):
-            for place in range(places):
-                while desk.flow[cohort, place] and _relocate(value, desk, day, cohort, place, may_hold):
-                    moved = True
-                for other in range(cohorts if exchanges else 0):
-                    for earlier in range(min(place, places - 2) if other != cohort else 0):
-                        if desk.flow[cohort, place] and desk.flow[other, earlier]:
-                            moved |= _displace(value, desk, day, cohort, place, other, earlier, may_hold)
-        if not moved:
+            for destination in range(destinations):
+                while work.flow[cohort, destination] and _try_moving(value, work, day, cohort, destination, may_hold):
+                    improved = True
+                if not may_displace:
+                    continue
+                for other in range(cohorts):
+                    if other == cohort:
+                        continue
+                    for earlier in range(min(destination, _lead_days(value))):
+                        if work.flow[cohort, destination] and work.flow[other, earlier]:
+                            improved |= _try_displacing(value, work, day, cohort, destination, other, earlier, may_hold)
+        if not improved:
             break
 
 
 @inlined
-def _relocate(value: Value, desk: Desk, day: int, cohort: int, place: int, may_hold: bool) -> bool:
-    move(value, desk, day, cohort, place, -1)
-    better, cost = best_place(value, desk, day, cohort, may_hold)
-    gains = better != place and cost < _cost(value, desk, day, cohort, place) - value.tolerance
-    move(value, desk, day, cohort, better if gains else place, 1)
+def _try_moving(value: SequentialValue, work: Workspace, day: int, cohort: int, present: int, may_hold: bool) -> bool:
+    """Move one patient from their present destination to the best one, if that gains. Return whether it did."""
+    send(value, work, day, cohort, present, -1)
+    best, cost = best_destination(value, work, day, cohort, may_hold)
+    gains = best != present and cost < _marginal_cost(value, work, day, cohort, present) - value.tolerance
+    send(value, work, day, cohort, best if gains else present, 1)
     return gains
 
 
 @compiled
-def _displace(
-    value: Value, desk: Desk, day: int, cohort: int, place: int, other: int, earlier: int, may_hold: bool
+def _try_displacing(
+    value: SequentialValue,
+    work: Workspace,
+    day: int,
+    cohort: int,
+    present: int,
+    other: int,
+    earlier: int,
+    may_hold: bool,
 ) -> bool:
-    move(value, desk, day, cohort, place, -1)
-    before = _cost(value, desk, day, cohort, place)
-    move(value, desk, day, other, earlier, -1)
-    before += _cost(value, desk, day, other, earlier)
-    if most_that_fit(value.costs.visits, desk.room, day, cohort, earlier) > 0:
-        after = _cost(value, desk, day, cohort, earlier)
-        move(value, desk, day, cohort, earlier, 1)
-        elsewhere, cost = best_place(value, desk, day, other, may_hold)
-        if after + cost < before - value.tolerance:
-            move(value, desk, day, other, elsewhere, 1)
+    """Give one patient the `earlier` day of a patient of cohort `other`, who is sent anew. Undo it unless it gains."""
+    send(value, work, day, cohort, present, -1)
+    cost_before = _marginal_cost(value, work, day, cohort, present)
+    send(value, work, day, other, earlier, -1)
+    cost_before += _marginal_cost(value, work, day, other, earlier)
+
+    if most_that_fit(value.costs.visits, work.room, day, cohort, earlier) > 0:
+        own_cost = _marginal_cost(value, work, day, cohort, earlier)
+        send(value, work, day, cohort, earlier, 1)
+        elsewhere, others_cost = best_destination(value, work, day, other, may_hold)
+        if own_cost + others_cost < cost_before - value.tolerance:
+            send(value, work, day, other, elsewhere, 1)
             return True
-        move(value, desk, day, cohort, earlier, -1)
-    move(value, desk, day, other, earlier, 1)
-    move(value, desk, day, cohort, place, 1)
+        send(value, work, day, cohort, earlier, -1)
+
+    send(value, work, day, other, earlier, 1)
+    send(value, work, day, cohort, present, 1)
     return False
 
 
 @compiled
-def best_place(value: Value, desk: Desk, day: int, cohort: int, may_hold: bool) -> tuple[int, float]:
-    """And what one more patient there adds to the cost plus the value."""
-    costs, refer = value.costs, desk.flow.shape[1] - 2
-    best, least = refer, costs.refer[cohort]
-    for lead in range(refer):
+def best_destination(
+    value: SequentialValue, work: Workspace, day: int, cohort: int, may_hold: bool
+) -> tuple[int, float]:
+    """The best destination for one more patient of a cohort, and what they add there to the cost plus the value."""
+    visits = value.costs.visits
+    lead_days = _lead_days(value)
+    best = lead_days + REFERRAL
+    least = value.costs.refer[cohort]
+    for lead in range(lead_days):
         # A slot is never worth less than nothing, so a day whose own price is too high needs no more thought.
-        if price(value, day, cohort, lead) < least and most_that_fit(costs.visits, desk.room, day, cohort, lead) > 0:
-            cost = _cost(value, desk, day, cohort, lead)
-            best, least = (lead, cost) if cost < least else (best, least)
-    if may_hold and (cohort + 1) % costs.visits.stages:
-        cost = _cost(value, desk, day, cohort, refer + 1)
-        best, least = (refer + 1, cost) if cost < least else (best, least)
+        if price(value, day, cohort, lead) < least and most_that_fit(visits, work.room, day, cohort, lead) > 0:
+            cost = _marginal_cost(value, work, day, cohort, lead)
+            if cost < least:
+                best = lead
+                least = cost
+    at_last_stage = cohort % visits.stages == visits.stages - 1
+    if may_hold and not at_last_stage:
+        cost = _marginal_cost(value, work, day, cohort, lead_days + HOLD)
+        if cost < least:
+            best = lead_days + HOLD
+            least = cost
     return best, least
 
 
 @inlined
-def price(value: Value, day: int, cohort: int, place: int) -> float:
-    book = value.costs.book
-    if place < book.shape[2]:
-        return book[min(day, len(book) - 1), cohort, place]
-    return value.costs.refer[cohort] if place == book.shape[2] else 0.0
+def price(value: SequentialValue, day: int, cohort: int, destination: int) -> float:
+    """What the clinic pays today for sending one patient to a destination."""
+    costs = value.costs
+    if destination < _lead_days(value):
+        return costs.book[min(day, len(costs.book) - 1), cohort, destination]
+    if destination == _lead_days(value) + REFERRAL:
+        return costs.refer[cohort]
+    return 0.0
 
 
 @inlined
-def _cost(value: Value, desk: Desk, day: int, cohort: int, place: int) -> float:
-    refer, cost = desk.flow.shape[1] - 2, price(value, day, cohort, place)
-    if place == refer:
+def _marginal_cost(value: SequentialValue, work: Workspace, day: int, cohort: int, destination: int) -> float:
+    """What one more patient at a destination adds to the cost plus the value."""
+    cost = price(value, day, cohort, destination)
+    if destination == _lead_days(value) + REFERRAL:
         return cost
-    cost += desk.hold[cohort] if place > refer else slots_cost(value.costs, desk.table, desk.excess, day, cohort, place)
-    return cost + _rise(desk, value.shift[value.pattern[day], cohort, place])
+    if destination == _lead_days(value) + HOLD:
+        cost += work.hold_prices[cohort]
+    else:
+        cost += slots_cost(value.costs, work.slot_prices, work.excess, day, cohort, destination)
+    return cost + _marginal_curve(work, value.shift[value.pattern[day], cohort, destination])
 
 
 @compiled
-def move(value: Value, desk: Desk, day: int, cohort: int, place: int, patients: int) -> None:
-    """Add patients to a place, or take them from it."""
-    visits = value.costs.visits
-    desk.flow[cohort, place] += patients
-    _add(desk.units, value.shift[value.pattern[day], cohort, place], patients)
-    if place < desk.flow.shape[1] - 2:
-        take_slots(visits, desk.room, day, cohort, place, patients)
-        for part in range(visits.slots.shape[1]):
-            slots = visits.slots[cohort // visits.stages, part]
-            if not slots:
-                break
-            desk.excess[visits.part_days[day + 1 + place, part] - day - 1] += (
-                patients * slots * value.costs.comes[cohort, place]
-            )
+def send(value: SequentialValue, work: Workspace, day: int, cohort: int, destination: int, patients: int) -> None:
+    """Send patients to a destination or, if their number is negative, take them back from it."""
+    work.flow[cohort, destination] += patients
+    _add_multiple(work.hidden, value.shift[value.pattern[day], cohort, destination], patients)
+    if destination < _lead_days(value):
+        visits = value.costs.visits
+        take_slots(visits, work.room, day, cohort, destination, patients)
+        expected_to_come = patients * value.costs.comes[cohort, destination]
+        add_visits(visits, work.excess, day, cohort, destination, expected_to_come)
 
 
 @compiled
-def read_state(value: Value, desk: Desk, day: int, free: Ints, absent: Floats, released: int, recent: float) -> None:
+def read_state(
+    value: SequentialValue, work: Workspace, day: int, free: Ints, absent: Floats, released: int, recent: float
+) -> None:
+    """Put a calendar into the workspace, with nobody sent yet. `free` and `absent` are (window day,), in slots."""
     for ahead in range(len(free)):
-        desk.room[ahead] = free[ahead] + (0 if ahead else released)
-    read_excess(value.costs, day, desk.room, absent, desk.excess)
-    for unit in range(len(desk.units)):
-        desk.units[unit] = (recent - 1) * value.drift[unit]
+        work.room[ahead] = free[ahead]
+    work.room[0] += released
+    read_excess(value.costs, day, work.room, absent, work.excess)
+    for unit in range(len(work.hidden)):
+        work.hidden[unit] = (recent - 1) * value.drift[unit]
     for ahead in range(len(free)):
-        _add(desk.units, value.weight[ahead], desk.excess[ahead])
-    for cohort in range(desk.flow.shape[0]):
-        for place in range(desk.flow.shape[1]):
-            desk.flow[cohort, place] = 0
+        _add_multiple(work.hidden, value.weight[ahead], work.excess[ahead])
+    for cohort in range(work.flow.shape[0]):
+        for destination in range(work.flow.shape[1]):
+            work.flow[cohort, destination] = 0
 
 
 @compiled
-def set_moment(value: Value, desk: Desk, day: int, answered: int) -> None:
-    moment, row = value.moment[day % 7, min(answered, value.moment.shape[1] - 1)], value.row[day]
-    first = min(int(moment), max(value.bias.shape[1] - 2, 0))
-    second, share = min(first + 1, value.bias.shape[1] - 1), np.float32(moment - first)
-    for ahead in range(len(desk.table)):
-        _blend(desk.table[ahead], value.table[row, first, ahead], value.table[row, second, ahead], share)
-    _blend(desk.bias, value.bias[row, first], value.bias[row, second], share)
-    _blend(desk.height, value.height[row, first], value.height[row, second], share)
-    _blend(desk.hold, value.hold[row, first], value.hold[row, second], share)
+def set_progress(value: SequentialValue, work: Workspace, day: int, answered: int) -> None:
+    """Put into the workspace the value as it is once `answered` of the day's requests have been answered."""
+    row = value.row[day]
+    progress = value.progress[day % WEEK, min(answered, value.progress.shape[1] - 1)]
+    last_knot = value.bias.shape[1] - 1
+    before = min(int(progress), max(last_knot - 1, 0))
+    after = min(before + 1, last_knot)
+    share = np.float32(progress - before)
+    for ahead in range(len(work.slot_prices)):
+        prices = value.slot_prices
+        _interpolate(work.slot_prices[ahead], prices[row, before, ahead], prices[row, after, ahead], share)
+    _interpolate(work.bias, value.bias[row, before], value.bias[row, after], share)
+    _interpolate(work.height, value.height[row, before], value.height[row, after], share)
+    _interpolate(work.hold_prices, value.hold_prices[row, before], value.hold_prices[row, after], share)
 
 
 @compiled
-def worth(value: Value, desk: Desk) -> float:
-    """The value of the desk's state, up to a constant for each moment."""
+def state_value(value: SequentialValue, work: Workspace) -> float:
+    """The value of the workspace's state, up to a constant for each day and progress."""
     total = 0.0
-    for ahead in range(len(desk.excess)):
-        total += between(value.costs.edges, desk.table, ahead, 0.0, desk.excess[ahead])
-    for cohort in range(len(desk.hold)):
-        total += desk.hold[cohort] * desk.flow[cohort, -1]
-    for unit in range(len(desk.units)):
-        total += desk.height[unit] * _hinge(desk.units[unit] + desk.bias[unit])
+    for ahead in range(len(work.excess)):
+        total += between(value.costs.edges, work.slot_prices, ahead, 0.0, work.excess[ahead])
+    for cohort in range(len(work.hold_prices)):
+        total += work.hold_prices[cohort] * work.flow[cohort, _lead_days(value) + HOLD]
+    for unit in range(len(work.hidden)):
+        total += work.height[unit] * _hinge(work.hidden[unit] + work.bias[unit])
     return total
 
 
+@inlined
+def _lead_days(value: SequentialValue) -> int:
+    return value.costs.book.shape[2]
+
+
 @vectorised
-def _rise(desk: Desk, shift: Floats32) -> float:
+def _marginal_curve(work: Workspace, shift: Floats32) -> float:
+    """What a shift of the hidden units adds to their part of the value."""
     total = np.float32(0)
     for unit in range(len(shift)):
-        level = desk.units[unit] + desk.bias[unit]
-        total += desk.height[unit] * (_hinge(level + shift[unit]) - _hinge(level))
+        before = work.hidden[unit] + work.bias[unit]
+        total += work.height[unit] * (_hinge(before + shift[unit]) - _hinge(before))
     return float(total)
 
 
 @vectorised
-def _add(total: Floats32, each: Floats32, times: float) -> None:
+def _add_multiple(total: Floats32, each: Floats32, times: float) -> None:
     for index in range(len(total)):
         total[index] += np.float32(times) * each[index]
 
 
 @vectorised
-def _blend(blend: Floats32, first: Floats32, second: Floats32, share: np.float32) -> None:
-    for index in range(len(blend)):
-        blend[index] = first[index] + share * (second[index] - first[index])
+def _interpolate(result: Floats32, first: Floats32, second: Floats32, share: np.float32) -> None:
+    for index in range(len(result)):
+        result[index] = first[index] + share * (second[index] - first[index])
 
 
 @vectorised
-def _hinge(level: np.float32) -> np.float32:
-    bend = min(max(level + np.float32(1), np.float32(0)), np.float32(2))
-    return np.float32(0.25) * bend * bend + max(level - np.float32(1), np.float32(0))
+def _hinge(hidden: np.float32) -> np.float32:
+    """0 below -1, `hidden` itself above 1, and a parabola that joins the two."""
+    bend = min(max(hidden + np.float32(1), np.float32(0)), np.float32(2))
+    return np.float32(0.25) * bend * bend + max(hidden - np.float32(1), np.float32(0))

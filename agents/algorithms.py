@@ -1,0 +1,70 @@
+"""The algorithms that `clinic train` knows, and the classes that train and play each.
+
+To add one:
+
+1. Write a `Learner` (see `training/learner.py`), and a `SavedPolicy` (see `saved.py`) that plays what it exports.
+2. List the two in `ALGORITHMS` below.
+3. Give the algorithm a table in `training/settings.toml`.
+
+Validation, checkpoints, resuming, saving and loading then work as they do for the others.
+"""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+from typing import Any
+
+from clinic_env import Booking, Clinic, InputError
+from clinic_env.errors import suggest
+
+
+@dataclass(frozen=True)
+class Method:
+    """A learner and its policy, each as `module:class`. They are imported when needed, so playing needs no torch."""
+
+    learner: str
+    policy: str
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """What a name such as `ppo` stands for."""
+
+    booking: Booking
+    method: Method
+    method_with_visits: Method | None = None  # for clinics with visits, if `method` does not handle them
+
+    def learner_class(self, clinic: Clinic) -> Any:
+        """The `Learner` that trains on this clinic."""
+        return resolve_name(self._method_on(clinic).learner)
+
+    def policy_class(self, clinic: Clinic) -> Any:
+        """The `SavedPolicy` that plays this clinic."""
+        return resolve_name(self._method_on(clinic).policy)
+
+    def _method_on(self, clinic: Clinic) -> Method:
+        if clinic.has_visits and self.method_with_visits:
+            return self.method_with_visits
+        return self.method
+
+
+SB3 = Method("agents.training.sb3:SB3Learner", "agents.actor:ActorPolicy")
+JOINT = Method("agents.learned.joint.learner:JointLearner", "agents.learned.joint.policy:JointPolicy")
+SEQUENTIAL = Method(
+    "agents.learned.sequential.learner:SequentialLearner", "agents.learned.sequential.policy:SequentialPolicy"
+)
+
+ALGORITHMS = {
+    "ppo": Algorithm("postponed", SB3),
+    "sac": Algorithm("postponed", SB3),
+    "maskable-ppo": Algorithm("on_arrival", SB3),
+    "learned": Algorithm("postponed", JOINT, method_with_visits=SEQUENTIAL),
+    "learned-on-arrival": Algorithm("on_arrival", SEQUENTIAL),
+}
+BOOKING_OF: dict[str, Booking] = {name: algorithm.booking for name, algorithm in ALGORITHMS.items()}
+
+
+def algorithm_named(name: str) -> Algorithm:
+    """The algorithm of that name. Raises `InputError` if there is none."""
+    if name not in ALGORITHMS:
+        raise InputError(f"unknown algorithm '{name}'; {suggest(name, ALGORITHMS)}")
+    return ALGORITHMS[name]
