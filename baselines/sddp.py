@@ -42,7 +42,8 @@ class Sddp:
                 raise KeyboardInterrupt
             self.untuned = f"its cuts are of {ITERATIONS} iterations alone"
         elif not isinstance(source, Cuts):
-            source = read_cuts(Path(source, shipped.CUTS) if Path(source).is_dir() else Path(source))
+            path = Path(source, shipped.CUTS) if Path(source).is_dir() else Path(source)
+            source = read_cuts(path, with_bound=False)
         self._terms = terms_of(clinic, self.booking)
         self._cuts = [rows / unit_of(self._terms) for rows in source.checked(clinic, self.booking).by_day]
         self._lps: dict[int, tuple[WarmLP, Any]] = {}  # each day's program, and the basis that its solves start from

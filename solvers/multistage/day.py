@@ -13,7 +13,7 @@ from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import compiled, vectorised
 from solvers.multistage.lattice import Lattice
 from solvers.multistage.pools import Knowledge, Pool
-from solvers.multistage.stage import Stage
+from solvers.multistage.stage import Stage, height
 
 SOLVES_A_CUT = 4
 # Outcomes are drawn in proportion to these powers of their chances. Below 1 they favour the rare ones, which cost most.
@@ -60,6 +60,24 @@ class Day:
         cut = shares @ in_state
         cut[0] += from_chance + self.stage.all_idle
         return cut
+
+    def expected_cost(self, state: Floats, enough: float) -> float:
+        """Returns the expected cost from this day on, at `state` and under the day's cuts, by solving every outcome.
+
+        It stops early, with a lower bound on that cost, once the bound is `enough`.
+        """
+        chances = self.outcomes.chances
+        highest = np.full(len(chances), -np.inf)  # (outcome,), of the planes so far
+        cost = -np.inf
+        # Any order gives the same in the end. A scattered one meets all the planes that matter soonest.
+        for outcome in np.random.default_rng(0).permutation(len(chances)):
+            (dual,) = self.solve(state, np.array([outcome]), iteration=0)
+            in_state, in_chance = np.split(dual, [1 + len(state)])
+            highest = np.maximum(highest, height(in_state, state) + self.outcomes.added @ in_chance)
+            cost = float(chances @ highest) + self.stage.all_idle
+            if cost >= enough:
+                break
+        return cost
 
     def solve(self, state: Floats, outcomes: Ints, iteration: int) -> Floats:
         """Solves the day at `state` for each of `outcomes`. Returns their duals as rows for `Knowledge.duals`."""
