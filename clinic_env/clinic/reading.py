@@ -18,7 +18,7 @@ from clinic_env.clinic.short import Target, fill_in
 from clinic_env.errors import InputError, suggest
 from clinic_env.files.text import decode, read_bytes
 
-PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting")
+PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting", "saure")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
 Kind = TypeVar("Kind", bound=Section)

@@ -135,3 +135,12 @@ def test_a_change_reaches_a_target_or_the_tables_that_it_stands_for():
 def test_a_mistake_in_a_short_file_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         load_clinic(SHORT, changes)
+
+
+def test_saure_has_the_load_and_the_discounted_waits_of_its_source():
+    clinic = load_clinic("saure")
+    assert sum(patients.rate * sum(patients.visit) for patients in clinic.outpatient) == pytest.approx(125.7, abs=0.05)
+    assert clinic.outpatient[0].on_arrival.book_cost[:3] == (0, 99, 197.01)  # 100 x 0.99, and 100 x 0.99^2 more
+    for patients in clinic.outpatient:
+        in_overtime = sum(patients.visit) * clinic.overbooking.overtime_cost
+        assert patients.on_arrival.refer_cost > max(patients.on_arrival.book_cost) + in_overtime
