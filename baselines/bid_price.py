@@ -39,6 +39,7 @@ FADE_DECIMALS = 2  # days whose strengths agree to this many decimals share a pr
 # The search.
 FIRST_SPREAD = 0.2
 LONGEST_FADE = 3  # it tries fades of up to this many times the days that a booking can reach
+DEAREST_RESERVE = 4  # with overbooking, it tries prices of up to this many times the usual way out of a full day
 SETTING_DIGITS = 4
 # A request takes about this many times the work of one under booking limits, and this much more for each part of a
 # visit on each lead day.
@@ -112,6 +113,9 @@ def _settings_of(terms: Terms, costs: BookingCosts, candidate: Floats) -> Settin
     reserve_price, softness, fade = candidate[2 * len(KNOTS) :]
     referral_a_slot = terms.prices.refer[:, 0] / terms.visit.sum(axis=1)  # (class,)
     slots_a_day = -float(costs.edges[0])
+    dearest_slot = max(referral_a_slot.max(), terms.prices.overtime)
+    if terms.clinic.overbooking:  # a forbidding price of referral says nothing of a slot's worth where overtime is open
+        dearest_slot = min(dearest_slot, DEAREST_RESERVE * max(referral_a_slot.min(), terms.prices.overtime))
 
     # The first entry sets tomorrow's price, and the others the steps from knot to knot, which the search starts at 0.
     # For a long course a small step outweighs all waiting, so cubing makes small steps easy to find.
@@ -120,7 +124,7 @@ def _settings_of(terms: Terms, costs: BookingCosts, candidate: Floats) -> Settin
     settings = {
         "price": referral_a_slot.min() * price_by_knot,
         "reserve": slots_a_day * reserve**2,
-        "reserve_price": max(referral_a_slot.max(), terms.prices.overtime) * reserve_price,
+        "reserve_price": dearest_slot * reserve_price,
         "softness": softness,
         "fade_days": min(terms.clinic.days, LONGEST_FADE * terms.window) * fade,
     }
