@@ -1,4 +1,7 @@
-"""Every solver, policy and learner on random clinics: each is right, or refuses by name."""
+"""Every solver, policy and learner on random clinics: each is right, or refuses by name.
+
+The checks are in `tests/support/conformance.py`. `test_planted_field.py` shows that they tell the two apart.
+"""
 
 import numpy as np
 import pytest
@@ -7,44 +10,18 @@ from hypothesis import strategies as st
 
 from agents.load import policy_of
 from agents.saved import BOOKING_OF
-from agents.training.loop import settings_for, train
-from agents.training.shaping import shaping_of
-from baselines import (
-    BASELINES,
-    BidPrice,
-    BookingLimit,
-    Lookahead,
-    Optimal,
-    OptimalOnArrival,
-    Policy1,
-    Policy2,
-    Random,
-    RollingLP,
-    Sddp,
-)
+from baselines import BASELINES, Policy1, RollingLP
 from baselines.bid_price import search_prices
-from clinic_bench import certify, compare, write_report
-from clinic_env import Clinic, Replay, Slots, Unsupported, features, load_clinic, run_episodes, sample_demand
-from clinic_env.clinic import prices
-from clinic_env.clinic.reading import clinic_to_dict, section_of
-from clinic_env.envs.vector import ClinicDayVectorEnv
-from solvers import bound, branch_and_bound, dbb, optimum, saa, sddp
-from solvers.second_stage import SecondStage
-from solvers.solve_model import solve_model
-from solvers.statement import extensive_form, second_stage
+from clinic_bench import compare
+from clinic_env import Clinic, Replay, features, load_clinic, run_episodes, sample_demand
+from clinic_env.clinic.reading import section_of
+from solvers import bound
 
-from cases import TOY_DEMAND, bookings, clinics, random_clinic, seeds, toy
+import conformance
+from cases import TOY_DEMAND, bookings, clinics, draw_clinic, seeds, switched_off, toy
 
-every_clinic = st.one_of(clinics(), clinics(visits=True))
-QUICK = {
-    "booking-limit": lambda clinic: BookingLimit(
-        clinic, protection=np.ones((len(clinic.outpatient), clinic.lead_days))
-    ),
-    "bid-price": lambda clinic: BidPrice(clinic, price=[0.2] * 6, reserve=[1] * 6, reserve_price=1),
-    "sddp": lambda clinic: Sddp(clinic, sddp(clinic, iterations=2)),
-    "rolling-lp": lambda clinic: RollingLP(clinic, horizon=4, tail=1),
-    "lookahead": lambda clinic: Lookahead(clinic, horizon=3, futures=2),
-}
+every_clinic = st.builds(draw_clinic, seeds, visits=st.booleans())
+without_luck = st.builds(draw_clinic, seeds, leaving=st.just(False), no_shows=st.just(False))
 
 
 def paths_of(kind, prefix=""):
@@ -56,101 +33,80 @@ def paths_of(kind, prefix=""):
         yield from paths_of(inner, f"{prefix}{name}.") if inner else [prefix + name]
 
 
-def test_every_field_of_a_clinic_is_drawn_and_belongs_to_a_group():
-    drawn = {path for seed in range(60) for path in features._switched_on(random_clinic(seed, visits=True), "")}
-    assert drawn == set(paths_of(Clinic)) == features.CORE | features.ANY_VISIT
+FIELDS = set(paths_of(Clinic))
+
+
+def test_every_field_of_a_clinic_is_drawn():
+    drawn = {path for seed in range(60) for path in features._switched_on(draw_clinic(seed, visits=True), "")}
+    assert drawn == FIELDS
+
+
+def test_the_groups_name_only_fields_that_exist():
+    assert features.CORE | features.ANY_VISIT <= FIELDS
 
 
 @given(every_clinic, bookings, seeds)
-def test_the_matrix_the_ledger_and_the_pyomo_model_agree(clinic, booking, seed):
-    paths = sample_demand(clinic, 1, seed)
-    stated = pytest.approx(solve_model(second_stage(clinic, booking, paths[0])).cost, abs=1e-5)
-    assert bound(clinic, booking, paths).costs[0] == stated
-    assert SecondStage(clinic, booking).cost(clinic.slots_for(booking), paths[0]) == stated
+def test_the_linear_program_costs_what_the_ledger_charges_for_its_plan(clinic, booking, seed):
+    conformance.check_linear_program(clinic, booking, seed)
 
 
-@settings(max_examples=80)
 @given(every_clinic, bookings, seeds)
-def test_dbb_equals_brute_force_and_the_extensive_form(clinic, booking, seed):
-    paths, stage, most = sample_demand(clinic, 2, seed), SecondStage(clinic, booking), clinic.capacity + 1
-    every = [Slots(inpatient=i, emergency=e) for i in range(most) for e in range(most - i)]
-    costs = {slots: np.mean([stage.cost(slots, path) for path in paths]) / clinic.days for slots in every}
-    best = pytest.approx(min(costs.values()), abs=1e-6)
-    with pytest.MonkeyPatch.context() as patch:
-        proofs = [dbb(clinic, booking, paths, dual_bounds) for dual_bounds in (True, False)]
-        patch.setattr(branch_and_bound, "SMALL_BOX", 2)  # so that the bound for large boxes is used too
-        proofs.append(dbb(clinic, booking, paths))
-    for proof in proofs:
-        assert (proof.cost_per_day, costs[proof.slots]) == (best, best)
-    if clinic.overbooking and clinic.overbooking.duration_spread:
-        with pytest.raises(Unsupported, match="duration_spread"):
-            extensive_form(clinic, booking, paths)
-    else:
-        assert solve_model(extensive_form(clinic, booking, paths)).cost / clinic.days == pytest.approx(
-            best.expected, abs=1e-4
-        )
-
-
-def check_above_the_bound(clinic, policy, episodes, seed):
-    """The bound holds in expectation, so one path is played under many draws of the other luck."""
-    path = sample_demand(clinic, 1, seed)
-    costs = run_episodes(clinic, policy, episodes, seed, Replay(path)).costs
-    floor = bound(clinic, policy.booking, path, getattr(policy, "slots", None)).costs[0]
-    lucky = clinic.overbooking or any(p.no_show or min(p.postponed.stay) < 1 for p in clinic.outpatient)
-    assert costs.mean() >= floor - 1e-5 - (4 * costs.std() / episodes**0.5 + 0.02 * floor + 0.5 if lucky else 0)
-
-
-@settings(max_examples=40)
-@given(every_clinic, seeds)
-def test_every_baseline_plays_above_the_bound_or_names_what_it_refuses(clinic, seed):
-    for name, make in (BASELINES | QUICK).items():
-        if name.startswith("optimal"):
-            continue
-        unknown = set(features.features_of(clinic)) - BASELINES[name].handles
-        if unknown:
-            with pytest.raises(Unsupported, match=f"{name} does not handle .*{min(unknown)}"):
-                BASELINES[name](clinic)
-        else:
-            policy = make(clinic)
-            check_above_the_bound(clinic, policy, 200 if getattr(policy, "batched", False) else 12, seed)
+def test_the_matrix_and_the_pyomo_model_agree(clinic, booking, seed):
+    conformance.check_pyomo_model(clinic, booking, seed)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [Optimal, OptimalOnArrival])
+@settings(max_examples=80)
+@given(every_clinic, bookings, seeds)
+def test_dbb_equals_brute_force_and_the_extensive_form(clinic, booking, seed):
+    conformance.check_best_slots(clinic, booking, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in BASELINES if name not in conformance.EXACT])
+@settings(max_examples=40)
+@given(every_clinic, seeds)
+def test_every_baseline_plays_above_the_bound_or_names_what_it_refuses(name, clinic, seed):
+    conformance.check_baseline(name, clinic, seed)
+
+
+@pytest.mark.parametrize("name", ["policy2", "policy3"])
+@given(without_luck, seeds)
+def test_a_plan_that_is_played_costs_what_the_linear_program_says(name, clinic, seed):
+    conformance.check_plan_is_played(name, clinic, seed)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", conformance.EXACT)
 @pytest.mark.parametrize("seed", range(10))
-def test_the_exact_optimum_costs_in_simulation_what_it_claims(kind, seed):
-    clinic = load_clinic(random_clinic(seed, small=True), {"emergency.rate": 0, "inpatient.overtime_cost": 0})
-    if kind is OptimalOnArrival and "outpatient.dispersion" in features.features_of(clinic):
-        with pytest.raises(Unsupported, match="dispersion"):
-            kind(clinic)
-        clinic = load_clinic(clinic, {f"outpatient.{name}.dispersion": 1 for name in clinic.class_names})
-    costs, claimed = (
-        run_episodes(clinic, kind(clinic), 400).costs / clinic.days,
-        optimum(clinic, kind.booking).cost_per_day,
-    )
-    assert costs.mean() == pytest.approx(claimed, abs=4 * costs.std() / 400**0.5 + 1e-6)
-    rival = run_episodes(clinic, (Random if kind is Optimal else Policy1)(clinic), 4000).costs / clinic.days
-    assert claimed <= rival.mean() + 4 * rival.std() / 4000**0.5 + 1e-6
+def test_the_exact_optimum_costs_in_simulation_what_it_claims(name, seed):
+    clinic = load_clinic(draw_clinic(seed, small=True), {"emergency.rate": 0, "inpatient.overtime_cost": 0})
+    conformance.check_exact_optimum(name, clinic)
+    if name == "optimal-on-arrival" and "outpatient.dispersion" in conformance.fields_of(clinic):  # it has refused
+        conformance.check_exact_optimum(name, switched_off(clinic, "outpatient.dispersion"))
 
 
 @settings(max_examples=40)
 @given(every_clinic, bookings, seeds)
 def test_shaping_moves_every_policys_return_alike(clinic, booking, seed):
-    shaping, shifts, rng = shaping_of(clinic, booking), [], np.random.default_rng(seed)
-    for _ in range(3):
-        envs = ClinicDayVectorEnv(1, clinic, booking, keep_ledger=True)
-        envs.reset(seed=seed)
-        for _ in range(clinic.days):
-            envs.step(rng.uniform(-1, 2, envs.action_space.shape))
-        shaped = (envs.ledger.rows[0] * shaping.price).sum() + envs.state.free_ahead[0] @ shaping.left_free
-        shifts.append(shaped - envs.ledger.costs[0])
-    assert np.ptp(shifts) < 1e-4
+    conformance.check_shaping(clinic, booking, seed)
 
 
-@given(clinics(leaving=False, no_shows=False), seeds)
-def test_rounding_a_whole_plan_loses_nothing(clinic, seed):
-    bounds = bound(clinic, "postponed", sample_demand(clinic, 2, seed)).costs
-    assert run_episodes(clinic, Policy2(clinic), 2, seed).costs == pytest.approx(bounds, abs=1e-7)
+@pytest.fixture(scope="module")
+def drawn_clinics():
+    return [draw_clinic(seed, visits=seed % 2 == 1) for seed in range(300)]
+
+
+@pytest.fixture(scope="module")
+def small_clinics():
+    return [draw_clinic(seed, small=True) for seed in range(300)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", conformance.READ_THE_MODEL)
+def test_no_part_ignores_a_field_that_it_claims_to_handle(part, drawn_clinics, small_clinics):
+    for field in sorted(FIELDS - features.CORE):
+        conformance.check_field_is_noticed(part, field, small_clinics if part in conformance.EXACT else drawn_clinics)
 
 
 @given(clinics(leaving=False, no_shows=False, visits=True), seeds)
@@ -171,66 +127,16 @@ def test_rounding_visits_keeps_to_the_plan_where_that_is_whole(clinic, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", BOOKING_OF)
 @pytest.mark.parametrize("seed", range(6))
-def test_every_learner_trains_and_plays_above_the_bound(tmp_path, algorithm, seed):
-    clinic = random_clinic(seed, visits=seed > 1)
-    quick = settings_for(algorithm, clinic, 300) | {"stages": 1, "validation_episodes": 5, "num_envs": 4}
-    agent = train(clinic, algorithm, tmp_path, settings=quick | ({"steps": 6000} if "learned" in algorithm else {}))
-    agent.check_whole()
-    check_above_the_bound(clinic, policy_of(agent, clinic), 200, seed)
+def test_every_learner_trains_and_plays_above_the_bound_or_names_what_it_refuses(tmp_path, algorithm, seed):
+    from agents.training.loop import settings_for, train
 
-
-class Extended(Clinic):
-    """A clinic with a price that only the transition and the ledger know of."""
-
-    hold_cost: float = 0.0
-
-
-@pytest.fixture
-def extended(monkeypatch):
-    monkeypatch.setitem(prices.CAUSES, "holding", ("held", lambda terms: getattr(terms.clinic, "hold_cost", None)))
-    return Extended.model_validate(clinic_to_dict(load_clinic("tiny")) | {"hold_cost": 3.0})
-
-
-def test_every_part_refuses_a_field_that_it_has_never_heard_of(extended, tmp_path):
-    paths = sample_demand(extended, 1)
-    parts = [
-        *BASELINES.values(),
-        saa,
-        optimum,
-        certify,
-        lambda clinic: sddp(clinic, iterations=1),
-        lambda clinic: shaping_of(clinic, "postponed"),
-    ]
-    parts += [
-        lambda clinic, solver=solver: solver(clinic, "postponed", paths) for solver in (bound, dbb, extensive_form)
-    ]
-    parts += [lambda clinic: second_stage(clinic, "postponed", paths[0])]
-    parts += [lambda clinic, name=name: train(clinic, name, tmp_path) for name in BOOKING_OF]
-    parts += [lambda clinic, name=name: compare(clinic, [name]) for name in ("ppo", "learned", "learned-on-arrival")]
-    for part in parts:
-        with pytest.raises(Unsupported, match="does not handle hold_cost"):
-            part(extended)
-    with pytest.raises(Unsupported, match="hold_cost"):
-        run_episodes(extended, Policy1(load_clinic("tiny")))
-    switched_off = extended.model_copy(update={"hold_cost": 0.0})
-    assert bound(switched_off, "postponed", paths).costs == bound(load_clinic("tiny"), "postponed", paths).costs
-
-
-def test_a_new_cause_of_cost_reaches_the_ledger_and_the_report(extended, tmp_path):
-    class HoldAll:
-        booking = "postponed"
-
-        def act(self, state):
-            return np.ones(5)
-
-    summary = compare(extended, {"mine": HoldAll()}, 5).summary()
-    entry, plain = summary["policies"]["mine"], run_episodes("tiny", HoldAll(), 5)
-    assert entry["cost_by_cause"]["holding"] == pytest.approx(3 * plain["held"].sum() / 60)
-    assert entry["cost_per_day"] == pytest.approx(plain.costs.mean() / 12 + entry["cost_by_cause"]["holding"])
-    assert (entry["gap"], summary["bounds"]) == (None, {})
-    assert "bound is left out: the linear program does not handle hold_cost" in " ".join(summary["notes"])
-    write_report(summary, tmp_path)
-    assert "cost_by_cause.holding" in (tmp_path / "table.csv").read_text()
+    clinic = draw_clinic(seed, visits=seed > 1)
+    steps = 6000 if "learned" in algorithm else 300
+    with conformance.unless_refused(algorithm, clinic):
+        quick = settings_for(algorithm, clinic, steps) | {"stages": 1, "validation_episodes": 5, "num_envs": 4}
+        agent = train(clinic, algorithm, tmp_path, settings=quick)
+        agent.check_whole()
+        conformance.check_above_the_bound(clinic, policy_of(agent, clinic), seed)
 
 
 def test_the_default_comparison_leaves_out_what_refuses_and_says_why(monkeypatch):

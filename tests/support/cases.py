@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from pydantic import ValidationError
 
-from clinic_env import load_clinic
+from clinic_env import features, load_clinic
 from clinic_env.clinic import BOOKINGS, WEEKDAYS
 
 ROOT = Path(__file__).parents[2]
@@ -32,8 +33,38 @@ def golden(name):
     return clinic, rows[:, 1:].reshape(-1, clinic.days, len(clinic.streams)), expected
 
 
-def random_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=False, small=False, drift=True):
-    """Prices are in no order and often tie; rates and slots are often 0. A `small` one has an exact optimum."""
+def random_clinic(seed, **options):
+    """A clinic of `draw_clinic`, without the fields that are in no group yet, and that every solver would refuse."""
+    clinic = draw_clinic(seed, **options)
+    for field in set(features.features_of(clinic)) - features.ANY_VISIT:
+        clinic = switched_off(clinic, field)
+    return clinic
+
+
+def switched_off(clinic, field):
+    """The clinic with a field at its default, in every class. If it has none, the table that holds it is left out."""
+
+    def without(value, path):
+        if isinstance(value, list | tuple):
+            return [without(each, path) for each in value]
+        if not isinstance(value, dict) or path[0] not in value:
+            return value
+        if len(path) == 1:
+            return {key: inner for key, inner in value.items() if key != path[0]}
+        return value | {path[0]: without(value[path[0]], path[1:])}
+
+    path = field.split(".")
+    try:
+        return type(clinic).model_validate(without(clinic.model_dump(), path))
+    except ValidationError:
+        return type(clinic).model_validate(without(clinic.model_dump(), path[:-1]))
+
+
+def draw_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=False, small=False, drift=True):
+    """Prices are in no order and often tie; rates and slots are often 0. A `small` one has an exact optimum.
+
+    Every field of a clinic is switched on now and then. Draw a new one last, so that the others stay as they are.
+    """
     rng = np.random.default_rng(seed)
     stages, lead_days, capacity = int(rng.integers(1, 4)), int(rng.integers(1, 5)), int(rng.integers(0, 11))
 
