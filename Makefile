@@ -1,17 +1,24 @@
-# Each target makes the virtual environment it needs.
+# Each target installs what it needs into the virtual environment, and no more.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: compare test test-full lint bench results check-install
+# pip would compile every module of every library, on one core. With --no-compile, Python compiles only those that it
+# imports, and it must be allowed to keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: compare test test-slow test-full lint bench results check-install
 
 compare: $(VENV)/.base
 	$(BIN)/clinic compare --seed test --out runs/compare --force
 
-test: $(VENV)/.dev
-	$(PYTEST) -m "not full"
+test: $(VENV)/.test
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow --durations 20
 
 test-full: $(VENV)/.dev
 	$(PYTEST)
@@ -41,9 +48,12 @@ $(VENV)/.base: pyproject.toml constraints.txt
 	$(INSTALL) --editable .
 	touch $@
 
-# pip compiles bytecode on one core, and the libraries' own tests too. Like pip, we let a file fail to compile.
+$(VENV)/.test: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --no-compile --editable ".[test]"
+	touch $@ $(VENV)/.base
+
 $(VENV)/.dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --no-compile --editable ".[train,cluster,dev]"
-	$(BIN)/python -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib clinic_env solvers baselines agents clinic_bench || true
-	touch $@ $(VENV)/.base
+	touch $@ $(VENV)/.base $(VENV)/.test

@@ -11,6 +11,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_ignore_collect(collection_path, config):
+    """Without the slow tests, a file that has no others is not even imported, since it may need torch."""
+    if config.option.markexpr == "not slow" and collection_path.match("test_*.py"):
+        lines = collection_path.read_text(encoding="utf-8").splitlines()
+        if "pytestmark = pytest.mark.slow" in lines:
+            return True
+    return None
+
+
 @pytest.fixture(autouse=True)
 def own_cache_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))

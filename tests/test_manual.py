@@ -47,7 +47,6 @@ def test_the_hand_written_loop_learns():
     assert last < 0.2 * first
 
 
-@pytest.mark.full
 def test_the_rules_of_patrick_et_al_meet_their_table():
     output = subprocess.check_output([sys.executable, ROOT / "examples" / "patrick_rules.py"], text=True)
     figures = re.findall(r": ([\d.]+) \+- ([\d.]+)", output)

@@ -15,6 +15,8 @@ from agents import Predictor
 from clinic_bench import compare
 from clinic_env import InputError, PolicyError, run_episodes
 
+pytestmark = pytest.mark.slow
+
 DAY, REQUEST = (partial(gymnasium.make, f"clinic_env:Clinic{kind}-v0", clinic="tiny") for kind in ("Day", "Request"))
 
 

@@ -14,6 +14,8 @@ from agents.sampling import sample_batch
 from clinic_bench import compare, write_report
 from clinic_env import run_episodes
 
+pytestmark = pytest.mark.slow
+
 
 def env(kind, **arguments):
     return gymnasium.make(f"clinic_env:Clinic{kind}-tiny-v0", **arguments)
@@ -57,7 +59,6 @@ def test_sampled_actions_are_distributed_as_the_models_own(kind):
         assert set(ours.tolist()) == {0, 2, 3}
 
 
-@pytest.mark.slow
 def test_the_results_say_which_policy_was_sampled(tmp_path):
     model = MODELS["normal"]()
     summary = compare("tiny", {"mode": Predictor(model), "drawn": Predictor(model, deterministic=False)}, 3).summary()

@@ -28,11 +28,10 @@ def runs_of(preset, name):
     runs = {policies[r]["episodes"]: policies[r]["cost_per_day"] + d["mean"] for r, d in own["against"].items()}
     runs[own["episodes"]] = own["cost_per_day"]
     for episodes in sorted({min(runs), own["episodes"]}):
-        quick = episodes <= 200 or preset in ("tiny", "targets")
-        marks = pytest.mark.slow if quick and episodes == min(runs) else [pytest.mark.slow, pytest.mark.full]
-        yield pytest.param(preset, name, episodes, runs[episodes], marks=marks, id=f"{preset}-{name}-{episodes}")
+        yield pytest.param(preset, name, episodes, runs[episodes], id=f"{preset}-{name}-{episodes}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "name", "episodes", "cost"), [run for each in PUBLISHED for run in runs_of(*each)])
 def test_the_shipped_agents_meet_their_published_costs(preset, name, episodes, cost):
     published = BOARDS[preset]["policies"][name]

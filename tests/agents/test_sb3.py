@@ -18,6 +18,8 @@ from agents.training.vec_envs import DayVecEnv, SB3VecEnv
 from clinic_env import InputError, load_clinic, run_episodes
 from clinic_env.envs.vector import ClinicDayVectorEnv
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("env_id", ["ClinicDay-v0", "ClinicRequest-v0"])

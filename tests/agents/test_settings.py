@@ -18,10 +18,11 @@ from agents.training.loop import card_for
 from agents.training.settings import SETTINGS, changed, read_changes, settings_for
 from clinic_env import InputError, load_clinic, run_episodes
 
+pytestmark = pytest.mark.slow
+
 TRAIN = ["train", "tiny", "--out", "agent", "--jobs", 1]
 
 
-@pytest.mark.slow
 def test_the_file_then_the_overrides_reach_the_card_and_the_logs(clinic_command):
     Path("mine.toml").write_text(
         "[ppo]\nsteps = 2e3\nstages = 2\nnum_envs = 8\npriced = true\nmodel.gamma = 0.5\nnetwork.net_arch = [7]\n"

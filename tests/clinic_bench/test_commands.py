@@ -93,7 +93,6 @@ def test_seeds_trained_without_slots_can_be_compared(clinic_command):
 
 
 @pytest.mark.slow
-@pytest.mark.full
 def test_the_13_experiments_land_on_an_independent_implementations_table(clinic_command):
     run = clinic_command("replicate", "--episodes", 60, "--scenarios", 100, "--jobs", 1, "--out", "out", "--json")
 

@@ -32,7 +32,7 @@ class Fragile:
 """
 
 
-@pytest.fixture(params=["warm", pytest.param("cold", marks=pytest.mark.full)])
+@pytest.fixture(params=["warm", "cold"])
 def scheduler(request, tmp_path):
     """A scheduler and two worker processes on loopback. Cold workers start together on an empty numba cache."""
     from distributed import Client, LocalCluster

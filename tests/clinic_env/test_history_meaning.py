@@ -433,8 +433,11 @@ def test_a_packed_file_is_held_to_the_limit_when_unpacked(read, monkeypatch):
             read(content)
 
 
+@pytest.mark.slow
 def test_parquet_is_read(read):
-    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    import pyarrow as arrow
+    from pyarrow import parquet
+
     at = arrow.array([datetime(d.year, d.month, d.day, 9) for d in DAYS], arrow.timestamp("ns", "UTC"))
     parquet.write_table(arrow.table({"at": at, "routine": [2] * 28, "urgent": [1.0] * 28}), packed := io.BytesIO())
     history = read(packed.getvalue())
