@@ -36,9 +36,8 @@ results: $(VENV)/.base
 	$(BIN)/clinic compare --episodes 1000 --seed test --out results/compare --force
 	$(BIN)/clinic watch --policies policy1,learned --seed test --gif results/watch.gif --force
 	$(BIN)/clinic replicate --seed test --force
-	$(BIN)/clinic leaderboard --seed test --force --presets mri --episodes 600
-	$(BIN)/clinic leaderboard --seed test --force --presets radiotherapy --episodes 200
-	$(BIN)/clinic leaderboard --seed test --force --presets paper,steady,balanced,weekly,targets,tiny,drifting
+	$(BIN)/clinic publish
+	$(BIN)/clinic leaderboard --seed test --published --force
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -8,6 +8,7 @@ from clinic_bench.cli.compare import compare
 from clinic_bench.cli.fit import fit
 from clinic_bench.cli.init import init
 from clinic_bench.cli.leaderboard import leaderboard
+from clinic_bench.cli.publish import publish
 from clinic_bench.cli.replicate import replicate
 from clinic_bench.cli.solve import solve
 from clinic_bench.cli.train import train
@@ -21,5 +22,5 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, certify, solve, train, watch, init, fit, replicate, leaderboard, tune):
+for command in (compare, certify, solve, train, watch, init, fit, replicate, leaderboard, tune, publish):
     app.command(short_help=command.__doc__)(as_command(command))

@@ -11,6 +11,8 @@ from typing import Any, TextIO
 
 import typer
 
+LINE_WIDTH = 100  # of a paragraph on standard output
+
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Spread each dataclass parameter into its fields' options, and turn bad input into exit code 2."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from clinic_bench.cli.command import fail_for, say, show
+from clinic_bench.cli.command import LINE_WIDTH, fail_for, say, show
 from clinic_bench.cli.demand_options import DemandOptions
 from clinic_bench.cli.options import (
     ClinicOptions,
@@ -23,8 +23,6 @@ from clinic_bench.cli.options import (
 
 if TYPE_CHECKING:
     from clinic_env import Clinic
-
-LINE_WIDTH = 100
 
 
 def compare(

@@ -1,12 +1,17 @@
 """`clinic leaderboard`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from clinic_bench.cli.command import say
-from clinic_bench.cli.options import Folder, Force, Seed, WorkerOptions
+from clinic_bench.cli.command import say, show
+from clinic_bench.cli.options import Folder, Force, Seed, WorkerOptions, parse_presets
+
+if TYPE_CHECKING:
+    from clinic_bench.studies.entries import Entry
+
+ENTRIES = Path("results/entries")
 
 
 def leaderboard(
@@ -17,31 +22,99 @@ def leaderboard(
     booking: Annotated[
         str | None, typer.Option(metavar="RULE", help="Play this rule alone, and keep the other.")
     ] = None,
-    episodes: Annotated[int, typer.Option(min=1, metavar="N", help="Test episodes.")] = 1000,
+    episodes: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="1,000 by default, or the protocol's on the seed 'test'.")
+    ] = None,
     seed: Seed = 0,
+    published: Annotated[
+        bool, typer.Option("--published", help="Take the published rows, and play none. Needs --seed test.")
+    ] = False,
+    entries: Annotated[Path | None, typer.Option(metavar="DIR", help=f"The entries; {ENTRIES} by default.")] = None,
+    replay: Annotated[
+        list[str] | None, typer.Option(metavar="METHOD=A+B", help="Replay that entry with this code, which you trust.")
+    ] = None,
+    entries_only: Annotated[
+        bool, typer.Option("--entries-only", help="Check and list the entries, and write nothing.")
+    ] = False,
     out: Folder = Path("results/leaderboard"),
     force: Force = False,
     parallel: WorkerOptions,
 ) -> None:
-    """Play every baseline and every shipped agent on the presets."""
+    """Score every baseline, shipped agent and entry on the presets."""
     from clinic_bench.presenting import leaderboard as pages
     from clinic_bench.presenting import output
-    from clinic_bench.studies import boards
+    from clinic_bench.studies import boards, records
     from clinic_bench.studies.documents import document
-    from clinic_env import PRESETS, InputError
+    from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
+    from clinic_bench.studies.published import read_published
+    from clinic_env import InputError
     from clinic_env.clinic import BOOKINGS, check_booking
-    from clinic_env.errors import suggest
     from clinic_env.files.atomic import write_together
 
-    names = presets.split(",") if presets else PRESETS
-    for name in names:
-        if name not in PRESETS:
-            raise InputError(f"--presets: unknown preset '{name}'; {suggest(name, PRESETS)}")
+    names = parse_presets(presets)
     rules = [check_booking(booking.replace("-", "_"))] if booking else BOOKINGS
+    if published and (seed != TEST_SEED or episodes or booking):
+        raise InputError("--published takes whole boards as they are: pass --seed test, and no --episodes or --booking")
+    entered = _read_entries(entries)
+    replays = dict(map(_parse_replay, replay or ()))
+    if entries_only:
+        with parallel.open() as workers:
+            _show_entries(records.listings(entered, replays, workers))
+        return
+
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
         earlier = boards.earlier_boards(out / "leaderboard.json") if presets or booking else {}
-        played = {name: boards.board(name, rules, episodes, seed, workers, say) for name in names}
-        result = document(episodes=episodes, seed=seed, presets=boards.merged(earlier, played))
+        listings = records.listings(entered, replays, workers)  # first, so that a bad entry wastes no time
+        played = {}
+        for name in names:
+            count = episodes or boards.default_episodes(name, seed)
+            rows = read_published(name) if published else boards.play_board(name, rules, count, seed, workers)
+            played[name] = boards.board_of(rows)
+        merged = {
+            name: records.with_records(name, each, listings) for name, each in boards.merged(earlier, played).items()
+        }
+        result = document(episodes=episodes or TEST_EPISODES, seed=seed, presets=merged, entries=listings)
         write_together(out, pages.leaderboard_files(result))
-    pages.standings(result["presets"]).show()
+    _show_boards(pages.shown_boards(result))
+    _show_entries(listings)
     say(f"wrote {out / 'README.md'} and the files beside it")
+
+
+def _read_entries(folder: Path | None) -> dict[Path, "Entry"]:
+    from clinic_bench.studies.entries import read_entries
+    from clinic_env import InputError
+
+    if folder and not folder.is_dir():
+        raise InputError(f"--entries {folder}: no such folder")
+    return read_entries(folder or ENTRIES)
+
+
+def _parse_replay(text: str) -> tuple[str, list[str]]:
+    from clinic_bench.running.methods import parse_policy
+    from clinic_env import InputError
+
+    method, sources = parse_policy(text)
+    if "=" not in text or isinstance(sources, str):
+        raise InputError(f"--replay {text}: write METHOD=POLICY, or METHOD=A+B+C for its seeds")
+    return method, sources
+
+
+def _show_boards(boards: dict[str, Any]) -> None:
+    from clinic_bench.presenting.leaderboard import entries, overview
+
+    overview.standings(boards).show()
+    for warning in overview.faults(boards):
+        show(warning)
+    show("")
+    entries.records_table(boards).show()
+    show("")
+
+
+def _show_entries(listings: list[dict[str, Any]]) -> None:
+    from clinic_bench.presenting.leaderboard import entries
+    from clinic_env import PRESETS
+
+    if listings:
+        entries.results_table(listings, PRESETS).show()
+    else:
+        show("There are no entries.")

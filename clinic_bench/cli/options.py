@@ -31,6 +31,7 @@ Policies = Annotated[
         metavar="A,B", help="Names, saved agents' folders or module:attribute. NAME=A+B+C is one row of seeds."
     ),
 ]
+Presets = Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")]
 Tuned = Annotated[Path | None, typer.Option(metavar="PATH", help="The rivals' settings, as `clinic tune` wrote them.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]
 Folder = Annotated[Path, typer.Option(metavar="DIR", help="Write the results into this folder.")]
@@ -83,7 +84,7 @@ class WorkerOptions:
 
 def parse_policies(policies: str | None) -> list[str] | None:
     """The names in `--policies`, or None if it was not given."""
-    return None if policies is None else [name for name in policies.split(",") if name.strip()]
+    return None if policies is None else [name.strip() for name in policies.split(",") if name.strip()]
 
 
 def parse_changes(changes: list[str] | None, flag: str = "--set", example: str = "capacity=190") -> dict[str, Any]:
@@ -101,3 +102,15 @@ def parse_changes(changes: list[str] | None, flag: str = "--set", example: str =
         except tomllib.TOMLDecodeError:
             parsed[key] = text
     return parsed
+
+
+def parse_presets(presets: str | None) -> list[str]:
+    """The names in `--presets`, or all presets if it was not given."""
+    from clinic_env import PRESETS, InputError
+    from clinic_env.errors import suggest
+
+    names = [name.strip() for name in presets.split(",")] if presets else list(PRESETS)
+    for name in names:
+        if name not in PRESETS:
+            raise InputError(f"--presets: unknown preset '{name}'; {suggest(name, PRESETS)}")
+    return list(dict.fromkeys(names))

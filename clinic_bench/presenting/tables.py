@@ -24,6 +24,7 @@ _LATEX = {
     "|": r"\textbar{}",
     "[": "{[}",  # after a row's end, [ and * would be read as that command's options
     "*": "{*}",
+    "±": r"$\pm$",
     **{letter: "\\" + letter for letter in "&%$#_{}"},
 }
 
@@ -138,3 +139,19 @@ def percent(share: float | None, digits: int = 1) -> str:
 def span(ends: Sequence[float] | None, digits: int = 2, sign: str = "") -> str:
     """An interval as "1.00 to 2.00", or a dash for None."""
     return "-" if ends is None else " to ".join(number(end, digits, sign) for end in ends)
+
+
+def outcome(difference: dict[str, Any]) -> str:
+    """Whether a paired difference in cost "wins", "loses" or "ties", by its interval."""
+    low, high = difference["ci95"] or (0, 0)
+    if high < 0:
+        return "wins"
+    return "loses" if low > 0 else "ties"
+
+
+def verdict(difference: dict[str, Any] | None) -> str:
+    """A paired difference in cost with its `outcome` and interval, or a dash for None."""
+    if difference is None:
+        return "-"
+    digits = 2 if abs(difference["mean"]) >= 0.1 else 3
+    return f"{outcome(difference)}: {number(difference['mean'], digits, '+')} ({span(difference['ci95'], digits, '+')})"

@@ -1,93 +1,112 @@
-"""Every policy on every preset, on the same episodes."""
+"""The leaderboard. A board is one preset's part of it: every policy and bound, on the same episodes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.folders import read_seeds
-from agents.load import SHIPPED, SHIPPED_FOLDER
-from agents.saved import BOOKING_OF, Card
-from baselines import BASELINES
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import PolicyLoader
-from clinic_bench.running.tasks import Bound, Task, play_all, tasks_for
-from clinic_bench.studies.comparison import compare
-from clinic_bench.studies.costs import difference
-from clinic_bench.studies.documents import RESULTS_FORMAT
-from clinic_env import PRESETS, Booking, Clinic, InputError, load_clinic
+from clinic_bench.studies import statistics
+from clinic_bench.studies.costs import Costs
+from clinic_bench.studies.documents import RESULTS_FORMAT, library_versions
+from clinic_bench.studies.lineup import Lineup
+from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED, protocol_episodes
+from clinic_bench.studies.published import PlayedBoard
+from clinic_bench.studies.rows import BOUND, Row, contends, on_common_scale, ranked
+from clinic_bench.studies.stored import with_checked_gaps
+from clinic_env import PRESETS, Booking, InputError, load_clinic
 from clinic_env.clinic import BOOKINGS
+from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.files.text import read_document
-from clinic_env.seeds import Seed, seed_for
+from clinic_env.seeds import Seed
 from solvers import optimum
-from solvers.multistage.shipped import CUTS, shipped_file
 
 Board = dict[str, Any]
-# What paired differences are against. The tables give the first that plays, and the last is the exact optimum.
-RIVALS = {
-    "postponed": ("rolling-lp", "lookahead", "sddp", "optimal"),
-    "on_arrival": ("booking-limit", "bid-price", "optimal-on-arrival"),
-}
+# The classical rivals, which paired differences are against. The protocol's reference is the first one that plays.
+RIVALS = {"postponed": ("rolling-lp", "lookahead", "sddp"), "on_arrival": ("booking-limit", "bid-price")}
+EXACT = {"postponed": "optimal", "on_arrival": "optimal-on-arrival"}
 LEARNED = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
 DEEP = {"postponed": "ppo", "on_arrival": "maskable-ppo"}
 SOLVED = {"solved": 0.02, "close": 0.05}  # the most that some policy is certified above the optimum
-SLOW = {"lookahead": 5, "policy2": 5, "sddp": 5}  # these play one episode in so many
-SLOWER = {"rolling-lp": 10, "lookahead": 20}  # with visits
-SINGLY = 10  # episodes that a batched policy also plays one at a time, to be timed as the others are
+BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's keys that are split so
+MAX_BYTES = 10**9
 
 
-def board(
-    preset: str, rules: Sequence[Booking], episodes: int, seed: Seed, workers: Workers, note: Callable[[str], None]
-) -> Board:
-    """A comparison's summary without its long lists, and with differences, times and training runs."""
-    clinic = load_clinic(preset)
-    policies, cards = _players(clinic, rules)
-    fewer = {name: max(episodes // share, 1) for name, share in (SLOW | (SLOWER if clinic.has_visits else {})).items()}
-    if clinic.drift:  # lookahead takes more futures there
-        fewer["lookahead"] = max(episodes // SLOWER["lookahead"], 1)
-    result = compare(clinic, policies, episodes, seed, None, workers, fewer=fewer, warm_up=True, on_note=note)
-    if result.failures:
-        raise RuntimeError(f"{preset}: {result.failures}")
-    summary, validation = result.summary(), _validation_bounds(clinic, list(cards.values()), workers)
-    singly = _seconds_singly(clinic, policies, seed, workers)
-    for name, entry in summary["policies"].items():
-        played = result.outcomes[name].played
-        rivals = [rival for rival in RIVALS[entry["booking"]] if rival in policies]
-        entry["against"] = {rival: difference(summary, name, rival) for rival in rivals if rival != name}
-        entry["episodes"] = played.totals.episodes
-        entry["microseconds_a_day"] = 1e6 * played.seconds / played.totals.episodes / clinic.days
-        if name in singly:
-            entry["microseconds_a_day_singly"] = 1e6 * singly[name] / clinic.days
-        if name in cards:
-            card = cards[name]
-            bound = validation[card.booking, card.settings["validation_episodes"]]
-            entry["training"] = {
-                "algorithm": card.algorithm,
-                "seed": card.seed,
-                "steps": card.curve[-1].steps,
-                "seconds": card.curve[-1].seconds,
-                "curve_steps": [point.steps for point in card.curve],
-                "curve_gap": [round(point.cost_per_day / bound - 1, 5) for point in card.curve],
-            }
-    for entry in (*summary["policies"].values(), *summary["bounds"].values()):
-        del entry["episode_costs"], entry["backlog"]
-        for own in entry["classes"].values():
-            del own["booked_by_days_waited"]
-    run = {key: summary[key] for key in ("episodes", "seed", "versions")}
+def default_episodes(preset: str, seed: Seed) -> int:
+    """The episodes of a board, unless the user chooses: on the test seed, those of the protocol."""
+    return protocol_episodes(preset) if seed == TEST_SEED else TEST_EPISODES
+
+
+def play_board(preset: str, rules: Sequence[Booking], episodes: int, seed: Seed, workers: Workers) -> PlayedBoard:
+    """Play every policy and bound of these rules."""
+    lineup = Lineup.of(preset, rules, episodes, seed)
+    return PlayedBoard.of(lineup.clinic, seed, lineup.play(lineup.players, workers))
+
+
+def board_of(played: PlayedBoard) -> Board:
+    """A preset's part of `leaderboard.json`: like a summary without its long lists, and with times and training."""
+    clinic = played.clinic
+    scoring = played.scoring()
+    scored = {name: scoring.scored(row) for name, row in scoring.rows.items()}
+    bounds = scoring.rule_bounds()
+    policies = {}
+    for name, policy in played.policies.items():
+        others = {other: row for other, row in scored.items() if other != name}
+        policies[name] = _without_lists(scored[name]) | {"against": against_rivals(scored[name], others, clinic.days)}
+        policies[name] |= policy.times
+        if policy.training:
+            policies[name]["training"] = policy.training
+    played_with = sorted({each.versions["clinic-env"] for each in played.policies.values()})
+    run = {"episodes": played.episodes, "seed": played.seed, "versions": library_versions(), "played_with": played_with}
     return {
-        "clinic": summary["clinic"],
-        "bounds": {rule: summary["bounds"][rule] for rule in rules},
-        "lower_bound_per_day": {rule: cost for rule, cost in summary["lower_bound_per_day"].items() if rule in rules},
-        "policies": summary["policies"],
-        "exact_optimum": {rule: optimum(clinic, rule).cost_per_day for rule in rules if RIVALS[rule][-1] in policies},
-        "runs": dict.fromkeys(rules, run),
+        "clinic": clinic_to_dict(clinic),
+        "bounds": {rule: _without_lists(bound) for rule, bound in bounds.items()},
+        "lower_bound_per_day": {rule: cost for rule, cost in scoring.multistage_bounds().items() if rule in bounds},
+        "policies": policies,
+        "exact_optimum": {rule: optimum(clinic, rule).cost_per_day for rule in bounds if EXACT[rule] in policies},
+        "runs": dict.fromkeys(bounds, run),
+        "best": {rule: _best_with_ties(scored, rule, clinic.days) for rule in bounds},
     }
+
+
+def against_rivals(row: Row, others: Mapping[str, Row], days: int) -> dict[str, Any]:
+    """A row's paired difference to each of its rule's rivals among `others`, and to the exact optimum."""
+    rivals = [name for name in (*RIVALS[row["booking"]], EXACT[row["booking"]]) if name in others]
+    return {rival: Costs.of(row, days).minus(Costs.of(others[rival], days)) for rival in rivals}
+
+
+def best_of(rows: Mapping[str, Row], booking: str) -> str:
+    """Our best policy without foresight: the exact optimum if it is known, or the cheapest on the common scale."""
+    return EXACT[booking] if EXACT[booking] in rows else next(iter(ranked(rows, booking)))
+
+
+def first_rival(policies: Mapping[str, Row], booking: str) -> str:
+    """The protocol's reference under this rule."""
+    return next(name for name in RIVALS[booking] if name in policies)
+
+
+def contenders(policies: Mapping[str, Row]) -> list[str]:
+    """The policies that a preset's status goes by: those that may be called the best, but for the exact optimum."""
+    return [name for name, row in policies.items() if contends(row) and name not in EXACT.values()]
+
+
+def above_optimum(policies: Mapping[str, Row], name: str) -> statistics.Gap:
+    """How far a policy is above the optimum: paired with the exact one where that plays, and otherwise certified."""
+    row = on_common_scale(policies[name])
+    exact = EXACT[row["booking"]]
+    difference = row["against"].get(exact)
+    if not (difference and difference["ci95"]):
+        return statistics.Gap(
+            row.get("certified_gap"), row.get("certified_gap_ci95"), row.get("certified_gap_withheld")
+        )
+    least = policies[exact]["cost_per_day"]
+    return statistics.gap_to(least, least + difference["mean"], [least + end for end in difference["ci95"]], 0.0)
 
 
 def earlier_boards(path: Path) -> dict[str, Board]:
     """Those in a `leaderboard.json`, if there is one, each with the episodes and versions that it was played with."""
     if not path.exists():
         return {}
-    earlier = read_document(path, 10**9, RESULTS_FORMAT)
+    earlier = read_document(path, MAX_BYTES, RESULTS_FORMAT)
     try:
         run = {key: earlier[key] for key in ("episodes", "seed", "versions")}
         return {name: {"runs": dict.fromkeys(BOOKINGS, run)} | each for name, each in earlier["presets"].items()}
@@ -97,88 +116,53 @@ def earlier_boards(path: Path) -> dict[str, Board]:
 
 def merged(earlier: dict[str, Board], played: dict[str, Board]) -> dict[str, Board]:
     """Each preset and rule as it was last played."""
-    boards = dict(earlier)
+    boards = earlier | played
     for preset, new in played.items():
-        old = boards.get(preset)
-        boards[preset] = new
+        old = earlier.get(preset)
         if old and old["clinic"] == new["clinic"]:
-            kept = {name: entry for name, entry in old["policies"].items() if entry["booking"] not in new["runs"]}
-            boards[preset] = new | {
-                key: old.get(key, {}) | new[key] for key in ("bounds", "lower_bound_per_day", "exact_optimum", "runs")
-            }
-            boards[preset]["policies"] = kept | new["policies"]
+            kept = {name: row for name, row in old["policies"].items() if row["booking"] not in new["runs"]}
+            by_rule = {key: old.get(key, {}) | new[key] for key in BY_RULE}
+            boards[preset] = new | by_rule | {"policies": kept | new["policies"]}
     return {preset: boards[preset] for preset in dict.fromkeys([*PRESETS, *boards]) if preset in boards}
 
 
-def first_rival(policies: Board, booking: str) -> str:
-    return next(name for name in RIVALS[booking] if name in policies)
+def board_up_to_date(board: Board) -> Board:
+    """A copy of a board in which the rows that an earlier release stored have what today's pages read.
+
+    Their episodes were not kept. So a row with fewer goes on the common scale through its bound, with no interval.
+    """
+    clinic = load_clinic(board["clinic"])
+    policies = {}
+    for name, stored in board["policies"].items():
+        row = policies[name] = with_checked_gaps(stored, clinic)
+        if "training" in row and name != row["training"]["algorithm"]:
+            row["other_seed_of"] = row["training"]["algorithm"]
+        episodes = board["runs"][row["booking"]]["episodes"]
+        if row["episodes"] < episodes and "common_scale" not in row:
+            bound = board["bounds"][row["booking"]]["cost_per_day"]
+            cost = bound + row["cost_per_day"] - row["bound_cost_per_day"]
+            gap = statistics.gap_to(bound, cost, None, statistics.negligible_cost(clinic, row["booking"]))
+            row["common_scale"] = {"through": BOUND, "episodes": episodes, "cost_per_day": cost, "ci95": None}
+            row["common_scale"] |= gap.fields()
+    best = {rule: {"policy": best_of(policies, rule), "tied_with": None} for rule in board["bounds"]}
+    return board | {"policies": policies, "best": best | board.get("best", {})}
 
 
-def excess_over(policies: Board, name: str) -> float:
-    """A policy's paired difference to its rule's first rival."""
-    difference = policies[name]["against"].get(first_rival(policies, policies[name]["booking"]))
-    return float(difference["mean"]) if difference else 0.0
+def _best_with_ties(rows: Mapping[str, Row], booking: str, days: int) -> dict[str, Any]:
+    """Our best policy, and the contenders that their paired intervals cannot tell from it."""
+    best = best_of(rows, booking)
+    tied = []
+    for name in contenders(ranked(rows, booking)):
+        interval = Costs.of(rows[name], days).minus(Costs.of(rows[best], days))["ci95"]
+        if name != best and (interval is None or interval[0] <= 0):
+            tied.append(name)
+    return {"policy": best, "tied_with": tied}
 
 
-def contenders(policies: Board) -> list[str]:
-    """Those without foresight, but for the exact optimum and the agents' other seeds."""
-    exact = [rivals[-1] for rivals in RIVALS.values()]
-    return [n for n, entry in policies.items() if not (entry["clairvoyant"] or ", seed" in n or n in exact)]
-
-
-def certified(policies: Board, name: str) -> list[float]:
-    """A 95% interval of the most that a policy is above the optimum: certified, or paired with the exact optimum."""
-    entry, exact = policies[name], RIVALS[policies[name]["booking"]][-1]
-    if interval := (entry["against"].get(exact) or {}).get("ci95"):
-        return [end / policies[exact]["cost_per_day"] for end in interval]
-    return list(entry.get("certified_gap_ci95") or [0, float("inf")])
-
-
-def _players(clinic: Clinic, rules: Sequence[Booking]) -> tuple[dict[str, Any], dict[str, Card]]:
-    """Every baseline that takes the clinic, and every seed of its shipped agents, with their cards."""
-    policies: dict[str, Any] = {}
-    for name, make in BASELINES.items():
-        if name == "bid-price" and not clinic.has_visits:  # there, booking limits are the tuned rule
-            continue
-        if name == "sddp" and not shipped_file(clinic, "postponed", CUTS):  # no cuts are worth playing
-            continue
-        try:
-            if getattr(make, "booking", None) in rules and make(clinic):
-                policies[name] = name
-        except InputError:
-            continue
-    cards: dict[str, Card] = {}
-    for algorithm in SHIPPED:
-        folder = SHIPPED_FOLDER / clinic.name / algorithm
-        runs = (
-            [agent.card for agent in read_seeds(folder)] if folder.is_dir() and BOOKING_OF[algorithm] in rules else []
-        )
-        for rank, card in enumerate(sorted(runs, key=lambda card: card.validation_cost)):
-            name = f"{algorithm}, seed {card.seed}" if rank else algorithm
-            policies[name], cards[name] = folder / f"seed-{card.seed}", card
-    return policies, cards
-
-
-def _seconds_singly(clinic: Clinic, policies: dict[str, Any], seed: Seed, workers: Workers) -> dict[str, float]:
-    """For each batched policy, the time that an episode's decisions take in a batch of one."""
-    entrants, _ = PolicyLoader(clinic, seed, lambda note: None).load(policies)
-    tasks = {
-        name: [
-            Task(clinic, entrant, range(episode, episode + 1), seed, None, warm_up=True) for episode in range(SINGLY)
-        ]
-        for name, entrant in entrants.items()
-        if entrant.traits.batched
+def _without_lists(row: Row) -> Row:
+    short = {key: value for key, value in row.items() if key not in ("episode_costs", "backlog")}
+    short["classes"] = {
+        name: {key: value for key, value in own.items() if key != "booked_by_days_waited"}
+        for name, own in row["classes"].items()
     }
-    return {name: played.seconds / SINGLY for name, played in play_all(tasks, workers, "timing").items()}
-
-
-def _validation_bounds(clinic: Clinic, cards: list[Card], workers: Workers) -> dict[Any, float]:
-    """By rule and number of episodes. They turn the agents' validation costs into gaps."""
-    needed = dict.fromkeys((card.booking, card.settings["validation_episodes"]) for card in cards)
-    tasks = {
-        (booking, count): tasks_for(
-            clinic, Bound(booking, clinic.slots_for(booking)), count, seed_for("validation"), None
-        )
-        for booking, count in needed
-    }
-    return {key: float(played.per_day.mean()) for key, played in play_all(tasks, workers, "validation bounds").items()}
+    return short

@@ -10,7 +10,7 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy
 from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
 from clinic_bench.studies.documents import Summary, document
-from clinic_bench.studies.published import Recordings, published_for
+from clinic_bench.studies.published import PlayedBoard, published_for
 from clinic_bench.studies.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
 from clinic_env import Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
@@ -125,8 +125,8 @@ def compare(
     seed_key(seed)
     loaded = load_clinic(clinic)
     patients = as_demand(demand, loaded)
-    recordings = published_for(loaded, seed, patients) if published else None
-    count = episode_count(episodes, patients, _default_episodes(loaded, recordings))
+    board = published_for(loaded, seed, patients) if published else None
+    count = episode_count(episodes, patients, _default_episodes(loaded, board))
     check_episodes(count)
     if isinstance(patients, Replay):
         notes += patients.notes
@@ -137,8 +137,8 @@ def compare(
     loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
     sources = {} if published and policies is None else loader.sources(policies, DEFAULT)
     rows, failures = _prepare_rows(loader, sources, strict=policies is not None)
-    published_rows = _published_rows(recordings, sources, rows, count) if recordings else {}
-    published_bounds = recordings.bound_rows(count) if recordings else {}
+    published_rows = _published_rows(board, sources, rows, count) if board else {}
+    published_bounds = board.bound_rows(count) if board else {}
     _check_reference(against, [*rows, *published_rows, *failures])
 
     tasks: dict[Any, list[Task]] = {}
@@ -191,9 +191,9 @@ def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) 
     return clinic
 
 
-def _default_episodes(clinic: Clinic, recordings: Recordings | None) -> int:
-    if recordings:
-        return recordings.episodes
+def _default_episodes(clinic: Clinic, board: PlayedBoard | None) -> int:
+    if board:
+        return board.episodes
     return EPISODES_WITH_VISITS if clinic.has_visits else EPISODES
 
 
@@ -229,13 +229,13 @@ def _failure(name: str, seed_name: str, cause: str) -> str:
 
 
 def _published_rows(
-    recordings: Recordings, sources: Mapping[str, PolicySource], rows: Mapping[str, Seeds], episodes: int
+    board: PlayedBoard, sources: Mapping[str, PolicySource], rows: Mapping[str, Seeds], episodes: int
 ) -> dict[str, Row]:
     """Those of the rules in play, or of both if nothing plays. A built-in policy that plays here replaces its own."""
     rules = {policy.traits.booking for seeds in rows.values() for policy in seeds.values()}
     replaced = [name for name, source in sources.items() if isinstance(source, str) and source == name]
     taken = [name for name in sources if name not in replaced]
-    found = recordings.rows(rules or BOOKINGS, episodes, taken)
+    found = board.rows(rules or BOOKINGS, episodes, taken)
     return {name: row for name, row in found.items() if name not in sources}
 
 

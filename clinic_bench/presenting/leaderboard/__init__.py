@@ -3,12 +3,13 @@
 from typing import Any
 
 from clinic_bench.presenting.leaderboard.figures import curves, standing
-from clinic_bench.presenting.leaderboard.overview import overview
-from clinic_bench.presenting.leaderboard.overview import standings as standings
+from clinic_bench.presenting.leaderboard.overview import overview_page
 from clinic_bench.presenting.leaderboard.preset import preset_page
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import figure_files, styled
 from clinic_bench.presenting.tables import records_csv
+from clinic_bench.studies.boards import Board, board_up_to_date
+from clinic_bench.studies.rows import on_common_scale
 from clinic_env import PRESETS
 
 FILES = (
@@ -17,15 +18,30 @@ FILES = (
 )
 
 
+def shown_boards(result: dict[str, Any]) -> dict[str, Board]:
+    """The boards of a `leaderboard.json`, as the pages read them."""
+    return {preset: board_up_to_date(board) for preset, board in result["presets"].items()}
+
+
 def leaderboard_files(result: dict[str, Any]) -> dict[str, str | bytes]:
-    boards = result["presets"]
-    rows = [{"preset": p, "policy": name, **e} for p, board in boards.items() for name, e in board["policies"].items()]
+    """The content of each of `FILES` that has any, by name. `result` is that of `leaderboard.json`."""
+    boards = shown_boards(result)
     with styled():
         figures = figure_files("standing", standing(boards)) | figure_files("curves", curves(boards))
+    pages = {f"{name}.md": preset_page(name, boards[name], result["entries"]) for name in boards if name in PRESETS}
     return {
-        "README.md": overview(boards),
+        "README.md": overview_page(boards, result["entries"]),
         "leaderboard.json": to_json(result),
-        "leaderboard.csv": records_csv(rows),
+        "leaderboard.csv": _csv(boards),
         **figures,
-        **{f"{preset}.md": preset_page(preset, board) for preset, board in boards.items() if preset in PRESETS},
+        **pages,
     }
+
+
+def _csv(boards: dict[str, Board]) -> str:
+    records = []
+    for preset, board in boards.items():
+        for name, row in board["policies"].items():
+            shown = {key: value for key, value in on_common_scale(row).items() if key != "common_scale"}
+            records.append({"preset": preset, "policy": name, **shown})
+    return records_csv(records)

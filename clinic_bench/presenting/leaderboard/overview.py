@@ -1,20 +1,33 @@
-"""The leaderboard's first page: which presets are solved, and which are open."""
+"""The leaderboard's first page: which presets are solved, who holds the records, and the entries."""
 
+from collections.abc import Sequence
+from math import inf
 from typing import Any
 
-from clinic_bench.presenting.gaps import at_most
+from clinic_bench.presenting.gaps import at_most, fault_warnings
 from clinic_bench.presenting.labels import RULES, TERMS
+from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
 from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.boards import DEEP, LEARNED, RIVALS, SOLVED, certified, contenders, excess_over
+from clinic_bench.presenting.tables import Table, outcome
+from clinic_bench.studies.boards import DEEP, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.records import Listing
+from clinic_env import PRESETS
 
 PAGE = """# Leaderboard
 
-{table}
+{standings}
 ![Each policy's certified distance from the optimum, on each preset](standing.png)
 
 Every policy, seed and interval: {links}.
 
+## Records
+
+A record is the best known policy without foresight. An entry can hold one once it has been replayed here.
+
+{records}
+## Entries
+
+{entries}
 ## How to read it
 
 Written by `clinic leaderboard`. {terms}
@@ -24,10 +37,11 @@ Written by `clinic leaderboard`. {terms}
   exact optimum instead. Fewer episodes widen it, so `clinic certify` gives tighter figures.
 - A preset is **solved** under a rule where that is at most {solved:.0%} for some policy, and **close** at {close:.0%}.
   Where it is **open**, either a better policy or a better bound is missing.
-- The agents' columns give their cost over that of the best **classical rival**, which is the cheapest by paired
-  differences, on the **episodes** that it played. "wins" and "loses" mean that the paired 95% interval excludes 0. The
-  deep agent is `ppo` or, on arrival, `maskable-ppo`.
-- Costs are a day's. Slow policies play fewer episodes, and then only their paired differences compare with other rows.
+- The agents' columns give their cost over that of the cheapest **classical rival**, on the **episodes** that it
+  played. "wins" and "loses" mean that the paired 95% interval excludes 0. The deep agent is `ppo` or, on arrival,
+  `maskable-ppo`.
+- Costs are a day's. Slow policies play fewer episodes, so their costs and gaps are put on the
+  [common scale](../../docs/benchmark.md#rows-with-fewer-episodes) through a paired difference.
 - An agent without a seed in its name is the shipped one, chosen among three in validation. Each learner's
   [tuning budget](../../docs/training.md#tuning-budgets) is stated with its settings.
 - Times are processor time, for one episode at a time and, where a policy can, for a batch of up to 1,000.
@@ -36,34 +50,61 @@ Written by `clinic leaderboard`. {terms}
 
 ![Learning curves](curves.png)
 """
+HOW_TO_ENTER = "[CONTRIBUTING.md](../../CONTRIBUTING.md#sending-an-entry) says how to send one.\n"
+FINE_SHARE = 0.001  # a difference below this gets a second decimal
 
 
-def overview(boards: dict[str, Any]) -> str:
-    links = ", ".join(f"[{preset}]({preset}.md)" for preset in boards)
-    limits = {"solved": SOLVED["solved"], "close": SOLVED["close"]}
-    return PAGE.format(table=standings(boards).markdown(), links=links, terms=TERMS, **limits)
+def overview_page(boards: dict[str, Board], entries: Sequence[Listing]) -> str:
+    """The content of the leaderboard's `README.md`."""
+    listed = f"There are none yet. {HOW_TO_ENTER}"
+    if entries:
+        listed = "\n".join([results_table(entries, PRESETS).markdown(), about_table(entries).markdown(), HOW_TO_ENTER])
+    return PAGE.format(
+        standings=standings(boards).markdown(faults(boards)),
+        links=", ".join(f"[{preset}]({preset}.md)" for preset in boards),
+        records=records_table(boards).markdown(),
+        entries=listed,
+        terms=TERMS,
+        **SOLVED,
+    )
 
 
-def standings(boards: dict[str, Any]) -> Table:
+def standings(boards: dict[str, Board]) -> Table:
+    """For each preset and rule: how near to solved it is, and how our agents do against the best classical rival."""
     rows: dict[str, list[list[str]]] = {}
     for preset, board in boards.items():
         for booking, policies in by_rule(board):
-            tops = {name: certified(policies, name)[1] for name in contenders(policies)}
-            best = min(tops, key=lambda name: tops[name])
-            status = next((word for word, limit in SOLVED.items() if tops[best] <= limit), "open")
-            rival = min((n for n in RIVALS[booking][:-1] if n in policies), key=lambda n: excess_over(policies, n))
-            agents = (_against(policies, kinds[booking], rival) for kinds in (LEARNED, DEEP))
-            top = at_most({"certified_gap_ci95": certified(policies, best)}) if tops[best] < float("inf") else "-"
+            rival = next(name for name in policies if name in RIVALS[booking])
+            agents = [_against(board["policies"], kinds[booking], rival) for kinds in (LEARNED, DEEP)]
             episodes = f"{policies[rival]['episodes']:,}"
-            rows.setdefault(booking, []).append([preset, status, best, top, rival, episodes, *agents])
+            rows.setdefault(booking, []).append([preset, *_status(policies), rival, episodes, *agents])
     columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "episodes"]
     columns += ["learned", "deep RL"]
     return Table(columns, [(RULES[booking], rows[booking]) for booking in RULES if booking in rows])
 
 
+def faults(boards: dict[str, Board]) -> list[str]:
+    """A sentence for each policy on any board whose whole interval lies below a bound."""
+    rows = {f"{name} on {preset}": row for preset, board in boards.items() for name, row in board["policies"].items()}
+    return fault_warnings(rows)
+
+
+def _status(policies: dict[str, Any]) -> list[str]:
+    """The status, the policy that is certified closest to the optimum, and how close."""
+    gaps = {name: above_optimum(policies, name) for name in contenders(policies)}
+    tops = {name: gap.ci95[1] for name, gap in gaps.items() if gap.ci95}
+    if not tops:
+        return ["open", "-", "-"]
+    closest = min(tops, key=lambda name: tops[name])
+    status = next(word for word, limit in (SOLVED | {"open": inf}).items() if tops[closest] <= limit)
+    return [status, closest, at_most(gaps[closest].fields("certified_gap"))]
+
+
 def _against(policies: dict[str, Any], agent: str, rival: str) -> str:
-    if not (difference := policies.get(agent, {}).get("against", {}).get(rival)):
+    """The agent's difference as a share of the rival's cost, both on the episodes that the rival played."""
+    difference = policies.get(agent, {}).get("against", {}).get(rival)
+    if not difference:
         return "-"
-    low, high = difference["ci95"] or (0, 0)
     share = difference["mean"] / policies[rival]["cost_per_day"]
-    return f"{'wins' if high < 0 else 'loses' if low > 0 else 'ties'}: {share:+z.{1 if abs(share) >= 0.001 else 2}%}"
+    digits = 1 if abs(share) >= FINE_SHARE else 2
+    return f"{outcome(difference)}: {share:+z.{digits}%}"

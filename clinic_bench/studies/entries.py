@@ -1,0 +1,135 @@
+"""An entry: a method's results by the protocol, as one file that others can check. Reading it runs no code."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints, ValidationError, model_validator
+
+from clinic_bench.studies.protocol import TEST_EPISODES, protocol_episodes
+from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
+from clinic_env.clinic.differences import differences
+from clinic_env.errors import some, suggest
+from clinic_env.files.text import read_document
+
+FORMAT_VERSION = 1
+ENTRY = "entry.json"
+AGENTS = "agents"  # beside it, with a method's saved agents as PRESET/1, PRESET/2, ...
+MAX_BYTES = 20_000_000
+MAX_SEEDS = 100
+LEAST_EPISODES = 2  # an interval needs them
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
+Text = Annotated[str, StringConstraints(max_length=5000)]
+Amount = Annotated[float, Field(strict=True, ge=0, le=1e15)]
+
+
+class _Checked(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class About(_Checked):
+    """What only a method's authors can say. None means that they did not."""
+
+    method: Name
+    authors: Text | None = None
+    description: Text | None = None
+    training_budget: Text | None = None
+
+
+class Training(_Checked):
+    """What a saved agent's card says of its training."""
+
+    seed: NonNegativeInt
+    steps: NonNegativeInt
+    seconds: Amount
+
+
+class SeedResult(_Checked):
+    """One training seed on one preset."""
+
+    source: Text  # as the command named it; it is shown, and never opened or imported
+    training: Training | None = None
+    episode_costs: Annotated[list[Amount], Field(min_length=LEAST_EPISODES, max_length=TEST_EPISODES)]
+
+
+class PresetResult(_Checked):
+    """A method on one preset."""
+
+    clinic: Clinic
+    slots: Slots
+    marks: list[Name] = []  # such as "sampled"
+    abandonment: Annotated[Amount, Field(le=1)] | None = None
+    seeds: Annotated[list[SeedResult], Field(min_length=1, max_length=MAX_SEEDS)]
+
+    @property
+    def episodes(self) -> int:
+        """The number of test episodes that each seed played."""
+        return len(self.seeds[0].episode_costs)
+
+    @model_validator(mode="after")
+    def _seeds_played_alike(self) -> Self:
+        if any(len(seed.episode_costs) != self.episodes for seed in self.seeds):
+            raise ValueError("its seeds differ in their number of episodes")
+        return self
+
+
+class Entry(About):
+    """The content of `entry.json`."""
+
+    format_version: int = FORMAT_VERSION
+    booking: Booking
+    clairvoyant: Annotated[bool, Field(strict=True)]
+    seed: Literal["test"]
+    command: Text
+    versions: Annotated[dict[Name, Name], Field(max_length=50)]
+    presets: Annotated[dict[str, PresetResult], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _follows_the_protocol(self) -> Self:
+        for preset, result in self.presets.items():
+            if preset not in PRESETS:
+                raise ValueError(f"unknown preset {preset!r:.60}; {suggest(preset, PRESETS)}")
+            if changed := differences(result.clinic, load_clinic(preset), self.booking):
+                raise ValueError(f"its clinic differs from the preset '{preset}' in {some(changed, 3)}")
+            if result.episodes > protocol_episodes(preset):
+                raise ValueError(f"it has more episodes on '{preset}' than the protocol's {protocol_episodes(preset)}")
+        return self
+
+
+def describe_invalid(invalid: ValidationError) -> str:
+    """The place and cause of the first thing that pydantic refused."""
+    first = invalid.errors()[0]
+    cause = first["msg"].removeprefix("Value error, ")
+    place = ".".join(map(str, first["loc"]))
+    return f"{place}: {cause}" if place else cause
+
+
+def read_entry(path: Path) -> Entry:
+    """The entry in a file. Anything that is malformed or off the protocol is refused, with the place and cause."""
+    try:
+        return Entry.model_validate(read_document(path, MAX_BYTES, FORMAT_VERSION))
+    except ValidationError as invalid:
+        raise InputError(f"{path}: {describe_invalid(invalid)}") from None
+    except InputError:
+        raise
+    except ValueError as error:  # such as a number too long for Python to read
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+
+
+def read_entries(folder: Path) -> dict[Path, Entry]:
+    """The entries in `folder`, by their paths: each `NAME/entry.json`, and each `NAME.json`."""
+    paths = list(folder.glob("*.json"))
+    paths += [each / ENTRY for each in folder.glob("[!._]*") if each.is_dir()]
+    entries: dict[Path, Entry] = {}
+    for path in sorted(paths):
+        entry = read_entry(path)
+        for earlier_path, earlier in entries.items():
+            if earlier.method.casefold() == entry.method.casefold():
+                raise InputError(f"{path}: the method '{entry.method}' is entered in {earlier_path} too; rename one")
+        entries[path] = entry
+    return entries
+
+
+def agent_folders(entry_folder: Path, preset: str, seeds: int) -> list[Path]:
+    """Where an entry keeps the saved agents of its seeds on a preset, if it has any."""
+    return [entry_folder / AGENTS / preset / str(place) for place in range(1, seeds + 1)]

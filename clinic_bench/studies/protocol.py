@@ -1,0 +1,27 @@
+"""How many test episodes the benchmark's protocol asks for, and how many of them our slow policies play."""
+
+from typing import Final
+
+TEST_SEED: Final = "test"
+TEST_EPISODES = 1000
+FEWER_TEST_EPISODES = {"mri": 600, "radiotherapy": 200}  # their bounds are slow
+TRAINING_SEEDS = 3
+
+# A slow policy plays one episode in so many: on any preset, and then on those where it is slower still.
+ONE_IN = {"lookahead": 5, "policy2": 5, "sddp": 5}
+ONE_IN_BY_PRESET = {
+    "mri": {"rolling-lp": 10, "lookahead": 20},
+    "radiotherapy": {"rolling-lp": 10, "lookahead": 20},
+    "drifting": {"lookahead": 20},
+}
+
+
+def protocol_episodes(preset: str) -> int:
+    """The number of test episodes that the protocol asks for on a preset."""
+    return FEWER_TEST_EPISODES.get(preset, TEST_EPISODES)
+
+
+def episodes_played(preset: str, policy: str, episodes: int) -> int:
+    """How many of a board's `episodes` a built-in policy plays. They are always the first ones."""
+    one_in = ONE_IN | ONE_IN_BY_PRESET.get(preset, {})
+    return max(episodes // one_in.get(policy, 1), 1)
