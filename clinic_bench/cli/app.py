@@ -2,6 +2,7 @@
 
 import typer
 
+from clinic_bench.cli.benchmark import benchmark
 from clinic_bench.cli.certify import certify
 from clinic_bench.cli.command import as_command
 from clinic_bench.cli.compare import compare
@@ -22,5 +23,5 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, certify, solve, train, watch, init, fit, replicate, leaderboard, tune, publish):
+for command in (compare, benchmark, certify, solve, train, watch, init, fit, replicate, leaderboard, tune, publish):
     app.command(short_help=command.__doc__)(as_command(command))

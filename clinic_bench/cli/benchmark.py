@@ -1,0 +1,91 @@
+"""`clinic benchmark`."""
+
+import shlex
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from clinic_bench.cli.command import LINE_WIDTH, say, show
+from clinic_bench.cli.options import Folder, Force, Json, Presets, WorkerOptions, parse_presets
+
+if TYPE_CHECKING:
+    from clinic_bench.studies.entries import About
+
+
+def benchmark(
+    *,
+    policies: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME=A+B+C",
+            help="Your method and its seeds: module:attribute, or saved agents' folders. {preset} is filled in.",
+        ),
+    ],
+    presets: Presets = None,
+    episodes: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="At most this many test episodes; the protocol's by default.")
+    ] = None,
+    authors: Annotated[str | None, typer.Option(metavar="TEXT", help="For the entry.")] = None,
+    description: Annotated[str | None, typer.Option(metavar="TEXT", help="The method, in your own words.")] = None,
+    training_budget: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The steps, time and tuning that it took.")
+    ] = None,
+    out: Folder = Path("runs/benchmark"),
+    force: Force = False,
+    json: Json = False,
+    parallel: WorkerOptions,
+) -> None:
+    """Play your method on the presets, and write a paper's tables and figures, and an entry."""
+    from clinic_bench.presenting import output
+    from clinic_bench.presenting import suite as pages
+    from clinic_bench.studies import suite
+
+    method, sources = _parse_method(policies)
+    about = _about(method=method, authors=authors, description=description, training_budget=training_budget)
+    names = parse_presets(presets)
+    command = ["clinic", "benchmark", "--policies", policies, "--presets", ",".join(names)]
+    if episodes:
+        command += ["--episodes", str(episodes)]
+    with output.claim(out, pages.FILES, force), parallel.open() as workers:
+        pages.check_agents_folder(out)
+        attempts = suite.play_suite(method, sources, names, episodes, workers, say)
+        result = suite.suite_results(method, attempts)
+        entry = suite.entry_of(about, attempts, shlex.join(command))
+        pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
+
+    if json:
+        print(output.to_json(result), end="")
+    else:
+        for make in pages.tables.TABLES.values():
+            table, caption = make(result)
+            table.show()
+            show("\n" + textwrap.fill(caption, LINE_WIDTH) + "\n")
+    for caution in pages.tables.cautions(result):
+        say(caution)
+    if not (authors and description):
+        say("Before you send the entry, state its --authors and --description.")
+    say(f"wrote {out / 'paper.tex'}, {out / 'entry.json'} and the files beside them")
+
+
+def _parse_method(text: str) -> tuple[str, list[str]]:
+    from clinic_bench.running.methods import parse_policy
+    from clinic_env import InputError
+
+    if "," in text:
+        raise InputError(f"--policies {text}: an entry is one method; join its seeds with +, as in NAME=A+B+C")
+    name, sources = parse_policy(text)
+    return name, [sources] if isinstance(sources, str) else sources
+
+
+def _about(**fields: Any) -> "About":
+    from pydantic import ValidationError
+
+    from clinic_bench.studies.entries import About, describe_invalid
+    from clinic_env import InputError
+
+    try:
+        return About(**fields)
+    except ValidationError as invalid:
+        raise InputError(f"the entry's {describe_invalid(invalid)}") from None

@@ -1,0 +1,80 @@
+"""The files that `clinic benchmark` writes: a paper's tables and figures, the figures behind them, and the entry."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from agents.saved import CARD, WEIGHTS, SavedAgent
+from clinic_bench.presenting.output import to_json
+from clinic_bench.presenting.plots import encode, styled
+from clinic_bench.presenting.suite import figures, tables
+from clinic_bench.presenting.tables import latex_text
+from clinic_bench.studies.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
+from clinic_env import PRESETS, InputError
+from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.files.atomic import write_together
+
+FILES = (
+    *("benchmark.json", ENTRY, "paper.tex", "tables.md", "tables.pdf"),
+    *(f"{name}.tex" for name in tables.TABLES),
+    *(f"{name}.pdf" for name in figures.FIGURES),
+)
+
+PREAMBLE = r"""% Every table and figure of `clinic benchmark`, with a caption to start from. Run pdflatex on this file.
+\documentclass{article}
+\usepackage[margin=2cm]{geometry}
+\usepackage{booktabs,graphicx}
+% Shrinks a table that is wider than the page.
+\newcommand{\fitted}[1]{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{#1}}
+\begin{document}
+"""
+
+
+def check_agents_folder(folder: Path) -> None:
+    """Refuse a folder whose `agents` is not an earlier entry's, as writing there would replace a user's files."""
+    if (folder / AGENTS).exists() and not (folder / ENTRY).exists():
+        raise InputError(f"{folder / AGENTS}: already exists, and belongs to no entry; write somewhere else")
+
+
+def write_suite(folder: Path, result: dict[str, Any], entry: Entry, agents: Mapping[str, Sequence[SavedAgent]]) -> None:
+    """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved `agents`."""
+    data = _data_files(result, entry)
+    if not any((folder / name).exists() for name in FILES):
+        write_together(folder, data)  # so that they are safe whatever becomes of the drawing
+    write_together(folder, data | _drawn_files(result))
+    copies: dict[Path, SavedAgent] = {}
+    for preset, seeds in agents.items():
+        copies |= dict(zip(agent_folders(folder, preset, len(seeds)), seeds, strict=True))
+    for place, agent in copies.items():
+        agent.save(place)
+    # An earlier entry's agents would be replayed in this one's name.
+    for preset in PRESETS:
+        for place in agent_folders(folder, preset, MAX_SEEDS):
+            if place.is_dir() and place not in copies:
+                write_together(place, {}, outdated=(CARD, WEIGHTS))
+
+
+def _data_files(result: dict[str, Any], entry: Entry) -> dict[str, str | bytes]:
+    content: dict[str, Any] = {"format_version": entry.format_version} | entry.model_dump(mode="json")
+    for preset, own in entry.presets.items():
+        content["presets"][preset]["clinic"] = clinic_to_dict(own.clinic)
+    return {"benchmark.json": to_json(result), ENTRY: to_json(content)}
+
+
+def _drawn_files(result: dict[str, Any]) -> dict[str, str | bytes]:
+    captioned = {name: make(result) for name, make in tables.TABLES.items()}
+    files: dict[str, str | bytes] = {f"{name}.tex": table.latex([text]) for name, (table, text) in captioned.items()}
+    files["tables.md"] = "\n".join(table.markdown([caption]) for table, caption in captioned.values())
+    floats = [_float("table", rf"\fitted{{\input{{{name}}}}}", caption) for name, (_, caption) in captioned.items()]
+    with styled():
+        files["tables.pdf"] = encode(figures.page_of_tables(list(captioned.values())), "pdf")
+        for name, (draw, caption) in figures.FIGURES.items():
+            files[f"{name}.pdf"] = encode(draw(result), "pdf")
+            floats.append(_float("figure", rf"\fitted{{\includegraphics{{{name}.pdf}}}}", caption))
+    files["paper.tex"] = PREAMBLE + "".join(floats) + "\\end{document}\n"
+    return files
+
+
+def _float(kind: str, content: str, caption: str) -> str:
+    lines = [rf"\begin{{{kind}}}[!htbp]", r"\centering", content, rf"\caption{{{latex_text(caption)}}}"]
+    return "\n".join([*lines, rf"\end{{{kind}}}", ""])

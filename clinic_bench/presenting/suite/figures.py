@@ -1,0 +1,138 @@
+"""The figures of `clinic benchmark`, each at the width of a journal's page."""
+
+import textwrap
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
+from clinic_bench.presenting.suite.tables import METRIC_NAMES, shown_name
+from clinic_bench.presenting.tables import Table
+from clinic_bench.studies.suite import EITHER_RULE
+from clinic_env.files.text import printable
+
+WIDTH = 7.0  # inches
+PANELS_A_ROW = 3
+LETTER_WIDTH = 0.068  # inches, at the size of a table's text
+LINE_HEIGHT = 0.2  # inches
+
+
+def by_preset(result: dict[str, Any]) -> Figure:
+    """A panel for each preset, with each method's cost and the bound."""
+    names = [result["method"], *result["baselines"]]
+    columns = min(len(result["presets"]), PANELS_A_ROW)
+    rows = ceil(len(result["presets"]) / columns)
+    figure = Figure((WIDTH, 0.3 + rows * (0.65 + 0.2 * len(names))))
+    panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    for axes, (preset, own) in zip(panels, result["presets"].items(), strict=False):
+        figures = {result["method"]: own["method"]} | own["baselines"]
+        _dots(axes, result, names, {name: (each["cost_per_day"], each["ci95"]) for name, each in figures.items()})
+        axes.axvline(own["bound_cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
+        axes.set_title(preset)
+    for axes in panels[len(result["presets"]) :]:
+        axes.set_axis_off()
+    figure.supxlabel("cost a day (dotted: the bound)", size=9)
+    return figure
+
+
+def aggregate_scores(result: dict[str, Any]) -> Figure:
+    """A panel for each aggregate of the scores."""
+    names = list(result["aggregates"])
+    figure = Figure((WIDTH, 0.9 + 0.24 * len(names)))
+    for axes, (key, title) in zip(
+        figure.subplots(1, len(METRIC_NAMES), sharey=True), METRIC_NAMES.items(), strict=True
+    ):
+        estimates = {name: (each[key]["value"], each[key]["ci95"]) for name, each in result["aggregates"].items()}
+        _dots(axes, result, names, estimates)
+        axes.set_title(title)
+    figure.supxlabel("score: the bound over the cost", size=9)
+    return figure
+
+
+def profile(result: dict[str, Any]) -> Figure:
+    """Each method's performance profile."""
+    figure = Figure((WIDTH, 3.2))
+    axes = figure.subplots()
+    thresholds = np.array(result["profile_thresholds"])
+    colour = _colours(result)
+    for name, each in result["profiles"].items():
+        width = 2.2 if name == result["method"] else 1.2
+        axes.plot(thresholds, each["value"], color=colour[name], linewidth=width, label=_name(result, name))
+        axes.fill_between(thresholds, *each["ci95"], color=colour[name], alpha=0.12, linewidth=0)
+    lowest = min(np.min(scores) for scores in result["scores"].values())
+    axes.set(xlim=(max(lowest - 0.1, 0), 1), xlabel="score: the bound over the cost", ylabel="runs that score more")
+    axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
+    axes.grid()
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def improvement(result: dict[str, Any]) -> Figure:
+    """The method's probability of improvement on each baseline."""
+    estimates = {name: (each["value"], each["ci95"]) for name, each in result["probability_of_improvement"].items()}
+    figure = Figure((WIDTH, 0.7 + 0.26 * len(estimates)))
+    axes = figure.subplots()
+    _dots(axes, result, list(estimates), estimates)
+    axes.axvline(0.5, color="#222222", linestyle=":", linewidth=1.2)
+    axes.set(xlim=(-0.03, 1.03), xticks=np.linspace(0, 1, 5))
+    axes.set_xlabel(f"probability that a run of {_name(result, result['method'])} does better")
+    return figure
+
+
+FIGURES = {
+    "presets": (by_preset, "Cost a day on each preset, with 95% intervals over episodes and training seeds."),
+    "scores": (aggregate_scores, "Aggregate scores, with 95% intervals from a stratified bootstrap."),
+    "profile": (profile, "Performance profiles, with pointwise 95% bands from a stratified bootstrap."),
+    "improvement": (improvement, "Probability of improvement, with 95% intervals from a stratified bootstrap."),
+}
+
+
+def page_of_tables(captioned: Sequence[tuple[Table, str]]) -> Figure:
+    """Tables of one section each, with their captions, on one page. It is for a reader who has no LaTeX."""
+    grids = [[list(table.columns), *table.sections[0][1]] for table, _ in captioned]
+    # Each column's right edge, in letters.
+    edges = [np.cumsum([max(map(len, column)) + 2 for column in zip(*grid, strict=True)]) for grid in grids]
+    letters = int(max(each[-1] for each in edges))
+    captions = [textwrap.wrap(printable(caption), letters) for _, caption in captioned]
+    lines = sum(len(grid) + len(caption) + 2 for grid, caption in zip(grids, captions, strict=True))
+    figure = Figure((LETTER_WIDTH * (letters + 8), LINE_HEIGHT * (lines + 1)))
+    figure.set_layout_engine("none")
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-4, letters + 4), ylim=(lines, -1))
+    axes.set_axis_off()
+    top = 0.0
+    for grid, right, caption in zip(grids, edges, captions, strict=True):
+        axes.hlines([top, top + 1, top + len(grid)], 0, right[-1], color="#222222", linewidth=[1, 0.5, 1])
+        for line, (first, *rest) in enumerate(grid):
+            axes.text(0, top + line + 0.55, printable(first), va="center", size=8)
+            for edge, cell in zip(right[1:], rest, strict=True):
+                axes.text(edge, top + line + 0.55, printable(cell), ha="right", va="center", size=8)
+        axes.text(0, top + len(grid) + 0.4, "\n".join(caption), va="top", size=8, linespacing=1.5)
+        top += len(grid) + len(caption) + 2
+    return figure
+
+
+def _colours(result: dict[str, Any]) -> dict[str, str]:
+    return colours([result["method"], *result["baselines"]]) | {EITHER_RULE: POLICY_COLOURS["booking-limit"]}
+
+
+def _name(result: dict[str, Any], name: str) -> str:
+    """A shortened name, with its marks in full."""
+    return label(name) + shown_name(result, name).removeprefix(name)
+
+
+def _dots(axes: Any, result: dict[str, Any], names: list[str], estimates: dict[str, tuple[float, Any]]) -> None:
+    """A line for each name, with a dot and its interval if it has an estimate."""
+    colour = _colours(result)
+    for name, (value, interval) in estimates.items():
+        row = names.index(name)
+        if interval:
+            axes.plot(interval, [row, row], color=colour[name], linewidth=1.5)
+        axes.plot(value, row, "o", color=colour[name], markersize=5)
+    axes.set_yticks(range(len(names)), [_name(result, name) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+    axes.grid(axis="x")
