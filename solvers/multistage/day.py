@@ -50,6 +50,8 @@ class Day:
     def cut_at(self, state: Floats, rng: np.random.Generator, iteration: int) -> Floats:
         """Returns a cut on the expected cost from this day on, which is as high at `state` as the pool allows."""
         outcomes = _draw(self._backward_weights, SOLVES_A_CUT, rng)
+        if not self.stage.trusts_duals:  # prices lie far apart, so an outcome too rare to be drawn may cost most of all
+            outcomes = np.append(outcomes, self._busiest_outcome())
         self.duals = Pool.of(self.solve(state, outcomes, iteration), iteration).joined(self.duals)
         in_state, in_chance = np.split(self.duals.rows, [1 + len(state)], axis=1)
         best = self._best_duals(in_state[:, 0] + in_state[:, 1:] @ state, in_chance)
@@ -60,6 +62,11 @@ class Day:
         cut = shares @ in_state
         cut[0] += from_chance + self.stage.all_idle
         return cut
+
+    def _busiest_outcome(self) -> int:
+        """The outcome with the most requests and the fewest released slots."""
+        is_request = np.isin(self.outcomes.rows, self.stage.program.flow)
+        return int((self.outcomes.added @ np.where(is_request, 1, -1)).argmax())
 
     def expected_cost(self, state: Floats, enough: float) -> float:
         """Returns the expected cost from this day on, at `state` and under the day's cuts, by solving every outcome.

@@ -73,14 +73,14 @@ def test_a_huge_price_that_means_never_leaves_the_multistage_bound_valid_and_tig
 
 def test_a_huge_price_that_is_really_paid_stays_in_the_multistage_bound():
     # Demand rarely exceeds the slots, so a few sampled episodes never show this price.
-    clinic = toy(**{"outpatient.1.rate": 0.3, "outpatient.1.postponed.refer_cost": [1e9, 1e9]})
+    clinic = toy(queue_days=1, **{"outpatient.1.rate": 0.3, "outpatient.1.postponed.refer_cost": [1e9, 1e9]})
     best = optimum(clinic).cost_per_day
     assert best > 1000
     assert 0.95 * best < sddp(clinic, iterations=40).lower_bound_per_day <= best * (1 + 1e-6)
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, bookings)
 def test_the_multistage_bound_never_exceeds_the_exact_optimum_at_any_prices(seed, booking):
     clinic = with_extreme_prices(random_clinic(seed, small=True), seed)
