@@ -5,6 +5,7 @@ their optima estimates a lower bound on the best expected cost. One of their sol
 its cost on yet others estimates an upper bound. The samples double until the two are close.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,9 @@ SCENARIOS_A_TASK = 25  # it is fixed, so that the answer does not depend on the 
 QUICK_SCENARIOS = 500
 QUICK_SCENARIOS_WITH_VISITS = 50
 UPPER_BOUND_PARTS = 1 << 31  # the parts of a seed from here on give upper bounds, so no other sample shares one
+# Larger sizes are refused before their tasks fill the memory.
+MOST_SCENARIOS = 100_000_000
+MOST_REPLICATIONS = 1_000_000
 ROUNDING = 1e-9  # added to the tolerance, so that a gap of 0 meets a tolerance of 0
 
 
@@ -87,6 +91,10 @@ def saa(
     """
     if replications < 2 or evaluation_scenarios < 2 or scenarios < 1:
         raise InputError("SAA needs at least 1 scenario, 2 replications and 2 evaluation scenarios")
+    if max(scenarios, evaluation_scenarios) > MOST_SCENARIOS or replications > MOST_REPLICATIONS:
+        raise InputError(f"SAA takes at most {MOST_SCENARIOS:,} scenarios and {MOST_REPLICATIONS:,} replications")
+    if math.isnan(tolerance):
+        raise InputError("SAA needs a tolerance that is a number, not nan")
     if isinstance(demand, Replay):
         raise InputError("a replay is one fixed sample: pass its paths to dbb, or its `sample` method to saa")
 

@@ -14,6 +14,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from clinic_env import InputError
 from clinic_env.arrays import Floats
 from clinic_env.clinic.prices import unit_of
 
@@ -32,8 +33,11 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
-class SolverError(RuntimeError):
-    """HiGHS refused a program, or did not solve one that always has an optimum."""
+class SolverError(InputError, RuntimeError):
+    """HiGHS refused a program, or did not solve one that always has an optimum.
+
+    The cause is extreme numbers in a clinic or in a file of cuts, so commands report it as they do other bad input.
+    """
 
 
 class WarmLP:
@@ -74,7 +78,8 @@ class WarmLP:
         _check(self._highs.changeRowsBounds(len(changed), changed, lower, side[changed]), "the right side")
         self._side = side.copy()
         if not (self._finds_optimum() or self._finds_optimum_afresh()):
-            raise SolverError(f"HiGHS stopped with {self._highs.getModelStatus().name}")
+            status = self._highs.getModelStatus().name
+            raise SolverError(f"HiGHS stopped with {status}; prices that lie very far apart are the usual cause")
         return float(self._highs.getObjectiveValue()) * self._unit
 
     def _finds_optimum(self) -> bool:

@@ -115,10 +115,10 @@ def read_cuts(path: str | os.PathLike[str], *, with_bound: bool = True) -> Cuts:
     try:
         cuts = _from_arrays(safetensors.numpy.load(content))
         return _with_bound_at_most(cuts, _confirmed_bound(cuts) if with_bound else 0.0)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     except SolverError as error:
         raise InputError(f"{path}: its cuts are damaged: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (SafetensorError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: not a file of cuts: {error}") from None
 

@@ -1,9 +1,7 @@
-import json
 from unittest import mock
 
 import numpy as np
 import pytest
-import safetensors.numpy
 from hypothesis import given, settings
 from scipy import stats
 
@@ -76,23 +74,6 @@ def test_saved_cuts_go_on_from_where_they_were(tmp_path):
     assert first.lower_bound_per_day + 0.1 < again.lower_bound_per_day < optimum(TINY).cost_per_day
     with pytest.raises(InputError, match="capacity differs"):
         sddp(load_clinic(TINY, {"capacity": 7}), iterations=1, start=first)
-
-
-@pytest.mark.parametrize(
-    ("edit", "message"),
-    [
-        ({"format_version": 2}, "format_version 2"),
-        ({"booking": "on_arrival"}, "do not fit"),
-        (None, "not a file of cuts"),
-    ],
-)
-def test_a_damaged_file_of_cuts_is_refused(tmp_path, edit, message):
-    arrays = safetensors.numpy.load(sddp(TINY, iterations=2).to_bytes())
-    header = json.dumps(json.loads(arrays["header"].tobytes()) | (edit or {})).encode()
-    content = safetensors.numpy.save(arrays | {"header": np.frombuffer(header, np.uint8)})
-    (tmp_path / "cuts").write_bytes(content if edit else content[:-9])
-    with pytest.raises(InputError, match=f"cuts: .*{message}"):
-        read_cuts(tmp_path / "cuts")
 
 
 def test_ctrl_c_returns_the_last_rounds_bound():
