@@ -1,6 +1,9 @@
-"""`clinic certify`."""
+"""`clinic certify`: runs the multistage bound, scores policies against it, and writes the certificate."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +12,8 @@ from clinic_bench.cli.options import ClinicOptions, Json, Out, Policies, Seed, T
 
 if TYPE_CHECKING:
     from solvers.multistage.cuts import Cuts
+
+LONGEST_BAR = 10**9  # steps; the bar cannot work out the time left of much more
 
 
 def certify(
@@ -33,55 +38,53 @@ def certify(
     parallel: WorkerOptions,
 ) -> None:
     """Bound the cost of every policy without foresight, and say how far from optimal each one can be."""
-    from contextlib import ExitStack
-
     from clinic_bench.presenting import certificate as pages
     from clinic_bench.presenting import output
-    from clinic_bench.running.progress import progress_bar
     from clinic_bench.studies import certificate
+    from clinic_env import InputError
+    from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together
-    from solvers.multistage.shipped import CUTS
+    from solvers.multistage.shipped import CERTIFICATE, CUTS
 
-    clinic, cuts = source.load(), out / CUTS if out else None
-    rule: Any = booking and booking.replace("-", "_")
-    counted = seconds is None and iterations is not None
-    total = round((iterations if counted else certificate.SECONDS if seconds is None else seconds) or 0)
+    if seconds is not None and math.isnan(seconds):
+        raise InputError("--seconds: nan is not a number of seconds")
+    if seconds == math.inf:
+        if iterations is None:
+            raise InputError("--seconds inf would never end; give a number, or --iterations")
+        seconds = None
+    if seconds is None and iterations is None:
+        seconds = certificate.SECONDS
+    clinic = source.load()
+    rule = check_booking(booking.replace("-", "_")) if booking else None
+    cuts = out / CUTS if out else None
     # A run that adds to its cuts replaces its own certificate by a better one.
-    with (
-        output.claim(out, pages.FILES, force or bool(cuts and cuts.exists())),
-        parallel.open() as workers,
-        ExitStack() as bar,
-    ):
-        advance, done = bar.enter_context(progress_bar("bounding", total)), 0.0
+    goes_on = cuts is not None and cuts.exists() and not force
 
-        def on_round(found: "Cuts") -> None:
-            nonlocal done
-            before, now = found.progress[-2:]
-            step = now.iterations - before.iterations if counted else now.seconds - before.seconds
-            advance(round(done + step) - round(done), f"bound {now.lower_bound_per_day:,.3f} a day")
-            done += step
-            if done >= total or now.iterations == before.iterations:
-                bar.close()
+    with output.claim(out, pages.FILES, force or goes_on), parallel.open() as workers:
+        with _progress_of_bound(seconds, iterations) as on_round:
+            result = certificate.certify(
+                clinic,
+                parse_policies(policies),
+                rule,
+                episodes,
+                seconds,
+                iterations,
+                seed,
+                workers,
+                cuts=cuts,
+                afresh=force,
+                tuned=tuned,
+                named=source.named(),
+                on_note=say,
+                on_round=on_round,
+            )
+        if out:
+            # After Ctrl-C an earlier certificate says more, so it stays unless its cuts have been replaced.
+            cuts_replaced = not goes_on and result["iterations"] > 0
+            if not result["interrupted"] or cuts_replaced or not (out / CERTIFICATE).exists():
+                write_together(out, pages.certificate_files(result))
+                say(f"wrote {out / 'certificate.png'} and the files beside it")
 
-        result = certificate.certify(
-            clinic,
-            parse_policies(policies),
-            rule,
-            episodes,
-            seconds,
-            iterations,
-            seed,
-            workers,
-            cuts=cuts,
-            afresh=force,
-            tuned=tuned,
-            named=source.named(),
-            on_note=say,
-            on_round=on_round,
-        )
-        if out and not (result["interrupted"] and (out / pages.FILES[0]).exists()):
-            write_together(out, pages.certificate_files(result))
-            say(f"wrote {out / 'certificate.png'} and the files beside it")
     if json:
         print(output.to_json(result), end="")
     else:
@@ -89,6 +92,31 @@ def certify(
         if result["policies"]:
             pages.certificate_table(result).show()
     if result["interrupted"]:
-        say("interrupted; the bound holds" + (", and the command without --force goes on from its cuts" if out else ""))
+        advice = ", and the command without --force goes on from its cuts" if out else ""
+        say(f"interrupted; the bound holds{advice}")
         raise typer.Exit(130)
     fail_for(result["failures"])
+
+
+@contextmanager
+def _progress_of_bound(seconds: float | None, iterations: int | None) -> Iterator[Callable[["Cuts"], None]]:
+    """Yields a function that moves a progress bar after each round. The bar counts seconds if those are given."""
+    from clinic_bench.running.progress import progress_bar
+
+    measure = "iterations" if seconds is None else "seconds"
+    budget = iterations if seconds is None else seconds
+    total = round(min(budget or 0, LONGEST_BAR))
+    done = 0.0
+    with ExitStack() as bar:
+        advance = bar.enter_context(progress_bar("bounding", total))
+
+        def on_round(found: "Cuts") -> None:
+            nonlocal done
+            before, now = found.progress[-2:]
+            step = getattr(now, measure) - getattr(before, measure)
+            advance(round(done + step) - round(done), f"bound {now.lower_bound_per_day:,.3f} a day")
+            done += step
+            if done >= total:  # the policies' own bar comes next
+                bar.close()
+
+        yield on_round

@@ -1,4 +1,4 @@
-"""`clinic solve`."""
+"""`clinic solve`: finds the best slots to set aside, and draws the cost of the slots around them."""
 
 from typing import Annotated
 
@@ -32,15 +32,21 @@ def solve(
     from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together
 
-    clinic, rule = source.load({"slots": None}), check_booking(booking.replace("-", "_"))
+    clinic = source.load({"slots": None})
+    rule = check_booking(booking.replace("-", "_"))
     demand = history.load(clinic)
-    sizes = {"scenarios": scenarios, "replications": replications, "evaluation_scenarios": evaluation_scenarios}
+    saa_settings = {
+        "scenarios": scenarios,
+        "replications": replications,
+        "evaluation_scenarios": evaluation_scenarios,
+        "tolerance": tolerance,
+        "max_scenarios": max_scenarios,
+    }
     with output.claim(out, solution.FILES, force), parallel.open() as workers:
-        result = solving.solve(
-            clinic, rule, demand, seed, dual_bounds, workers, tolerance=tolerance, max_scenarios=max_scenarios, **sizes
-        )
+        result = solving.solve(clinic, rule, demand, seed, dual_bounds, workers, **saa_settings)
         if out:
-            write_together(out, solution.solution_files(result, solving.surface(clinic, result, demand, workers)))
+            surface = solving.surface(clinic, result, demand, workers)
+            write_together(out, solution.solution_files(result, surface))
             say(f"wrote {out / 'surface.png'} and the files beside it")
     if json:
         print(output.to_json(result), end="")

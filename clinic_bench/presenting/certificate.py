@@ -1,8 +1,9 @@
-"""A certificate as a table, and as a figure."""
+"""A certificate in sentences, as a table, and as a figure."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
@@ -12,48 +13,56 @@ from clinic_bench.presenting.plots import OKABE_ITO, figure_files, label, styled
 from clinic_bench.presenting.tables import Table, number, records_csv, span
 
 FILES = tuple(f"certificate.{kind}" for kind in ("json", "csv", "md", "png", "pdf"))
+BLUE, ORANGE = OKABE_ITO[:2]
+BAR_INCHES = 0.35  # of the figure's height, for each policy
 
 
 def describe(result: dict[str, Any]) -> str:
-    text = (
-        f"{RULES[result['booking']]}, no policy without foresight can expect less than "
-        f"{np.floor(1000 * result['lower_bound_per_day']) / 1000:,.3f} a day on clinic {result['clinic']['name']} "
-        f"({result['iterations']:,} iterations, {result['seconds']:.0f} s)."
-    )
+    """Returns both bounds of the certificate `result` in sentences, and why any gap is left out."""
+    bound = result["lower_bound_per_day"]
+    rounded_down = np.floor(1000 * bound) / 1000
+    lines = [
+        f"{RULES[result['booking']]}, no policy without foresight can expect less than {rounded_down:,.3f} a day "
+        f"on clinic {result['clinic']['name']} ({result['iterations']:,} iterations, {result['seconds']:.0f} s)."
+    ]
     if foresight := result["perfect_information"]:
-        text += (
-            f"\nWith perfect information the bound is {number(foresight['cost_per_day'])} ({span(foresight['ci95'])})."
-        )
-        if foresight["cost_per_day"] >= result["lower_bound_per_day"]:
-            text += " That is the higher one, so the gaps are to it."
-    return "\n".join([text, *gap_warnings(result["policies"])])
+        line = f"With perfect information the bound is {number(foresight['cost_per_day'])} ({span(foresight['ci95'])})."
+        if foresight["cost_per_day"] >= bound:
+            line += " That is the higher one, so the gaps are to it."
+        lines.append(line)
+    return "\n".join([*lines, *gap_warnings(result["policies"])])
 
 
 def certificate_table(result: dict[str, Any]) -> Table:
+    """Returns a row for each policy, the cheapest first."""
+    header = ["policy", "expected cost a day", "95% interval", "episodes", "above the bound", "above the optimum"]
     rows = [
         [
-            marked(name, own),
-            number(own["cost_per_day"]),
-            span(own["ci95"]),
-            f"{own['episodes']:,}",
-            gap_cell(own, "certified_gap", 2),
-            at_most(own),
+            marked(name, policy),
+            number(policy["cost_per_day"]),
+            span(policy["ci95"]),
+            f"{policy['episodes']:,}",
+            gap_cell(policy, "certified_gap", 2),
+            at_most(policy),
         ]
-        for name, own in _ranked(result).items()
+        for name, policy in _ranked(result).items()
     ]
-    return Table(
-        ["policy", "expected cost a day", "95% interval", "episodes", "above the bound", "above the optimum"],
-        [("", rows)],
-    )
+    return Table(header, [("", rows)])
 
 
 def certificate_files(result: dict[str, Any]) -> dict[str, str | bytes]:
-    records = [{"policy": name, **own} for name, own in result["policies"].items()]
-    texts = {"json": to_json(result), "csv": records_csv(records), "md": certificate_table(result).markdown()}
+    """Returns the content of each of `FILES`, by name."""
+    records = [{"policy": name, **policy} for name, policy in result["policies"].items()]
+    markdown = certificate_table(result).markdown()
+    for warning in gap_warnings(result["policies"]):
+        markdown += f"\n{warning}\n"
     with styled():
-        return {f"certificate.{kind}": text for kind, text in texts.items()} | figure_files(
-            "certificate", _figure(result)
-        )
+        return {
+            "certificate.json": to_json(result),
+            "certificate.csv": records_csv(records),
+            "certificate.md": markdown,
+            **figure_files("certificate", _figure(result)),
+        }
 
 
 def _ranked(result: dict[str, Any]) -> dict[str, Any]:
@@ -61,45 +70,55 @@ def _ranked(result: dict[str, Any]) -> dict[str, Any]:
 
 
 def _figure(result: dict[str, Any]) -> Figure:
-    policies, bound, (blue, orange, *_) = _ranked(result), result["lower_bound_per_day"], OKABE_ITO
-    figure = Figure((7, 3 + (1 + 0.35 * len(policies)) * bool(policies)))
-    rising, *split = figure.subplots(
-        1 + bool(policies), squeeze=False, height_ratios=[2.6, 0.6 + 0.35 * len(policies)][: 1 + bool(policies)]
-    )[:, 0]
-    rising.plot(
-        result["progress"]["seconds"][1:],
-        result["progress"]["lower_bound_per_day"][1:],
-        ".-",
-        color=blue,
-        ms=3,
-        label="multistage bound",
-    )
-    rising.set(
-        title=f"{label(result['clinic']['name'])}, {RULES[result['booking']].lower()}",
-        xlabel="seconds",
-        ylabel="cost a day",
-    )
-    for axes in split:
-        foresight, (name, best) = result["perfect_information"]["cost_per_day"], next(iter(policies.items()))
-        rising.axhline(foresight, color="#222222", linestyle=":", label="perfect information")
-        rising.axhline(best["cost_per_day"], color=orange, label=marked(label(name), best))
-        low, high = min(foresight, bound), max(best["cost_per_day"], bound, foresight)
-        if high > low:
-            rising.set_ylim(low - 0.5 * (high - low), high + 0.15 * (high - low))
-        known, rows = max(bound - foresight, 0), range(len(policies))
-        costs = np.array([own["cost_per_day"] for own in policies.values()])
-        margins = [own["ci95"][1] - own["cost_per_day"] if own["ci95"] else 0 for own in policies.values()]
-        axes.barh(rows, known, 0.6, color=blue, label="foresight, at least")
-        open_part = axes.barh(
-            rows, costs - foresight - known, 0.6, known, xerr=margins, color=orange, label="may still be won"
-        )
-        axes.bar_label(open_part, [at_most(own) for own in policies.values()], padding=3, size=8)
-        axes.set_yticks(rows, [marked(label(name), own) for name, own in policies.items()])
-        axes.set(
-            xlabel="cost a day above the perfect-information bound, with 95% intervals",
-            ylim=(len(policies) - 0.5, -0.5),
-        )
-        axes.margins(x=0.18)
-        axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
-    rising.legend(loc="lower right")
+    """The bound as it rose and, below that, a bar for each policy if there are any."""
+    if not result["policies"]:
+        figure = Figure((7, 3))
+        _draw_progress(figure.subplots(), result)
+        return figure
+    bars_height = BAR_INCHES * len(result["policies"])
+    figure = Figure((7, 4 + bars_height))
+    above, below = figure.subplots(2, height_ratios=[2.6, 0.6 + bars_height])
+    _draw_progress(above, result)
+    _draw_gaps(below, result)
     return figure
+
+
+def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
+    seconds = result["progress"]["seconds"][1:]
+    bounds = result["progress"]["lower_bound_per_day"][1:]
+    axes.plot(seconds, bounds, ".-", color=BLUE, ms=3, label="multistage bound")
+    title = f"{label(result['clinic']['name'])}, {RULES[result['booking']].lower()}"
+    axes.set(title=title, xlabel="seconds", ylabel="cost a day")
+    if result["policies"]:
+        foresight = result["perfect_information"]["cost_per_day"]
+        name, best = next(iter(_ranked(result).items()))
+        axes.axhline(foresight, color="#222222", linestyle=":", label="perfect information")
+        axes.axhline(best["cost_per_day"], color=ORANGE, label=marked(label(name), best))
+        # The first rounds lie far below, and would squeeze together the three levels that matter.
+        levels = (foresight, result["lower_bound_per_day"], best["cost_per_day"])
+        extent = max(levels) - min(levels)
+        if extent > 0:
+            axes.set_ylim(min(levels) - 0.5 * extent, max(levels) + 0.15 * extent)
+    axes.legend(loc="lower right")
+
+
+def _draw_gaps(axes: Axes, result: dict[str, Any]) -> None:
+    """Each policy's cost above the perfect-information bound, split at the multistage bound."""
+    policies = _ranked(result)
+    rows = range(len(policies))
+    foresight = result["perfect_information"]["cost_per_day"]
+    value_of_foresight = max(result["lower_bound_per_day"] - foresight, 0)
+    costs = np.array([policy["cost_per_day"] for policy in policies.values()])
+    still_open = costs - foresight - value_of_foresight
+    margins = [policy["ci95"][1] - policy["cost_per_day"] if policy["ci95"] else 0 for policy in policies.values()]
+
+    axes.barh(rows, value_of_foresight, height=0.6, color=BLUE, label="foresight, at least")
+    open_bars = axes.barh(
+        rows, still_open, height=0.6, left=value_of_foresight, xerr=margins, color=ORANGE, label="may still be won"
+    )
+    axes.bar_label(open_bars, [at_most(policy) for policy in policies.values()], padding=3, size=8)
+    axes.set_yticks(rows, [marked(label(name), policy) for name, policy in policies.items()])
+    axes.set_ylim(len(policies) - 0.5, -0.5)
+    axes.set_xlabel("cost a day above the perfect-information bound, with 95% intervals")
+    axes.margins(x=0.18)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)

@@ -1,7 +1,12 @@
-"""`certify`: the multistage bound, and how far above the optimum each policy can be."""
+"""`certify`: the multistage bound, and how far above the optimum each policy can be.
+
+It raises the bound, plays the policies and the perfect-information bound on the same episodes, and gives each policy's
+gap to the higher of the two bounds.
+"""
 
 import os
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +19,34 @@ from clinic_bench.running.tasks import Bound, play_all, tasks_for
 from clinic_bench.studies.certified import certified_gap
 from clinic_bench.studies.comparison import check_episodes, with_all_slots
 from clinic_bench.studies.documents import document
-from clinic_bench.studies.expectation import expected, luck_of
+from clinic_bench.studies.expectation import Estimate, expected, luck_of
 from clinic_bench.studies.statistics import negligible_cost
-from clinic_env import Booking, Clinic, InputError, features, load_clinic
+from clinic_env import Booking, Clinic, InputError, features, load_clinic, terms_of
+from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
 from clinic_env.files.atomic import write_atomically
 from clinic_env.seeds import Seed, seed_key
-from solvers.multistage.cuts import Cuts, read_cuts
-from solvers.multistage.sddp import HANDLES, sddp
+from solvers.multistage.cuts import Cuts, Progress, read_cuts
+from solvers.multistage.scale import has_ordinary_prices, scale_of
+from solvers.multistage.sddp import HANDLES, check_budget, sddp
 
-SECONDS = 60
-EPISODES = 40_000  # of a batched policy, at most
-DECISIONS = 3e7  # on arrival, a default run answers about this many requests
-FEWER = 100  # one that plays singly, and the bound, play one episode in so many
-DEFAULT = {
+SECONDS = 60  # for the bound, by default
+DEFAULT_POLICIES = {
     "postponed": ("learned", "rolling-lp", "sddp"),
     "on_arrival": ("learned-on-arrival", "booking-limit", "policy1"),
 }
+
+# Episodes by default. The gap to the multistage bound is not paired, so a policy's cost must be known closely.
+BATCHED_EPISODES = 40_000
+SINGLE_EPISODES = 400  # of a policy that plays one episode at a time, and of the perfect-information bound
+# On arrival, a batched policy plays only as many episodes as have this many requests, but at least `LEAST_EPISODES`.
+REQUESTS = 30_000_000
+LEAST_EPISODES = 100
+# With visits, a batched policy is about ten times as slow, and a linear program at least four times.
+BATCHED_SLOWDOWN_WITH_VISITS = 10
+SINGLE_EPISODES_WITH_VISITS = 100
+BOUND_EPISODES_FACTOR = 5  # whatever is asked for, the bound plays at most this many times its default
 
 
 def certify(
@@ -51,11 +66,18 @@ def certify(
     on_note: Callable[[str], None] = lambda note: None,
     on_round: Callable[[Cuts], None] = lambda cuts: None,
 ) -> dict[str, Any]:
-    """The content of `certificate.json`. `policies` is as for `compare`, and `booking` is theirs by default.
+    """Bounds the cost of every policy without foresight, scores `policies`, and returns `certificate.json`'s content.
 
-    The bound runs for `seconds` or `iterations`, and for a minute if neither is given. `cuts` is a file that it goes on
-    from, unless `afresh`, and saves to after each round.
-    After Ctrl-C the bound so far is returned, as `interrupted`, with no policies.
+    After Ctrl-C it returns the bound so far, as `interrupted` and with no policies.
+
+    Args:
+        policies: as for `compare`, but all of one booking rule and none clairvoyant. `sddp` plays the cuts just found.
+        booking: that of the policies by default.
+        episodes: for each policy; by default as many as its speed allows.
+        seconds, iterations: the bound runs until the first of the two is spent, and for a minute if neither is given.
+        cuts: a file that the bound goes on from, unless `afresh`, and that it saves to after each round.
+        tuned, named, on_note: as for `compare`.
+        on_round: gets the cuts after each round.
     """
     notes: list[str] = []
 
@@ -64,30 +86,44 @@ def certify(
         on_note(text)
 
     seed_key(seed)
-    check_episodes(1 if episodes is None else episodes)
-    loaded, workers = load_clinic(clinic), workers or Workers()
+    if episodes is not None:
+        check_episodes(episodes)
+    if seconds is None and iterations is None:
+        seconds = SECONDS
+    check_budget(seconds, iterations)
+    workers = workers or Workers()
+    loaded = load_clinic(clinic)
     features.require(loaded, HANDLES, "the multistage bound")
     loaded = with_all_slots(loaded, None, note)
     loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
-    rule, entrants, failures, plays_cuts = _entrants(loader, policies, booking and check_booking(booking))
+    lineup = _prepare(loader, policies, booking and check_booking(booking))
+    rule = lineup.booking
+
+    path = None if cuts is None else Path(cuts)
+    start = None
+    if path is not None and path.exists() and not afresh:
+        start = _stored_cuts(path, loaded, rule, note)
+
+    def save(found: Cuts) -> None:
+        if path is not None:
+            write_atomically(path, found.to_bytes())
 
     def report(found: Cuts) -> None:
-        if cuts is not None:
-            write_atomically(Path(cuts), found.to_bytes())
+        save(found)
         on_round(found)
 
-    start = (
-        read_cuts(Path(cuts)).checked(loaded, rule) if cuts is not None and Path(cuts).exists() and not afresh else None
-    )
-    seconds = SECONDS if seconds is None and iterations is None else seconds
     found = sddp(
         loaded, rule, seconds=seconds, iterations=iterations, start=start, mapper=workers.quietly, report=report
     )
-    result: dict[str, Any] = {"perfect_information": None, "policies": {}, "interrupted": True}
+    scores: dict[str, Any] = {"perfect_information": None, "policies": {}, "interrupted": True}
     if not found.interrupted:
-        entrants |= {name: PreparedPolicy.of(Sddp(loaded, found), loaded) for name in plays_cuts}
+        if start is None:  # there may have been no round, and an earlier run's cuts must not stay
+            save(found)
+        _note_ceiling(loaded, rule, note)
+        for name in lineup.playing_new_cuts:
+            lineup.ready[name] = PreparedPolicy.of(Sddp(loaded, found), loaded)
         try:
-            result = _scores(loaded, rule, found.lower_bound_per_day, entrants, episodes, seed, workers, failures)
+            scores = _scores(loaded, lineup, found.lower_bound_per_day, episodes, seed, workers)
         except KeyboardInterrupt:
             workers.keep_parts()
     return document(
@@ -96,86 +132,120 @@ def certify(
         slots=loaded.slots_for(rule).model_dump(),
         seed=seed,
         **found.progress[-1]._asdict(),
-        progress={
-            key: list(values)
-            for key, values in zip(found.progress[-1]._fields, zip(*found.progress, strict=True), strict=True)
-        },
-        **result,
-        failures=failures,
+        progress={field: [getattr(step, field) for step in found.progress] for field in Progress._fields},
+        **scores,
+        failures=lineup.failures,
         notes=notes,
     )
 
 
-def _entrants(
-    loader: PolicyLoader, policies: Policies, booking: Booking | None
-) -> tuple[Booking, dict[str, PreparedPolicy], dict[Any, str], list[str]]:
-    """The rule, the policies that are ready, those that failed, and those that are to play the new cuts."""
-    sources = loader.sources(policies, DEFAULT[booking or "postponed"])
-    plays_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == "sddp"]
-    entrants, failures = loader.prepare(
-        {n: s for n, s in sources.items() if n not in plays_cuts}, strict=policies is not None
-    )
-    rules = {name: entrant.traits.booking for name, entrant in entrants.items()} | dict.fromkeys(
-        plays_cuts, Sddp.booking
-    )
+def _stored_cuts(path: Path, clinic: Clinic, booking: Booking, note: Callable[[str], None]) -> Cuts:
+    stored = read_cuts(path).checked(clinic, booking)
+    if stored.known_intact:
+        return stored
+    if has_ordinary_prices(terms_of(clinic, booking)):
+        note(
+            f"the stored cuts have no checksum, so their {stored.progress[-1].iterations:,} iterations are made again "
+            "before any is added; their bound stands until the new cuts reach it"
+        )
+    else:
+        note(
+            "the stored cuts are from a release whose bound could be false where prices lie this far apart; "
+            "their bound is withdrawn, and their iterations are made again before any is added"
+        )
+    return stored
+
+
+def _note_ceiling(clinic: Clinic, booking: Booking, note: Callable[[str], None]) -> None:
+    ceiling = scale_of(terms_of(clinic, booking)).ceiling
+    if ceiling is not None:
+        note(f"the multistage bound counts prices above {ceiling:.3g} as that much, which can only lower it")
+
+
+@dataclass(frozen=True)
+class _Lineup:
+    """The policies of a certificate, by name, and their booking rule."""
+
+    booking: Booking
+    ready: dict[str, PreparedPolicy]
+    playing_new_cuts: list[str]  # they can be made only once the bound has run
+    failures: dict[Any, str]
+
+
+def _prepare(loader: PolicyLoader, policies: Policies, booking: Booking | None) -> _Lineup:
+    """Loads the policies, and refuses those for which the bound does not hold."""
+    sources = loader.sources(policies, DEFAULT_POLICIES[booking or "postponed"])
+    playing_new_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == "sddp"]
+    others = {name: source for name, source in sources.items() if name not in playing_new_cuts}
+    ready, failures = loader.prepare(others, strict=policies is not None)
+
+    rules = {name: policy.traits.booking for name, policy in ready.items()}
+    rules |= dict.fromkeys(playing_new_cuts, Sddp.booking)
     rule = booking or next(iter(rules.values()), "postponed")
-    for name, own in rules.items():
-        if own != rule:
-            raise InputError(f"{name} plays {own}, and the bound is for {rule}; certify each rule on its own")
-        if name in entrants and entrants[name].traits.clairvoyant:
+    for name, own_rule in rules.items():
+        if own_rule != rule:
+            raise InputError(f"{name} plays {own_rule}, and the bound is for {rule}; certify each rule on its own")
+        if name in ready and ready[name].traits.clairvoyant:
             raise InputError(
                 f"{name} is clairvoyant, and the multistage bound holds only for policies without foresight"
             )
-    return rule, entrants, failures, plays_cuts
+    return _Lineup(rule, ready, playing_new_cuts, failures)
+
+
+def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
+    if not batched:
+        return SINGLE_EPISODES_WITH_VISITS if clinic.has_visits else SINGLE_EPISODES
+    count = BATCHED_EPISODES
+    if booking == "on_arrival":
+        requests_an_episode = clinic.days * max(sum(patients.rate for patients in clinic.outpatient), 1)
+        count = int(np.clip(REQUESTS / requests_an_episode, LEAST_EPISODES, BATCHED_EPISODES))
+    if clinic.has_visits:
+        count //= BATCHED_SLOWDOWN_WITH_VISITS
+    return count
 
 
 def _scores(
-    clinic: Clinic,
-    booking: Booking,
-    multistage: float,
-    entrants: Mapping[str, PreparedPolicy],
-    episodes: int | None,
-    seed: Seed,
-    workers: Workers,
-    failures: dict[Any, str],
+    clinic: Clinic, lineup: _Lineup, multistage: float, episodes: int | None, seed: Seed, workers: Workers
 ) -> dict[str, Any]:
-    requests = clinic.days * max(sum(patients.rate for patients in clinic.outpatient), 1)
-    many = EPISODES if booking == "postponed" else int(np.clip(DECISIONS / requests, 100, EPISODES))
-    many, few = (many // 10, EPISODES // FEWER // 4) if clinic.has_visits else (many, EPISODES // FEWER)
-    counts = {name: episodes or (many if entrant.traits.batched else few) for name, entrant in entrants.items()}
+    """Plays the policies and the perfect-information bound, and returns their part of the certificate."""
+    booking = lineup.booking
+    tasks: dict[Any, Any] = {}
+    for name, policy in lineup.ready.items():
+        count = episodes or _default_episodes(clinic, booking, policy.traits.batched)
+        tasks[name] = tasks_for(clinic, policy, count, seed, None)
     bound = Bound(booking, clinic.slots_for(booking))
-    tasks: dict[Any, Any] = {
-        name: tasks_for(clinic, entrants[name], count, seed, None) for name, count in counts.items()
-    }
-    tasks[bound] = tasks_for(clinic, bound, min(episodes or few, 5 * few), seed, None)
-    costs = {
-        key: played.per_day for key, played in play_all(tasks, workers, f"playing {clinic.name}", failures).items()
-    }
+    bound_default = _default_episodes(clinic, booking, batched=False)
+    bound_count = min(episodes or bound_default, BOUND_EPISODES_FACTOR * bound_default)
+    tasks[bound] = tasks_for(clinic, bound, bound_count, seed, None)
 
-    # Each cost is estimated on its own, and again from its differences to the one that is known best.
+    played = play_all(tasks, workers, f"playing {clinic.name}", lineup.failures)
+    costs = {key: result.per_day for key, result in played.items()}
     luck = luck_of(clinic, booking, max(map(len, costs.values())), seed)
-    alone = {key: expected(values, luck) for key, values in costs.items()}
-    best = min(alone, key=lambda key: (-len(costs[key]), alone[key].error or 0))
-    estimates = {
-        key: min(
-            [
-                alone[key],
-                *([expected(values, luck, (costs[best], alone[best]))] if len(values) < len(costs[best]) else []),
-            ],
-            key=lambda e: e.error or 0,
-        )
-        for key, values in costs.items()
-    }
+    estimates = _expected_costs(costs, luck)
 
-    def entry(key: Any) -> dict[str, Any]:
+    def cost_fields(key: Any) -> dict[str, Any]:
         own = estimates[key]
         return {"cost_per_day": own.mean, "ci95": own.ci95, "standard_error": own.error, "episodes": len(costs[key])}
 
     negligible = negligible_cost(clinic, booking)
-    scored = {
-        name: {"slots": entrant.slots.model_dump(), **entrant.marks, **entry(name)}
-        | certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
-        for name, entrant in entrants.items()
-        if name in costs
-    }
-    return {"perfect_information": entry(bound), "policies": scored, "interrupted": False}
+    scored = {}
+    for name, policy in lineup.ready.items():
+        if name in costs:  # else it failed
+            gap = certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
+            scored[name] = {"slots": policy.slots.model_dump(), **policy.marks, **cost_fields(name), **gap}
+    return {"perfect_information": cost_fields(bound), "policies": scored, "interrupted": False}
+
+
+def _expected_costs(costs: Mapping[Any, Floats], luck: Floats) -> dict[Any, Estimate]:
+    """Each expected cost, from its own episodes or, if that is surer, from its difference to the best known one."""
+
+    def error(estimate: Estimate) -> float:
+        return estimate.error or 0.0
+
+    estimates = {key: expected(values, luck) for key, values in costs.items()}
+    best_known = min(costs, key=lambda key: (-len(costs[key]), error(estimates[key])))
+    anchor = (costs[best_known], estimates[best_known])
+    for key, values in costs.items():
+        if len(values) < len(costs[best_known]):
+            estimates[key] = min(estimates[key], expected(values, luck, anchor), key=error)
+    return estimates

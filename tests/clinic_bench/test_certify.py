@@ -1,8 +1,10 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,8 @@ from clinic_bench.studies.expectation import expected, luck_of
 from clinic_env import load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
 from solvers import optimum, read_cuts
+from solvers.multistage import shipped
+from solvers.multistage.cuts import Cuts, Progress
 from solvers.multistage.shipped import CUTS, shipped_certificate, shipped_file
 
 from cases import heed_ctrl_c, posix_only, random_clinic
@@ -131,3 +135,73 @@ def test_a_comparison_certifies_on_a_preset_alone_and_claims_no_more_than_its_in
     assert "certified_gap" not in summary["policies"]["policy2"]
     assert at_most({"certified_gap_ci95": [0.0011, 0.0031]}) == "at most 0.4%"
     assert not compare(load_clinic("tiny", {"capacity": 7}), ["random"], 2).summary()["lower_bound_per_day"]
+
+
+QUICK = ["--episodes", 10, "--jobs", 1]
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("certify tiny --seconds inf", "would never end"),
+        ("certify tiny --seconds nan", "--seconds"),
+        ("certify tiny --seconds -inf", "--seconds"),
+        ("certify tiny --iterations inf", "--iterations"),
+        (f"certify tiny --episodes {10**30}", "episodes"),
+        ("solve tiny --tolerance nan", "tolerance"),
+        (f"solve tiny --scenarios {10**30}", "at most"),
+        (f"solve tiny --replications {10**12}", "at most"),
+        (f"solve tiny --evaluation-scenarios {10**12}", "at most"),
+    ],
+)
+def test_a_number_that_cannot_work_is_refused_by_name(clinic_command, command, message):
+    assert message in clinic_command(*command.split(), "--jobs", 1, code=2).stderr
+
+
+@pytest.mark.parametrize("seconds", ["inf", "1e308"])
+def test_endless_seconds_leave_the_end_to_the_iterations(clinic_command, seconds):
+    arguments = ["--policies", "random", "--seconds", seconds, "--iterations", 2, "--json", *QUICK]
+    assert json.loads(clinic_command("certify", "tiny", *arguments).stdout)["iterations"] == 2
+
+
+def test_starting_afresh_with_no_iterations_drops_the_other_rules_cuts(tmp_path):
+    certify("tiny", ["random"], episodes=10, iterations=2, cuts=tmp_path / CUTS)
+    certify("tiny", ["policy1"], episodes=10, iterations=0, cuts=tmp_path / CUTS, afresh=True)
+    left = read_cuts(tmp_path / CUTS)
+    assert (left.booking, left.lower_bound_per_day) == ("on_arrival", 0)
+
+
+@pytest.mark.slow
+def test_an_edited_certificate_is_not_believed(clinic_command):
+    arguments = ["certify", "tiny", "--policies", "random", "--out", "a", "--json", *QUICK]
+    first = json.loads(clinic_command(*arguments, "--iterations", 4).stdout)
+    Path("a/certificate.json").write_text(json.dumps(first | {"lower_bound_per_day": 99}))
+    again = json.loads(clinic_command(*arguments, "--iterations", 0).stdout)
+    assert again["lower_bound_per_day"] == first["lower_bound_per_day"]
+
+
+def test_a_shipped_certificate_claims_no_more_than_its_cuts(tmp_path, monkeypatch):
+    shutil.copytree(shipped.FOLDER / "tiny", tmp_path / "tiny")
+    monkeypatch.setattr(shipped, "FOLDER", tmp_path)
+    path = shipped_file(TINY, "postponed", shipped.CERTIFICATE)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"lower_bound_per_day": 99}))
+    assert 3.7 < shipped_certificate(TINY, "postponed")["lower_bound_per_day"] < optimum(TINY).cost_per_day
+
+
+@pytest.mark.slow
+def test_a_policy_below_the_bound_gets_no_gap_but_a_warning(clinic_command, monkeypatch):
+    def false_bound(clinic, booking, **_):
+        return replace(Cuts.none(clinic, booking), progress=(Progress(1, 1.0, 99.0),))
+
+    monkeypatch.setattr("clinic_bench.studies.certificate.sddp", false_bound)
+    printed = clinic_command("certify", "tiny", "--policies", "random", "--out", "a", *QUICK).stdout
+    for text in (printed, Path("a/certificate.md").read_text()):
+        assert "Either the bound or the policy is at fault" in text
+    assert json.loads(Path("a/certificate.json").read_text())["policies"]["random"]["certified_gap"] is None
+
+
+def test_a_slack_clinic_gets_no_gap(clinic_command):
+    arguments = ["--set", "capacity=16", "--set", "emergency.rate=0", "--set", "inpatient.rate=0", "--iterations", 4]
+    printed = clinic_command("certify", "tiny", "--policies", "random", *arguments, *QUICK).stdout
+    assert "too slack to rank policies" in printed
+    assert "at most" not in printed
