@@ -49,9 +49,11 @@ def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict
     elif isinstance(source, Mapping):
         data = copy.deepcopy(dict(source))
         origin = "clinic"
-    else:
+    elif isinstance(source, str | os.PathLike):
         data = _read(source)
         origin = str(source)
+    else:
+        raise InputError(f"a clinic is a preset's name, a file's path, a dictionary or a Clinic, not {source!r:.60}")
     if changes:
         origin += f" (after changing {', '.join(changes)})"
     for key, value in changes.items():

@@ -1,6 +1,7 @@
 """What all envs share, single or vector: the clinic and its changes, the ledger, forks and the spec."""
 
 import copy
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
@@ -127,8 +128,8 @@ class SharedEnv(ABC):
     def _take_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ("clinic",)) -> None:
         for key in options:
             if key not in known + WRAPPERS_OPTIONS:
-                raise InputError(f"reset: unknown option '{key}'; {suggest(str(key), known)}")
-        if "clinic" in options:
+                warnings.warn(f"reset: unknown option '{key}' is ignored; {suggest(str(key), known)}", stacklevel=2)
+        if options.get("clinic") is not None:
             clinic = load_clinic(options["clinic"])
             if clinic != self.clinic:
                 self._change_to(clinic, self._demand)

@@ -2,7 +2,7 @@
 
 They give the results of Gymnasium's `SyncVectorEnv` over the single env, in each `autoreset_mode`, and with
 `max_episode_steps` as its `TimeLimit`. `reset(seed=s)` gives env i the seed s + i. With `keep_ledger`, `ledger` holds
-the finished days of the present episodes.
+the finished days of the present episodes. They take `disable_env_checker`, and run no env checker whatever it says.
 """
 
 from typing import Any
@@ -50,6 +50,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         details: bool = False,
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        disable_env_checker: bool | None = None,
     ) -> None:
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")

@@ -164,7 +164,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         chosen = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not chosen.any():
             raise InputError(f"reset_mask needs {self.num_envs} booleans, of which at least one is true")
-        if not chosen.all() and ("clinic" in options or not self._started):
+        if not chosen.all() and (options.get("clinic") is not None or not self._started):
             raise InputError("the first reset, and one that changes the clinic, must reset all envs")
         return chosen
 

@@ -8,6 +8,7 @@ import numpy as np
 from clinic_env.arrays import Floats
 from clinic_env.clinic import Slots
 from clinic_env.clinic.terms import Terms
+from clinic_env.errors import InputError
 from clinic_env.simulation.totals import Counts, Totals
 
 
@@ -54,9 +55,15 @@ class Ledger:
         booked: Counts,
         referred: Counts,
         held: Counts,
-        overtime: Counts,
+        overtime: Counts | None = None,
     ) -> "Ledger":
-        """The ledger of a program's solutions, in which the expected share leaves or fails to come."""
+        """The ledger of a program's solutions, in which the expected share leaves or fails to come.
+
+        The arrays are (episode, day, ...), as the ledger's own. `overtime` is the outpatients' overtime in slots, which
+        only a clinic with overbooking needs.
+        """
+        if overtime is None and terms.clinic.overbooking:
+            raise InputError(f"clinic '{terms.clinic.name}' has overbooking, so its ledger needs the flows' overtime")
         episodes, days = demand.shape[:2]
         ledger = cls(terms, slots, np.zeros((episodes, days, terms.columns.width)))
         entering = np.zeros(held.shape)
@@ -70,7 +77,8 @@ class Ledger:
         ledger["released"][...] = released
         ledger["unbooked"][...] = np.maximum(room.free[tomorrows] + released - filled, 0)
         ledger["idle"][...] = np.maximum(room.regular[tomorrows] + released - filled, 0)
-        ledger["outpatient_overtime"][...] = overtime
+        if overtime is not None:
+            ledger["outpatient_overtime"][...] = overtime
         ledger["left"][...] = entering * (1 - terms.stay)
         ledger["referred"][...] = referred
         ledger["held"][...] = held

@@ -1,0 +1,44 @@
+"""What programs written for earlier releases do with the envs, and mistakes that must not pass in silence."""
+
+
+import gymnasium
+import numpy as np
+import pytest
+
+from baselines import Policy1
+from clinic_env import InputError, Ledger, load_clinic, run_episodes, terms_of
+
+DAY, REQUEST = "ClinicDay-v0", "ClinicRequest-v0"
+every_env = pytest.mark.parametrize("env_id", [DAY, REQUEST])
+every_maker = pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+
+
+@every_env
+@every_maker
+def test_an_unknown_reset_option_is_ignored_with_a_warning(make, env_id):
+    expected, _ = make(env_id).reset(seed=0)
+    with pytest.warns(UserWarning, match="unknown option 'clinc' is ignored; did you mean 'clinic'"):
+        observation, _ = make(env_id).reset(seed=0, options={"clinc": "balanced"})
+    np.testing.assert_equal(observation, expected)
+
+
+@every_env
+@every_maker
+def test_the_clinic_none_keeps_the_clinic_and_a_number_is_refused(make, env_id):
+    env = make(env_id, clinic="tiny", disable_env_checker=True)
+    env.reset(options={"clinic": None})
+    assert env.unwrapped.clinic.name == "tiny"
+    with pytest.raises(InputError, match=r"a clinic is a preset's name, .* not 42"):
+        env.reset(options={"clinic": 42})
+
+
+def test_a_ledger_from_flows_needs_overtime_only_with_overbooking():
+    def ledger_of(clinic):
+        played = run_episodes(clinic, Policy1(clinic), 2)
+        flows = [played[name] for name in ("arrived", "booked", "referred", "held")]
+        return played, Ledger.from_flows(terms_of(clinic, "on_arrival"), played.slots, *flows)
+
+    played, rebuilt = ledger_of(load_clinic("tiny"))
+    assert rebuilt.costs == pytest.approx(played.costs)
+    with pytest.raises(InputError, match="needs the flows' overtime"):
+        ledger_of(load_clinic("tiny", {"overbooking": {"slots": 1, "overtime_cost": 1.0}}))
