@@ -122,6 +122,8 @@ def standard_normal(key: Key, counter: int) -> float:
 @compiled
 def gamma(shape: float, key: Key) -> float:
     """A gamma number of scale 1, by Marsaglia and Tsang's method (2000). Near shapes give near numbers."""
+    if not 0.0 < shape < math.inf:  # the loop below would never accept a draw, and nothing could interrupt it
+        return shape
     boost = 1.0
     if shape < 1.0:  # the method needs a shape from 1 up, and this factor takes the result back
         boost = uniform(key, 0) ** (1.0 / shape)

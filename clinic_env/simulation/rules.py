@@ -11,6 +11,8 @@ from clinic_env.engine.types import FREE, REGULAR, SLOTS, TAKEN, Rules, Visits
 from clinic_env.simulation.spaces import queue_scale, work_scale
 
 LEAVING_TABLE_ROWS = 1024  # shared among the cohorts; a larger cohort than its table holds is drawn more slowly
+# A visit's time with less spread than this equals its mean to the last digit, and the variance could round to 0.
+NEGLIGIBLE_SPREAD = 1e-20
 
 
 def rules_of(clinic: Clinic, booking: Booking) -> Rules:
@@ -48,6 +50,7 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
 def visits_of(terms: Terms) -> Visits:
     """What a booking takes under these terms, for `most_that_fit`, `take_slots` and `visit_part`."""
     overbooking = terms.clinic.overbooking
+    spread = float(overbooking.duration_spread) if overbooking else 0.0
     stages = terms.shape[1]
     slots_by_class = terms.visit.sum(axis=1)
     extra_cost_per_slot = terms.prices.extra[0].T / slots_by_class.repeat(stages)[:, None]  # (cohort, lead day)
@@ -56,7 +59,7 @@ def visits_of(terms: Terms) -> Visits:
         stages=stages,
         overbooks=overbooking is not None,
         uneven=bool((slots_by_class > 1).any()),
-        spread=float(overbooking.duration_spread) if overbooking else 0.0,
+        spread=spread if spread >= NEGLIGIBLE_SPREAD else 0.0,
         last_day=terms.last_day,
         slots=terms.visit.copy(),
         part_days=np.where(terms.can_start[: len(terms.part_days), None], terms.part_days, -1),

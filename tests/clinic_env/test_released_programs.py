@@ -42,3 +42,15 @@ def test_a_ledger_from_flows_needs_overtime_only_with_overbooking():
     assert rebuilt.costs == pytest.approx(played.costs)
     with pytest.raises(InputError, match="needs the flows' overtime"):
         ledger_of(load_clinic("tiny", {"overbooking": {"slots": 1, "overtime_cost": 1.0}}))
+
+
+@pytest.mark.parametrize("tiny", [1e-19, 1e-160, 1e-200, 5e-324])
+def test_a_vanishing_spread_plays_as_no_spread(tiny):
+    def costs(spread):
+        overbooking = {"slots": 2, "overtime_cost": 3.0, "duration_spread": spread}
+        clinic = load_clinic("tiny", {"overbooking": overbooking, "drift": {"spread": spread, "persistence": 0.5}})
+        ledger = run_episodes(clinic, Policy1(clinic), 3)
+        assert ledger["outpatient_overtime"].sum() > 0
+        return ledger.costs
+
+    assert costs(tiny) == pytest.approx(costs(0.0))
