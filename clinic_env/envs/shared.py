@@ -19,7 +19,7 @@ from clinic_env.demand.paths import Demand
 from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
 from clinic_env.envs.ledger_sums import LedgerSums, WeightsOf
-from clinic_env.envs.spec import storable
+from clinic_env.envs.spec import storable, warn_of_another_clinic
 from clinic_env.errors import InputError, suggest
 from clinic_env.seeds import Seed
 from clinic_env.simulation.fork import forked
@@ -32,10 +32,34 @@ RENDER_MODES = ["ansi", "rgb_array"]
 WRAPPERS_OPTIONS = ("minari_autoseed",)  # reset options that are meant for a wrapper, which hands them down
 
 
+class _MadeWith:
+    """An argument that an env reads only when it is made. Assigning to it stores the value, and warns."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type) -> Any:
+        if env is None:
+            return self
+        if self._name not in vars(env):
+            raise AttributeError(f"'{owner.__name__}' object has no attribute '{self._name}'")
+        return vars(env)[self._name]
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if hasattr(env, "simulation"):
+            warnings.warn(
+                f"assigning an env's {self._name} has no effect on it; make another env with {self._name}=...",
+                stacklevel=2,
+            )
+        vars(env)[self._name] = value
+
+
 class SharedEnv(ABC):
     """An env is a thin layer over its `simulation`, which it replaces when it changes to another clinic."""
 
     simulation: Any
+    demand = _MadeWith()
+    details = _MadeWith()
     changed_clinic = False  # whether it has ever played another clinic than its first
     _rescaling: Floats32 | None = None  # turns the simulation's observations into ones at the first clinic's scale
     _spec: EnvSpec | None = None
@@ -49,6 +73,8 @@ class SharedEnv(ABC):
         self.render_mode = render_mode
         self._booking = check_booking(booking)
         self._demand = demand
+        vars(self).setdefault("demand", demand)
+        vars(self).setdefault("details", details)
         self._summed: list[WeightsOf] = [detail_weights] if details else []
         self.scale_of = load_clinic(clinic)  # the first clinic, whose scale the observations keep
         self.simulation = self._simulate(self.scale_of, as_demand(demand, self.scale_of))
@@ -95,6 +121,8 @@ class SharedEnv(ABC):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            warn_of_another_clinic(spec, self.scale_of)
         self._spec = None if spec is None else storable(spec)
 
     @property

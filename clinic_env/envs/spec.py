@@ -1,6 +1,7 @@
-"""Specs that can be written as JSON, as Minari does, whatever form the clinic was given in."""
+"""An env's spec: that its id names the right clinic, and that it can be written as JSON, as Minari does."""
 
 import os
+import warnings
 from dataclasses import fields, replace
 from enum import Enum
 from typing import Any
@@ -8,8 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from clinic_env.clinic import Clinic
-from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.clinic import BOOKINGS, Clinic
+from clinic_env.clinic.differences import differences
+from clinic_env.clinic.reading import PRESETS, clinic_to_dict, load_clinic
 from clinic_env.demand.paths import Replay
 
 
@@ -18,6 +20,19 @@ class _Storable(EnvSpec):
 
     def to_json(self) -> str:
         return EnvSpec.to_json(replace(self, kwargs={key: _plain(value) for key, value in self.kwargs.items()}))
+
+
+def warn_of_another_clinic(spec: EnvSpec, clinic: Clinic) -> None:
+    """A preset's id that is given another clinic would label its results wrongly."""
+    kind, _, preset = spec.name.partition("-")
+    if kind not in ("ClinicDay", "ClinicRequest") or preset not in PRESETS:
+        return
+    if any(differences(clinic, load_clinic(preset), booking) for booking in BOOKINGS):
+        warnings.warn(
+            f"{spec.id} names the preset '{preset}', but it was given another clinic, which it plays; "
+            f"use {kind}-v0 for that",
+            stacklevel=2,
+        )
 
 
 def storable(spec: EnvSpec) -> EnvSpec:

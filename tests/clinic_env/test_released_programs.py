@@ -1,5 +1,6 @@
 """What programs written for earlier releases do with the envs, and mistakes that must not pass in silence."""
 
+import warnings
 
 import gymnasium
 import numpy as np
@@ -54,3 +55,29 @@ def test_a_vanishing_spread_plays_as_no_spread(tiny):
         return ledger.costs
 
     assert costs(tiny) == pytest.approx(costs(0.0))
+
+
+@every_maker
+@pytest.mark.parametrize("other", ["tiny", load_clinic("paper", {"days": 5})])
+def test_a_presets_id_with_another_clinic_warns_and_plays_that_clinic(make, other):
+    with pytest.warns(UserWarning, match="ClinicDay-paper-v0 names the preset 'paper', but it was given another"):
+        env = make("ClinicDay-paper-v0", clinic=other)
+    assert env.unwrapped.clinic == load_clinic(other)
+
+
+@every_maker
+def test_a_presets_id_with_its_own_clinic_does_not_warn(make):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        make("ClinicRequest-tiny-v0")
+        make("ClinicRequest-tiny-v0", clinic=load_clinic("tiny", {"name": "mine"}))
+
+
+@every_env
+@every_maker
+@pytest.mark.parametrize("name", ["demand", "details"])
+def test_assigning_what_an_env_was_made_with_warns(make, env_id, name):
+    env = make(env_id).unwrapped
+    with pytest.warns(UserWarning, match=f"assigning an env's {name} has no effect"):
+        setattr(env, name, True)
+    assert getattr(env, name) is True
