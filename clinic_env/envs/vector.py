@@ -20,6 +20,7 @@ from clinic_env.demand.paths import Demand
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
 from clinic_env.envs.day import ClinicDayEnv
+from clinic_env.envs.lane import DayLaneEnv, RequestLaneEnv
 from clinic_env.envs.request import SIMULATIONS, ClinicRequestEnv, no_answer
 from clinic_env.envs.shared import Observations
 from clinic_env.envs.vector_base import ClinicVectorEnv, Masks
@@ -36,6 +37,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
     """The vector env of `ClinicDay-v0`, on `threads` threads. All envs end together, and are reset together."""
 
     single = ClinicDayEnv
+    lane_env = DayLaneEnv
     simulation: DaySimulation
 
     def __init__(
@@ -99,6 +101,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
     """The vector env of `ClinicRequest-v0`. Its envs end at different steps."""
 
     single = ClinicRequestEnv
+    lane_env = RequestLaneEnv
     simulation: RequestSimulation | TurnSimulation
 
     def __init__(

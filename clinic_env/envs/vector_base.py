@@ -3,6 +3,7 @@
 import copy
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from clinic_env.clinic import Booking
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
+from clinic_env.envs.lane import LaneEnv
 from clinic_env.envs.ledger_sums import WeightsOf
 from clinic_env.envs.shared import RENDER_MODES, Observations, SharedEnv
 from clinic_env.envs.single_base import ClinicEnv
@@ -34,6 +36,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
     single: type[ClinicEnv]
+    lane_env: type[LaneEnv]
 
     def __init__(
         self,
@@ -58,6 +61,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self.step_sums: dict[WeightsOf, Floats] = {}
         # These arrays are replaced and never written to, so copies may share them, and they may be read-only.
         self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)
+        self._seeds = self._seed_keys.astype(object)  # as each env was given it, or a random number
         self._episodes = np.full(num_envs, -1)  # each env's number within its seed
         self._steps = np.zeros(num_envs, np.int64)  # in each env's episode; counted only under a time limit
         self._needs_reset: Flags | None = None  # None if no env does
@@ -81,15 +85,18 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
             seed = range(first_seed, first_seed + self.num_envs)
         if seed is not None and len(seed) != self.num_envs:
             raise InputError(f"{len(seed)} seeds were given for {self.num_envs} envs")
+        seeds = self._seeds.copy()
         seed_keys = self._seed_keys.copy()
         episodes = self._episodes.copy()
         for lane, own_seed in enumerate(() if seed is None else seed):
             if own_seed is not None and chosen[lane]:
+                seeds[lane] = seed_number(own_seed)
                 seed_keys[lane] = seed_key(own_seed)
                 episodes[lane] = -1
         self._take_options(options or {}, known=("clinic", "reset_mask"))
 
         VectorEnv.reset(self, seed=first_seed)
+        self._seeds = seeds
         self._seed_keys = seed_keys
         self._episodes = episodes
         observations, masks = self._restart(chosen)
@@ -132,30 +139,50 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         """Each env's picture or text."""
         return self.call("render") if self.render_mode else None
 
+    @cached_property
+    def envs(self) -> list[Any]:
+        """Each env as a single env. They are views, which show and change what this vector env plays."""
+        return [self.lane_env(self, lane) for lane in range(self.num_envs)]
+
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """An attribute of each env, or a method's result. It runs on copies, so it can change nothing."""
-        if name in ("reset", "step", "close", "measure"):
-            raise InputError(f'the native vector env cannot call {name} in each env; pass vectorization_mode="sync"')
-        env: Any = self.single(clinic=self.scale_of, booking=self.booking, render_mode=self.render_mode)  # type: ignore[call-arg]
-        env.observation_space = self.single_observation_space
-        env._started = self._started
-        results = []
-        for lane in range(self.num_envs):
-            env.simulation = copy.copy(self.simulation.view(lane))
-            env._playing = self._needs_reset is None or not self._needs_reset[lane]
-            value = getattr(env, name)
-            results.append(value(*args, **kwargs) if callable(value) else value)
-        return tuple(results)
+        """An attribute of each env or, if it is a method, what it returns for these arguments."""
+        values = [getattr(env, name) for env in self.envs]
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """An attribute of each env."""
         return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each env, to one value or to each of a list's."""
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"{len(values)} values were given for {self.num_envs} envs")
+        for env, value in zip(self.envs, values, strict=True):
+            setattr(env, name, value)
+
+    def _start_first_episodes_unseen(self) -> None:
+        """Let one env be reset before the others are. Their first reset still starts their first episodes."""
+        episodes = self._episodes
+        self.reset()
+        self._episodes = episodes
+
+    def _note_step_of(self, lane: int, terminated: bool) -> bool:
+        """Count a step that one env took alone, and return whether its time limit is reached."""
+        is_that_env = np.arange(self.num_envs) == lane
+        self._steps = np.where(is_that_env, self._steps + 1, self._steps)
+        truncated = self.max_episode_steps is not None and bool(self._steps[lane] >= self.max_episode_steps)
+        if terminated or truncated:
+            self._needs_reset = is_that_env if self._needs_reset is None else self._needs_reset | is_that_env
+        return truncated
 
     def _set_observation_space(self, space: Box) -> None:
         self.single_observation_space = space
         self.observation_space = batch_space(space, self.num_envs)
 
     def _reseed(self, seed: Seed) -> None:
+        vars(self).pop("envs", None)  # they are views of the original
         self.action_space = copy.deepcopy(self.action_space)
         self.single_action_space = copy.deepcopy(self.single_action_space)
         self._seed_keys = episode_keys(seed_key(seed_for("forking", seed, 1)), np.arange(self.num_envs))

@@ -1,5 +1,6 @@
 """What programs written for earlier releases do with the envs, and mistakes that must not pass in silence."""
 
+import copy
 import warnings
 
 import gymnasium
@@ -81,3 +82,55 @@ def test_assigning_what_an_env_was_made_with_warns(make, env_id, name):
     with pytest.warns(UserWarning, match=f"assigning an env's {name} has no effect"):
         setattr(env, name, True)
     assert getattr(env, name) is True
+
+
+def native_and_sync(**options):
+    """The first release gave `SyncVectorEnv` for the request env."""
+    modes = ("vector_entry_point", "sync")
+    return [gymnasium.make_vec(REQUEST, 3, vectorization_mode=mode, clinic="tiny", **options) for mode in modes]
+
+
+@pytest.mark.parametrize("booking", ["on_arrival", "postponed"])
+def test_the_request_envs_of_a_vector_env_behave_as_those_of_sync(booking):
+    def program(envs):
+        seen = [envs.call("reset", seed=4), envs.reset(seed=7), envs.get_attr("np_random_seed")]
+        first = envs.envs[0].unwrapped
+        for step in range(150):
+            seen.append(envs.step(np.array([1, 0, 2])))
+            seen.append([first.action_masks(), first.state.free_slots, first.ledger.rows])
+            if step == 5:
+                seen += [envs.envs[1].step(1), envs.envs[2].reset(seed=9), envs.get_attr("np_random_seed")]
+            if step == 20:
+                seen.append(envs.call("reset"))
+        envs.set_attr("label", ["a", "b", "c"])
+        envs.set_attr("weight", 2)
+        return [*seen, envs.get_attr("label"), envs.envs[2].get_wrapper_attr("weight")]
+
+    native, sync = native_and_sync(booking=booking)
+    np.testing.assert_equal(program(native), program(sync))
+
+
+def test_each_envs_spec_makes_that_env():
+    native, sync = native_and_sync(max_episode_steps=9)
+    for ours, theirs in zip(native.get_attr("spec"), sync.get_attr("spec"), strict=True):
+        assert (ours.id, ours.kwargs, ours.max_episode_steps) == (theirs.id, theirs.kwargs, 9)
+        assert gymnasium.make(ours).unwrapped.clinic.name == "tiny"
+
+
+def test_the_envs_of_a_copy_or_a_fork_are_its_own():
+    envs, _ = native_and_sync()
+    envs.reset(seed=0)
+    free = envs.envs[0].state.free_slots
+    for other in (copy.deepcopy(envs), envs.fork(1)):
+        other.envs[0].step(1)
+        assert other.envs[0].state.free_slots.sum() == free.sum() - 1
+    envs.envs[0].fork(1).step(1)
+    np.testing.assert_equal(envs.envs[0].state.free_slots, free)
+
+
+def test_one_daily_env_cannot_be_stepped_or_reset_alone():
+    envs = gymnasium.make_vec(DAY, 2)
+    envs.reset(seed=0)
+    for call in (envs.envs[0].reset, lambda: envs.envs[0].step(envs.single_action_space.sample())):
+        with pytest.raises(InputError, match='vectorization_mode="sync"'):
+            call()
