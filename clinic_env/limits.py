@@ -14,6 +14,7 @@ PRICE = 1e9
 CELLS = 5_000_000  # days x classes x queue days x lead days: the bookings of one episode
 SPREAD = 2_000_000  # the standard deviations of all streams and weekdays, added up; it sizes the sampling tables
 BATCH_CELLS = 500_000_000  # whole numbers held by one simulation or one sample of demand
+BATCH_BYTES = 2_000_000_000  # a batch that needs more gets a warning, or an error if the process cannot hold it
 CLINIC_FILE_BYTES = 10_000_000
 
 # Demand files

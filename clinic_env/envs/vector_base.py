@@ -14,16 +14,22 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Flags, Floats, Ints
-from clinic_env.clinic import Booking
-from clinic_env.clinic.reading import ClinicSource
+from clinic_env.clinic import Booking, Clinic, check_booking
+from clinic_env.clinic.reading import ClinicSource, load_clinic
+from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
-from clinic_env.envs.lane import LaneEnv
+from clinic_env.envs.lane import LaneEnv, RequestLaneEnv
 from clinic_env.envs.ledger_sums import WeightsOf
 from clinic_env.envs.shared import RENDER_MODES, Observations, SharedEnv
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError, suggest
 from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key, seed_number
+from clinic_env.simulation.base import check_size
+from clinic_env.simulation.spaces import action_size, fields_of
+
+# For each env's entry of an observation or an action: the bounds of its space, and its copies within a step.
+BYTES_AN_ENTRY = 24
 
 Masks = NDArray[np.int8] | None
 
@@ -57,6 +63,8 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._keep_ledger = keep_ledger or render_mode is not None
+        clinic = load_clinic(clinic)
+        self._check_size(clinic, check_booking(booking))
         super().__init__(clinic, booking, demand, render_mode, details)
         self.step_sums: dict[WeightsOf, Floats] = {}
         # These arrays are replaced and never written to, so copies may share them, and they may be read-only.
@@ -176,6 +184,12 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         if terminated or truncated:
             self._needs_reset = is_that_env if self._needs_reset is None else self._needs_reset | is_that_env
         return truncated
+
+    def _check_size(self, clinic: Clinic, booking: Booking) -> None:
+        """In a clinic with many lead days, the spaces and the arrays of a step need more memory than the lanes."""
+        per_request = self.lane_env is RequestLaneEnv
+        entries = len(fields_of(clinic, booking, per_request).scale) + action_size(clinic, booking)
+        check_size(terms_of(clinic, booking), self.num_envs, self._keep_ledger, BYTES_AN_ENTRY * entries)
 
     def _set_observation_space(self, space: Box) -> None:
         self.single_observation_space = space

@@ -21,9 +21,11 @@ from clinic_env.engine.requests import policy_keys
 from clinic_env.engine.types import BEFORE_TODAY, DAY, EXPECTED, RECENT_UNIT, STATUS_SIZE, WITH_TODAY, Lanes
 from clinic_env.errors import InputError
 from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.memory import check_memory
 from clinic_env.simulation.rules import rules_of
 from clinic_env.simulation.spaces import Fields, shows_work
 
+DEMAND_CELLS = 10_000_000  # counts of demand that are drawn at once, so that a reset needs little more memory
 Pick = Callable[[NDArray[Any]], Any]  # takes what a policy is shown out of an array with a lane axis
 
 
@@ -42,6 +44,7 @@ class Simulation:
         self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
         self.terms = terms_of(clinic, booking)
         self.rules = rules_of(clinic, booking)
+        check_size(self.terms, size, keep_ledger)
         self.lanes = _empty_lanes(self.terms, size, keep_ledger)
         # Each variant has machine code of its own, which `direct` picks by this name.
         self.variant = "visits" if clinic.has_visits else "one slot"
@@ -75,7 +78,14 @@ class Simulation:
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
         """Give the chosen lanes the random streams and the demand of the episodes with these keys and numbers."""
         self.lanes.key[chosen] = keys
-        self.set_demand(paths_of(self.clinic, keys, numbers, self.demand), chosen)
+        at_once = max(DEMAND_CELLS // self.lanes.demand[0].size, 1)
+        if len(keys) <= at_once:
+            self.set_demand(paths_of(self.clinic, keys, numbers, self.demand), chosen)
+            return
+        lanes = np.arange(self.size)[chosen]
+        for first in range(0, len(keys), at_once):
+            part = slice(first, first + at_once)
+            self.set_demand(paths_of(self.clinic, keys[part], numbers[part], self.demand), lanes[part])
 
     def set_demand(self, paths: Paths, chosen: Ints | slice, prior: Any = 1.0) -> None:
         """Give the chosen lanes this demand. With drift, `prior` is the level that is expected before the first day."""
@@ -124,6 +134,13 @@ def only_lane(batch: NDArray[Any]) -> Any:
     return batch[0].copy() if batch.ndim > 1 else batch[0].item()
 
 
+def check_size(terms: Terms, size: int, keep_ledger: bool, bytes_beside: int = 0) -> None:
+    """Refuse a batch that is too large. `bytes_beside` is what the caller needs for each lane, besides the lane."""
+    lane = _empty_lanes(terms, 1, keep_ledger)
+    check_batch(size, lane.rows.size + lane.demand.size + lane.due.size)
+    check_memory(size, sum(array.nbytes for array in lane) + bytes_beside)
+
+
 def _empty_lanes(terms: Terms, size: int, keep_ledger: bool) -> Lanes:
     clinic = terms.clinic
     classes, stages, lead_days = terms.shape
@@ -132,7 +149,6 @@ def _empty_lanes(terms: Terms, size: int, keep_ledger: bool) -> Lanes:
     recent_days = clinic.days + 1 if clinic.drift else 0
     absent_days = terms.window if shows_work(terms) else 0
     due_days = lead_days if shows_work(terms) else 0
-    check_batch(size, kept_days * width + clinic.days * len(clinic.streams) + due_days * terms.no_show.size)
     return Lanes(
         key=np.zeros(size, Key),
         demand=np.zeros((size, clinic.days, len(clinic.streams)), np.int32),

@@ -14,10 +14,11 @@ from clinic_env.demand.paths import Demand, check_batch
 from clinic_env.engine.types import DAY
 from clinic_env.errors import InputError
 from clinic_env.seeds import Seed, episode_keys, seed_key
-from clinic_env.simulation.base import Simulation
+from clinic_env.simulation.base import Simulation, check_size
 from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.feasibility import as_actions
 from clinic_env.simulation.ledger import Ledger, ledger_cells
+from clinic_env.simulation.memory import check_memory
 from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of
 from clinic_env.simulation.requests import RequestSimulation
 
@@ -58,7 +59,14 @@ def run_episodes(
     listed = range(episodes) if isinstance(episodes, int | np.integer) else episodes
     if not len(listed):
         raise InputError("at least one episode is needed")
-    check_batch(len(listed), ledger_cells(terms_of(played, traits.booking)))
+    terms = terms_of(played, traits.booking)
+    check_batch(len(listed), ledger_cells(terms))
+    # The ledger is a copy of the lanes' rows, or is joined from such copies.
+    bytes_a_count = 8 if played.overbooking else 4
+    if traits.batched:
+        check_size(terms, len(listed), keep_ledger=True, bytes_beside=bytes_a_count * ledger_cells(terms))
+    else:
+        check_memory(len(listed), 2 * bytes_a_count * ledger_cells(terms))
     numbers = np.asarray(listed, dtype=np.int64)
     keys = episode_keys(seed_key(seed), numbers)
 

@@ -1,6 +1,8 @@
 """What programs written for earlier releases do with the envs, and mistakes that must not pass in silence."""
 
 import copy
+import subprocess
+import sys
 import warnings
 
 import gymnasium
@@ -8,7 +10,8 @@ import numpy as np
 import pytest
 
 from baselines import Policy1
-from clinic_env import InputError, Ledger, load_clinic, run_episodes, terms_of
+from clinic_env import InputError, Ledger, limits, load_clinic, run_episodes, sample_demand, terms_of
+from clinic_env.simulation import memory
 
 DAY, REQUEST = "ClinicDay-v0", "ClinicRequest-v0"
 every_env = pytest.mark.parametrize("env_id", [DAY, REQUEST])
@@ -134,3 +137,49 @@ def test_one_daily_env_cannot_be_stepped_or_reset_alone():
     for call in (envs.envs[0].reset, lambda: envs.envs[0].step(envs.single_action_space.sample())):
         with pytest.raises(InputError, match='vectorization_mode="sync"'):
             call()
+
+
+def test_a_large_batch_warns_and_one_that_the_process_cannot_hold_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "BATCH_BYTES", 10_000)
+    tiny = load_clinic("tiny")
+    for start in (lambda: gymnasium.make_vec(DAY, 500, clinic=tiny), lambda: run_episodes(tiny, Policy1(tiny), 500)):
+        monkeypatch.setattr(memory, "usable_bytes", lambda: 1e9)
+        with pytest.warns(UserWarning, match="500 episodes of this clinic at once need about"):
+            start()
+        monkeypatch.setattr(memory, "usable_bytes", lambda: 20_000)
+        with pytest.raises(InputError, match="that this process has; take fewer at a time"):
+            start()
+
+
+def test_demand_that_is_drawn_in_parts_is_the_same(monkeypatch):
+    monkeypatch.setattr("clinic_env.simulation.base.DEMAND_CELLS", 500)
+    clinic = load_clinic("drifting")
+    arrived = run_episodes(clinic, Policy1(clinic), 5)["arrived"]
+    np.testing.assert_equal(arrived, sample_demand(clinic, 5))
+
+
+WITHIN_4_GB = """
+import resource, sys, warnings, gymnasium
+from clinic_env import InputError, load_clinic
+warnings.simplefilter("ignore")
+resource.setrlimit(resource.RLIMIT_AS, (4_000_000_000, 4_000_000_000))
+days, lead_days, envs = map(int, sys.argv[1:])
+patients = {"name": "a", "rate": 0.5, "on_arrival": {"refer_cost": 5.0, "book_cost": [0.0] * lead_days}}
+slots = {"postponed": {"inpatient": 0, "emergency": 0}}
+clinic = load_clinic({"days": days, "capacity": 1, "outpatient": [patients], "slots": slots})
+try:
+    env = gymnasium.make_vec("ClinicDay-v0", envs, clinic=clinic)
+    env.reset(seed=0)
+    env.step(env.action_space.sample())
+    print("played")
+except InputError:
+    print("refused")
+"""
+
+
+@pytest.mark.full
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+@pytest.mark.parametrize(("sizes", "outcome"), [((20_000, 2, 8_300), "played"), ((2, 1_000, 400_000), "refused")])
+def test_a_batch_never_exhausts_4_gb(sizes, outcome):
+    printed = subprocess.check_output([sys.executable, "-c", WITHIN_4_GB, *map(str, sizes)], text=True)
+    assert printed.strip() == outcome
