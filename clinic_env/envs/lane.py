@@ -89,11 +89,11 @@ class LaneEnv:
         return env.fork(seed)
 
 
-class DayLaneEnv(LaneEnv, ClinicDayEnv):  # type: ignore[misc]
+class DayLaneEnv(LaneEnv, ClinicDayEnv):  # type: ignore[misc, override]
     """The daily envs are always on the same day, so one cannot be stepped or reset alone."""
 
 
-class RequestLaneEnv(LaneEnv, ClinicRequestEnv):  # type: ignore[misc]
+class RequestLaneEnv(LaneEnv, ClinicRequestEnv):  # type: ignore[misc, override]
     """It can also be stepped alone."""
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:

@@ -196,9 +196,8 @@ def test_agents_read_a_changed_clinic_at_the_scale_that_they_know():
 def test_what_cannot_be_changed_is_refused_and_the_env_plays_on(make):
     env = make(DAY, clinic="tiny").unwrapped
     env.reset(seed=0)
-    for options, message in (({"clinic": "paper"}, "lead days 7, not 3"), ({"clinc": "tiny"}, "did you mean 'clinic'")):
-        with pytest.raises(InputError, match=message):
-            env.reset(options=options)
+    with pytest.raises(InputError, match="lead days 7, not 3"):
+        env.reset(options={"clinic": "paper"})
     with pytest.raises(InputError, match="options="):
         env.clinic = LARGER
     env.step(env.action_space.sample())

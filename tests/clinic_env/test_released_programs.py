@@ -51,10 +51,16 @@ def test_a_ledger_from_flows_needs_overtime_only_with_overbooking():
 
 @pytest.mark.parametrize("tiny", [1e-19, 1e-160, 1e-200, 5e-324])
 def test_a_vanishing_spread_plays_as_no_spread(tiny):
+    class FillEveryDay:
+        booking = "on_arrival"
+
+        def act(self, state):
+            return next((day for day, free in enumerate(state.free_slots, 1) if free), 0)
+
     def costs(spread):
         overbooking = {"slots": 2, "overtime_cost": 3.0, "duration_spread": spread}
         clinic = load_clinic("tiny", {"overbooking": overbooking, "drift": {"spread": spread, "persistence": 0.5}})
-        ledger = run_episodes(clinic, Policy1(clinic), 3)
+        ledger = run_episodes(clinic, FillEveryDay(), 3)
         assert ledger["outpatient_overtime"].sum() > 0
         return ledger.costs
 
