@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,13 @@ from rich.text import Text
 from clinic_env.files.text import printable
 
 PIPE_WIDTH = 200  # letters in a line, where no terminal says
+
+
+def _greek_name(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+    return name.capitalize() if letter.isupper() else name
+
+
 _LATEX = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -25,18 +33,33 @@ _LATEX = {
     "[": "{[}",  # after a row's end, [ and * would be read as that command's options
     "*": "{*}",
     "±": r"$\pm$",
+    "`": r"\`{}",
+    '"': r'\texttt{"}',
     **{letter: "\\" + letter for letter in "&%$#_{}"},
+}
+# pdflatex stops at a Greek letter, as in TD(λ). It has commands for these capitals, and the others look Latin.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_LATEX |= {letter: rf"$\{_greek_name(letter)}$" for letter in _GREEK}
+# Not every Markdown lets a backslash escape these, but all of them read HTML's entities.
+_MARKDOWN = {
+    "&": "&amp;",
+    "<": "&lt;",
+    ">": "&gt;",
+    "~": "&#126;",
+    "$": "&#36;",
+    **{letter: "\\" + letter for letter in "\\`*_[]{}|"},
 }
 
 
 def markdown_text(text: str) -> str:
     """`text` on one line, escaped so that Markdown shows it as it is."""
-    return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", printable(text))
+    return "".join(_MARKDOWN.get(letter, letter) for letter in printable(text))
 
 
 def latex_text(text: str) -> str:
     """`text` on one line, escaped so that LaTeX shows it as it is."""
-    return "".join(_LATEX.get(letter, letter) for letter in printable(text))
+    escaped = "".join(_LATEX.get(letter, letter) for letter in printable(text))
+    return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
 @dataclass(frozen=True)

@@ -200,6 +200,6 @@ def test_a_users_names_stay_text_in_every_file(tmp_path, capsys):
         assert cells
         assert all(cell.startswith("'=") for cell in cells)
     assert r"\$\textbackslash{}bad\_\{\textbar{}" in (tmp_path / "classes.tex").read_text()
-    assert r"\<script" in (tmp_path / "classes.md").read_text()
+    assert "&lt;script" in (tmp_path / "classes.md").read_text()
     tables.main_table(summary).show()
     assert r"\x1b[2J[/b]" in capsys.readouterr().out
