@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from clinic_bench.cli.command import LINE_WIDTH, say, show
-from clinic_bench.cli.options import Folder, Force, Json, Presets, WorkerOptions, parse_presets
+from clinic_bench.cli.options import Folder, Force, Json, Presets, WorkerOptions, parse_policies, parse_presets
 
 if TYPE_CHECKING:
     from clinic_bench.studies.entries import About
@@ -27,6 +27,9 @@ def benchmark(
     episodes: Annotated[
         int | None, typer.Option(min=2, metavar="N", help="At most this many test episodes; the protocol's by default.")
     ] = None,
+    rivals: Annotated[
+        str | None, typer.Option(metavar="A,NAME=B+C", help="Further methods to play and to show beside yours.")
+    ] = None,
     authors: Annotated[str | None, typer.Option(metavar="TEXT", help="For the entry.")] = None,
     description: Annotated[str | None, typer.Option(metavar="TEXT", help="The method, in your own words.")] = None,
     training_budget: Annotated[
@@ -41,8 +44,15 @@ def benchmark(
     from clinic_bench.presenting import output
     from clinic_bench.presenting import suite as pages
     from clinic_bench.studies import suite
+    from clinic_bench.studies.suite_results import suite_results
+    from clinic_env import InputError
 
-    method, sources = _parse_method(policies)
+    methods = _parse_methods(policies)
+    if len(methods) != 1:
+        raise InputError(
+            f"--policies {policies}: name one method, as in NAME=A+B+C for its seeds; others go in --rivals"
+        )
+    ((method, sources),) = methods.items()
     about = _about(method=method, authors=authors, description=description, training_budget=training_budget)
     names = parse_presets(presets)
     command = ["clinic", "benchmark", "--policies", policies, "--presets", ",".join(names)]
@@ -50,8 +60,9 @@ def benchmark(
         command += ["--episodes", str(episodes)]
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
         pages.check_agents_folder(out)
-        attempts = suite.play_suite(method, sources, names, episodes, workers, say)
-        result = suite.suite_results(method, attempts)
+        wanted = suite.Suite(method, sources, names, episodes, _parse_methods(rivals))
+        attempts = suite.play_suite(wanted, workers, say)
+        result = suite_results(method, attempts)
         entry = suite.entry_of(about, attempts, shlex.join(command))
         pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
 
@@ -69,14 +80,17 @@ def benchmark(
     say(f"wrote {out / 'paper.tex'}, {out / 'entry.json'} and the files beside them")
 
 
-def _parse_method(text: str) -> tuple[str, list[str]]:
+def _parse_methods(text: str | None) -> dict[str, list[str]]:
+    """Each method's name, and the sources of its seeds."""
     from clinic_bench.running.methods import parse_policy
     from clinic_env import InputError
 
-    if "," in text:
-        raise InputError(f"--policies {text}: an entry is one method; join its seeds with +, as in NAME=A+B+C")
-    name, sources = parse_policy(text)
-    return name, [sources] if isinstance(sources, str) else sources
+    methods = {}
+    for name, sources in map(parse_policy, parse_policies(text) or ()):
+        if name in methods:
+            raise InputError(f"the name '{name}' is given to two policies")
+        methods[name] = [sources] if isinstance(sources, str) else sources
+    return methods
 
 
 def _about(**fields: Any) -> "About":

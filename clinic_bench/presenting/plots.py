@@ -24,6 +24,8 @@ ON_ARRIVAL_POLICIES = (
 )
 POLICY_COLOURS = {
     "sddp": "#882255",
+    "evolved": "#6A3D9A",
+    "evolved-on-arrival": "#EE7733",
     **dict(zip(POSTPONED_POLICIES, OKABE_ITO, strict=True)),
     **dict(zip(ON_ARRIVAL_POLICIES, TOL_MUTED, strict=False)),
 }

@@ -1,6 +1,8 @@
 """Statistics over several presets, after Agarwal et al. (2021), "Deep RL at the Edge of the Statistical Precipice".
 
-A run is one training seed on one preset. Its score is the bound over its cost, so 1 is the best there can be.
+A run is one training seed on one preset. Its score is a yardstick's cost over its own, so higher is better.
+The yardstick is the bound, where the clinic has one.
+
 The stratified bootstrap draws each preset's runs again, as theirs does. We differ in two ways:
 
 - It draws the episodes again too, the same ones for every method. Otherwise a rule with no seeds would seem exact.
@@ -84,18 +86,24 @@ class Bootstrap:
 
 
 def bootstrap(
-    costs: Mapping[str, Sequence[Costs]], bounds: Sequence[Floats], draws: int = DRAWS, seed: int = 0
+    costs: Mapping[str, Sequence[Costs]], yardsticks: Sequence[Costs], draws: int = DRAWS, seed: int = 0
 ) -> dict[str, Bootstrap]:
-    """Each method's `Bootstrap`, from its costs on each preset and each preset's bound by episode."""
+    """Each method's `Bootstrap`, from its costs on each preset and each preset's yardstick."""
     rng = np.random.default_rng(seed)
     scores: dict[str, list[Floats]] = {name: [] for name in costs}
-    for preset, bound in enumerate(bounds):
-        lengths = [by_preset[preset].episodes for by_preset in costs.values()]
-        as_played = np.ones((1, len(bound)))
-        counts = np.vstack([as_played, _episode_counts([*lengths, len(bound)], draws, rng)])
+    for preset, yardstick in enumerate(yardsticks):
+        lengths = [yardstick.episodes, yardstick.scale, *(by_preset[preset].episodes for by_preset in costs.values())]
+        as_played = np.ones((1, yardstick.scale))
+        counts = np.vstack([as_played, _episode_counts(lengths, draws, rng)])
+        par = _drawn_costs(yardstick, counts).mean(axis=1, keepdims=True)
         for name, by_preset in costs.items():
-            scores[name].append(_scores(by_preset[preset], bound, counts))
+            cost = _drawn_costs(by_preset[preset], counts)
+            scores[name].append(np.divide(par, cost, out=np.ones(cost.shape), where=cost > 0))
     stacked = {name: np.stack(by_preset, axis=-1) for name, by_preset in scores.items()}
+    # The IQM drops a whole number of runs at each end. So that it drops as many for a rule as for a learner, a rule
+    # counts as that many equal runs.
+    most_seeds = max(each.shape[1] for each in stacked.values())
+    stacked |= {name: np.repeat(each, most_seeds, axis=1) for name, each in stacked.items() if each.shape[1] == 1}
     return {name: Bootstrap.of(each[0], each[1:], rng) for name, each in stacked.items()}
 
 
@@ -105,18 +113,16 @@ def _episode_counts(lengths: Sequence[int], draws: int, rng: np.random.Generator
     return np.hstack([rng.multinomial(size, np.full(size, 1 / size), draws) for size in sizes])
 
 
-def _scores(costs: Costs, bound: Floats, counts: Floats) -> Floats:
-    """(draw, seed): the bound over the cost on the common scale, with each episode counted as often as it is drawn."""
+def _drawn_costs(costs: Costs, counts: Floats) -> Floats:
+    """(draw, seed): the cost on the common scale, with each episode counted as often as it is drawn."""
 
     def drawn_mean(values: Floats) -> Floats:
         episodes = values.shape[-1]
         return counts[:, :episodes] @ np.atleast_2d(values).T / episodes
 
     if costs.reference is None:
-        cost = drawn_mean(costs.by_seed)
-    else:
-        cost = drawn_mean(costs.reference) + drawn_mean(costs.by_seed - costs.reference[: costs.episodes])
-    return np.divide(drawn_mean(bound), cost, out=np.ones(cost.shape), where=cost > 0)
+        return drawn_mean(costs.by_seed)
+    return drawn_mean(costs.reference) + drawn_mean(costs.by_seed - costs.reference[: costs.episodes])
 
 
 def _widening(scores: Floats, on_other_episodes: Floats) -> float:

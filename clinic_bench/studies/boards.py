@@ -25,6 +25,7 @@ Board = dict[str, Any]
 RIVALS = {"postponed": ("rolling-lp", "lookahead", "sddp"), "on_arrival": ("booking-limit", "bid-price")}
 EXACT = {"postponed": "optimal", "on_arrival": "optimal-on-arrival"}
 LEARNED = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
+EVOLVED = {"postponed": "evolved", "on_arrival": "evolved-on-arrival"}
 DEEP = {"postponed": "ppo", "on_arrival": "maskable-ppo"}
 SOLVED = {"solved": 0.02, "close": 0.05}  # the most that some policy is certified above the optimum
 BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's keys that are split so
@@ -46,13 +47,20 @@ def board_of(played: PlayedBoard) -> Board:
     """A preset's part of `leaderboard.json`: like a summary without its long lists, and with times and training."""
     clinic = played.clinic
     scoring = played.scoring()
-    scored = {name: scoring.scored(row) for name, row in scoring.rows.items()}
+    scored = scoring.scored_rows()
     bounds = scoring.rule_bounds()
     policies = {}
     for name, policy in played.policies.items():
         others = {other: row for other, row in scored.items() if other != name}
         policies[name] = _without_lists(scored[name]) | {"against": against_rivals(scored[name], others, clinic.days)}
         policies[name] |= policy.times
+        method = with_all_seeds(name, scoring.rows, clinic.days)
+        if "seeds" in method:
+            policies[name]["all_seeds"] = {
+                "seeds": len(method["seeds"]),
+                "cost_per_day": method["cost_per_day"],
+                "against": against_rivals(method, others, clinic.days),
+            }
         if policy.training:
             policies[name]["training"] = policy.training
     played_with = sorted({each.versions["clinic-env"] for each in played.policies.values()})
@@ -66,6 +74,15 @@ def board_of(played: PlayedBoard) -> Board:
         "runs": dict.fromkeys(bounds, run),
         "best": {rule: _best_with_ties(scored, rule, clinic.days) for rule in bounds},
     }
+
+
+def with_all_seeds(name: str, rows: Mapping[str, Row], days: int) -> Row:
+    """The row `name` or, for an agent that has other seeds among `rows`, the method that they make up together."""
+    other_seeds = [row for row in rows.values() if row.get("other_seed_of") == name]
+    if not other_seeds:
+        return rows[name]
+    method = rows[name] | {"seeds": [rows[name], *other_seeds]}
+    return method | {"cost_per_day": Costs.of(method, days).mean}
 
 
 def against_rivals(row: Row, others: Mapping[str, Row], days: int) -> dict[str, Any]:

@@ -74,7 +74,7 @@ class Comparison:
         rows = {name: outcome.row() for name, outcome in self.outcomes.items()} | self.published_rows
         bounds = self.published_bounds | {bound: statistics_of(results) for bound, results in self.bounds.items()}
         scoring = Scoring(self.clinic, self.episodes, bounds, rows, certifiable=self.demand == "sampled")
-        policies = {name: scoring.scored(row) for name, row in rows.items()}
+        policies = scoring.scored_rows()
         return document(
             clinic=clinic_to_dict(self.clinic),
             seed=self.seed,

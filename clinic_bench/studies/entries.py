@@ -16,6 +16,7 @@ ENTRY = "entry.json"
 AGENTS = "agents"  # beside it, with a method's saved agents as PRESET/1, PRESET/2, ...
 MAX_BYTES = 20_000_000
 MAX_SEEDS = 100
+MARKS = ("trained_elsewhere", "untuned", "sampled")  # of a row, which its entry keeps
 LEAST_EPISODES = 2  # an interval needs them
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=100)]
@@ -91,6 +92,7 @@ class Entry(About):
                 raise ValueError(f"unknown preset {preset!r:.60}; {suggest(preset, PRESETS)}")
             if changed := differences(result.clinic, load_clinic(preset), self.booking):
                 raise ValueError(f"its clinic differs from the preset '{preset}' in {some(changed, 3)}")
+            result.clinic.with_slots(self.booking, result.slots)  # refuses more than the clinic has
             if result.episodes > protocol_episodes(preset):
                 raise ValueError(f"it has more episodes on '{preset}' than the protocol's {protocol_episodes(preset)}")
         return self

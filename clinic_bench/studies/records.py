@@ -141,7 +141,7 @@ def _beside_published(path: Path, preset: str, row: Row) -> Row:
         raise InputError(
             f"{path}: on '{preset}' its whole interval lies below a lower bound, so it or the bound is at fault"
         )
-    ours = {name: scoring.scored(each) for name, each in scoring.rows.items()}
+    ours = scoring.scored_rows()
     best = best_of(ours, row["booking"])
     scored["against"] = against_rivals(row, ours, days)
     scored["against_best"] = {"against": best, **costs.minus(Costs.of(ours[best], days))}

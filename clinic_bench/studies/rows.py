@@ -6,7 +6,7 @@ from a file are scored alike.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any
 
@@ -124,6 +124,10 @@ class Scoring:
             }
         return scored
 
+    def scored_rows(self) -> dict[str, Row]:
+        """Each of the table's own rows, `scored`."""
+        return {name: self.scored(row) for name, row in self.rows.items()}
+
     def rule_bounds(self) -> dict[Booking, Row]:
         """Each rule's bound at the clinic's own slots."""
         return {
@@ -170,11 +174,16 @@ class Scoring:
         gap = costs.gap(bound, statistics.negligible_cost(self.clinic, row["booking"]))
         return {"bound_cost_per_day": float(bound[: costs.scale].mean()), **gap.fields()}
 
+    @cached_property
+    def _certificates(self) -> dict[Booking, Any]:
+        """For each rule under which the clinic is a preset, the shipped certificate, or None if it has none."""
+        rules = [booking for booking in BOOKINGS if not nearest_presets(self.clinic, booking)[0][1]]
+        return {booking: shipped_certificate(self.clinic, booking) for booking in rules if self.certifiable}
+
     def _certified_gap(self, row: Row, costs: Costs) -> Row:
         booking = row["booking"]
-        _, differs_from_preset = nearest_presets(self.clinic, booking)[0]
         bound = self.rule_bounds().get(booking)
-        if row["clairvoyant"] or differs_from_preset or bound is None or not self.certifiable:
+        if row["clairvoyant"] or bound is None or booking not in self._certificates:
             return {}
-        certificate = shipped_certificate(self.clinic, booking)
-        return by_shipped(certificate, costs, self._per_day(bound), statistics.negligible_cost(self.clinic, booking))
+        negligible = statistics.negligible_cost(self.clinic, booking)
+        return by_shipped(self._certificates[booking], costs, self._per_day(bound), negligible)

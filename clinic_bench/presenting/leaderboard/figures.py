@@ -11,7 +11,7 @@ from matplotlib.ticker import NullLocator, PercentFormatter
 from clinic_bench.presenting.labels import RULES
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours
 from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.studies.boards import DEEP, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
 from clinic_bench.studies.rows import ranked
 
 # The ends of the axis of certified gaps. A policy beyond one stands at it.
@@ -27,10 +27,10 @@ def standing(boards: dict[str, Board]) -> Figure:
     """A panel for each rule, and a row for each preset. Circles learn, and diamonds are classical rivals."""
     figure = Figure((9.5, 2 + 0.42 * len(boards)))
     for booking, axes in zip(RULES, figure.subplots(1, 2, sharey=True), strict=True):
-        shown = (LEARNED[booking], DEEP[booking], *RIVALS[booking])
+        shown = (LEARNED[booking], EVOLVED[booking], DEEP[booking], *RIVALS[booking])
         legend = {}
         for place, name in enumerate(shown):
-            offset = 0.12 * (place - (len(shown) - 1) / 2)  # so that policies that tie do not hide each other
+            offset = 0.11 * (place - (len(shown) - 1) / 2)  # so that policies that tie do not hide each other
             style = RIVAL_STYLE if name in RIVALS[booking] else LEARNER_STYLE
             for row, board in enumerate(boards.values()):
                 policies = ranked(board["policies"], booking)

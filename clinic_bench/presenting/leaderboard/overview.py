@@ -9,7 +9,7 @@ from clinic_bench.presenting.labels import RULES, TERMS
 from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
 from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.tables import Table, outcome
-from clinic_bench.studies.boards import DEEP, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
 from clinic_bench.studies.records import Listing
 from clinic_env import PRESETS
 
@@ -42,7 +42,8 @@ Written by `clinic leaderboard`. {terms}
   `maskable-ppo`.
 - Costs are a day's. Slow policies play fewer episodes, so their costs and gaps are put on the
   [common scale](../../docs/benchmark.md#rows-with-fewer-episodes) through a paired difference.
-- An agent without a seed in its name is the shipped one, chosen among three in validation. Each learner's
+- An agent without a seed in its name is the shipped one, chosen among three in validation. Each preset's page also
+  pairs the mean of all three with the rivals. Each learner's
   [tuning budget](../../docs/training.md#tuning-budgets) is stated with its settings.
 - Times are processor time, for one episode at a time and, where a policy can, for a batch of up to 1,000.
 
@@ -51,6 +52,7 @@ Written by `clinic leaderboard`. {terms}
 ![Learning curves](curves.png)
 """
 HOW_TO_ENTER = "[CONTRIBUTING.md](../../CONTRIBUTING.md#sending-an-entry) says how to send one.\n"
+AGENT_COLUMNS = {"learned": LEARNED, "evolved": EVOLVED, "deep RL": DEEP}
 FINE_SHARE = 0.001  # a difference below this gets a second decimal
 
 
@@ -75,11 +77,11 @@ def standings(boards: dict[str, Board]) -> Table:
     for preset, board in boards.items():
         for booking, policies in by_rule(board):
             rival = next(name for name in policies if name in RIVALS[booking])
-            agents = [_against(board["policies"], kinds[booking], rival) for kinds in (LEARNED, DEEP)]
+            agents = [_against(board["policies"], kinds[booking], rival) for kinds in AGENT_COLUMNS.values()]
             episodes = f"{policies[rival]['episodes']:,}"
             rows.setdefault(booking, []).append([preset, *_status(policies), rival, episodes, *agents])
     columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "episodes"]
-    columns += ["learned", "deep RL"]
+    columns += AGENT_COLUMNS
     return Table(columns, [(RULES[booking], rows[booking]) for booking in RULES if booking in rows])
 
 

@@ -9,7 +9,7 @@ from clinic_bench.presenting.leaderboard.entries import record_sentence, results
 from clinic_bench.presenting.report.findings import abandonment_warning, by_rule, common_scale_note
 from clinic_bench.presenting.report.tables import bound_rows
 from clinic_bench.presenting.tables import Table, markdown_text, number, percent, span, verdict
-from clinic_bench.studies.boards import LEARNED, Board, first_rival
+from clinic_bench.studies.boards import EVOLVED, LEARNED, Board, first_rival
 from clinic_bench.studies.records import Listing
 
 COST_COLUMNS = (
@@ -57,13 +57,14 @@ def _describe_run(run: dict[str, Any]) -> str:
 
 def _agents_against_rivals(board: Board) -> Table:
     policies = board["policies"]
-    rows = [
-        [agent, rival, f"{min(policies[agent]['episodes'], policies[rival]['episodes']):,}", verdict(difference)]
-        for agent in LEARNED.values()
-        if agent in policies
-        for rival, difference in policies[agent]["against"].items()
-    ]
-    return Table(["agent", "rival", "episodes", "its cost minus the rival's"], [("", rows)])
+    rows = []
+    for agent in (agents[rule] for rule in RULES for agents in (LEARNED, EVOLVED) if agents[rule] in policies):
+        of_all_seeds = policies[agent].get("all_seeds", {}).get("against", {})
+        for rival, difference in policies[agent]["against"].items():
+            episodes = min(policies[agent]["episodes"], policies[rival]["episodes"])
+            rows.append([agent, rival, f"{episodes:,}", verdict(difference), verdict(of_all_seeds.get(rival))])
+    columns = ["agent", "rival", "episodes", "its cost minus the rival's", "the same for the mean of all its seeds"]
+    return Table(columns, [("", rows)])
 
 
 def _costs(board: Board) -> Table:

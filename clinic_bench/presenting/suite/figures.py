@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
-from clinic_bench.presenting.suite.tables import METRIC_NAMES, shown_name
+from clinic_bench.presenting.suite.tables import METRIC_NAMES, figures_on, shown_name
 from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.suite import EITHER_RULE
+from clinic_bench.studies.suite_results import EITHER_RULE
 from clinic_env.files.text import printable
 
 WIDTH = 7.0  # inches
@@ -24,12 +24,12 @@ LINE_HEIGHT = 0.2  # inches
 def by_preset(result: dict[str, Any]) -> Figure:
     """A panel for each preset, with each method's cost and the bound."""
     names = [result["method"], *result["baselines"]]
-    columns = min(len(result["presets"]), PANELS_A_ROW)
-    rows = ceil(len(result["presets"]) / columns)
+    rows = ceil(len(result["presets"]) / PANELS_A_ROW)
+    columns = ceil(len(result["presets"]) / rows)
     figure = Figure((WIDTH, 0.3 + rows * (0.65 + 0.2 * len(names))))
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     for axes, (preset, own) in zip(panels, result["presets"].items(), strict=False):
-        figures = {result["method"]: own["method"]} | own["baselines"]
+        figures = figures_on(result, preset)
         _dots(axes, result, names, {name: (each["cost_per_day"], each["ci95"]) for name, each in figures.items()})
         axes.axvline(own["bound_cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.set_title(preset)
@@ -60,11 +60,15 @@ def profile(result: dict[str, Any]) -> Figure:
     thresholds = np.array(result["profile_thresholds"])
     colour = _colours(result)
     for name, each in result["profiles"].items():
-        width = 2.2 if name == result["method"] else 1.2
-        axes.plot(thresholds, each["value"], color=colour[name], linewidth=width, label=_name(result, name))
+        style: Any = {"linewidth": 2.2, "zorder": 3} if name == result["method"] else {"linewidth": 1.2}
+        axes.plot(thresholds, each["value"], color=colour[name], label=_name(result, name), **style)
         axes.fill_between(thresholds, *each["ci95"], color=colour[name], alpha=0.12, linewidth=0)
     lowest = min(np.min(scores) for scores in result["scores"].values())
-    axes.set(xlim=(max(lowest - 0.1, 0), 1), xlabel="score: the bound over the cost", ylabel="runs that score more")
+    axes.set(
+        xlim=(max(lowest - 0.1, 0), thresholds[-1]),
+        xlabel="score: the bound over the cost",
+        ylabel="runs that score more",
+    )
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
     axes.grid()
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -3,33 +3,34 @@
 from typing import Any
 
 from clinic_bench.presenting.gaps import fault_warnings, gap_cell
-from clinic_bench.presenting.labels import RULES, marks_of
+from clinic_bench.presenting.labels import MARKS, RULES, marked
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
 from clinic_bench.studies.protocol import TRAINING_SEEDS, protocol_episodes
-from clinic_bench.studies.suite import EITHER_RULE, MARKS
+from clinic_bench.studies.suite_results import EITHER_RULE
 
 METRIC_NAMES = {"iqm": "IQM", "mean": "mean", "median": "median"}
 
 
 def costs(result: dict[str, Any]) -> tuple[Table, str]:
     """Each method's cost a day on each preset."""
+    names = [result["method"], *result["baselines"]]
     rows = []
     for preset, own in result["presets"].items():
-        figures = [own["method"], *(own["baselines"].get(name) for name in result["baselines"])]
-        cells = [_cost_cell(each, own["episodes"]) for each in figures]
+        cells = [_cost_cell(figures_on(result, preset).get(name), own["episodes"]) for name in names]
         rows.append([preset, f"{own['episodes']:,}", *cells, number(own["bound_cost_per_day"])])
     sentences = [
         f"Cost a day on clinic-env {result['versions']['clinic-env']}, {RULES[result['booking']].lower()}, "
         "on the same test episodes.",
         "Margins are 95% intervals over episodes and training seeds.",
-        _seeds_sentence(result),
         "The bound knows all demand in advance.",
     ]
+    if seeds := _seed_counts(result):
+        sentences.append(f"Training seeds: {seeds}.")
     if any(cell.endswith("*") for row in rows for cell in row):
         sentences.append("A star marks a policy that played fewer episodes: its cost comes from a paired difference.")
     if EITHER_RULE in result["baselines"]:
         sentences.append(f"The {EITHER_RULE} is booking-limit or, with visits, bid-price.")
-    table = Table(["preset", "episodes", method_label(result), *result["baselines"], "bound"], [("", rows)])
+    table = Table(["preset", "episodes", *(shown_name(result, name) for name in names), "bound"], [("", rows)])
     return table, " ".join([*sentences, *_faults(result)])
 
 
@@ -46,9 +47,10 @@ def differences(result: dict[str, Any]) -> tuple[Table, str]:
             row += [against, verdict(difference)]
         rows.append([*row, gap_cell(method), percent(method["abandonment"])])
     caption = (
-        f"The cost a day of {method_label(result)} minus that of the protocol's reference, and of the best published "
-        "policy without foresight, with paired 95% intervals. A number in brackets counts the paired episodes, where "
-        "they are fewer. The gap is to the perfect-information bound. Gave up is a share of the outpatient requests."
+        f"The cost a day of {shown_name(result, result['method'])} minus that of the protocol's reference, and of our "
+        "best policy without foresight, with paired 95% intervals. A number in brackets counts the paired episodes, "
+        "where they are fewer. The gap is to the perfect-information bound. "
+        "Gave up is a share of the outpatient requests."
     )
     return Table(["preset", "reference", "difference", "best", "difference", "gap", "gave up"], [("", rows)]), caption
 
@@ -67,23 +69,23 @@ def aggregates(result: dict[str, Any]) -> tuple[Table, str]:
         "widened for few seeds."
     )
     if left_out := [name for name in result["baselines"] if name not in result["aggregates"]]:
-        caption += f" Not published on all of these presets: {', '.join(left_out)}."
+        caption += f" Left out, as they lack some of these presets or seeds: {', '.join(left_out)}."
     return Table(["method", *METRIC_NAMES.values(), "probability of improvement"], [("", rows)]), caption
 
 
 TABLES = {"costs": costs, "differences": differences, "aggregates": aggregates}
 
 
-def method_label(result: dict[str, Any]) -> str:
-    """The method's name, with every mark that it has on some preset."""
-    rows = [own["method"] for own in result["presets"].values()]
-    marks = marks_of({mark: any(row[mark] for row in rows) for mark in ("clairvoyant", *MARKS)})
-    return f"{result['method']} ({', '.join(marks)})" if marks else str(result["method"])
+def figures_on(result: dict[str, Any], preset: str) -> dict[str, dict[str, Any]]:
+    """The figures of the method and of each baseline on one preset, by name."""
+    own = result["presets"][preset]
+    return {result["method"]: own["method"], **own["baselines"]}
 
 
 def shown_name(result: dict[str, Any], name: str) -> str:
-    """A baseline's name as it is, and the method's with its marks."""
-    return method_label(result) if name == result["method"] else name
+    """The name of the method or a baseline, with every mark that it has on some preset."""
+    rows = [figures_on(result, preset).get(name, {}) for preset in result["presets"]]
+    return marked(name, {mark: any(row.get(mark) for row in rows) for mark in MARKS})
 
 
 def cautions(result: dict[str, Any]) -> list[str]:
@@ -91,7 +93,7 @@ def cautions(result: dict[str, Any]) -> list[str]:
     found = _faults(result)
     if short := [preset for preset, own in result["presets"].items() if own["episodes"] < protocol_episodes(preset)]:
         found.append(f"There are fewer episodes than the protocol asks for on {', '.join(short)}.")
-    seeds = len(result["scores"][result["method"]])
+    seeds = min(own["method"]["seeds"] for own in result["presets"].values())
     if seeds < TRAINING_SEEDS:
         found.append(f"If {result['method']} learns, the protocol asks for {TRAINING_SEEDS} seeds; it has {seeds}.")
     return found
@@ -101,11 +103,13 @@ def _faults(result: dict[str, Any]) -> list[str]:
     return fault_warnings({f"{result['method']} on {name}": own["method"] for name, own in result["presets"].items()})
 
 
-def _seeds_sentence(result: dict[str, Any]) -> str:
-    seeds: dict[str, int] = {}
-    for own in result["presets"].values():
-        seeds |= {name: each["seeds"] for name, each in ({result["method"]: own["method"]} | own["baselines"]).items()}
-    return f"Seeds: {', '.join(f'{name} {count}' for name, count in seeds.items() if count > 1)}."
+def _seed_counts(result: dict[str, Any]) -> str:
+    """Each learner with its number of seeds, or the least of them if the presets differ."""
+    counts: dict[str, list[int]] = {}
+    for preset in result["presets"]:
+        for name, figures in figures_on(result, preset).items():
+            counts.setdefault(name, []).append(figures["seeds"])
+    return ", ".join(f"{name} {min(each)}" for name, each in counts.items() if max(each) > 1)
 
 
 def _cost_cell(figures: dict[str, Any] | None, episodes: int) -> str:
