@@ -32,12 +32,25 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
+# `clinic publish` plays only the rows that have changed. The other results are of the preset `paper`, so they are made
+# again when its rows, their own code or the version is newer than they are. Delete one to have it made anyway.
 results: $(VENV)/.base
-	$(BIN)/clinic compare --episodes 1000 --seed test --out results/compare --force
-	$(BIN)/clinic watch --policies policy1,learned --seed test --gif results/watch.gif --force
-	$(BIN)/clinic replicate --seed test --force
 	$(BIN)/clinic publish
 	$(BIN)/clinic leaderboard --seed test --published --force
+	$(MAKE) results/compare/summary.json results/watch.gif results/paper/replication.json
+
+PAPER_ROWS := clinic_bench/published/paper
+VERSION := clinic_env/_version.py
+
+results/compare/summary.json: $(VERSION) $(wildcard $(PAPER_ROWS)/* clinic_bench/presenting/report/*.*)
+	$(BIN)/clinic compare --episodes 1000 --seed test --out results/compare --force
+
+results/watch.gif: $(PAPER_ROWS)/policy1.json.gz $(PAPER_ROWS)/learned.json.gz $(wildcard clinic_env/view/*.py)
+	$(BIN)/clinic watch --policies policy1,learned --seed test --gif results/watch.gif --force
+
+results/paper/replication.json: $(VERSION) $(wildcard $(PAPER_ROWS)/policy* $(PAPER_ROWS)/bound* \
+		clinic_bench/studies/replication/*.py clinic_bench/presenting/replication*.py)
+	$(BIN)/clinic replicate --seed test --force
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
