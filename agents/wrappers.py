@@ -10,7 +10,7 @@ from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
 from agents.priced import Pricing, pricing_of
 from agents.space_labels import label_spaces
 from agents.training.shaping import Shaping, shaping_of
-from clinic_env import Booking, Clinic, InputError
+from clinic_env import InputError, Terms
 from clinic_env.envs.ledger_sums import Weights
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.envs.vector_base import ClinicVectorEnv
@@ -19,9 +19,9 @@ from clinic_env.simulation.days import DaySimulation
 PRICED_ATTRIBUTE = "clinic_env_priced"  # marks an action space, and so every model that is made for it
 
 
-def shaped_weights(clinic: Clinic, booking: Booking) -> Weights:
+def shaped_weights(terms: Terms) -> Weights:
     """The weights with which an env sums its ledger to the clinic's shaped cost."""
-    return shaping_of(clinic, booking).weights(clinic, booking)
+    return shaping_of(terms.clinic, terms.booking).weights(terms)
 
 
 class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
@@ -38,7 +38,7 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
         RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
         self._inner = inner
-        inner.measure(shaped_weights)
+        inner.keep_sums(shaped_weights)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         """The env's step, with the shaped reward."""
@@ -62,7 +62,7 @@ class ShapedVectorReward(VectorWrapper):
         super().__init__(env)
         self._inner = inner
         self._weigher = shaping.weights if shaping else shaped_weights
-        inner.measure(self._weigher)
+        inner.keep_sums(self._weigher)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The envs' step, with the shaped rewards."""

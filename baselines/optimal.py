@@ -10,12 +10,15 @@ from clinic_env import Booking, Clinic, DayState, RequestState, Schedule, terms_
 from clinic_env.arrays import Floats
 from solvers.exact import HANDLES, decision_tables, optimum
 
+NOT_EXTENDED = "it is the exact solution of the clinic without extensions, and knows only that clinic's states"
+
 
 class Optimal:
     """The best policy without foresight under the postponed rule, for a small `clinic`."""
 
     booking: Booking = "postponed"
     handles = HANDLES[booking]
+    refuses_extensions = NOT_EXTENDED
 
     def __init__(self, clinic: Clinic) -> None:
         self._terms = terms_of(clinic, self.booking)
@@ -52,6 +55,7 @@ class OptimalOnArrival:
 
     booking: Booking = "on_arrival"
     handles = HANDLES[booking]
+    refuses_extensions = NOT_EXTENDED
 
     def __init__(self, clinic: Clinic) -> None:
         self._prices = terms_of(clinic, self.booking).prices

@@ -7,7 +7,9 @@ from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.reading import PRESETS, load_clinic
 from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import Replay, sample_demand
-from clinic_env.errors import InfeasibleSchedule, InputError, Unsupported
+from clinic_env.errors import ExtensionError, InfeasibleSchedule, InputError, Unsupported
+from clinic_env.simulation.extension import Extension
+from clinic_env.simulation.extension_day import Day
 from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.policy import DayState, Policy, RequestState, Schedule
 from clinic_env.simulation.runner import PolicyError, run_episodes
@@ -16,7 +18,10 @@ __all__ = [
     "PRESETS",
     "Booking",
     "Clinic",
+    "Day",
     "DayState",
+    "Extension",
+    "ExtensionError",
     "InfeasibleSchedule",
     "InputError",
     "Ledger",

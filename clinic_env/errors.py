@@ -16,6 +16,10 @@ class Unsupported(InputError):
     """A solver, policy or learner was given a clinic with a feature that it does not handle."""
 
 
+class ExtensionError(InputError):
+    """An extension made a mistake or raised an error. The message names it, the episode and the day, from 1."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or all of them."""
     known = list(choices)

@@ -29,12 +29,34 @@ class Shaping:
     price: Floats  # (day, column), replaces the ledger's prices
     left_free: Floats  # (window day,), price of each slot still free after the last day
 
-    def weights(self, clinic: Clinic, booking: Booking) -> Weights:
+    def weights(self, terms: Terms) -> Weights:
         """The prices as an env sums its ledger with them. Compiled code reads them, so their sizes are checked."""
-        terms = terms_of(clinic, booking)
-        if self.price.shape != (clinic.days, terms.columns.width) or len(self.left_free) != terms.window:
-            raise InputError(f"this shaping is not of clinic '{clinic.name}' under {booking}")
-        return Weights(self.price[:, None], self.left_free[None])
+        if self.price.shape != (terms.clinic.days, terms.columns.own_width) or len(self.left_free) != terms.window:
+            raise InputError(f"this shaping is not of clinic '{terms.clinic.name}' under {terms.booking}")
+        price = self._extended_price(terms) if terms.extension_names else self.price
+        return Weights(price[:, None], self.left_free[None])
+
+    def _extended_price(self, terms: Terms) -> Floats:
+        """(day, column): with the extensions' costs, and with every slot and patient still counted once."""
+        own = terms.columns.own_width
+        prices = terms.prices
+        true_price = np.tile(prices.row / prices.unit, (terms.clinic.days, 1))
+        price = true_price.copy()
+        price[:, :own] = self.price
+        shift = price - true_price  # what the shaping adds to each count
+        patient_price = -terms.block(shift, "referred")[..., 0]  # (day, class)
+        visit_price = terms.block(shift, "booked")[:, :, 0] + patient_price[..., None]  # (day, class, lead day)
+        slot_price = np.append(terms.block(shift, "unbooked"), self.left_free)  # by calendar day from tomorrow
+        slot_price_by_lead = sliding_window_view(slot_price, terms.clinic.lead_days)[: terms.clinic.days]
+
+        # A freed or an added slot is charged later, as it is booked or passes. So it is credited now.
+        terms.block(price, "cancelled_by_lead")[...] = -visit_price
+        terms.block(price, "slots_added_by_lead")[...] = -slot_price_by_lead
+        # An added patient who stays is credited later, and is charged now. One who leaves at once costs that.
+        stay = terms.stay[:, 0]
+        cost_of_leaving = prices.leave[:, 0] / prices.unit
+        terms.block(price, "requests_added_by_class")[...] = stay * patient_price + (1 - stay) * cost_of_leaving
+        return price
 
 
 def scenarios_for(clinic: Clinic) -> int:

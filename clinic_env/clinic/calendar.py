@@ -52,6 +52,11 @@ class Calendar:
     can_start: Flags  # (date,), whether a visit can start on it
     taken: Ints  # (date,), slots booked at the start
 
+    @property
+    def takes_added_slots(self) -> Flags:
+        """(date,): where slots that an extension adds can be booked. A course skips the closed days."""
+        return self.can_start if self.has_courses else _within_horizon(self.clinic, len(self.can_start))
+
     def room(self, slots: Slots) -> Room:
         """The outpatient slots of every date, when `slots` are set aside for inpatients and emergencies."""
         return self.room_at(self.clinic.capacity - slots.inpatient - slots.emergency)
@@ -141,9 +146,14 @@ def calendar_of(clinic: Clinic) -> Calendar:
     longest_visit = 7 * (parts + len(clinic.holidays))  # in days, with one open day a week
     dates = 2 * clinic.days + clinic.lead_days + longest_visit + len(clinic.booked_at_start) + 2
     is_open = clinic.open_days(dates)
-    can_start = is_open & (clinic.book_past_last_day | (np.arange(dates) <= clinic.days))
+    can_start = is_open & _within_horizon(clinic, dates)
     if not clinic.has_visits:  # then nothing at all happens on a date on which no visit can start
         is_open = can_start
     taken = np.zeros(dates, np.int64)
     taken[1 : len(clinic.booked_at_start) + 1] = clinic.booked_at_start
     return Calendar(clinic, visit, clinic.weekdays(dates), is_open, can_start, taken)
+
+
+def _within_horizon(clinic: Clinic, dates: int) -> Flags:
+    """(date,): those on which `book_past_last_day` lets a visit start."""
+    return clinic.book_past_last_day | (np.arange(dates) <= clinic.days)

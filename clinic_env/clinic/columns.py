@@ -21,18 +21,19 @@ class Columns(NamedTuple):
     held: int
     no_shows: int
     booked: int
+    own_width: int  # of the counts above. An extended clinic's further counts follow them.
     width: int  # of the whole row
 
-    @classmethod
-    def side_by_side(cls, shapes: dict[str, Shape | None]) -> "Columns":
-        """The columns of counts with these shapes, each taking as many as it has entries."""
-        first_columns = {}
-        width = 0
-        for name, shape in shapes.items():
-            first_columns[name] = width
-            if shape is not None:
-                width += math.prod(shape)
-        return cls(**first_columns, width=width)
+
+def side_by_side(shapes: dict[str, Shape | None], start: int = 0) -> tuple[dict[str, int], int]:
+    """The first column of each count, if each takes as many as it has entries, and the column after the last."""
+    first_columns = {}
+    column = start
+    for name, shape in shapes.items():
+        first_columns[name] = column
+        if shape is not None:
+            column += math.prod(shape)
+    return first_columns, column
 
 
 def count_shapes(classes: int, stages: int, lead_days: int, overbooks: bool) -> dict[str, Shape | None]:
@@ -51,4 +52,16 @@ def count_shapes(classes: int, stages: int, lead_days: int, overbooks: bool) -> 
         "held": (classes, stages),
         "no_shows": (classes,),
         "booked": (classes, stages, lead_days),
+    }
+
+
+def change_shapes(classes: int, stages: int, lead_days: int) -> dict[str, Shape | None]:
+    """The same for the counts of what extensions change. `Ledger` says what each holds."""
+    return {
+        "booked_then_cancelled": (classes, stages, lead_days),
+        "cancelled_by_lead": (classes, lead_days),
+        "cancelled_on_booking_day": (classes, lead_days),
+        "cancelled_days_waited": (classes,),
+        "slots_added_by_lead": (lead_days,),
+        "requests_added_by_class": (classes,),
     }

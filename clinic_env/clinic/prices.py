@@ -34,8 +34,9 @@ class Prices:
     def __init__(self, tables: Tables, calendar: Calendar) -> None:
         self._calendar = calendar
         self.by_cause: dict[str, Floats] = {}  # (column,), the part of `row` that each cause of cost makes up
-        for cause, (count, price_of) in CAUSES.items():
-            price = price_of(tables)
+        causes = {cause: (count, price_of(tables)) for cause, (count, price_of) in CAUSES.items()}
+        causes |= {count: (count, price) for count, price in tables.extension_prices.items()}
+        for cause, (count, price) in causes.items():
             if price is not None:
                 self.by_cause[cause] = np.zeros(tables.columns.width)
                 tables.block(self.by_cause[cause], count)[...] = price

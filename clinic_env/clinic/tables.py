@@ -1,7 +1,7 @@
 """The prices and chances of a clinic's file under one booking rule, as arrays, and the ledger's row that they fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Ints
-from clinic_env.clinic.columns import Columns, Shape, count_shapes
+from clinic_env.clinic.columns import Columns, Shape, change_shapes, count_shapes, side_by_side
 from clinic_env.clinic.description import Booking, Clinic
 from clinic_env.errors import InputError, suggest
 
@@ -27,6 +27,8 @@ class Tables:
     no_show: Floats  # (class, stage, lead day), chance of missing the appointment
     no_show_cost: Floats  # (class,)
     waited: Ints  # (stage, lead day), days from request to appointment
+    extension_names: tuple[str, ...] = field(default=(), kw_only=True)  # empty unless the clinic is extended
+    extension_prices: dict[str, float] = field(default_factory=dict, kw_only=True)  # of one of each of their counts
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -37,12 +39,30 @@ class Tables:
     @cached_property
     def count_shapes(self) -> dict[str, Shape | None]:
         """The ledger's counts by name, each with its shape, or with None where this clinic does not keep it."""
-        return count_shapes(*self.shape, overbooks=self.clinic.overbooking is not None)
+        return self._own_shapes | self._added_shapes
 
     @cached_property
     def columns(self) -> Columns:
-        """Where each count stands in a day's row of the ledger."""
-        return Columns.side_by_side(self.count_shapes)
+        """Where the clinic's own counts stand in a day's row of the ledger."""
+        first_columns, own_width = side_by_side(self._own_shapes)
+        _, width = side_by_side(self._added_shapes, own_width)
+        return Columns(**first_columns, own_width=own_width, width=width)
+
+    @cached_property
+    def first_columns(self) -> dict[str, int]:
+        """Where each count begins, those of extensions too."""
+        first_columns, _ = side_by_side(self.count_shapes)
+        return first_columns
+
+    @property
+    def _own_shapes(self) -> dict[str, Shape | None]:
+        return count_shapes(*self.shape, overbooks=self.clinic.overbooking is not None)
+
+    @property
+    def _added_shapes(self) -> dict[str, Shape | None]:
+        if not self.extension_names:
+            return {}
+        return change_shapes(*self.shape) | dict.fromkeys(self.extension_prices, ())
 
     def block(self, rows: NDArray[Any], name: str) -> NDArray[Any]:
         """The view of a ledger's `rows`, (..., column), that holds the count `name`, in that count's own shape."""
@@ -53,7 +73,7 @@ class Tables:
             return self.block(rows, "idle")
         if shape is None:
             return np.zeros(rows.shape[:-1], rows.dtype)
-        first = getattr(self.columns, name)
+        first = self.first_columns[name]
         return rows[..., first : first + math.prod(shape)].reshape(rows.shape[:-1] + shape)
 
 

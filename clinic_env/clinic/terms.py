@@ -1,6 +1,6 @@
 """A clinic under one booking rule, as the arrays that simulations, solvers and policies compute with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -38,6 +38,10 @@ class Terms(Tables, Calendar):
     def prices(self) -> Prices:
         """What each count in the ledger costs and, from that, what each decision costs."""
         return Prices(tables=self, calendar=self)
+
+    def extended(self, names: tuple[str, ...], prices: dict[str, float]) -> "Terms":
+        """Returns the terms of this clinic with the extensions of these names, whose counts have these prices."""
+        return replace(self, extension_names=names, extension_prices=prices, can_start=self.takes_added_slots)
 
     def released(self, slots: Slots, demand: NDArray[np.number]) -> NDArray[np.number]:
         """(..., day): the slots that are released for the next day, given `demand`: (..., day, stream)."""

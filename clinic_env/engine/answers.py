@@ -63,11 +63,19 @@ def is_allowed(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int, choic
 def call_next_patient(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int) -> float:
     """Call the next patient, ending days until there is one. Return the cost of those days, less their answers'."""
     unpaid = 0.0
-    while not call_patient_today(turns, rules, lanes, lane):
-        unpaid -= price_of_answers(rules, lanes, lane)
-        unpaid += close_day(rules, lanes, lane)
+    while not call_patient_today(turns, rules, lanes, lane) and not rules.pauses:
+        unpaid = end_answered_day(turns, rules, lanes, lane, unpaid)
         if lanes.status[lane, DAY] == rules.days:
             break
+    return unpaid
+
+
+@inlined
+def end_answered_day(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int, unpaid: float) -> float:
+    """Close today, and open tomorrow if there is one. Return `unpaid` plus today's cost, less that of its answers."""
+    unpaid -= price_of_answers(rules, lanes, lane)
+    unpaid += close_day(rules, lanes, lane)
+    if lanes.status[lane, DAY] < rules.days:
         open_answered_day(turns, rules, lanes, lane)
     return unpaid
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from clinic_env.engine.jit import compiled, inlined
 
 # The purposes that have a stream of their own within an episode.
-DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION, LEVEL = range(7)
+DEMAND, LEAVING, ORDER, NO_SHOW, POLICY, DURATION, LEVEL, CANCELLING, ADDED_LEAVING = range(9)
 
 Key = np.uint64
 TABLED_COUNTS = 16  # the counts, from 0, that a binomial table holds

@@ -53,6 +53,17 @@ def plan_actions(rules: Rules, lanes: Lanes, work: Scratch, actions: Floats32, b
 
 
 @compiled
+def enter_actions(rules: Rules, lanes: Lanes, work: Scratch, actions: Floats32) -> bool:
+    """Book and refer as `actions` say, and leave the day open. If one holds NaN or infinity, just return False."""
+    if not _all_finite(actions, 0, len(actions)):
+        return False
+    for lane in range(len(actions)):
+        plan_action(rules, lanes, lane, actions, work)
+        _enter_schedule(rules, lanes, lane, work.flow, work.cohort[SUPPLY])
+    return True
+
+
+@compiled
 def enter_schedules(rules: Rules, lanes: Lanes, booked: Ints, referred: Ints) -> None:
     """Carry out feasible schedules. `booked` is (lane, cohort, lead day), and `referred` is (lane, cohort)."""
     for lane in range(len(booked)):

@@ -11,6 +11,7 @@ from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.engine.assignment import TIE, assign
 from clinic_env.engine.chance import Key, branch
 from clinic_env.engine.jit import inlined, unsigned
+from clinic_env.engine.overbooking import added_slots
 from clinic_env.engine.types import DAY, RELEASED, SLOTS, SUPPLY, UNPLACED, Lanes, Rules, Scratch, Visits
 from clinic_env.engine.visits import most_that_fit, take_slots
 
@@ -25,7 +26,7 @@ def plan_action(rules: Rules, lanes: Lanes, lane: int, actions: Floats32, work: 
     # The room on each day is what its fill level leaves.
     for lead in range(rules.lead_days):
         released = lanes.status[lane, RELEASED] if lead == 0 else 0
-        slots = max(rules.calendar[SLOTS, day + 1 + lead], 0) + released
+        slots = max(rules.calendar[SLOTS, day + 1 + lead], 0) + added_slots(lanes, lane, day + 1 + lead) + released
         kept_free = slots - _share_of(slots, actions[lane, lead])
         work.room[lead] = max(lanes.free[lane, lead] + released - kept_free, 0)
     for ahead in range(rules.lead_days, len(work.room)):

@@ -46,10 +46,17 @@ def expect_absences(
 
 
 @inlined
+def added_slots(lanes: Lanes, lane: int, date: int) -> int:
+    """The slots that extensions have added to a date, less those that they have taken away."""
+    return lanes.added_slots[lane, date] if date < lanes.added_slots.shape[1] else 0
+
+
+@inlined
 def booked_slots(rules: Rules, lanes: Lanes, lane: int, ahead: int) -> int:
     """The slots that are booked on a day of the window, with those of `booked_at_start`."""
     date = lanes.status[lane, DAY] + 1 + ahead
-    return rules.calendar[TAKEN, date] + rules.calendar[FREE, date] - lanes.free[lane, ahead]
+    bookable = rules.calendar[FREE, date] + added_slots(lanes, lane, date)
+    return rules.calendar[TAKEN, date] + bookable - lanes.free[lane, ahead]
 
 
 @inlined
@@ -76,6 +83,7 @@ def _close(visits: Visits, rules: Rules, lanes: Lanes, lane: int, row: int) -> N
     for ahead in range(final_days):
         work = _draw_work(visits, rules, lanes, lane, row, ahead)
         own_slots = max(rules.calendar[SLOTS, day + 1 + ahead] - rules.overbooking_slots, 0)
+        own_slots = max(own_slots + added_slots(lanes, lane, day + 1 + ahead), 0)
         released = lanes.status[lane, RELEASED] if ahead == 0 else 0
         overtime += max(work - own_slots - released, 0.0)
     lanes.rows[lane, row, at.outpatient_overtime] = overtime

@@ -4,11 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.engine.answers import REFER, answer, answer_patient, call_next_patient, is_allowed, open_answered_day
+from clinic_env.engine.answers import (
+    REFER,
+    answer,
+    answer_patient,
+    call_next_patient,
+    call_patient_today,
+    end_answered_day,
+    is_allowed,
+    open_answered_day,
+)
 from clinic_env.engine.chance import POLICY, Key, branch, daily_key
 from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.observations import observe_request, observe_turn
-from clinic_env.engine.transition import book, booked_column, refer, start_episode
+from clinic_env.engine.transition import book, booked_column, refer, start_episode, todays_row
 from clinic_env.engine.types import ANSWERED, DAY, ENTERED, NOBODY, REQUEST, Lanes, Rules, Step, Turns
 
 
@@ -49,6 +58,18 @@ def answer_requests(rules: Rules, lanes: Lanes, answers: Ints, owed: Floats) -> 
 
 
 @compiled
+def end_paused_day(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int, unpaid: float) -> float:
+    """`end_answered_day`, for a lane whose day `rules.pauses` has left open."""
+    return end_answered_day(turns, rules, lanes, lane, unpaid)
+
+
+@compiled
+def call_first_patient(turns: Turns | None, rules: Rules, lanes: Lanes, lane: int) -> bool:
+    """`call_patient_today`, once the extensions have acted at the start of the lane's day."""
+    return call_patient_today(turns, rules, lanes, lane)
+
+
+@compiled
 def first_infeasible(rules: Rules, lanes: Lanes, answers: Ints) -> int:
     """On arrival, the first lane whose answer is no lead day or names a full one. It is -1 if there is none."""
     for lane in range(len(answers)):
@@ -84,16 +105,17 @@ def policy_keys(lanes: Lanes, keys: NDArray[Key]) -> None:
 
 @compiled
 def undo_answers(rules: Rules, lanes: Lanes) -> None:
-    """Put today's answered patients back into the queue, in lanes that keep today's row of the ledger alone."""
+    """Put today's answered patients back into the queue."""
     for lane in range(len(lanes.key)):
         lanes.status[lane, ANSWERED] = 0
         if lanes.status[lane, DAY] == rules.days:
             continue
+        row = todays_row(lanes, lane)
         for cohort in range(lanes.queue.shape[1]):
-            referred = int(lanes.rows[lane, 0, rules.columns.referred + cohort])
+            referred = int(lanes.rows[lane, row, rules.columns.referred + cohort])
             refer(rules, lanes, lane, cohort, -referred)
             for lead in range(rules.lead_days):
-                booked = int(lanes.rows[lane, 0, booked_column(rules, cohort, lead)])
+                booked = int(lanes.rows[lane, row, booked_column(rules, cohort, lead)])
                 book(rules, lanes, lane, cohort, lead, -booked)
 
 

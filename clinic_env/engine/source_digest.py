@@ -18,6 +18,11 @@ _IMPORT = re.compile(r"^(?:from (\.*)([\w.]*) )?import (\([^)]*\)|.*)", re.MULTI
 @cache
 def source_digest(module: str, path: Path) -> str:
     """Of a module's file and of all that it imports, however indirectly, from its own tree or from our packages."""
+    return hashlib.sha256(b"".join(sorted(sources_of(module, path).values()))).hexdigest()[:8]
+
+
+def sources_of(module: str, path: Path) -> dict[Path, bytes]:
+    """The contents of those files."""
     own_root = path.parents[len(_package_of(module, path))]
     is_installed = own_root.name.endswith("-packages")
     own_package = module.partition(".")[0]
@@ -38,7 +43,7 @@ def source_digest(module: str, path: Path) -> str:
                 root = own_root
             place = root.joinpath(*name.split("."))
             waiting += [(name, place.with_suffix(".py")), (name, place / "__init__.py")]
-    return hashlib.sha256(b"".join(sorted(sources.values()))).hexdigest()[:8]
+    return sources
 
 
 def _package_of(module: str, path: Path) -> list[str]:

@@ -122,9 +122,14 @@ def close_day(rules: Rules, lanes: Lanes, lane: int) -> float:
 
 @vectorised
 def row_cost(rules: Rules, lanes: Lanes, lane: int, row: int) -> float:
-    """The counts in a row of the ledger, times their prices."""
+    """The counts in a row of the ledger, times their prices.
+
+    The extensions' counts have a loop of their own, so that they do not change how the others are rounded.
+    """
     cost = 0.0
-    for column in range(rules.columns.width):
+    for column in range(rules.columns.own_width):
+        cost += rules.price[column] * lanes.rows[lane, row, column]
+    for column in range(unsigned(rules.columns.own_width), rules.columns.width):
         cost += rules.price[column] * lanes.rows[lane, row, column]
     return cost
 

@@ -61,6 +61,7 @@ class Rules(NamedTuple):
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
     columns: Columns
     visits: Visits | None  # None where each booking is one slot; numba then drops the steps for visits
+    pauses: bool = False  # whether a day's last answer leaves the day open, so that extensions can act before it ends
 
 
 # The columns of `Lanes.status`.
@@ -97,6 +98,7 @@ class Lanes(NamedTuple):
     # These two are empty unless patients may miss overbooked days.
     absent: Floats  # (lane, EXPECTED | KNOWN, window day), booked slots whose patients will not come
     due: NDArray[np.int32]  # (lane, date mod lead days, cohort x lead day), patients who may yet miss that date
+    added_slots: Ints = np.zeros((0, 0), np.int64)  # (lane, date), by extensions; it has no dates without them
 
 
 # The rows of `Scratch.cohort`. Each array that Python hands over costs time, so these share one.

@@ -14,6 +14,7 @@ from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.seeds import Seed
 from clinic_env.simulation.days import DaySimulation
+from clinic_env.simulation.extension import Extensions
 from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.imitation import levels_for
 from clinic_env.simulation.policy import DayState, Schedule
@@ -48,6 +49,7 @@ class ClinicDayEnv(ClinicEnv):
     | recent_demand | 1, with drift only | 4 times the expected demand; today included |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
+    | extensions | what their `observe` returns, if there are any | 1 |
 
     ## Rewards
 
@@ -68,6 +70,7 @@ class ClinicDayEnv(ClinicEnv):
     - `demand`: a file, an array or a `Replay` to replay, or a model `(clinic, rng) -> (day, stream)`.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
     - `details`: put the day's and the episode's costs by cause, referrals, abandonment and waits into `info`.
+    - `extensions`: a list of `clinic_env.Extension`. The slots and requests that they add can take entries above 1.
 
     `reset(options={"clinic": ...})` changes to another clinic of the same shape.
 
@@ -91,8 +94,9 @@ class ClinicDayEnv(ClinicEnv):
         demand: DemandSource = None,
         render_mode: str | None = None,
         details: bool = False,
+        extensions: Extensions = None,
     ) -> None:
-        super().__init__(clinic, booking, demand, render_mode, details)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions)
         self._action_shape = (self.simulation.action_size,)
         self.action_space = Box(-1.0, 1.0, self._action_shape, np.float32)
 
@@ -133,4 +137,4 @@ class ClinicDayEnv(ClinicEnv):
         return self._rescaled(observations)[0], -costs.item(), terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
-        return DaySimulation(clinic, self.booking, 1, demand)
+        return DaySimulation(clinic, self.booking, 1, demand, extensions=self._extensions)

@@ -74,13 +74,18 @@ class LaneEnv:
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         raise _needs_sync("step one env alone")
 
-    def measure(self, weights_of: Any) -> None:
-        raise _needs_sync("measure one env alone")
+    def keep_sums(self, weights_of: Any) -> None:
+        raise _needs_sync("keep sums for one env alone")
 
     def fork(self, seed: Seed) -> Any:
         """A single env of its own, with this one's past and another future."""
         vector = self._vector
-        env = vector.single(clinic=vector.scale_of, booking=vector.booking, render_mode=vector.render_mode)
+        env = vector.single(
+            clinic=vector.scale_of,
+            booking=vector.booking,
+            render_mode=vector.render_mode,
+            extensions=vector._extensions,
+        )
         env.simulation = copy.copy(self.simulation)
         env.observation_space = self.observation_space
         env._rescaling = self._rescaling

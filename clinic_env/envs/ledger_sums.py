@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clinic_env.arrays import Floats, Ints, owned
-from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic.terms import Terms
 from clinic_env.engine.jit import compiled, direct, unsigned
 from clinic_env.engine.types import DAY, ENTERED, Lanes
 from clinic_env.simulation.base import Simulation
@@ -20,7 +20,7 @@ class Weights(NamedTuple):
     by_free: Floats  # (sum, window day), for the slots that are free after the last day
 
 
-WeightsOf = Callable[[Clinic, Booking], Weights]
+WeightsOf = Callable[[Terms], Weights]
 
 
 class _SparseWeights(NamedTuple):
@@ -40,7 +40,7 @@ class LedgerSums:
     """
 
     def __init__(self, weights_of: WeightsOf, simulation: Simulation) -> None:
-        by_count, by_free = weights_of(simulation.clinic, simulation.booking)
+        by_count, by_free = weights_of(simulation.terms)
         on_close = np.array(by_count, float, order="C")
         if isinstance(simulation, PatientSimulation):
             simulation.terms.block(on_close, "referred")[...] = 0

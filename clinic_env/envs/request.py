@@ -15,6 +15,7 @@ from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError
 from clinic_env.seeds import Seed
+from clinic_env.simulation.extension import Extensions
 from clinic_env.simulation.imitation import answers_for
 from clinic_env.simulation.policy import DayState, RequestState
 from clinic_env.simulation.requests import RequestSimulation
@@ -52,11 +53,12 @@ class ClinicRequestEnv(ClinicEnv):
     | recent_demand | 1, with drift only | 4 times the expected demand; up to yesterday, or postponed up to today |
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
+    | extensions | what their `observe` returns, if there are any | 1 |
 
     ## Rewards
 
     Minus the price of the answer. The last request of a day also carries that day's emergencies, overtime,
-    no-shows and abandonment, and those of the days without requests that follow.
+    no-shows, abandonment and extensions' counts, and those of the days without requests that follow.
 
     ## Starting State
 
@@ -68,7 +70,8 @@ class ClinicRequestEnv(ClinicEnv):
 
     ## Arguments
 
-    `clinic`, `demand`, `render_mode` and `details`, as for `ClinicDay-v0`. `booking` is `"on_arrival"` by default.
+    `clinic`, `demand`, `render_mode`, `details` and `extensions`, as for `ClinicDay-v0`.
+    `booking` is `"on_arrival"` by default.
 
     >>> import gymnasium
     >>> env = gymnasium.make("clinic_env:ClinicRequest-v0", clinic="paper")
@@ -91,8 +94,9 @@ class ClinicRequestEnv(ClinicEnv):
         render_mode: str | None = None,
         booking: Booking = "on_arrival",
         details: bool = False,
+        extensions: Extensions = None,
     ) -> None:
-        super().__init__(clinic, booking, demand, render_mode, details)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions)
         self.action_space = Discrete(self.simulation.answers)
 
     @property
@@ -129,7 +133,7 @@ class ClinicRequestEnv(ClinicEnv):
         return self._rescaled(observations)[0], rewards.item(), terminated, False, self._info(masks, single=True)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
-        return SIMULATIONS[self.booking](clinic, 1, demand)
+        return SIMULATIONS[self.booking](clinic, 1, demand, extensions=self._extensions)
 
     def _answer(self, action: Any) -> int:
         try:

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
+from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats32
@@ -18,10 +19,13 @@ from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
+from clinic_env.envs.earlier_names import EarlierNames
 from clinic_env.envs.ledger_sums import LedgerSums, WeightsOf
 from clinic_env.envs.spec import storable, warn_of_another_clinic
 from clinic_env.errors import InputError, suggest
 from clinic_env.seeds import Seed
+from clinic_env.simulation.base import Simulation
+from clinic_env.simulation.extension import Extensions, as_extensions
 from clinic_env.simulation.fork import forked
 from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.requests import PatientSimulation
@@ -54,7 +58,7 @@ class _MadeWith:
         vars(env)[self._name] = value
 
 
-class SharedEnv(ABC):
+class SharedEnv(EarlierNames, ABC):
     """An env is a thin layer over its `simulation`, which it replaces when it changes to another clinic."""
 
     simulation: Any
@@ -66,13 +70,20 @@ class SharedEnv(ABC):
     _started = False  # whether `simulation` has had an episode
 
     def __init__(
-        self, clinic: ClinicSource, booking: Booking, demand: DemandSource, render_mode: str | None, details: bool
+        self,
+        clinic: ClinicSource,
+        booking: Booking,
+        demand: DemandSource,
+        render_mode: str | None,
+        details: bool,
+        extensions: Extensions,
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"unknown render mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
         self.render_mode = render_mode
         self._booking = check_booking(booking)
         self._demand = demand
+        self._extensions = as_extensions(extensions)
         vars(self).setdefault("demand", demand)
         vars(self).setdefault("details", details)
         self._summed: list[WeightsOf] = [detail_weights] if details else []
@@ -80,7 +91,7 @@ class SharedEnv(ABC):
         self.simulation = self._simulate(self.scale_of, as_demand(demand, self.scale_of))
         self.fields = self.simulation.fields
         self.ledger_sums = self._ledger_sums_for(self.simulation)
-        self._space = self.fields.space(own_demand=demand is None)
+        self._space = _space_of(self.simulation, demand)
         self._set_observation_space(self._space)
 
     @abstractmethod
@@ -116,6 +127,17 @@ class SharedEnv(ABC):
             raise InputError("an env's booking rule cannot be assigned; make another env")
 
     @property
+    def extensions(self) -> Any:
+        """The copies of the extensions that this episode plays, as a list. A vector env has a list for each env."""
+        hooks = self.simulation.hooks
+        by_lane = [list(copies) for copies in hooks.copies] if hooks else [[] for _ in range(self.simulation.size)]
+        return by_lane if isinstance(self, VectorEnv) else by_lane[0]
+
+    @extensions.setter
+    def extensions(self, extensions: Extensions) -> None:
+        raise InputError("an env's extensions cannot be assigned; make another env with extensions=[...]")
+
+    @property
     def spec(self) -> EnvSpec | None:
         return self._spec
 
@@ -142,10 +164,10 @@ class SharedEnv(ABC):
         fork._reseed(seed)
         return fork
 
-    def measure(self, weights_of: WeightsOf) -> None:
+    def keep_sums(self, weights_of: WeightsOf) -> None:
         """From the next reset on, keep `ledger_sums[weights_of]` up to date."""
         if weights_of not in self._summed:
-            weights_of(self.clinic, self.booking)  # if it refuses the clinic, the env stays as it was
+            weights_of(self.simulation.terms)  # if it refuses the clinic, the env stays as it was
             self._summed = [*self._summed, weights_of]
             self._change_to(self.clinic, self.simulation.demand)
 
@@ -167,6 +189,9 @@ class SharedEnv(ABC):
         per_request = isinstance(self.simulation, PatientSimulation)
         factors = stretch(clinic, self.scale_of, self.booking, per_request)
         simulation = self._simulate(clinic, as_demand(demand, clinic))
+        if len(simulation.fields.scale) != len(self.fields.scale):
+            raise InputError(f"the extensions observe another number of entries in clinic '{clinic.name}'")
+        factors = np.pad(factors, (0, len(self.fields.scale) - len(factors)), constant_values=1)
         ledger_sums = self._ledger_sums_for(simulation)
 
         # Nothing can be refused from here on.
@@ -174,7 +199,7 @@ class SharedEnv(ABC):
             self.changed_clinic = True
             simulation.scale_of = self.scale_of
         self._rescaling = factors if (factors != 1).any() else None
-        high = np.maximum(self._space.high, simulation.fields.space(own_demand=demand is None).high * factors)
+        high = np.maximum(self._space.high, _space_of(simulation, demand).high * factors)
         if (high != self._space.high).any():
             self._space = Box(self._space.low, high, dtype=np.float32)
             self._set_observation_space(self._space)
@@ -197,5 +222,10 @@ class SharedEnv(ABC):
         if masks is not None:
             info["action_mask"] = masks[0] if single else masks
         if detail_weights in self.ledger_sums:
-            info |= details_of(self.ledger_sums[detail_weights], single)
+            info |= details_of(self.simulation.terms, self.ledger_sums[detail_weights], single)
         return info
+
+
+def _space_of(simulation: Simulation, demand: DemandSource) -> Box:
+    extensions_add = simulation.hooks is not None and simulation.hooks.change_the_clinic
+    return simulation.fields.space(own_demand=demand is None, extensions_add=extensions_add)

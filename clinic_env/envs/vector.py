@@ -3,6 +3,7 @@
 They give the results of Gymnasium's `SyncVectorEnv` over the single env, in each `autoreset_mode`, and with
 `max_episode_steps` as its `TimeLimit`. `reset(seed=s)` gives env i the seed s + i. With `keep_ledger`, `ledger` holds
 the finished days of the present episodes. They take `disable_env_checker`, and run no env checker whatever it says.
+With `extensions` they always keep the ledger, and call the extensions in Python, one env after another on one thread.
 """
 
 from typing import Any
@@ -26,6 +27,7 @@ from clinic_env.envs.shared import Observations
 from clinic_env.envs.vector_base import ClinicVectorEnv, Masks
 from clinic_env.errors import InputError
 from clinic_env.simulation.days import DaySimulation
+from clinic_env.simulation.extension import Extensions
 from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.imitation import answers_for, levels_for
 from clinic_env.simulation.policy import DayState, RequestState, Schedule
@@ -53,11 +55,21 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
+        extensions: Extensions = None,
     ) -> None:
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
         super().__init__(
-            num_envs, clinic, booking, demand, render_mode, details, keep_ledger, max_episode_steps, autoreset_mode
+            num_envs,
+            clinic,
+            booking,
+            demand,
+            render_mode,
+            details,
+            keep_ledger,
+            max_episode_steps,
+            autoreset_mode,
+            extensions,
         )
         self.threads = threads
         self.single_action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
@@ -74,7 +86,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         return levels_for(self.simulation, schedule, single=False, nearest=nearest)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
-        simulation = DaySimulation(clinic, self.booking, self.num_envs, demand, self._keep_ledger)
+        simulation = DaySimulation(clinic, self.booking, self.num_envs, demand, self._keep_ledger, self._extensions)
         if self._summed:
             simulation.keep_closed_row()
         return simulation
@@ -116,9 +128,19 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
+        extensions: Extensions = None,
     ) -> None:
         super().__init__(
-            num_envs, clinic, booking, demand, render_mode, details, keep_ledger, max_episode_steps, autoreset_mode
+            num_envs,
+            clinic,
+            booking,
+            demand,
+            render_mode,
+            details,
+            keep_ledger,
+            max_episode_steps,
+            autoreset_mode,
+            extensions,
         )
         self.single_action_space = Discrete(self.simulation.answers)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -143,7 +165,8 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         return tuple(self.action_masks()) if name == "action_masks" else super().call(name, *args, **kwargs)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
-        return SIMULATIONS[self.booking](clinic, self.num_envs, demand, self._keep_ledger or bool(self._summed))
+        keep_ledger = self._keep_ledger or bool(self._summed)
+        return SIMULATIONS[self.booking](clinic, self.num_envs, demand, keep_ledger, self._extensions)
 
     def _start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> tuple[Observations, Masks]:
         self.simulation.start(keys, numbers, chosen)

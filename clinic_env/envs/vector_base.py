@@ -26,6 +26,7 @@ from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.errors import InputError, suggest
 from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key, seed_number
 from clinic_env.simulation.base import check_size
+from clinic_env.simulation.extension import Extensions
 from clinic_env.simulation.spaces import action_size, fields_of
 
 # For each env's entry of an observation or an action: the bounds of its space, and its copies within a step.
@@ -55,6 +56,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         keep_ledger: bool,
         max_episode_steps: int | None,
         autoreset_mode: AutoresetMode | str,
+        extensions: Extensions,
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
@@ -65,7 +67,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self._keep_ledger = keep_ledger or render_mode is not None
         clinic = load_clinic(clinic)
         self._check_size(clinic, check_booking(booking))
-        super().__init__(clinic, booking, demand, render_mode, details)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions)
         self.step_sums: dict[WeightsOf, Floats] = {}
         # These arrays are replaced and never written to, so copies may share them, and they may be read-only.
         self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)

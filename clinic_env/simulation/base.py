@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Floats32, Ints, owned
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.clinic.terms import Terms, terms_of
+from clinic_env.clinic.terms import Terms
 from clinic_env.demand.drift import fill_recent, process_of
 from clinic_env.demand.paths import Demand, Paths, check_batch, paths_of
 from clinic_env.engine.chance import Key
@@ -20,6 +20,8 @@ from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import policy_keys
 from clinic_env.engine.types import BEFORE_TODAY, DAY, EXPECTED, RECENT_UNIT, STATUS_SIZE, WITH_TODAY, Lanes
 from clinic_env.errors import InputError
+from clinic_env.simulation.extension import Extensions, as_extensions, extended_terms
+from clinic_env.simulation.extension_hooks import Hooks
 from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.memory import check_memory
 from clinic_env.simulation.rules import rules_of
@@ -30,22 +32,36 @@ Pick = Callable[[NDArray[Any]], Any]  # takes what a policy is shown out of an a
 
 
 class Simulation:
-    """`size` episodes side by side, each in a *lane*. Without `keep_ledger`, only today's row of the ledger is kept."""
+    """`size` episodes side by side, each in a *lane*.
+
+    Without `keep_ledger` and without extensions, only today's row of the ledger is kept.
+    """
 
     sees_day = True  # whether all of a day's requests are known before the first is answered
     fields: Fields
+    hooks: Hooks | None = None  # calls the extensions, if there are any
     _written_to: tuple[str, ...] = ("lanes",)  # the attributes that compiled code changes
 
-    def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
+    def __init__(
+        self,
+        clinic: Clinic,
+        booking: Booking,
+        size: int,
+        demand: Demand,
+        keep_ledger: bool,
+        extensions: Extensions = None,
+    ) -> None:
         self.clinic = clinic
         self.booking = booking
         self.size = size
         self.demand = demand
         self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
-        self.terms = terms_of(clinic, booking)
-        self.rules = rules_of(clinic, booking)
+        self.extensions = as_extensions(extensions)
+        self.terms = extended_terms(clinic, booking, self.extensions)
+        self.rules = rules_of(self.terms)
         check_size(self.terms, size, keep_ledger)
         self.lanes = _empty_lanes(self.terms, size, keep_ledger)
+        self.hooks = Hooks(self.extensions, self.terms, self.rules, self.lanes) if self.extensions else None
         # Each variant has machine code of its own, which `direct` picks by this name.
         self.variant = "visits" if clinic.has_visits else "one slot"
 
@@ -54,6 +70,8 @@ class Simulation:
         vars(self).update(state)
         for name in self._written_to:
             setattr(self, name, owned(state[name]))
+        if self.hooks:
+            self.hooks = self.hooks.copy_for(self.lanes)
 
     def view(self, lane: int) -> Self:
         """One lane as a simulation of its own. It shares its memory with this one, and `copy.copy` parts the two."""
@@ -61,6 +79,8 @@ class Simulation:
         vars(view).update(vars(self))
         view.size = 1
         view.lanes = Lanes._make(array[lane : lane + 1] for array in self.lanes)
+        if self.hooks:
+            view.hooks = self.hooks.view(lane, view.lanes)
         return view
 
     def ledger(self) -> Ledger:
@@ -71,8 +91,8 @@ class Simulation:
         return self.ledger_of(self.lanes.rows[:, :finished_days])
 
     def ledger_of(self, rows: Floats32) -> Ledger:
-        """A ledger with a copy of these rows, in whole numbers unless there is overtime, which comes in fractions."""
-        counts = rows.astype(float if self.clinic.overbooking else np.int32)
+        """A ledger with a copy of these rows, in whole numbers unless overtime or an extension can bring fractions."""
+        counts = rows.astype(float if self.clinic.overbooking or self.terms.extension_prices else np.int32)
         return Ledger(self.terms, self.clinic.slots_for(self.booking), counts)
 
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
@@ -103,8 +123,30 @@ class Simulation:
         row = WITH_TODAY if day_seen else BEFORE_TODAY
         return self.lanes.recent[np.arange(self.size), row, days] / RECENT_UNIT
 
+    def added_slots(self) -> Ints:
+        """(lane, window day): the slots that extensions have added, less those that they have taken away."""
+        if not self.lanes.added_slots.size:
+            return np.zeros_like(self.lanes.free)
+        dates = self.lanes.status[:, DAY, None] + 1 + np.arange(self.terms.window)
+        return np.take_along_axis(self.lanes.added_slots, dates, axis=1)
+
     def _empty_observations(self) -> Floats32:
         return np.empty((self.size, len(self.fields.scale)), np.float32)
+
+    def _with_extensions(self, fields: Fields) -> Fields:
+        return fields.with_extensions(self.hooks.observations.shape[1]) if self.hooks else fields
+
+    def _observe_extensions(self, observations: Floats32) -> Floats32:
+        """Write the extensions' entries, which follow those that compiled code writes."""
+        if self.hooks and self.hooks.observations.size:
+            observations[:, self.fields.slices["extensions"]] = self.hooks.observations
+        return observations
+
+    def _own_entries(self, observations: Floats32) -> Floats32:
+        """The observations without the extensions' entries."""
+        if "extensions" not in self.fields.slices:
+            return observations
+        return observations[:, : self.fields.slices["extensions"].start].copy()
 
     def _policy_keys(self) -> NDArray[Key]:
         keys = np.empty(self.size, Key)
@@ -126,6 +168,9 @@ class Simulation:
             fields["_absent"] = pick(lanes.absent[:, EXPECTED] if lanes.absent.size else np.zeros(lanes.free.shape))
         if self.clinic.drift:
             fields["recent_demand"] = pick(self.recent(self.sees_day, lanes.status[:, DAY]))
+        if self.hooks:
+            fields["_added_slots"] = pick(self.added_slots())
+            fields["_extension_observation"] = pick(self.hooks.observations)
         return fields
 
 
@@ -145,7 +190,8 @@ def _empty_lanes(terms: Terms, size: int, keep_ledger: bool) -> Lanes:
     clinic = terms.clinic
     classes, stages, lead_days = terms.shape
     width = terms.columns.width
-    kept_days = clinic.days if keep_ledger else 1
+    kept_days = clinic.days if keep_ledger or terms.extension_names else 1
+    changed_dates = clinic.days + 1 + terms.window if terms.extension_names else 0
     recent_days = clinic.days + 1 if clinic.drift else 0
     absent_days = terms.window if shows_work(terms) else 0
     due_days = lead_days if shows_work(terms) else 0
@@ -160,4 +206,5 @@ def _empty_lanes(terms: Terms, size: int, keep_ledger: bool) -> Lanes:
         recent=np.zeros((size, 2, recent_days), np.int32),
         absent=np.zeros((size, 2, absent_days)),
         due=np.zeros((size, due_days, terms.no_show.size), np.int32),
+        added_slots=np.zeros((size, changed_dates), np.int64),
     )

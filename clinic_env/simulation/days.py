@@ -13,6 +13,7 @@ from clinic_env.engine.observations import observe_days
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import RELEASED, Scratch
 from clinic_env.simulation.base import Pick, Simulation, only_lane
+from clinic_env.simulation.extension import Extensions
 from clinic_env.simulation.feasibility import check_finite, check_schedule
 from clinic_env.simulation.policy import DayState, Schedule
 from clinic_env.simulation.spaces import action_size, day_fields
@@ -31,10 +32,16 @@ class DaySimulation(Simulation):
     _written_to = ("lanes", "scratch")
 
     def __init__(
-        self, clinic: Clinic, booking: Booking, size: int, demand: Demand = None, keep_ledger: bool = True
+        self,
+        clinic: Clinic,
+        booking: Booking,
+        size: int,
+        demand: Demand = None,
+        keep_ledger: bool = True,
+        extensions: Extensions = None,
     ) -> None:
-        super().__init__(clinic, booking, size, demand, keep_ledger)
-        self.fields = day_fields(clinic, booking)
+        super().__init__(clinic, booking, size, demand, keep_ledger, extensions)
+        self.fields = self._with_extensions(day_fields(clinic, booking))
         self.action_size = action_size(clinic, booking)
         self.day = clinic.days
         patterns = SMALL_BATCH_PATTERNS if size <= SMALL_BATCH else LARGE_BATCH_PATTERNS
@@ -47,10 +54,18 @@ class DaySimulation(Simulation):
         observations = self._empty_observations()
         play = direct(daily.play_actions, self.variant)
         play(self.rules, self.lanes, self.scratch, 0, self.size, NO_ACTIONS, observations, np.empty(0))
+        if self.hooks:
+            self.hooks.start_episodes(range(self.size), numbers)
+            return self.observe()
         return observations
 
     def act(self, actions: Floats32, threads: int = 1) -> tuple[Floats32, Floats]:
-        """Play a day by `actions`, (lane, entry), as `as_action` gives them."""
+        """Play a day by `actions`, (lane, entry), as `as_action` gives them. Extensions run on one thread."""
+        if self.hooks:
+            self.hooks.check_sound()
+            if not direct(daily.enter_actions, self.variant)(self.rules, self.lanes, self.scratch, actions):
+                check_finite(actions)  # raises the error that names the entry
+            return self._end_day()
         observations = self._empty_observations()
         costs = np.empty(self.size)
         if threads > 1 and self.size > 1:
@@ -68,8 +83,13 @@ class DaySimulation(Simulation):
 
     def schedule(self, schedule: Schedule, single: bool) -> tuple[Floats32, Floats]:
         """Play a day by an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
+        if self.hooks:
+            self.hooks.check_sound()
         book, refer = check_schedule(schedule, self.state(single=False), self.clinic, single)
-        return self._play_schedules(book, refer)
+        by_cohort = self.lanes.queue.shape
+        enter = direct(daily.enter_schedules, self.variant)
+        enter(self.rules, self.lanes, book.reshape(*by_cohort, -1), refer.reshape(by_cohort))
+        return self._end_day()
 
     def plan(self, actions: Floats32) -> tuple[Ints, Ints]:
         """The bookings, (lane, class, stage, lead day), and the referrals that `act` would make."""
@@ -83,12 +103,12 @@ class DaySimulation(Simulation):
         """(lane, entry): today's observations."""
         observations = self._empty_observations()
         direct(observe_days, self.variant)(self.rules, self.lanes, observations)
-        return observations
+        return self._observe_extensions(observations)
 
     def state(self, single: bool) -> DayState:
         """A copy of what a policy may know. If `single`, it has no lane axis."""
         pick: Pick = only_lane if single else np.array
-        observations = self.observe()
+        observations = self._own_entries(self.observe())
         keys = self._policy_keys()
         return DayState(
             **self._state_fields(pick),
@@ -103,11 +123,15 @@ class DaySimulation(Simulation):
         if self.lanes.rows.shape[1] < self.clinic.days:
             self.lanes = self.lanes._replace(closed=np.zeros_like(self.lanes.rows))
 
-    def _play_schedules(self, book: Ints, refer: Ints) -> tuple[Floats32, Floats]:
-        by_cohort = self.lanes.queue.shape
-        enter = direct(daily.enter_schedules, self.variant)
-        enter(self.rules, self.lanes, book.reshape(*by_cohort, -1), refer.reshape(by_cohort))
+    def _end_day(self) -> tuple[Floats32, Floats]:
+        """Close the day whose decisions have been entered, and open the next."""
+        if self.hooks:
+            for lane in range(self.size):
+                self.hooks.end_day(lane)
         costs = np.empty(self.size)
         direct(daily.end_days, self.variant)(self.rules, self.lanes, costs)
         self.day += 1
+        if self.hooks:
+            for lane in range(self.size):
+                self.hooks.start_day(lane)
         return self.observe(), costs

@@ -43,6 +43,8 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
         paths = paths_of(clinic, keys, numbers, model)
 
     lanes.key[:] = keys
+    if fork.hooks:
+        fork.hooks.note_new_keys()
     is_later = np.arange(clinic.days) > today[:, None]
     lanes.demand[is_later] = paths[is_later]
     if isinstance(fork, RequestSimulation):
@@ -78,36 +80,47 @@ def _redraw_today(
     lanes = simulation.lanes
     day = lanes.status[lane, DAY]
     rng = np.random.default_rng(int(lanes.key[lane]))
-    answered = lanes.demand[lane, day, FIRST_CLASS:] - lanes.queue[lane]
+    row = lanes.rows[lane, todays_row(lanes, lane)]
+    added = np.zeros(len(clinic.outpatient), np.int64)  # today's requests from extensions, which stay as they are
+    if simulation.hooks:
+        added = simulation.terms.block(row, "requests_added_by_class").astype(np.int64)
+    own = lanes.demand[lane, day, FIRST_CLASS:].astype(np.int64)
+    answered = own + added - lanes.queue[lane]
     seen = answered.copy()
     seen[lanes.status[lane, REQUEST]] += 1
 
     if model:
         numbers = np.arange(CANDIDATES)
         candidates = paths_of(clinic, episode_keys(lanes.key[lane], numbers), numbers, model)
-        requests = _likely_day(candidates[:, day, FIRST_CLASS:], seen, rng)
+        own = np.maximum(_likely_day(candidates[:, day, FIRST_CLASS:] + added, seen, rng) - added, 0)
     else:
-        requests = seen + _still_to_come(clinic, simulation.terms.weekday[day], level, seen, rng)
-        requests = np.maximum(np.minimum(requests, cut_offs(clinic)[FIRST_CLASS:]), seen)
+        added_seen = rng.hypergeometric(added, own, seen) if added.any() else added
+        own_seen = seen - added_seen
+        known = (seen.sum(), (added - added_seen).sum())
+        own = own_seen + _still_to_come(clinic, simulation.terms.weekday[day], level, own_seen, known, rng)
+        own = np.maximum(np.minimum(own, cut_offs(clinic)[FIRST_CLASS:]), own_seen)
 
-    arrivals = np.concatenate([path[day, :FIRST_CLASS], requests])
-    lanes.demand[lane, day] = arrivals
-    lanes.queue[lane] = requests - answered
-    row = lanes.rows[lane, todays_row(lanes, lane)]
+    lanes.demand[lane, day] = np.concatenate([path[day, :FIRST_CLASS], own])
+    lanes.queue[lane] = own + added - answered
+    arrivals = np.concatenate([path[day, :FIRST_CLASS], own + added])
     enter_arrivals(row, simulation.terms, clinic.slots_for("on_arrival"), arrivals)
 
 
-def _still_to_come(clinic: Clinic, weekday: int, level: float, seen: Ints, rng: np.random.Generator) -> Ints:
+def _still_to_come(
+    clinic: Clinic, weekday: int, level: float, seen: Ints, known: tuple[int, int], rng: np.random.Generator
+) -> Ints:
     """(class,): today's further requests, given those seen.
 
     Each class is a Poisson process over the day, whose rate is gamma where it is dispersed. So this draws the time
     of the latest request, then the rates given that time, and then the counts in the rest of the day.
+    `known` is how many requests are known to lie up to that time and after it, with those of extensions.
     """
+    before, after = known
     means = level * np.array([patients.means[weekday] for patients in clinic.outpatient])
     scale = np.maximum([patients.dispersion - 1 for patients in clinic.outpatient], 1e-9)
     shape = means / scale + seen
     times = (np.arange(MOMENTS) + 0.5) / MOMENTS
-    log_odds = (seen.sum() - 1) * np.log(times) - np.log1p(times[:, None] * scale) @ shape
+    log_odds = (before - 1) * np.log(times) + after * np.log1p(-times) - np.log1p(times[:, None] * scale) @ shape
     time = times[_draw(log_odds, rng)]
     rates = rng.gamma(shape, scale / (1 + scale * time))
     return rng.poisson((1 - time) * rates)

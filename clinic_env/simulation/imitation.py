@@ -55,6 +55,7 @@ def _shares_filled(simulation: DaySimulation, book: Ints) -> Floats:
     lead_days = simulation.rules.lead_days
     days = lanes.status[:, DAY]
     slots = np.maximum(simulation.rules.calendar[SLOTS, days[:, None] + 1 + np.arange(lead_days)], 0)
+    slots += simulation.added_slots()[:, :lead_days]
     full = slots - lanes.free[:, :lead_days] + simulation.terms.slots_of(book, days)[:, :lead_days]
     slots[:, 0] += lanes.status[:, RELEASED]
     return full / np.maximum(slots, 1)

@@ -40,6 +40,20 @@ class Ledger:
     | no_shows                   | (class,)                 |
     | emergency_referred, overtime, released, idle | none   |
     | outpatient_overtime, unbooked | none                 |
+
+    An extended clinic's ledger also has each count of the extensions' `prices`, and these:
+
+    | name                       | further axes             | what it counts                                      |
+    |----------------------------|--------------------------|-----------------------------------------------------|
+    | booked_then_cancelled      | (class, stage, lead day) | those of the day's `booked` who were cancelled since |
+    | cancelled_by_lead          | (class, lead day)        | visits cancelled on the day, by when they would start |
+    | cancelled_on_booking_day   | (class, lead day)        | those of them that were booked on the same day       |
+    | cancelled_days_waited      | (class,)                 | the waits that those bookings stood for, in days     |
+    | slots_added_by_lead        | (lead day,)              | slots added on the day, less those taken away        |
+    | requests_added_by_class    | (class,)                 | requests added, which `arrived` counts too           |
+
+    Without overbooking, a no-show is entered on the day of the booking. If that patient is cancelled, it is taken back
+    on the day of the cancellation, whose `no_shows` can therefore be negative.
     """
 
     terms: Terms
@@ -93,7 +107,14 @@ class Ledger:
     def daily_costs(self) -> Floats:
         """(episode, day): the cost of each day."""
         # einsum adds in one order for every batch size, where a matrix product may not.
-        return np.einsum("edc,c->ed", self.rows, self.terms.prices.row)
+        prices = self.terms.prices.row
+        if not self.terms.extension_names:
+            return np.einsum("edc,c->ed", self.rows, prices)
+        # The clinic's own counts are added up as they are without extensions, so that they round alike.
+        own = self.terms.columns.own_width
+        own_rows = self.rows[..., :own].astype(float if self.terms.clinic.overbooking else np.int32, order="C")
+        own_costs = np.einsum("edc,c->ed", own_rows, prices[:own])
+        return own_costs + np.einsum("edc,c->ed", self.rows[..., own:], prices[own:])
 
     @property
     def costs(self) -> Floats:
@@ -105,7 +126,20 @@ class Ledger:
         # Outpatients take the day's own slots first, so an empty slot is a released one if there is any.
         refilled = np.maximum(self["released"] - self["idle"], 0)
         rows = self.rows.sum(axis=0, dtype=float)
-        return Totals(self.terms, self.slots, len(self.rows), rows, refilled.sum(axis=0, dtype=float))
+        offered = self.outpatient_slots()[:, 1 : len(rows) + 1].sum(axis=0, dtype=float)
+        return Totals(self.terms, self.slots, len(self.rows), rows, refilled.sum(axis=0, dtype=float), offered)
+
+    def outpatient_slots(self) -> Counts:
+        """Returns (episode, date): each date's outpatient slots, with what extensions changed on the ledger's days."""
+        episodes, days = self.rows.shape[:2]
+        own = self.terms.room(self.slots).slots[: days + self.terms.window + 1]
+        if not self.terms.extension_names:
+            return np.broadcast_to(own, (episodes, len(own)))
+        slots = np.tile(own, (episodes, 1))
+        added = self["slots_added_by_lead"].astype(np.int64)
+        for lead in range(added.shape[2]):
+            slots[:, lead + 1 : lead + 1 + days] += added[:, :, lead]
+        return np.maximum(slots, 0)  # slots for overbooking can be taken away too
 
     def summary(self, window: tuple[int, int] | None = None) -> dict[str, Any]:
         """Costs, acceptance, waits and the use of slots as plain data; see `Totals.summary`."""

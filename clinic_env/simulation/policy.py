@@ -36,6 +36,8 @@ class State:
     _free_ahead: Any = None
     _absent: Any = None
     _scale_of: Clinic | None = field(default=None, repr=False)
+    _added_slots: Any = None
+    _extension_observation: Any = None
 
     @property
     def free_ahead(self) -> Ints:
@@ -49,13 +51,28 @@ class State:
 
     @property
     def observation(self) -> NDArray[np.float32]:
-        """What the Gymnasium env would show."""
-        return self.observation_at(self._scale_of)
+        """What the Gymnasium env would show. It ends with `extension_observation`."""
+        own = self.observation_at(self._scale_of)
+        if self._extension_observation is None:
+            return own
+        return np.concatenate([own, self._extension_observation], axis=-1)
+
+    @property
+    def extension_observation(self) -> NDArray[np.float32]:
+        """(entry,): what the clinic's extensions observe, each from 0 to 1. Without them it has no entries."""
+        if self._extension_observation is None:
+            return np.zeros((*self.free_slots.shape[:-1], 0), np.float32)
+        return self._extension_observation
+
+    @property
+    def added_slots(self) -> Ints:
+        """(window day,): the slots that extensions have added, less those taken away. `free_slots` counts them."""
+        return np.zeros(self.free_ahead.shape, np.int64) if self._added_slots is None else self._added_slots
 
     def observation_at(self, clinic: Clinic | None) -> NDArray[np.float32]:
-        """The same at the scale of another clinic of this shape or, for None, at this one's own.
+        """Returns the observation without the extensions' entries, at the scale of another clinic of this shape.
 
-        The latter differs from `observation` only in an env that has changed its clinic.
+        For None it is at this clinic's own scale, which differs from the env's only after it has changed its clinic.
         """
         if clinic is None:
             return self._observe()
@@ -123,6 +140,7 @@ class Policy(Protocol):
     - `training_seeds`: the seeds of its training episodes. `compare` warns if it is scored on one of them.
     - `handles`: the clinic's fields that it can deal with, from `clinic_env.features`. Any other is refused.
     - `untuned`: why its settings may not suit this clinic. It is marked so.
+    - `refuses_extensions`: why it cannot play an extended clinic. It is refused there, as one with `foresee` is.
     """
 
     @property
@@ -162,6 +180,13 @@ def clinic_played_by(policy: Policy, clinic: Clinic) -> Clinic:
         require(clinic, policy.handles, type(policy).__name__)
     slots = getattr(policy, "slots", None)
     return clinic if slots is None else clinic.with_slots(policy.booking, slots)
+
+
+def why_not_extended(policy: Any) -> str:
+    """Why a policy, or a class of policies, cannot play an extended clinic. It is empty if it can."""
+    if hasattr(policy, "foresee"):
+        return "it is clairvoyant, and what an extension will do cannot be foreseen"
+    return str(getattr(policy, "refuses_extensions", ""))
 
 
 def check_foreseen(foreseen: bool, name: str) -> None:

@@ -5,15 +5,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from clinic_env.arrays import Flags, Floats32, Ints
+from clinic_env.arrays import Flags, Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.engine import requests
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
-from clinic_env.engine.types import ANSWERED, NOBODY, REQUEST, Step, Turns
+from clinic_env.engine.types import ANSWERED, DAY, NOBODY, REQUEST, Step, Turns
 from clinic_env.errors import InputError
 from clinic_env.simulation.base import Pick, Simulation, only_lane
+from clinic_env.simulation.extension import Extensions
+from clinic_env.simulation.extension_hooks import Hooks
 from clinic_env.simulation.feasibility import LaneInfeasible
 from clinic_env.simulation.policy import RequestState
 from clinic_env.simulation.spaces import request_fields
@@ -25,8 +27,10 @@ class PatientSimulation(Simulation):
     answers: int  # how many there are to choose from
     _written_to = ("lanes", "turns", "owed")
 
-    def __init__(self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool) -> None:
-        super().__init__(clinic, booking, size, demand, keep_ledger)
+    def __init__(
+        self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool, extensions: Extensions
+    ) -> None:
+        super().__init__(clinic, booking, size, demand, keep_ledger, extensions)
         self.turns: Turns | None = None
         self.owed = np.zeros(size)  # (lane,), the cost that no reward has carried yet
         self.lanes.status[:, REQUEST] = NOBODY
@@ -48,18 +52,36 @@ class PatientSimulation(Simulation):
         chosen = np.arange(self.size) if chosen is None else chosen
         self.load(keys, numbers, chosen)
         requests.start_episodes(self.turns, self.rules, self.lanes, chosen, self.owed)
+        if self.hooks:
+            self.hooks.start_episodes(chosen.tolist(), numbers)
+            for lane in chosen.tolist():
+                if not self._call_first_patient(lane):
+                    self.owed[lane] = self._end_days_until_a_patient(self.hooks, lane)
 
     def step(self, answers: Ints) -> Step:
         """Play `answers`, (lane,), which are in range and in an array of their own. One that is not allowed refers."""
         step = Step(self._empty_observations(), self._empty_masks(), np.empty(self.size), np.empty(self.size, bool))
-        direct(requests.play_answers, self.variant)(self.turns, self.rules, self.lanes, answers, self.owed, step)
+        play = direct(requests.play_answers, self.variant)
+        if not self.hooks:
+            play(self.turns, self.rules, self.lanes, answers, self.owed, step)
+            return step
+
+        # The engine pauses after a day's last answer, so the days that end are played here.
+        self.hooks.check_sound()
+        play(self.turns, self.rules, self.lanes, answers, np.zeros(self.size), step)
+        if np.count_nonzero(step.ended):
+            step.rewards[:] -= self._end_paused_days(self.hooks)
+            step = Step(self.observe(), self.masks().view(np.int8), step.rewards, self.ended)
+        step.rewards[:] -= self.owed
+        self.owed[:] = 0
+        self._observe_extensions(step.observations)
         return step
 
     def observe(self) -> Floats32:
         """(lane, entry): the observations of the waiting patients."""
         observations = self._empty_observations()
         direct(requests.observe_patients, self.variant)(self.turns, self.rules, self.lanes, observations)
-        return observations
+        return self._observe_extensions(observations)
 
     def masks(self) -> Flags:
         """(lane, answer): referral, the days on which the waiting patient fits, and whether they may be held."""
@@ -70,15 +92,38 @@ class PatientSimulation(Simulation):
     def _empty_masks(self) -> NDArray[np.int8]:
         return np.empty((self.size, self.answers), np.int8)
 
+    def _end_paused_days(self, hooks: Hooks) -> Floats:
+        """Go on in each lane whose day has no patient left. Return (lane,), the cost that no answer has paid."""
+        unpaid = np.zeros(self.size)
+        is_paused = self.ended & (self.lanes.status[:, DAY] < self.rules.days)
+        for lane in np.flatnonzero(is_paused).tolist():
+            unpaid[lane] = self._end_days_until_a_patient(hooks, lane)
+        return unpaid
+
+    def _end_days_until_a_patient(self, hooks: Hooks, lane: int) -> float:
+        """The engine's `call_next_patient`, with the extensions' calls at each day's end and start."""
+        unpaid = 0.0
+        while True:
+            hooks.end_day(lane)
+            unpaid = direct(requests.end_paused_day, self.variant)(self.turns, self.rules, self.lanes, lane, unpaid)
+            hooks.start_day(lane)
+            if self.lanes.status[lane, DAY] == self.rules.days or self._call_first_patient(lane):
+                return unpaid
+
+    def _call_first_patient(self, lane: int) -> bool:
+        return direct(requests.call_first_patient, self.variant)(self.turns, self.rules, self.lanes, lane)
+
 
 class RequestSimulation(PatientSimulation):
     """Each request is booked or referred on arrival, with no knowledge of the later ones."""
 
     sees_day = False
 
-    def __init__(self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True) -> None:
-        super().__init__(clinic, "on_arrival", size, demand, keep_ledger)
-        self.fields = request_fields(clinic)
+    def __init__(
+        self, clinic: Clinic, size: int, demand: Demand = None, keep_ledger: bool = True, extensions: Extensions = None
+    ) -> None:
+        super().__init__(clinic, "on_arrival", size, demand, keep_ledger, extensions)
+        self.fields = self._with_extensions(request_fields(clinic))
         self.answers = clinic.lead_days + 1
 
     def answer(self, lead_days: Any) -> int:
@@ -90,7 +135,11 @@ class RequestSimulation(PatientSimulation):
         lane = direct(requests.first_infeasible, self.variant)(self.rules, self.lanes, answers)
         if lane >= 0:
             raise LaneInfeasible(f"lead day {answers[lane]} {self._why_infeasible(answers[lane])}", lane)
-        return direct(requests.answer_requests, self.variant)(self.rules, self.lanes, answers, self.owed)
+        playing = direct(requests.answer_requests, self.variant)(self.rules, self.lanes, answers, self.owed)
+        if self.hooks and playing < self.size:
+            self.owed += self._end_paused_days(self.hooks)
+            playing = int(np.count_nonzero(~self.ended))
+        return playing
 
     def state(self, single: bool) -> RequestState:
         """What a policy may know. A batch gets read-only views, as a copy for each request would double the time."""
@@ -100,7 +149,7 @@ class RequestSimulation(PatientSimulation):
             **self._state_fields(pick),
             patient_class=pick(status[:, REQUEST]),
             answered_today=pick(status[:, ANSWERED]),
-            _observe=lambda: pick(self.observe()),
+            _observe=lambda: pick(self._own_entries(self.observe())),
             _keys=lambda: pick(self._policy_keys()),
             _mask=None if self.rules.visits is None else pick(self.masks()),
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from clinic_env.arrays import Ints
-from clinic_env.clinic import Booking, Clinic, Slots
-from clinic_env.clinic.terms import Terms, terms_of
+from clinic_env.clinic import Slots
+from clinic_env.clinic.terms import Terms
 from clinic_env.engine.chance import binomial_tables
 from clinic_env.engine.fill_levels import greedy_ranks
 from clinic_env.engine.types import FREE, REGULAR, SLOTS, TAKEN, Rules, Visits
@@ -15,9 +15,10 @@ LEAVING_TABLE_ROWS = 1024  # shared among the cohorts; a larger cohort than its 
 NEGLIGIBLE_SPREAD = 1e-20
 
 
-def rules_of(clinic: Clinic, booking: Booking) -> Rules:
+def rules_of(terms: Terms) -> Rules:
     """The arrays are copies, as numba would compile again for the read-only arrays of `Terms`."""
-    terms = terms_of(clinic, booking)
+    clinic = terms.clinic
+    booking = terms.booking
     slots = clinic.slots_for(booking)
     classes, stages, lead_days = terms.shape
     leave = 1 - terms.stay.ravel()
@@ -44,6 +45,7 @@ def rules_of(clinic: Clinic, booking: Booking) -> Rules:
         queue_scale=queue_scale(clinic),
         columns=terms.columns,
         visits=visits_of(terms) if clinic.has_visits else None,
+        pauses=bool(terms.extension_names),
     )
 
 

@@ -9,17 +9,17 @@ import numpy as np
 
 from clinic_env.arrays import Ints
 from clinic_env.clinic.reading import ClinicSource, load_clinic
-from clinic_env.clinic.terms import terms_of
 from clinic_env.demand.paths import Demand, check_batch
 from clinic_env.engine.types import DAY
-from clinic_env.errors import InputError
+from clinic_env.errors import ExtensionError, InputError, Unsupported
 from clinic_env.seeds import Seed, episode_keys, seed_key
 from clinic_env.simulation.base import Simulation, check_size
 from clinic_env.simulation.days import DaySimulation
+from clinic_env.simulation.extension import Extensions, as_extensions, extended_terms, name_of
 from clinic_env.simulation.feasibility import as_actions
 from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.memory import check_memory
-from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of
+from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of, why_not_extended
 from clinic_env.simulation.requests import RequestSimulation
 
 
@@ -48,18 +48,22 @@ def run_episodes(
     seed: Seed = 0,
     demand: Demand = None,
     stopwatch: Stopwatch | None = None,
+    extensions: Extensions = None,
 ) -> Ledger:
     """Play the first episodes of `seed`, or those listed, and return their ledger.
 
-    `demand` is a `Replay` or a demand model, or None for the clinic's own rates.
+    `demand` is a `Replay` or a demand model, or None for the clinic's own rates. `extensions` is a list of `Extension`.
     Episode n has the patients that an env meets after `reset(seed=seed)` and n more calls of `reset()`.
     """
     traits = traits_of(policy)
     played = clinic_played_by(policy, load_clinic(clinic))
+    extensions = as_extensions(extensions)
+    if extensions and (reason := why_not_extended(policy)):
+        raise Unsupported(f"{type(policy).__name__} does not handle the extension {name_of(extensions[0])}: {reason}")
     listed = range(episodes) if isinstance(episodes, int | np.integer) else episodes
     if not len(listed):
         raise InputError("at least one episode is needed")
-    terms = terms_of(played, traits.booking)
+    terms = extended_terms(played, traits.booking, extensions)
     check_batch(len(listed), ledger_cells(terms))
     # The ledger is a copy of the lanes' rows, or is joined from such copies.
     bytes_a_count = 8 if played.overbooking else 4
@@ -73,15 +77,17 @@ def run_episodes(
     size = len(numbers) if traits.batched else 1
     simulation: DaySimulation | RequestSimulation
     if traits.per_request:
-        simulation = RequestSimulation(played, size, demand)
+        simulation = RequestSimulation(played, size, demand, extensions=extensions)
     else:
-        simulation = DaySimulation(played, traits.booking, size, demand)
+        simulation = DaySimulation(played, traits.booking, size, demand, extensions=extensions)
     ledgers = []
     for first in range(0, len(numbers), size):
         batch = slice(first, first + size)
         simulation.start(keys[batch], numbers[batch])
         try:
             _play(simulation, policy, not traits.batched, stopwatch or Stopwatch())
+        except ExtensionError:
+            raise  # it is no fault of the policy
         except (Exception, SystemExit) as error:
             raise _policy_error(error, simulation, numbers[batch]) from error
         ledgers.append(simulation.ledger())

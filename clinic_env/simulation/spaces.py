@@ -16,6 +16,7 @@ from clinic_env.engine.types import MOST_RECENT
 from clinic_env.errors import InputError
 
 LARGEST_ENTRY = 2.0**40  # times its scale, it still fits a 64-bit count
+EXTENSION_SCALE = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +44,26 @@ class Fields:
             raise InputError("the observation holds NaN, or a value that this clinic's env never shows")
         return {name: part.copy() for name, part in self.read(batch).items()}
 
-    def space(self, own_demand: bool) -> Any:
-        """[0, 1], except that other demand than the clinic's own may bring more patients than its cut-off."""
-        high = np.ones(len(self.scale), np.float32)
+    def space(self, own_demand: bool, extensions_add: bool = False) -> Any:
+        """[0, 1], except that other demand may bring more patients, and extensions more patients and slots."""
+        most = {}  # by field, in units of the most that one source can bring on a day
         if not own_demand:
-            for name, streams in (("queue", 1), ("held", 1), ("answered_today", limits.CLASSES)):
-                part = self.slices.get(name, slice(0))
-                high[part] = streams * limits.PATIENTS_A_DAY / self.scale[part]
+            most = {"queue": 1, "held": 1, "answered_today": limits.CLASSES}
+        if extensions_add:
+            most = {"queue": 2, "held": 2, "answered_today": 2 * limits.CLASSES, "free_slots": 3, "expected_work": 4}
+        high = np.ones(len(self.scale), np.float32)
+        for name, sources in most.items():
+            part = self.slices.get(name, slice(0))
+            high[part] = sources * limits.PATIENTS_A_DAY / self.scale[part]
         return Box(np.zeros_like(high), high, dtype=np.float32)
+
+    def with_extensions(self, entries: int) -> "Fields":
+        """These fields and then `extensions`, with so many entries, which `read` gives in thousandths."""
+        if not entries:
+            return self
+        own = len(self.scale)
+        scale = np.append(self.scale, np.full(entries, EXTENSION_SCALE))
+        return Fields(self.slices | {"extensions": slice(own, own + entries)}, scale)
 
 
 def queue_scale(clinic: Clinic) -> NDArray[np.float64]:

@@ -23,6 +23,7 @@ class Totals:
     episodes: int
     rows: Floats  # (day, column)
     refilled: Floats  # (day,), released slots that outpatients took
+    offered: Floats  # (day,), the next day's outpatient slots
 
     def __add__(self, other: "Totals") -> "Totals":
         return replace(
@@ -30,6 +31,7 @@ class Totals:
             episodes=self.episodes + other.episodes,
             rows=self.rows + other.rows,
             refilled=self.refilled + other.refilled,
+            offered=self.offered + other.offered,
         )
 
     def __getitem__(self, name: str) -> Floats:
@@ -39,6 +41,8 @@ class Totals:
         """(day,): mean outpatients held or waiting for their appointment at the end of each day."""
         waiting = self["held"].sum(axis=(1, 2))
         by_lead = self["booked"].sum(axis=(1, 2))
+        if self.terms.extension_names:
+            by_lead = by_lead - self["cancelled_by_lead"].sum(axis=1)
         still_waiting = np.cumsum(by_lead[:, ::-1], axis=1)[:, ::-1]  # (day of the booking, days since then)
         for days_since in range(min(still_waiting.shape)):
             waiting[days_since:] += still_waiting[: len(waiting) - days_since, days_since]
@@ -47,7 +51,8 @@ class Totals:
     def summary(self, window: tuple[int, int] | None = None) -> dict[str, Any]:
         """Statistics as plain data, over all days or from `window`'s first to its last, counted from 1.
 
-        Shares are fractions, and a share of nobody is None.
+        Shares are fractions, and a share of nobody is None. Acceptance and waits count the bookings that were not
+        cancelled. If an extension has cancelled any, `cancellation` is their share of the requests.
         """
         first, last = window or (1, len(self.rows))
         if window and not 1 <= first <= last <= len(self.rows):
@@ -56,14 +61,24 @@ class Totals:
         row = self.rows[first - 1 : last].sum(axis=0)
         days = self.episodes * (last - first + 1)
         count = {name: terms.block(row, name) for name in terms.count_shapes}
+        any_cancelled = bool(terms.extension_names) and self["booked_then_cancelled"].any()
+        if any_cancelled:
+            count["booked"] = count["booked"] - count["booked_then_cancelled"]
         emergencies, inpatients = count["arrived"][:2]
         requests = count["arrived"][2:].sum()
         left_after_hold = count["left"][:, 1:]
         # What referring them instead would have cost more, for those who gave up after being held.
         saving_by_leaving = np.maximum(terms.prices.refer[:, :-1] - terms.prices.leave[:, 1:], 0)
+        # The clinic's own counts are added up apart, so that they round as they do without extensions.
+        own = slice(terms.columns.own_width)
+        added = slice(terms.columns.own_width, None)
+        costs = row * terms.prices.row
         summary: dict[str, Any] = {
-            "cost_per_day": _ratio((row * terms.prices.row).sum(), days),
-            "cost_by_cause": {cause: _ratio(row @ price, days) for cause, price in terms.prices.by_cause.items()},
+            "cost_per_day": _ratio(costs[own].sum() + costs[added].sum(), days),
+            "cost_by_cause": {
+                cause: _ratio(row[own] @ price[own] + row[added] @ price[added], days)
+                for cause, price in terms.prices.by_cause.items()
+            },
             "emergency_acceptance": _ratio(emergencies - count["emergency_referred"], emergencies),
             "inpatient_acceptance": _ratio(inpatients - count["overtime"], inpatients),
             "outpatient_acceptance": _ratio(count["booked"].sum(), requests),
@@ -77,6 +92,11 @@ class Totals:
         summary["classes"] = {
             name: _class_summary(terms, count, index) for index, name in enumerate(terms.clinic.class_names)
         }
+        if any_cancelled:
+            cancelled = count["booked_then_cancelled"].sum(axis=(1, 2))
+            summary["cancellation"] = _ratio(cancelled.sum(), requests)
+            for index, of_class in enumerate(summary["classes"].values()):
+                of_class["cancellation"] = _ratio(cancelled[index], count["arrived"][index + 2])
         return summary
 
     def _unused_slots(self, count: dict[str, Floats], first: int, last: int) -> dict[str, float | None]:
@@ -84,7 +104,7 @@ class Totals:
         days = self.episodes * (last - first + 1)
         emergency_slots = self.slots.emergency * days
         inpatient_slots = self.slots.inpatient * days
-        outpatient_slots = self.terms.room(self.slots).slots[first : last + 1].sum() * self.episodes
+        outpatient_slots = self.offered[first - 1 : last].sum()
         emergencies_seen = count["arrived"][0] - count["emergency_referred"]
         inpatients_seen = count["arrived"][1] - count["overtime"]
         spare_inpatient_slots = inpatient_slots - inpatients_seen

@@ -6,7 +6,10 @@ BAR = 24  # characters, for the fullest day
 
 
 def as_text(scene: Scene) -> str:
-    lines = [f"{scene.heading}: {scene.costs}", scene.others, ""]
+    lines = [f"{scene.heading}: {scene.costs}", scene.others]
+    if scene.changes:
+        lines.append(scene.changes)
+    lines.append("")
     lines.append(f"{'class, stage':<17}" + "".join(f"{fate:>9}" for fate in FATES))
     for name, counts in zip(scene.cohorts, scene.fates, strict=True):
         lines.append(f"{name:<17}" + "".join(f"{count:>9}" for count in counts))

@@ -32,6 +32,8 @@ def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
     height = 2 * MARGIN + LINE * (len(scene.cohorts) + FIXED_LINES) + CALENDAR
     if title:
         height += LINE
+    if scene.changes:
+        height += LINE
     image = Image.new("RGB", (WIDTH, height), "white")
     draw = ImageDraw.Draw(image)
     y = MARGIN
@@ -40,6 +42,9 @@ def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
         y += LINE
     draw.text((MARGIN, y), f"{scene.heading}: {scene.costs}", INK, _font(15))
     draw.text((MARGIN, y + LINE), scene.others, INK, _font(12))
+    if scene.changes:
+        y += LINE
+        draw.text((MARGIN, y + LINE - 4), scene.changes, INK, _font(12))
     y = _queue(draw, scene, y + 2 * LINE + 8)
     y = _calendar(draw, scene, y + 12)
     draw.text((MARGIN, y + 4), scene.waiting, INK, _font(12))

@@ -22,6 +22,7 @@ class Scene:
     heading: str
     costs: str
     others: str  # emergencies and inpatients
+    changes: str  # what extensions did; empty without them
     waiting: str  # who is to be decided on next, in a live env
     cohorts: list[str]
     fates: Ints  # (cohort, fate), patients
@@ -42,25 +43,34 @@ def scene_at(ledger: Ledger, day: int) -> Scene:
     clinic = terms.clinic
     room = terms.room(ledger.slots)
     shown = slice(day + 1, day + 1 + terms.window)
-    before = terms.filled(ledger["booked"][0, :day])[shown].astype(np.int64)
-    after = terms.filled(ledger["booked"][0])[shown].astype(np.int64)
+    slots = ledger.outpatient_slots()[0, shown]
+    standing = ledger["booked"][0]  # (day, class, stage, lead day)
+    booked_today = np.zeros_like(standing)
+    booked_today[day] = standing[day]
+    if terms.extension_names:
+        standing = standing.sum(axis=2, keepdims=True) - ledger["cancelled_by_lead"][0, :, :, None]
+        booked_today[day, :, 0] -= ledger["cancelled_on_booking_day"][0, day]
+    filled = terms.filled(standing)[shown].astype(np.int64)
+    today = terms.filled(booked_today)[shown].astype(np.int64)
     fates = [ledger["booked"][0, day].sum(axis=2), *(ledger[fate][0, day] for fate in FATES[1:])]
     costs = ledger.daily_costs[0]
     most_slots = np.maximum(room.slots, room.taken + room.free).max()
     if terms.releases.any():
         most_slots += ledger.slots.inpatient
+    most_slots += max((slots - room.slots[shown]).max(), 0)
     return Scene(
         heading=f"Day {day + 1} of {clinic.days}{_weekday(terms, day)}",
         costs=f"cost {costs[-1]:,.2f}, so far {costs.sum():,.2f}",
         others=_others(ledger, day),
+        changes=_changes(ledger, day),
         waiting="",
         cohorts=_cohort_names(terms, NAME_LETTERS),
         fates=np.stack(fates, axis=-1).reshape(-1, len(FATES)).astype(np.int64),
         typical_cohort=max(max(patients.means) for patients in clinic.outpatient),
         lead_days=[f"+{lead}{_weekday(terms, day + lead)}" for lead in range(1, terms.window + 1)],
-        earlier=before + room.taken[shown],
-        today=after - before,
-        slots=room.slots[shown],
+        earlier=filled - today + room.taken[shown],
+        today=today,
+        slots=slots,
         released=int(ledger["released"][0, day]),
         overbooks=bool(clinic.overbooking or (room.taken > room.slots).any()),
         most_slots=int(most_slots),
@@ -94,6 +104,21 @@ def _others(ledger: Ledger, day: int) -> str:
     if ledger.terms.clinic.overbooking:
         parts.append(f"overtime {ledger['outpatient_overtime'][0, day]:.1f} slots")
     return ", ".join(parts)
+
+
+def _changes(ledger: Ledger, day: int) -> str:
+    """The line on what extensions did."""
+    terms = ledger.terms
+    if not terms.extension_names:
+        return ""
+    counts = {
+        "cancelled": ledger["cancelled_by_lead"][0, day].sum(),
+        "slots added": ledger["slots_added_by_lead"][0, day].sum(),
+        "requests added": ledger["requests_added_by_class"][0, day].sum(),
+    }
+    parts = [f"{name} {count:g}" for name, count in counts.items() if count]
+    parts += [f"{printable(name)} {ledger[name][0, day]:g}" for name in terms.extension_prices if ledger[name][0, day]]
+    return f"extensions: {', '.join(parts) or 'no change'}"
 
 
 def _cohort_names(terms: Terms, letters: int | None) -> list[str]:

@@ -189,3 +189,16 @@ except InputError:
 def test_a_batch_never_exhausts_4_gb(sizes, outcome):
     printed = subprocess.check_output([sys.executable, "-c", WITHIN_4_GB, *map(str, sizes)], text=True)
     assert printed.strip() == outcome
+
+
+def test_a_weigher_of_a_clinic_and_a_rule_is_still_measured():
+    def costs(clinic, booking):
+        terms = terms_of(clinic, booking)
+        return terms.prices.row[None, None], np.zeros((1, terms.window))
+
+    envs = gymnasium.make_vec("ClinicDay-v0", 2, clinic="tiny")
+    envs.measure(weigher=costs)
+    envs.reset(seed=0)
+    _, rewards, *_ = envs.step(-np.ones(envs.action_space.shape))
+    assert envs.readings[costs][:, 0] == pytest.approx(-rewards)
+    assert envs.meters[costs].total[:, 0] == pytest.approx(-rewards)

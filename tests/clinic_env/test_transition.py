@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from baselines import Policy1, Random
 from baselines.assignment import cheapest_schedule
 from clinic_env import InfeasibleSchedule, Replay, Schedule, load_clinic, run_episodes, sample_demand
-from clinic_env.clinic.columns import Columns
+from clinic_env.clinic import tables
 from clinic_env.clinic.terms import terms_of
 from clinic_env.engine.chance import binomial_tables, tabled_binomial
 from clinic_env.envs.day import ClinicDayEnv
@@ -227,8 +227,8 @@ def test_the_table_of_leaving_gives_the_binomial_quantiles(chance):
 @pytest.mark.slow
 @pytest.mark.parametrize("booking", ["on_arrival", "postponed"])
 def test_rewards_equal_the_ledger_in_whatever_order_its_columns_stand(booking, monkeypatch):
-    usual = Columns.side_by_side
-    monkeypatch.setattr(Columns, "side_by_side", lambda shapes: usual(dict(reversed(shapes.items()))))
+    usual = tables.count_shapes
+    monkeypatch.setattr(tables, "count_shapes", lambda *sizes, **flags: dict(reversed(usual(*sizes, **flags).items())))
     env = gymnasium.make(
         "ClinicRequest-v0", clinic=load_clinic("paper", {"name": "reversed", "days": 5}), booking=booking
     )

@@ -1,0 +1,202 @@
+"""What an extension sees of a day, and how it changes it. Every change is checked before anything is changed."""
+
+import math
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clinic_env.arrays import Flags, Ints
+from clinic_env.engine import changes
+from clinic_env.engine.jit import direct
+from clinic_env.errors import InputError, suggest
+from clinic_env.limits import PATIENTS_A_DAY
+
+if TYPE_CHECKING:
+    from clinic_env.simulation.extension_hooks import Hooks
+
+LARGEST_COUNT = 1e30  # the ledger's 32-bit numbers can hold the sum of many such
+
+
+class Day:
+    """One day of one episode, as `Extension.start_day` and `Extension.end_day` get it. It is valid during that call.
+
+    Its arrays are copies, and only its methods change the clinic. On an axis of lead days, index 0 is tomorrow.
+
+    Attributes:
+        index: the day, from 0.
+    """
+
+    __slots__ = ("_hooks", "_lane", "_method", "_place", "_rng", "index")
+
+    def __init__(self, hooks: "Hooks", lane: int, index: int, place: int, method: str) -> None:
+        self.index = index
+        self._hooks: Hooks | None = hooks  # None once the call is over
+        self._lane = lane
+        self._place = place  # of the extension in the list
+        self._method = method
+        self._rng: np.random.Generator | None = None
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Random numbers that are fixed by the seed, the episode, the day, the extension and its method alone."""
+        hooks = self._live_hooks()
+        if self._rng is None:
+            self._rng = hooks.generator(self._lane, self._place, self._method)
+        return self._rng
+
+    @property
+    def queue(self) -> Ints:
+        """(class, stage): the patients who wait for a decision. In `end_day` they are those who are held."""
+        hooks = self._live_hooks()
+        return hooks.lanes.queue[self._lane].reshape(hooks.terms.stay.shape).copy()
+
+    @property
+    def free_slots(self) -> Ints:
+        """(lead day,): the slots that can still be booked, with overbooking and without released inpatient slots."""
+        hooks = self._live_hooks()
+        return np.maximum(hooks.lanes.free[self._lane, : hooks.rules.lead_days], 0)
+
+    @property
+    def is_open(self) -> Flags:
+        """(lead day,): whether the clinic's own calendar lets a visit start on that day."""
+        hooks = self._live_hooks()
+        return hooks.open_dates[self._lead_dates(hooks)].copy()
+
+    @property
+    def booked(self) -> Ints:
+        """(class, lead day): the patients whose visit starts on that day. `booked_at_start` has slots, not patients."""
+        return self._count_booked(oldest_age=self.index)
+
+    @property
+    def booked_today(self) -> Ints:
+        """(class, lead day): those of `booked` who were booked today. In `start_day` there are none yet."""
+        return self._count_booked(oldest_age=0)
+
+    def cancel(self, patients: ArrayLike, at_random: bool = False) -> None:
+        """Take patients out of the calendar, and free all parts of their visits.
+
+        The price of their booking stays paid, and they cannot be no-shows.
+
+        Args:
+            patients: (class, lead day), whole numbers up to `booked`.
+            at_random: choose them among all who are booked then. By default the latest bookings are cancelled.
+        """
+        hooks = self._live_hooks()
+        shape = (hooks.rules.classes, hooks.rules.lead_days)
+        counts = _whole_numbers(patients, "cancel", shape, "(class, lead day)", least=0)
+        cancel = direct(changes.cancel, hooks.variant)
+        cell = cancel(hooks.rules, hooks.lanes, hooks.columns, self._lane, counts, bool(at_random), hooks.daily_keys)
+        if cell >= 0:
+            patient_class, lead = divmod(cell, hooks.rules.lead_days)
+            raise InputError(
+                f"cancel: {counts[patient_class, lead]} patients of class "
+                f"'{hooks.terms.clinic.class_names[patient_class]}' cannot be cancelled on lead day {lead + 1}, "
+                f"where {self.booked[patient_class, lead]} are booked"
+            )
+
+    def add_slots(self, slots: ArrayLike) -> None:
+        """Give the coming days more outpatient slots, or take free ones away. Overtime begins beyond the new number.
+
+        A closed day opens if it is given slots, unless visits last several days. The days after the episode that
+        `book_past_last_day = false` shuts stay shut.
+
+        Args:
+            slots: (lead day,), whole numbers. They may be negative, down to minus `free_slots`.
+        """
+        hooks = self._live_hooks()
+        counts = _whole_numbers(slots, "add_slots", (hooks.rules.lead_days,), "(lead day,)", least=-PATIENTS_A_DAY)
+        dates = self._lead_dates(hooks)
+        if not hooks.terms.can_start[dates].all():
+            self._drop_slots_that_nobody_can_book(hooks, counts)
+        if (hooks.lanes.added_slots[self._lane, dates] + counts).max() > PATIENTS_A_DAY:
+            raise InputError(f"add_slots: a day cannot gain more than {PATIENTS_A_DAY:,} slots")
+        lead = direct(changes.add_slots)(hooks.lanes, hooks.columns, self._lane, counts)
+        if lead >= 0:
+            raise InputError(
+                f"add_slots: {-counts[lead]} slots cannot be taken from lead day {lead + 1}, "
+                f"where {self.free_slots[lead]} are free; cancel bookings first"
+            )
+
+    def add_requests(self, patients: ArrayLike) -> None:
+        """Add requests to today's or, from `end_day`, to tomorrow's. After the last day there is no tomorrow.
+
+        They count as arrivals, and may give up on entering the queue as the others do.
+
+        Args:
+            patients: (class,), whole numbers from 0 up.
+        """
+        hooks = self._live_hooks()
+        counts = _whole_numbers(patients, "add_requests", (hooks.rules.classes,), "(class,)", least=0)
+        if self._method == "start_day":
+            hooks.add_requests_today(self._lane, counts)
+        else:
+            hooks.add_requests_tomorrow(self._lane, counts)
+
+    def count(self, name: str, n: float = 1) -> None:
+        """Add to one of the extension's counts in today's ledger, at its price.
+
+        Args:
+            name: a key of the extension's `prices`.
+            n: a number from 0 up, which need not be whole.
+        """
+        hooks = self._live_hooks()
+        prices = hooks.extensions[self._place].prices
+        prices_now = hooks.copies[self._lane][self._place].prices
+        if not isinstance(name, str) or name not in prices_now:
+            advice = suggest(str(name), prices) if prices else "its `prices` are empty"
+            raise InputError(f"count: {name!r:.60} is not among its prices; {advice}")
+        if prices_now[name] != prices.get(name):
+            raise InputError(
+                f"count: the price of '{name}' was set during the episode; set it in the class or __init__"
+            )
+        number = n.item() if isinstance(n, np.generic | np.ndarray) and n.ndim == 0 else n
+        if not (isinstance(number, Real) and math.isfinite(number) and 0 <= float(number) <= LARGEST_COUNT):
+            raise InputError(f"count: '{name}' takes one finite number from 0 up, not {number!r:.60}")
+        hooks.lanes.rows[self._lane, self.index, hooks.terms.first_columns[name]] += float(number)
+
+    def _live_hooks(self) -> "Hooks":
+        if self._hooks is None:
+            raise InputError(f"the `day` of an earlier call of {self._method} was used; each is valid during its call")
+        return self._hooks
+
+    def _lead_dates(self, hooks: "Hooks") -> slice:
+        return slice(self.index + 1, self.index + 1 + hooks.rules.lead_days)
+
+    def _count_booked(self, oldest_age: int) -> Ints:
+        hooks = self._live_hooks()
+        booked = np.empty((hooks.rules.classes, hooks.rules.lead_days), np.int64)
+        count = direct(changes.count_booked, hooks.variant)
+        count(hooks.rules, hooks.lanes, hooks.columns, self._lane, oldest_age, booked)
+        return booked
+
+    def _drop_slots_that_nobody_can_book(self, hooks: "Hooks", slots: Ints) -> None:
+        """Those after the episode's end are set to 0, and those on a day that courses skip are refused."""
+        clinic = hooks.terms.clinic
+        for lead in np.flatnonzero(~hooks.terms.can_start[self._lead_dates(hooks)] & (slots > 0)):
+            if clinic.book_past_last_day or self.index + 1 + lead <= clinic.days:
+                raise InputError(
+                    f"add_slots: lead day {lead + 1} is closed, and cannot open in a clinic whose visits last several "
+                    "days (outpatient.visit); add slots only where day.is_open"
+                )
+            slots[lead] = 0
+
+
+def _whole_numbers(values: Any, method: str, shape: tuple[int, ...], axes: str, least: int) -> Ints:
+    """The values in an array of their own, which compiled code may trust."""
+    try:
+        given = np.asarray(values)
+    except ValueError:  # its rows differ in length
+        given = np.asarray(None)
+    if given.dtype.kind not in "biuf":
+        raise InputError(f"{method} takes an array of numbers, {axes}, not {values!r:.60}")
+    if given.shape != shape:
+        raise InputError(f"{method} takes an array of shape {shape}, which is {axes}, not one of shape {given.shape}")
+    is_in_range = given.min() >= least and given.max() <= PATIENTS_A_DAY  # NaN fails both
+    if not is_in_range or (given.dtype.kind == "f" and (given != np.rint(given)).any()):
+        numbers = given.astype(float)
+        is_wrong = ~((numbers >= least) & (numbers <= PATIENTS_A_DAY) & (numbers == np.rint(numbers)))
+        wrong = "NaN" if np.isnan(numbers).any() else f"{numbers[is_wrong][0]:g}"
+        raise InputError(f"{method} takes whole numbers from {least:,} to {PATIENTS_A_DAY:,}, not {wrong}")
+    return given.astype(np.int64, order="C")

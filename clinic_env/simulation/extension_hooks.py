@@ -1,0 +1,217 @@
+"""Calling the extensions of a batch of episodes, each lane's own copies in the order of their list."""
+
+import copy
+import hashlib
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from clinic_env.arrays import Floats32, Ints
+from clinic_env.clinic import Clinic
+from clinic_env.clinic.terms import Terms, terms_of
+from clinic_env.engine import changes
+from clinic_env.engine.chance import Key
+from clinic_env.engine.jit import direct
+from clinic_env.engine.types import DAY, Lanes, Rules
+from clinic_env.errors import ExtensionError, InputError
+from clinic_env.limits import PATIENTS_A_DAY
+from clinic_env.simulation.extension import METHODS, Extension, has_method, name_of
+from clinic_env.simulation.extension_day import Day
+
+
+class Hooks:
+    """The extensions of one simulation, which shares its `lanes` with them."""
+
+    # The attributes that have an entry for each lane.
+    _BY_LANE = ("copies", "observations", "daily_keys", "_generators", "_episodes", "_tomorrows_requests", "_failed")
+
+    def __init__(self, extensions: tuple[Extension, ...], terms: Terms, rules: Rules, lanes: Lanes) -> None:
+        size = len(lanes.key)
+        self.extensions = extensions  # as they were given; no episode changes them
+        self.terms = terms
+        self.rules = rules
+        self.lanes = lanes
+        self.variant = rules.visits is None
+        self.columns = changes.ChangeColumns(*(terms.first_columns[name] for name in changes.ChangeColumns._fields))
+        self.open_dates = terms_of(terms.clinic, terms.booking).can_start
+        # For each method, the places in the list of the extensions that have it.
+        self._having = {
+            method: [place for place, extension in enumerate(extensions) if has_method(extension, method)]
+            for method in METHODS
+        }
+        self._stream_names = _stream_names(extensions)
+        self._entries = _observed_entries(extensions, terms.clinic)
+
+        self.copies: list[list[Extension]] = [[] for _ in range(size)]  # those that each lane's episode plays
+        self.observations = np.zeros((size, self._entries[-1].stop), np.float32)  # (lane, entry)
+        self.daily_keys = np.zeros((size, rules.days), Key)  # each lane's key on each day, as a fork changes it
+        self._generators: list[dict[tuple[int, str], np.random.Generator]] = [{} for _ in range(size)]
+        self._episodes = np.zeros(size, np.int64)  # each lane's number within its seed
+        self._tomorrows_requests: list[list[Ints]] = [[] for _ in range(size)]  # a lane's list holds one array or none
+        self._failed = np.zeros(size, bool)  # whether an error has left the lane's day half played
+
+    @property
+    def change_the_clinic(self) -> bool:
+        """Whether any extension gets a `Day`, with which it can add slots and requests."""
+        return bool(self._having["start_day"] or self._having["end_day"])
+
+    def view(self, lane: int, lanes: Lanes) -> Self:
+        """The hooks of one lane, whose arrays are `lanes`. They share their memory with these."""
+        view = copy.copy(self)
+        view.lanes = lanes
+        for name in self._BY_LANE:
+            setattr(view, name, getattr(self, name)[lane : lane + 1])
+        return view
+
+    def copy_for(self, lanes: Lanes) -> Self:
+        """Hooks that share nothing that changes with these, for a copy of their lanes."""
+        other = copy.copy(self)
+        vars(other).update(copy.deepcopy({name: getattr(self, name) for name in self._BY_LANE}))
+        other.lanes = lanes
+        return other
+
+    def start_episodes(self, chosen: Iterable[int], numbers: Ints) -> None:
+        """Give the chosen lanes, whose first day has been opened, new copies of the extensions. Then start that day."""
+        for lane, number in zip(chosen, numbers, strict=True):
+            self.copies[lane][:] = copy.deepcopy(self.extensions)
+            self.daily_keys[lane] = self.lanes.key[lane]
+            self.lanes.added_slots[lane] = 0
+            self._episodes[lane] = number
+            self._tomorrows_requests[lane].clear()
+            self._failed[lane] = False
+            for place in self._having["reset"]:
+                try:
+                    self.copies[lane][place].reset(self.terms.clinic)
+                except Exception as error:
+                    raise self._failure(error, lane, place, "reset") from error
+            self.start_day(lane)
+
+    def start_day(self, lane: int) -> None:
+        """Call it after a lane's day has been opened, and after its last day has been closed."""
+        day = self.lanes.status.item(lane, DAY)
+        if day < self.rules.days:
+            if self._tomorrows_requests[lane]:
+                self.add_requests_today(lane, self._tomorrows_requests[lane].pop())
+            self._call("start_day", lane, day)
+        for place in self._having["observe"]:
+            try:
+                entries = self._entries[place]
+                observed = self.copies[lane][place].observe()
+                self.observations[lane, entries] = _checked_entries(observed, entries.stop - entries.start)
+            except Exception as error:
+                raise self._failure(error, lane, place, "observe") from error
+
+    def end_day(self, lane: int) -> None:
+        """Call it after a lane's last decision of the day, before the day is closed."""
+        self._call("end_day", lane, self.lanes.status.item(lane, DAY))
+
+    def check_sound(self) -> None:
+        """Refuse to go on with an episode in which an extension has failed."""
+        if np.count_nonzero(self._failed):
+            raise ResetNeeded("an extension has failed in this episode; call reset() before step()")
+
+    def note_new_keys(self) -> None:
+        """A fork has given the lanes other keys, which hold from today on."""
+        is_to_come = np.arange(self.rules.days) >= self.lanes.status[:, DAY, None]
+        self.daily_keys[:] = np.where(is_to_come, self.lanes.key[:, None], self.daily_keys)
+
+    def generator(self, lane: int, place: int, method: str) -> np.random.Generator:
+        """The random numbers of today's call of a method. Making a generator is slow, so an old one is set anew."""
+        day = self.lanes.status.item(lane, DAY)
+        address = f"{self.lanes.key.item(lane)} {day} {self._stream_names[place]} {method}"
+        bits = hashlib.blake2b(address.encode(), digest_size=32).digest()
+        state = {"state": int.from_bytes(bits[:16], "little"), "inc": int.from_bytes(bits[16:], "little") | 1}
+        generators = self._generators[lane]
+        if (place, method) not in generators:
+            generators[place, method] = np.random.Generator(np.random.PCG64(0))
+        generator = generators[place, method]
+        generator.bit_generator.state = {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
+        return generator
+
+    def add_requests_today(self, lane: int, patients: Ints) -> None:
+        """Let `patients`, (class,), arrive in a lane."""
+        row = self.lanes.rows[lane, self.lanes.status[lane, DAY]]
+        _check_requests(self.terms.block(row, "requests_added_by_class") + patients)
+        direct(changes.add_requests, self.variant)(self.rules, self.lanes, self.columns, lane, patients)
+
+    def add_requests_tomorrow(self, lane: int, patients: Ints) -> None:
+        """Let them arrive when its next day starts."""
+        waiting = self._tomorrows_requests[lane]
+        together = waiting[0] + patients if waiting else patients
+        _check_requests(together)
+        waiting[:] = [together]
+
+    def _call(self, method: str, lane: int, index: int) -> None:
+        for place in self._having[method]:
+            day = Day(self, lane, index, place, method)
+            try:
+                getattr(self.copies[lane][place], method)(day)
+            except Exception as error:
+                raise self._failure(error, lane, place, method) from error
+            finally:
+                day._hooks = None
+
+    def _failure(self, error: Exception, lane: int, place: int, method: str) -> ExtensionError:
+        self._failed[lane] = True
+        day = min(self.lanes.status[lane, DAY] + 1, self.rules.days)
+        where = f"episode {self._episodes[lane] + 1}, day {day}"
+        if len(self._episodes) > 1 and np.count_nonzero(self._episodes == self._episodes[lane]) > 1:
+            where = f"env {lane}, {where}"
+        return ExtensionError(f"extension {name_of(self.extensions[place])}, {where}, in {method}: {_cause(error)}")
+
+
+def _stream_names(extensions: tuple[Extension, ...]) -> list[str]:
+    """An extension's random numbers go by its name, so that they stay the same when others join the list."""
+    names = [name_of(extension) for extension in extensions]
+    return [f"{name} {names[:place].count(name)}" for place, name in enumerate(names)]
+
+
+def _observed_entries(extensions: tuple[Extension, ...], clinic: Clinic) -> list[slice]:
+    """Where each extension's entries stand among those of all. A copy is asked how many it has."""
+    entries = []
+    first = 0
+    for extension in extensions:
+        size = 0
+        if has_method(extension, "observe"):
+            try:
+                trial = copy.deepcopy(extension)
+                trial.reset(clinic)
+                size = _as_entries(trial.observe()).size
+            except Exception as error:
+                where = "before episode 1, day 1, in reset or in the observe that follows it"
+                raise ExtensionError(f"extension {name_of(extension)}, {where}: {_cause(error)}") from error
+        entries.append(slice(first, first + size))
+        first += size
+    return entries
+
+
+def _as_entries(observed: Any) -> Floats32:
+    try:
+        entries = np.array(observed, ndmin=1)
+    except ValueError:  # its rows differ in length
+        entries = np.array([None])
+    if entries.dtype.kind not in "biuf" or entries.ndim != 1:
+        raise InputError(f"observe returns a flat list of numbers, not {observed!r:.60}")
+    return entries
+
+
+def _checked_entries(observed: Any, size: int) -> Floats32:
+    entries = _as_entries(observed)
+    if len(entries) != size:
+        raise InputError(f"it returned {len(entries)} entries, but {size} after reset; their number must not change")
+    for place, value in enumerate(entries.tolist()):
+        if not 0 <= value <= 1:
+            shown = "NaN" if np.isnan(value) else f"{value:g}"
+            raise InputError(f"its entry {place} is {shown}, but each must be from 0 to 1")
+    return entries
+
+
+def _check_requests(added: Ints) -> None:
+    if added.max() > PATIENTS_A_DAY:
+        raise InputError(f"add_requests: a class cannot gain more than {PATIENTS_A_DAY:,} requests on one day")
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
