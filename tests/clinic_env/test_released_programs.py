@@ -183,7 +183,7 @@ except InputError:
 """
 
 
-@pytest.mark.full
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
 @pytest.mark.parametrize(("sizes", "outcome"), [((20_000, 2, 8_300), "played"), ((2, 1_000, 400_000), "refused")])
 def test_a_batch_never_exhausts_4_gb(sizes, outcome):
