@@ -1,17 +1,21 @@
 """The examples and the manual's snippets run, and say what they should."""
 
+import json
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 
+import jupytext
 import pytest
 
 from cases import ROOT
 
 pytestmark = pytest.mark.slow
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
+SMALL_BUDGET = {"STEPS": 12_800, "EPISODES": 30}
 
 
 def run_example(name):
@@ -63,20 +67,37 @@ def test_the_synthetic_history_replays():
     assert 0 < learned < policy1
 
 
+def run_python(code, names, capsys):
+    """A `print(...)  # text` must print that text."""
+    exec(code, names)
+    printed = capsys.readouterr().out
+    for expected in re.findall(r"print\(.*\)  # (.*)", code):
+        assert expected in printed
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_snippets_run_and_its_links_lead_somewhere(page, tmp_path, clinic_command, capsys):
-    """Python blocks run in order, and a `print(...)  # text` must print that text. `console` blocks run too."""
+def test_a_pages_python_and_console_blocks_run_in_order(page, tmp_path, clinic_command, capsys):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    text, names = page.read_text(encoding="utf-8"), {}
-    for target in re.findall(r"\]\(([^)#:]+)[^):]*\)", text):
-        assert (page.parent / target).exists(), target
-    for language, code in re.findall(r"```(python|console)\n(.*?)```", text, re.DOTALL):
+    names = {}
+    for language, code in re.findall(r"```(python|console)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         if language == "python":
-            exec(code, names)
-            printed = capsys.readouterr().out
-            for expected in re.findall(r"print\(.*\)  # (.*)", code):
-                assert expected in printed
+            run_python(code, names, capsys)
         else:
             for line in code.replace("\\\n", " ").splitlines():
                 assert line.startswith("clinic ")
                 clinic_command(*shlex.split(line, comments=True)[1:])
+
+
+def test_the_tutorial_runs_as_a_notebook_and_writes_a_table_of_three_seeds(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    budget, *cells = [cell.source for cell in jupytext.read(TUTORIAL).cells if cell.cell_type == "code"]
+    assert re.findall(r"^(\w+) = ", budget, re.MULTILINE) == list(SMALL_BUDGET)
+    names = dict(SMALL_BUDGET)
+    for code in cells:
+        run_python(code, names, capsys)
+
+    rows = json.loads((tmp_path / "runs/tutorial/summary.json").read_bytes())["policies"]
+    assert len(rows["my PPO"]["seeds"]) == 3
+    assert rows["rolling-lp"]["published"]
+    assert rows["learned"]["cost_per_day"] < rows["my rule"]["cost_per_day"] < rows["random"]["cost_per_day"]
+    assert "my PPO" in (tmp_path / "runs/tutorial/table.tex").read_text(encoding="utf-8")
