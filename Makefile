@@ -9,7 +9,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 
 # imports, and it must be allowed to keep them.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compare test test-slow test-full lint bench results check-install
+.PHONY: compare test test-slow test-full lint pages docs bench results check-install
 
 compare: $(VENV)/.base
 	$(BIN)/clinic compare --seed test --out runs/compare --force
@@ -29,15 +29,21 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+pages: $(VENV)/.test
+	$(BIN)/python -m docs.tools.pages
+
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # `clinic publish` plays only the rows that have changed. The other results are of the preset `paper`, so they are made
 # again when its rows, their own code or the version is newer than they are. Delete one to have it made anyway.
-results: $(VENV)/.base
+results: $(VENV)/.test
 	$(BIN)/clinic publish
 	$(BIN)/clinic leaderboard --seed test --published --force
-	$(MAKE) results/compare/summary.json results/watch.gif results/paper/replication.json
+	$(MAKE) results/compare/summary.json results/watch.gif results/paper/replication.json pages
 
 PAPER_ROWS := clinic_bench/published/paper
 VERSION := clinic_env/_version.py
@@ -65,7 +71,12 @@ $(VENV)/.test: pyproject.toml constraints.txt
 	$(INSTALL) --no-compile --editable ".[test]"
 	touch $@ $(VENV)/.base
 
+$(VENV)/.docs: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --no-compile --editable ".[docs]"
+	touch $@ $(VENV)/.base
+
 $(VENV)/.dev: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) --no-compile --editable ".[train,cluster,dev]"
-	touch $@ $(VENV)/.base $(VENV)/.test
+	touch $@ $(VENV)/.base $(VENV)/.test $(VENV)/.docs

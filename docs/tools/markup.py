@@ -1,0 +1,24 @@
+"""The pieces of Markdown that the generated pages share."""
+
+from collections.abc import Iterable, Sequence
+
+
+def page(source: str, blocks: Iterable[str]) -> str:
+    """The blocks as one page, under a comment that tells an editor which `source` to change."""
+    notice = f"<!-- Written by `make pages`. To change this page, edit {source}. -->"
+    return "\n\n".join([notice, *filter(None, blocks)]) + "\n"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A table whose cells are Markdown already."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(_cell, line)) + " |" for line in lines)
+
+
+def _cell(value: object) -> str:
+    text = " ".join(str(value).split())
+    # An escaped bar shows its backslash in a site's code spans. So the span is closed before the bar.
+    pieces = text.split("`")
+    pieces[0::2] = [plain.replace("|", "&#124;") for plain in pieces[0::2]]
+    pieces[1::2] = ["` or `".join(choice.strip() for choice in code.split("|")) for code in pieces[1::2]]
+    return "`".join(pieces)
