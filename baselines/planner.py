@@ -113,7 +113,7 @@ class Planner:
         if window.program.spread:
             spare = spare.round(RELEASED_DECIMALS)
 
-        room = self._room.left(day, state.free_ahead, state.expected_absent)
+        room = self._room.left(day, state.free_ahead, state.expected_absent, state.added_slots)
         reach = self._reach(day)
         if reach is not None and not terms.has_courses:
             room.free[reach:] = 0

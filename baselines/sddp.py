@@ -63,7 +63,9 @@ class Sddp:
         lp, basis = self._lps[state.day]
         lp.restart(basis)  # so that ties do not depend on earlier episodes
 
-        side = stage.side(state.queue.astype(float), state.free_ahead, state.expected_absent, state.released)
+        side = stage.side(
+            state.queue.astype(float), state.free_ahead, state.expected_absent, state.released, state.added_slots
+        )
         lp.solve(side)
         schedule = whole_schedule(stage.program, state, lp, side, _present, lp.values)
         if clinic.has_visits:  # free the variables that rounding has fixed

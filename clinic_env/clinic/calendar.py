@@ -27,16 +27,18 @@ class Room(NamedTuple):
         """The room from the day after `day` on."""
         return Room(*(by_date[day + 1 :] for by_date in self))
 
-    def left(self, day: int, free: Any, absent: Any) -> "Room":
+    def left(self, day: int, free: Any, absent: Any, added: Any = 0) -> "Room":
         """The room after `day`, if bookings leave `free` slots on its first dates.
 
         `absent` is the booked slots that no-shows are expected to leave empty, and `taken` is then the work to expect.
+        `added` is the slots that extensions have added to those dates.
         """
         room = Room(*(by_date.astype(float) for by_date in self.after(day)))
         shown = slice(len(free))
-        booked = room.free[shown] - free
+        booked = room.free[shown] + added - free
+        room.slots[shown] = np.maximum(room.slots[shown] + added, 0)
         room.taken[shown] += booked - absent
-        room.regular[shown] -= booked
+        room.regular[shown] += added - booked
         room.free[shown] = free
         return room
 

@@ -13,7 +13,7 @@ divided by the stage's `unit`, which `solvers.multistage.scale` chooses.
 """
 
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -131,9 +131,10 @@ class Stage:
         largest[self.program.barred(self.day)] = 0
         return largest
 
-    def side(self, queue: Floats, free: Floats, absent: Floats, released: float) -> Floats:
+    def side(self, queue: Floats, free: Floats, absent: Floats, released: float, added: Any = 0) -> Floats:
         """Returns the right side, (row,), from what a policy sees: the fields of a `DayState`."""
-        return self.program.right_side(queue[None], self.room.left(self.day, free, absent), np.array([released]))
+        room = self.room.left(self.day, free, absent, added)
+        return self.program.right_side(queue[None], room, np.array([released]))
 
     @cached_property
     def start(self) -> Floats:

@@ -57,7 +57,7 @@ class SequentialPolicy:
     def act(self, state: Any) -> Any:
         """The schedule or the lead day for a state, or for a batch of them."""
         if self.booking == "postponed":
-            return self.predict(state.observation_at(None))
+            return self._decide(state.observation_at(None), state.added_slots)
         days, classes, free = checked_requests(self._terms, state)
         answered = np.maximum(state.answered_today, 0, dtype=np.int64).reshape(days.shape)
         absent = np.array(state.expected_absent, float).reshape(free.shape)
@@ -66,11 +66,14 @@ class SequentialPolicy:
 
     def predict(self, observation: Floats32) -> Any:
         """What to hand to the env's `step`, for an observation or a batch of them."""
+        return self._decide(observation, added_slots=0)
+
+    def _decide(self, observation: Floats32, added_slots: Ints | int) -> Any:
         observed = self._fields.checked(observation)
         batch_shape = np.shape(observation)[:-1]
         days = self._terms.clinic.days - np.maximum(observed["days_left"][:, 0], 1)
         free = observed["free_slots"]
-        absent = self._expected_absent(observation, days, free)
+        absent = self._expected_absent(observation, days, free - added_slots)
         recent = recent_demand(observed)
 
         if self.booking == "on_arrival":
@@ -88,7 +91,7 @@ class SequentialPolicy:
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days + REFERRAL])
 
     def _expected_absent(self, observation: Floats32, days: Ints, free: Ints) -> Floats:
-        """(lane, window day): the booked slots less the work that the observation expects."""
+        """(lane, window day): the booked slots less the expected work. `free` leaves out any added slots."""
         entries = self._fields.slices.get("expected_work")
         if entries is None:
             return np.zeros(free.shape)
