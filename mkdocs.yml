@@ -14,7 +14,7 @@ theme:
   name: material
   font: false # its fonts would come from the internet
   palette: { primary: blue grey, accent: blue }
-  features: [navigation.sections, navigation.indexes, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
 plugins: [search, offline]
 extra:
   polyfills: [docs/tools/iframe-worker.js]
@@ -27,9 +27,6 @@ markdown_extensions:
 nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md
-  - Leaderboard:
-      - results/leaderboard/README.md
-      - Boards: [results/leaderboard/*.md]
   - How-to guides:
       - Train with your own library: docs/trainers.md
       - Extend the model: docs/extending.md
@@ -39,6 +36,7 @@ nav:
       - Use your own demand data: docs/demand.md
       - Use many cores or machines: docs/cluster.md
   - Reference:
+      - The leaderboard: [results/leaderboard/README.md, results/leaderboard/*.md]
       - The model: docs/model.md
       - The environments: docs/environments.md
       - The presets: [docs/presets/README.md, docs/presets/*.md]

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 
 
 def page(source: str, blocks: Iterable[str]) -> str:
-    """The blocks as one page, under a comment that tells an editor which `source` to change."""
+    """The blocks as one page. A comment under the first, its title, tells an editor which `source` to change."""
+    title, *body = filter(None, blocks)
     notice = f"<!-- Written by `make pages`. To change this page, edit {source}. -->"
-    return "\n\n".join([notice, *filter(None, blocks)]) + "\n"
+    return "\n\n".join([title, notice, *body]) + "\n"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
