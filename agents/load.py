@@ -15,7 +15,9 @@ SHIPPED = tuple(ALGORITHMS)
 
 
 def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -> SavedPolicy:
-    """The agent in a folder, or the shipped one of that name, as a policy for `clinic`. No torch is needed.
+    """Returns a saved agent as a policy for `clinic`. No torch is needed.
+
+    `source` is the agent's folder, or the name of a shipped agent, such as "learned".
 
     Besides `act`, the policy has `predict`, which takes an env's observation and returns what to hand to its `step`.
     """

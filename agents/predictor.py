@@ -90,7 +90,7 @@ class Predictor:
         self._model.memory = None
 
     def act(self, state: Any) -> Any:
-        """The model's decision for a state, or for a batch of them."""
+        """Returns the model's decision for a state, or for a batch of them."""
         generators = None
         if not self.deterministic:
             generators = [np.random.default_rng(key) for key in np.array(state.chance, np.uint64, ndmin=1)]

@@ -41,7 +41,7 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
         inner.keep_sums(shaped_weights)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        """The env's step, with the shaped reward."""
+        """Play the `action`, and return the env's step with the shaped reward."""
         before = self._cost_so_far()  # a wrapper beneath may take several steps
         observation, _, terminated, truncated, info = self.env.step(action)
         return observation, before - self._cost_so_far(), terminated, truncated, info
@@ -51,7 +51,7 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
 
 
 class ShapedVectorReward(VectorWrapper):
-    """`ShapedReward` for the native vector envs. A `shaping` stands in for the clinic's own."""
+    """`ShapedReward` for a native vector `env`. A `shaping` stands in for the clinic's own."""
 
     def __init__(self, env: VectorEnv, shaping: Shaping | None = None) -> None:
         inner = env.unwrapped
@@ -65,13 +65,16 @@ class ShapedVectorReward(VectorWrapper):
         inner.keep_sums(self._weigher)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        """The envs' step, with the shaped rewards."""
+        """Play the `actions`, and return the envs' step with the shaped rewards."""
         observations, _, terminated, truncated, infos = self.env.step(actions)
         return observations, -self._inner.step_sums[self._weigher][:, 0], terminated, truncated, infos
 
 
 class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    """`ClinicDay-v0` with a price for each day's slots in place of its fill level. See `agents.priced`."""
+    """Makes an `env` of `ClinicDay-v0` take a price for each day's slots, in place of its fill level.
+
+    `agents/priced.py` says what each entry of such an action means.
+    """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         _pricing_of(env.unwrapped)
@@ -81,7 +84,7 @@ class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs
         self.action_space = _marked_as_priced(env.action_space)
 
     def action(self, action: Any) -> Any:
-        """The fill levels that follow today from an action of prices."""
+        """Returns the fill levels that follow today from an action of prices."""
         inner: Any = self.unwrapped
         return _pricing_of(inner).levels(inner.simulation.observe()[0], action)
 
@@ -96,7 +99,7 @@ class PricedVectorAction(VectorActionWrapper):
         self.single_action_space = _marked_as_priced(env.single_action_space)
 
     def actions(self, actions: Any) -> Any:
-        """The fill levels that follow today from a batch of actions of prices."""
+        """Returns the fill levels that follow today from a batch of actions of prices."""
         inner: Any = self.unwrapped
         return _pricing_of(inner).levels(inner.simulation.observe(), actions)
 

@@ -43,6 +43,7 @@ __all__ = [
     "Sddp",
 ]
 
+# Each baseline's class, by the name that the commands take.
 BASELINES: dict[str, Callable[[Clinic], Policy]] = {
     "policy1": Policy1,
     "policy2": Policy2,

@@ -79,7 +79,7 @@ class BidPrice:
         self._tables, self._table_of_day = _price_tables(self._terms, self._costs, **checked)
 
     def act(self, state: RequestState) -> Ints:
-        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        """Returns the lead day for the request in `state`, or 0 to refer it. A batch gets one answer for each lane."""
         days, classes, free = checked_requests(self._terms, state)
         absent = np.array(state.expected_absent, float).reshape(free.shape)
         excess = np.empty(self._terms.window)

@@ -50,7 +50,7 @@ class BookingLimit:
         self._terms = terms_of(clinic, self.booking)
 
     def act(self, state: RequestState) -> Ints:
-        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        """Returns the lead day for the request in `state`, or 0 to refer it. A batch gets one answer for each lane."""
         days, classes, free = checked_requests(self._terms, state)
         answers = np.zeros(len(days), np.int64)
         _choose_all(self._levels, self._order, days, classes, free, answers)

@@ -50,7 +50,7 @@ class Lookahead:
         self._planner.reset()
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's schedule."""
+        """Returns the schedule for today's `state`."""
         if state.day == 0 or not hasattr(self, "_bands"):
             self._draw_futures(np.random.default_rng(state.chance))
         weekdays = self._planner.weekdays_from(state.day)

@@ -25,7 +25,7 @@ class Optimal:
         self._values = optimum(clinic, self.booking).values
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's schedule."""
+        """Returns the schedule for today's `state`."""
         terms = self._terms
         queue = state.queue.ravel().tolist()  # (cohort,)
         room = state.open_slots.tolist()
@@ -62,7 +62,7 @@ class OptimalOnArrival:
         self._values = optimum(clinic, self.booking).values
 
     def act(self, state: RequestState) -> int:
-        """Returns the lead day for the waiting request, or 0 to refer it."""
+        """Returns the lead day for the request in `state`, or 0 to refer it."""
         by_requests_answered = self._values[state.day]
         cost_to_go = by_requests_answered[min(state.answered_today + 1, len(by_requests_answered) - 1)]
         refer_cost = self._prices.refer[state.patient_class, 0]

@@ -25,7 +25,7 @@ class Policy1:
         self._overbooking_slots = clinic.overbooking.slots if clinic.overbooking else 0
 
     def act(self, state: RequestState) -> Ints:
-        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        """Returns the lead day for the request in `state`, or 0 to refer it. A batch gets one answer for each lane."""
         answers = np.zeros(np.size(state.day), np.int64)
         if self._visits is None and state.free_ahead is state.free_slots:
             # Where a visit is one slot, the day and the class do not matter, so a state of any clinic will do.

@@ -35,7 +35,7 @@ class Policy2:
         self._stage.lp.restart()
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's schedule."""
+        """Returns the schedule for today's `state`."""
         check_foreseen(hasattr(self, "_entering"), "policy2")
         day = state.day
         stage = self._stage

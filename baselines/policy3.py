@@ -33,6 +33,6 @@ class Policy3:
         self._refer = np.rint(plan["referred"][0])
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's part of the plan."""
+        """Returns the part of the plan for the day of `state`."""
         check_foreseen(hasattr(self, "_book"), "policy3")
         return Schedule(self._book[state.day], self._refer[state.day])

@@ -65,7 +65,7 @@ class Policy4:
         self._least_free = FREE_SHARE * outpatient_slots
 
     def act(self, state: RequestState) -> Ints:
-        """Returns the lead day for the waiting request, or 0 to refer it. A batch gets one answer for each lane."""
+        """Returns the lead day for the request in `state`, or 0 to refer it. A batch gets one answer for each lane."""
         _, classes, free = checked_requests(self._terms, state)
         keys = np.asarray(state.chance, Key).reshape(len(classes))
         answers = np.zeros(len(classes), np.int64)

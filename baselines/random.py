@@ -26,7 +26,7 @@ class Random:
         self._action_size = action_size(clinic, self.booking)
 
     def act(self, state: DayState) -> Floats:
-        """Returns an action with entries from -1 to 1. A batch gets one for each lane."""
+        """Returns an action with entries from -1 to 1. A batched `state` gets one for each lane."""
         keys = np.array(state.chance, Key).reshape(-1)
         draws = np.empty((len(keys), self._action_size))
         _fill_uniform(keys, draws)

@@ -56,7 +56,7 @@ class RollingLP:
         self._planner.reset()
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's schedule."""
+        """Returns the schedule for today's `state`."""
         planner = self._planner
         usual = self._means[planner.weekdays_from(state.day)]  # (day, stream)
         levels = forecast(planner.terms.clinic, state.recent_demand, planner.horizon)

@@ -52,7 +52,7 @@ class Sddp:
         return vars(self) | {"_lps": {}}  # a HiGHS model cannot be sent to a worker, which makes its own
 
     def act(self, state: DayState) -> Schedule:
-        """Returns today's schedule."""
+        """Returns the schedule for today's `state`."""
         clinic = self._terms.clinic
         stage = stages_of(terms_of(clinic, self.booking))[state.day]
         if state.day not in self._lps:

@@ -4,16 +4,32 @@ Compiled code checks no index, so check what comes from outside first.
 
 | names | what they are |
 |---|---|
-| `compiled`, `inlined`, `vectorised` | decorators; the function cannot allocate, so pass it scratch arrays |
-| `checked_requests` | a `RequestState` as arrays within the clinic's sizes |
-| `Rules`, `Lanes` | a `Simulation`'s `rules` and `lanes`: the clinic as arrays, and a batch of episodes |
-| `DAY`, `RELEASED`, `REQUEST`, `ANSWERED`; `EXPECTED`; `FREE` | in `lanes.status`; `.absent`; `rules.calendar` |
-| `open_day`, `book`, `refer`, `close_day`, `row_cost` | the steps of the transition, for one lane |
-| `draw_request`, `answer` | the same for one request on arrival |
-| `Visits`, `visits_of`, `most_that_fit`, `take_slots` | what a booking takes, and whether it fits |
-| `visit_part`, `add_visits` | the day and the slots of one part of a visit; the slots of all its parts, by day |
-| `assign`, `assign_once`, `Scratch`, `SUPPLY` | the cheapest assignment of patients to days, and its working memory |
-| `Key`, `uniform` | random numbers from `state.chance` |
+| `compiled`, `inlined`, `vectorised` | Decorators. Each returns its function compiled, and unable to allocate. |
+| `checked_requests` | It returns a `RequestState` as arrays within the clinic's sizes. |
+| `Rules`, `Lanes` | A `Simulation`'s `rules` and `lanes`: the clinic as arrays, and a batch of episodes. |
+| `DAY`, `RELEASED`, `REQUEST`, `ANSWERED` | Columns of `lanes.status`. |
+| `EXPECTED`, `FREE` | A row of `lanes.absent`, and a row of `rules.calendar`. |
+| `open_day`, `book`, `refer`, `close_day` | The steps of the transition, for one lane. |
+| `row_cost` | It returns the cost of one `row` of a lane's ledger. |
+| `draw_request`, `answer` | The steps for one request on arrival. They return its class, and its cost. |
+| `Visits`, `visits_of` | What a booking takes. |
+| `most_that_fit` | It returns how many bookings fit. |
+| `take_slots`, `add_visits` | They subtract the slots of bookings from an array by day, and add them to one. |
+| `visit_part` | It returns the day and the slots of one part of a visit. |
+| `assign`, `assign_once` | The cheapest assignment of patients to days. |
+| `Scratch`, `SUPPLY` | Its working memory, which `Scratch.of` returns, and the row that holds the patients. |
+| `Key`, `uniform` | The type of `state.chance`, and a function that returns random numbers from such a `key`. |
+
+The steps share their arguments.
+
+| argument | meaning |
+|---|---|
+| `rules`, `visits` | the clinic's `Rules`, and its `Visits`, which are None if every visit takes one slot |
+| `lanes`, `lane` | the batch, and the index of one episode in it |
+| `cohort` | a class and a stage, as class x stages + stage |
+| `lead`, `lead_day` | the day of a booking; tomorrow is 0 as a `lead`, and 1 as a `lead_day` |
+| `extra_cost`, `work` | what a booking costs beyond a referral, as (lead day, cohort); and a `Scratch` |
+| `cohorts`, `lead_days`, `window` | the numbers of cohorts, of lead days, and of days that a visit can reach |
 """
 
 from clinic_env.engine.answers import answer, draw_request

@@ -23,22 +23,25 @@ CORE = frozenset(
     | {"outpatient.postponed.stay", "outpatient.postponed.leave_cost"}
     | {f"slots.{rule}.{stream}" for rule in BOOKINGS for stream in STREAMS[:2]}
 )
-# Whoever reads `Terms.prices` handles these.
+# No-shows and idle slots. Whoever reads `Terms.prices` handles these.
 PRICES = frozenset({"outpatient.no_show.probability", "outpatient.no_show.cost", "idle_cost"})
-# Whoever reads `Terms.room` handles these.
+# Closed days and slots that are taken at the start. Whoever reads `Terms.room` handles these.
 CALENDAR = frozenset({"closed_days", "holidays", "booked_at_start"})
+# Weekday patterns, and counts with more variance than Poisson's.
 ARRIVALS = frozenset(f"{stream}.{key}" for stream in STREAMS for key in ("weekday", "dispersion"))
+# Visits of several slots or days, and overbooking.
 VISITS = frozenset(
     {"outpatient.visit", "overbooking.slots", "overbooking.overtime_cost", "overbooking.duration_spread"}
 )
-
+# Demand that wanders.
 DRIFT = frozenset({"drift.spread", "drift.persistence"})
 
 ONE_SLOT = PRICES | CALENDAR | ARRIVALS | DRIFT  # all clinics in which a booking is one slot of a fixed length
-ANY_VISIT = ONE_SLOT | VISITS
+ANY_VISIT = ONE_SLOT | VISITS  # all the groups together
 
 
 def require(clinic: Clinic, handles: Collection[str], part: str) -> None:
+    """Raise `Unsupported` if the clinic uses a field that is not among `handles`. The message names it and `part`."""
     unknown = [path for path in features_of(clinic) if path not in handles]
     if unknown:
         raise Unsupported(f"{part} does not handle {', '.join(unknown)}, which clinic '{clinic.name}' uses")

@@ -47,7 +47,10 @@ Purpose = Literal["training", "validation", "solving", "forking"]
 
 
 def seed_for(purpose: Purpose, seed: Seed = 0, part: int = 0) -> int:
-    """A seed above 2**128, followed by 2**32 unused ones for the lanes of a vector env.
+    """Returns a seed for one `purpose`, whose episodes are apart from those of the test and of every other purpose.
+
+    The purposes are "training", "validation", "solving" and "forking". Each `seed` and each `part` gives another. The
+    result lies above 2**128, and is followed by 2**32 unused seeds for the lanes of a vector env.
 
     Our envs take such seeds. Stable-Baselines3's `seed=` does not: give it any number below 2**32.
     """

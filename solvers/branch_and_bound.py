@@ -82,8 +82,8 @@ class Box(NamedTuple):
 def dbb(clinic: Clinic, booking: Booking, paths: NDArray[np.integer], dual_bounds: bool = True) -> Proof:
     """Returns the slots with the least mean perfect-information cost, among all whole numbers, with their proof.
 
-    `paths` is the sample: (scenario, day, stream). `dual_bounds=False` uses the paper's corner bound alone, which finds
-    the same cost with many more linear programs.
+    The cost is that of `clinic` under the rule `booking`, on the sample `paths`: (scenario, day, stream).
+    `dual_bounds=False` uses the paper's corner bound alone, which finds the same cost with many more linear programs.
     """
     paths = np.asarray(paths)
     search = _Search(SampleCost(clinic, booking, paths))

@@ -85,6 +85,7 @@ def saa(
         evaluation_scenarios: episodes on which a solution is chosen. As many others give its cost.
         tolerance: both sizes double until the gap's 95% interval ends below this share of the cost.
         max_scenarios: `scenarios` doubles no further than this.
+        seed: fixes every sample.
         demand: a function that samples episodes, in place of the clinic's rates.
         dual_bounds: as for `dbb`.
         mapper: runs the tasks; a parallel one gives the same result.

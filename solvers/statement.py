@@ -36,6 +36,8 @@ def second_stage(
 ) -> Any:
     """Returns the Pyomo model of C(alpha, omega), equation (4), for one demand path: (day, stream).
 
+    It books that path at the least cost under the rule `booking`.
+
     `slots` are the clinic's by default. With `whole_patients`, all flows are whole and the number who stay is rounded
     to the nearest patient. That is a hard integer program and no bound: solve it to a gap and a time limit.
     """
@@ -51,7 +53,7 @@ def second_stage(
 def extensive_form(clinic: Clinic, booking: Booking, paths: NDArray[np.integer]) -> Any:
     """Returns the Pyomo model of (2SIP), equation (5), which chooses the slots for `paths`: (scenario, day, stream).
 
-    It is one mixed-integer program. `dbb` solves the same problem far faster.
+    It is one mixed-integer program for `clinic` under the rule `booking`. `dbb` solves the same problem far faster.
     """
     # With random durations, a tangent's offset is not linear in the slots.
     features.require(clinic, features.ANY_VISIT - {"overbooking.duration_spread"}, "the extensive form")

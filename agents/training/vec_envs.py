@@ -81,17 +81,17 @@ class SB3VecEnv(VecEnv):
         self._outermost.close()
 
     def get_images(self) -> Any:
-        """Each env's rendering."""
+        """Returns each env's rendering."""
         return self._outermost.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """For each chosen env, the attribute of the outermost layer that has it."""
+        """Returns, for each env in `indices`, the attribute `attr_name` of the outermost layer that has it."""
         if attr_name in ATTRIBUTES_BY_ENV:
             return self._chosen(self._inner.get_attr(attr_name), indices)
         return self._chosen([getattr(self._holder(attr_name), attr_name)] * self.num_envs, indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set an attribute on the outermost layer that has it. It holds for all envs, whatever the `indices`."""
+        """Set `attr_name` to `value` on the outermost layer that has it: for all envs, whatever the `indices`."""
         if len(set(self._get_indices(indices))) < self.num_envs:
             warnings.warn(f"set_attr: all envs share their attributes, so '{attr_name}' is set for all", stacklevel=2)
         holder = self._holder(attr_name)
@@ -104,7 +104,7 @@ class SB3VecEnv(VecEnv):
             setattr(holder, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
-        """For each chosen env, the result of a method.
+        """Returns, for each env in `indices`, the result of `method_name` for `args` and `kwargs`.
 
         A method that a wrapper or a subclass adds is called once. If it returns an entry for each env, each gets its
         own. Otherwise all get the whole result.
@@ -118,7 +118,7 @@ class SB3VecEnv(VecEnv):
         return self._chosen(result if is_by_env else [result] * self.num_envs, indices)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        """For each chosen env, whether a vector wrapper of that class is around it."""
+        """Returns, for each env in `indices`, whether a vector wrapper of `wrapper_class` is around it."""
         return self._chosen([self._is_wrapped(wrapper_class)] * self.num_envs, indices)
 
     def _start_next_episodes(self, ended: NDArray[np.bool_]) -> Any:
@@ -152,7 +152,7 @@ class SB3VecEnv(VecEnv):
 
 
 class DayVecEnv(SB3VecEnv):
-    """`SB3VecEnv` under its first name. With a `shaping`, it pays the shaped reward."""
+    """`SB3VecEnv` under its first name. With a `shaping`, the `envs` pay the shaped reward."""
 
     def __init__(self, envs: VectorEnv, shaping: Shaping | None = None) -> None:
         super().__init__(ShapedVectorReward(envs, shaping) if shaping else envs)

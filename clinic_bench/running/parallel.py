@@ -31,6 +31,8 @@ class Workers:
     A task's result must depend on the task alone. Then all three give the same results, and a task whose
     worker died can simply run again. With `resume`, finished tasks stay on disk until the `with` block
     ends without an error, so that an interrupted study goes on where it stopped.
+
+    With `progress`, they show on standard error how far the work has come.
     """
 
     def __init__(
@@ -60,7 +62,11 @@ class Workers:
         label: str = "working",
         keep: Callable[[Task, Result], bool] = lambda task, result: True,
     ) -> Iterator[Result]:
-        """`function` of each task, in order. `keep` says whether a result may be stored, and whether it still holds."""
+        """Yields `function` of each of the `tasks`, in order.
+
+        `label` names the work in the progress bar. `keep` says whether a result may be stored, and whether a stored one
+        still holds.
+        """
         cache = self._cache
         keys: list[str] = []
         stored: set[int] = set()
@@ -86,7 +92,10 @@ class Workers:
         yield from ready.values()
 
     def quietly(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        """`map` for the short rounds of a study that saves itself. It shows no progress and stores nothing."""
+        """Returns `function` of each of the `tasks`, for the short rounds of a study that saves itself.
+
+        Unlike `map`, it shows no progress and stores nothing.
+        """
         results = dict(self._run(function, tasks, list(range(len(tasks)))))
         return [results[index] for index in range(len(tasks))]
 

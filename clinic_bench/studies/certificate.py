@@ -76,7 +76,7 @@ def certify(
         episodes: for each policy; by default as many as its speed allows.
         seconds, iterations: the bound runs until the first of the two is spent, and for a minute if neither is given.
         cuts: a file that the bound goes on from, unless `afresh`, and that it saves to after each round.
-        tuned, named, on_note: as for `compare`.
+        clinic, seed, workers, tuned, named, on_note: as for `compare`.
         on_round: gets the cuts after each round.
     """
     notes: list[str] = []

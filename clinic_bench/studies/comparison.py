@@ -107,11 +107,15 @@ def compare(
 ) -> Comparison:
     """Play `policies` and solve the bounds on the first `episodes` episodes of `seed`.
 
+    Returns a `Comparison`. Its `summary()` is what `clinic compare --json` prints, and what `write_report` takes.
+
+    - `clinic` is a preset's name, the path of a clinic file, or a `Clinic`.
     - `policies` is a list of names, or maps names to policies. A list of policies under one name is a method's
       training seeds, and makes one row. A policy that fails is listed in `failures`, and the others' results stand.
     - `published` adds the leaderboard's rows for the rules in play, without playing them. It needs an unchanged
       preset and the seed "test". By default it then plays no other policy, and takes all the published episodes.
     - `against` names the row that the differences are taken to. By default that is the best one of each rule.
+    - `demand` is other demand than the clinic's own, as for the envs. `workers` says where the tasks run.
     - `fewer` caps the episodes of slow policies, by name. `warm_up` keeps compiling out of the decision times.
     - `tuned` is the path of what `clinic tune` wrote. `named` is how the commands in notes name the clinic.
     - `on_note` is called with each note, such as that a policy plays untuned.

@@ -60,11 +60,11 @@ class Calendar:
         return self.can_start if self.has_courses else _within_horizon(self.clinic, len(self.can_start))
 
     def room(self, slots: Slots) -> Room:
-        """The outpatient slots of every date, when `slots` are set aside for inpatients and emergencies."""
+        """Returns the outpatient slots of every date, when `slots` are set aside for inpatients and emergencies."""
         return self.room_at(self.clinic.capacity - slots.inpatient - slots.emergency)
 
     def room_at(self, outpatient_slots: Any, days: Ints | slice = slice(None)) -> Room:
-        """The same for so many outpatient slots a day, on the dates `days`. The two may be arrays that broadcast."""
+        """Returns the same for `outpatient_slots` a day, on the dates `days`. The two may be arrays that broadcast."""
         is_open = self.is_open[days]
         taken = self.taken[days]
         own = np.where(is_open, outpatient_slots, 0)
@@ -107,7 +107,10 @@ class Calendar:
         return max(self.clinic.days - 1 + self.window, len(self.clinic.booked_at_start))
 
     def footprint(self, day: int) -> Ints:
-        """(class, lead day, window day): the slots that a booking made on `day` takes; none if it cannot be made."""
+        """Returns the slots that a booking made on `day` takes, as (class, lead day, window day).
+
+        A booking that cannot be made takes none.
+        """
         first_dates = day + 1 + np.arange(self.clinic.lead_days)
         (leads,) = np.nonzero(self.can_start[first_dates])
         days_ahead = self.part_days[first_dates[leads]] - day - 1
@@ -116,7 +119,10 @@ class Calendar:
         return slots
 
     def slots_of(self, booked: NDArray[Any], days: Ints) -> Floats:
-        """(lane, window day): the slots that `booked`, (lane, class, stage, lead day), takes on each lane's day."""
+        """Returns the slots that `booked`, (lane, class, stage, lead day), takes, as (lane, window day).
+
+        `days` holds each lane's day.
+        """
         by_class_and_lead = booked.sum(axis=2).reshape(len(days), -1)
         slots = np.zeros((len(days), self.window))
         for day in set(days.tolist()) - {self.clinic.days}:
@@ -125,7 +131,7 @@ class Calendar:
         return slots
 
     def filled(self, booked: NDArray[Any]) -> NDArray[Any]:
-        """(..., date): the slots that `booked`, (..., day, class, stage, lead day), takes."""
+        """Returns the slots that `booked`, (..., day, class, stage, lead day), takes, as (..., date)."""
         *episodes, days, classes, _, lead_days = booked.shape
         by_lead = booked.sum(axis=-2)
         starts = np.zeros((*episodes, days + lead_days, classes))  # patients, by the date on which their visit starts

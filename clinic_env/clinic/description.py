@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from clinic_env import limits
 from clinic_env.errors import InputError, suggest
 
-Booking = Literal["postponed", "on_arrival"]
+Booking = Literal["postponed", "on_arrival"]  # a booking rule: "postponed" or "on_arrival"
 BOOKINGS: tuple[Booking, ...] = get_args(Booking)
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -261,11 +261,11 @@ class Clinic(Section):
                 )
 
     def weekdays(self, days: int) -> NDArray[np.int64]:
-        """(day,): the weekday of each of the first `days` days. Monday is 0."""
+        """Returns the weekday of each of the first `days` days. Monday is 0."""
         return (np.arange(days) + WEEKDAYS.index(self.first_day)) % 7
 
     def open_days(self, days: int) -> NDArray[np.bool_]:
-        """(day,): which of the first `days` days have outpatient slots. This is the one source of closures."""
+        """Returns which of the first `days` days have outpatient slots. This is the one source of closures."""
         closed = np.isin(self.weekdays(days), [WEEKDAYS.index(day) for day in self.closed_days])
         return ~(closed | np.isin(np.arange(days) + 1, self.holidays))
 
@@ -288,6 +288,7 @@ class Clinic(Section):
 
     @property
     def class_names(self) -> tuple[str, ...]:
+        """The names of the outpatient classes, in the order of every array's axis of classes."""
         return tuple(patients.name for patients in self.outpatient)
 
     @property
@@ -297,6 +298,7 @@ class Clinic(Section):
 
     @property
     def stream_names(self) -> tuple[str, ...]:
+        """The names of the `streams`."""
         return ("emergency", "inpatient", *self.class_names)
 
     @property
@@ -305,11 +307,11 @@ class Clinic(Section):
         return bool(self.closed_days) or any(stream.weekday for stream in self.streams)
 
     def stages(self, booking: Booking) -> int:
-        """The stages of the queue under a booking rule. On arrival there is one."""
+        """Returns the number of stages of the queue under a booking rule. On arrival there is one."""
         return self.queue_days if check_booking(booking) == "postponed" else 1
 
     def slots_for(self, booking: Booking) -> Slots:
-        """The slots that are set aside under a booking rule. A clinic that lacks them is refused."""
+        """Returns the slots that are set aside under a booking rule. A clinic that lacks them is refused."""
         slots: Slots | None = getattr(self.slots, check_booking(booking))
         if slots is None:
             raise InputError(
@@ -318,7 +320,7 @@ class Clinic(Section):
         return slots
 
     def with_slots(self, booking: Booking, slots: Slots) -> "Clinic":
-        """A copy with other slots for one booking rule."""
+        """Returns a copy with other slots for one booking rule."""
         if slots.inpatient + slots.emergency > self.capacity:
             raise InputError(f"slots ({slots}) exceed the capacity of {self.capacity}")
         by_rule = self.slots.model_copy(update={check_booking(booking): slots})

@@ -18,6 +18,7 @@ from clinic_env.clinic.short import Target, fill_in
 from clinic_env.errors import InputError, suggest
 from clinic_env.files.text import decode, read_bytes
 
+# The names of the clinics that come with the package.
 PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting", "saure")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
@@ -26,7 +27,9 @@ ClinicSource = str | os.PathLike[str] | Clinic | Mapping[str, Any]
 
 
 def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | None = None) -> Clinic:
-    """A preset by name, a TOML file, or a dictionary laid out like one, with `changes` applied.
+    """Returns the clinic that `source` describes, with `changes` applied.
+
+    `source` is a preset's name, the path of a TOML file, a dictionary that is laid out like one, or a `Clinic`.
 
     A change's key is a dotted path. An outpatient class goes by its name, a list's entry by its number
     from 1, and the value None removes a key.

@@ -65,7 +65,7 @@ class Tables:
         return change_shapes(*self.shape) | dict.fromkeys(self.extension_prices, ())
 
     def block(self, rows: NDArray[Any], name: str) -> NDArray[Any]:
-        """The view of a ledger's `rows`, (..., column), that holds the count `name`, in that count's own shape."""
+        """Returns the view of a ledger's `rows`, (..., column), that holds the count `name`, in its own shape."""
         if name not in self.count_shapes:
             raise InputError(f"the ledger has no count '{name}'; {suggest(name, self.count_shapes)}")
         shape = self.count_shapes[name]

@@ -44,14 +44,17 @@ class Terms(Tables, Calendar):
         return replace(self, extension_names=names, extension_prices=prices, can_start=self.takes_added_slots)
 
     def released(self, slots: Slots, demand: NDArray[np.number]) -> NDArray[np.number]:
-        """(..., day): the slots that are released for the next day, given `demand`: (..., day, stream)."""
+        """Returns the inpatient slots that are released for the next day, as (..., day).
+
+        `slots` are the reserved ones, and `demand` is (..., day, stream).
+        """
         spare = np.maximum(slots.inpatient - demand[..., 1], 0)
         return np.where(self.releases, spare, 0)
 
 
 @lru_cache(maxsize=32)
 def terms_of(clinic: Clinic, booking: Booking) -> Terms:
-    """The `Terms` of a clinic under the booking rule "postponed" or "on_arrival"."""
+    """Returns the `Terms` of a clinic under the booking rule "postponed" or "on_arrival"."""
     check_clinic(clinic)
     calendar = calendar_of(clinic)
     releases = np.zeros(clinic.days, bool)

@@ -37,6 +37,7 @@ class Replay:
         object.__setattr__(self, "paths", paths)
 
     def sample(self, clinic: Clinic, rng: np.random.Generator) -> NDArray[np.int32]:
+        """Returns one of the paths, (day, stream), drawn by `rng`. It takes a `clinic` as every demand model does."""
         return self.paths[rng.integers(len(self.paths))]
 
 
@@ -46,7 +47,10 @@ Demand = Replay | DemandModel | None  # None draws from the clinic's rates
 
 
 def sample_demand(clinic: Clinic, episodes: int | Sequence[int], seed: Seed = 0, demand: Demand = None) -> Paths:
-    """The demand that envs and policies meet under `seed`, in its first episodes or in those listed.
+    """Returns the patients that envs and policies meet in a clinic, as an array (episode, day, stream).
+
+    `episodes` is how many of the first episodes of `seed` to take, or a list of their numbers from 0. `demand` is a
+    `Replay` or a demand model, or None for the clinic's own rates.
 
     >>> from clinic_env import load_clinic
     >>> sample_demand(load_clinic("paper"), 3, seed=1).shape

@@ -106,7 +106,9 @@ class ClinicDayEnv(ClinicEnv):
         return self.simulation.state(single=True)
 
     def action_for(self, schedule: Any, nearest: bool = False) -> NDArray[np.float32]:
-        """An action that holds the same patients as a policy's decision, fills no day further, and costs no more.
+        """Returns the action for a policy's decision, which is a `Schedule` or an action already.
+
+        It holds the same patients, fills no day further, and costs no more.
 
         With visits or overbooking there may be none. That is an error, unless the `nearest` will do.
         """
@@ -116,12 +118,18 @@ class ClinicDayEnv(ClinicEnv):
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode, and return its first observation and `info`."""
+        """Start the first episode of `seed` or, without one, the next episode. Returns its observation and `info`.
+
+        `options={"clinic": ...}` changes to another clinic of the same shape. Any other option gives a warning.
+        """
         observations = self._start(seed, options)
         return self._rescaled(observations)[0], self._info(None, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Play a day by an action or a `Schedule`."""
+        """Play a day by an action or a `Schedule`.
+
+        Returns the observation, the reward, `terminated`, `truncated` and `info`.
+        """
         self._check_playing("step()")
         simulation = self.simulation
         if isinstance(action, Schedule):

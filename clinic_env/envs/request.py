@@ -105,11 +105,14 @@ class ClinicRequestEnv(ClinicEnv):
         return self.simulation.state(single=True)
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """(action,): which actions do what they say."""
+        """Returns a flag for each action, which is true if the action does what it says."""
         return self.simulation.masks()[0]
 
     def action_for(self, schedule: Any) -> int:
-        """The answer that a policy's decision on `state` means for the waiting patient."""
+        """Returns the action for the waiting patient, given a policy's decision on `state`.
+
+        On arrival, `schedule` is a lead day. Postponed, it is the decision on the whole day.
+        """
         self._check_playing("action_for()")
         if isinstance(self.simulation, TurnSimulation):
             return int(answers_for(self.simulation, schedule, single=True)[0])
@@ -118,13 +121,19 @@ class ClinicRequestEnv(ClinicEnv):
     def reset(
         self, *, seed: Seed | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start an episode, and return the observation and `info` of its first patient."""
+        """Start the first episode of `seed` or, without one, the next episode. Returns its observation and `info`.
+
+        `options={"clinic": ...}` changes to another clinic of the same shape. Any other option gives a warning.
+        """
         self._start(seed, options)
         masks = self.simulation.masks().view(np.int8)
         return self._rescaled(self.simulation.observe())[0], self._info(masks, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
-        """Answer the waiting patient."""
+        """Answer the waiting patient with the `action`.
+
+        Returns the observation, the reward, `terminated`, `truncated` and `info`.
+        """
         self._check_playing("step()")
         observations, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
         terminated = ended.item()

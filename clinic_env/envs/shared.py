@@ -139,6 +139,7 @@ class SharedEnv(EarlierNames, ABC):
 
     @property
     def spec(self) -> EnvSpec | None:
+        """Gymnasium's record of how the env was made. It can be written as JSON, whatever the clinic was given as."""
         return self._spec
 
     @spec.setter
@@ -153,7 +154,7 @@ class SharedEnv(EarlierNames, ABC):
         return self.simulation.ledger()
 
     def fork(self, seed: Seed) -> Self:
-        """A copy for planning. It keeps all that has been observed, and draws the rest anew from `seed`.
+        """Returns a copy for planning. It keeps all that has been observed, and draws the rest anew from `seed`.
 
         A plain copy keeps the real future instead, so a planner that tries actions on one is clairvoyant.
         """

@@ -28,7 +28,7 @@ class ClinicEnv(SharedEnv, gymnasium.Env[Observations, Any]):
         return self.simulation.lanes.demand[0].copy()
 
     def render(self) -> Any:
-        """The latest day as text or as pixels, by the `render_mode`."""
+        """Returns the latest day as text or as pixels, by the `render_mode`."""
         if self.render_mode is None:
             return None
         self._check_started("render()")

@@ -36,7 +36,17 @@ from clinic_env.simulation.turns import TurnSimulation
 
 
 class ClinicDayVectorEnv(ClinicVectorEnv):
-    """The vector env of `ClinicDay-v0`, on `threads` threads. All envs end together, and are reset together."""
+    """The vector env of `ClinicDay-v0`. All envs end together, and are reset together.
+
+    Args:
+        num_envs: how many envs it steps together.
+        clinic, booking, demand, render_mode, details, extensions: as for the single env.
+        threads: how many of numba's threads share a step. The results do not depend on it.
+        keep_ledger: keep the finished days of the present episodes in `ledger`. With extensions it is always kept.
+        max_episode_steps: truncate each episode after so many steps, as `TimeLimit` does.
+        autoreset_mode: any of Gymnasium's three.
+        disable_env_checker: it is accepted, and no checker runs whatever it says.
+    """
 
     single = ClinicDayEnv
     lane_env = DayLaneEnv
@@ -81,7 +91,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         return self.simulation.state(single=False)
 
     def action_for(self, schedule: Any, nearest: bool = False) -> NDArray[np.float32]:
-        """As the single env's, for a batch."""
+        """Returns each env's action for a batched `schedule`. `nearest` is as for the single env."""
         self._check_started("action_for()")
         return levels_for(self.simulation, schedule, single=False, nearest=nearest)
 
@@ -110,7 +120,16 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
 
 
 class ClinicRequestVectorEnv(ClinicVectorEnv):
-    """The vector env of `ClinicRequest-v0`. Its envs end at different steps."""
+    """The vector env of `ClinicRequest-v0`. Its envs end at different steps.
+
+    Args:
+        num_envs: how many envs it steps together.
+        clinic, booking, demand, render_mode, details, extensions: as for the single env.
+        keep_ledger: keep the finished days of the present episodes in `ledger`. With extensions it is always kept.
+        max_episode_steps: truncate each episode after so many steps, as `TimeLimit` does.
+        autoreset_mode: any of Gymnasium's three.
+        disable_env_checker: it is accepted, and no checker runs whatever it says.
+    """
 
     single = ClinicRequestEnv
     lane_env = RequestLaneEnv
@@ -151,17 +170,18 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         return self.simulation.state(single=False)
 
     def action_masks(self) -> Flags:
-        """(env, action): which actions do what they say."""
+        """Returns an array (env, action) that is true where the action does what it says."""
         return self.simulation.masks()
 
     def action_for(self, schedule: Any) -> Ints:
-        """As the single env's, for a batch."""
+        """Returns each env's action for a batched `schedule`, as the single env does."""
         self._check_started("action_for()")
         if isinstance(self.simulation, TurnSimulation):
             return answers_for(self.simulation, schedule, single=False)
         return self._answers(schedule)
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Returns each env's attribute `name` or, if that is a method, its result for `args` and `kwargs`."""
         return tuple(self.action_masks()) if name == "action_masks" else super().call(name, *args, **kwargs)
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:

@@ -87,7 +87,11 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
     def reset(
         self, *, seed: Seed | Sequence[Seed | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        """Start the next episodes. One seed s gives env i the seed s + i, and a list gives each env its own."""
+        """Start the next episodes, and return their observations and `infos`.
+
+        One seed s gives env i the seed s + i, and a list gives each env its own. `options` may have a "clinic" for all
+        envs, and a "reset_mask" that says which of them to reset.
+        """
         chosen = self._envs_to_reset(options or {})
         first_seed = None
         if isinstance(seed, str | int | np.integer):
@@ -114,7 +118,10 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         return self._rescaled(observations), self._infos(masks, None if chosen.all() else chosen)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        """Step every env, and reset those that have ended as the `autoreset_mode` says."""
+        """Step every env by its row of `actions`, and reset those that have ended as the `autoreset_mode` says.
+
+        Returns the observations, the rewards, `terminated`, `truncated` and `infos`.
+        """
         self._check_started("step()")
         resetting = self._needs_reset
         if resetting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
@@ -146,7 +153,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         return self._rescaled(observations), rewards, terminated, truncated, self._infos(masks, None) | final
 
     def render(self) -> tuple[Any, ...] | None:
-        """Each env's picture or text."""
+        """Returns each env's picture or text."""
         return self.call("render") if self.render_mode else None
 
     @cached_property
@@ -155,16 +162,16 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         return [self.lane_env(self, lane) for lane in range(self.num_envs)]
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """An attribute of each env or, if it is a method, what it returns for these arguments."""
+        """Returns each env's attribute `name` or, if that is a method, its result for `args` and `kwargs`."""
         values = [getattr(env, name) for env in self.envs]
         return tuple(value(*args, **kwargs) if callable(value) else value for value in values)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute of each env."""
+        """Returns each env's attribute `name`."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute of each env, to one value or to each of a list's."""
+        """Set each env's attribute `name`. `values` is one value for all, or a list with one for each."""
         if not isinstance(values, list | tuple):
             values = [values] * self.num_envs
         if len(values) != self.num_envs:

@@ -16,31 +16,31 @@ class Layout:
 
     map: Mapping[str, str] = field(default_factory=dict)  # a column or label, and the stream it counts for
     ignore: Sequence[str] = ()  # columns or labels to leave out
-    date_column: str | None = None
+    date_column: str | None = None  # the dates of the requests
     stream_column: str | None = None  # "none" means one class
     count_column: str | None = None  # "none" means one row a request
-    sheet: str | None = None
-    start: date | None = None
-    end: date | None = None
-    date_order: Literal["auto", "dmy", "mdy", "ymd", "mixed"] = "auto"
-    decimal: Literal["auto", ".", ","] = "auto"
+    sheet: str | None = None  # of a workbook
+    start: date | None = None  # the first date to use
+    end: date | None = None  # the last date to use
+    date_order: Literal["auto", "dmy", "mdy", "ymd", "mixed"] = "auto"  # for dates like 01/02/03
+    decimal: Literal["auto", ".", ","] = "auto"  # the decimal mark
     unknown_counts: int | Literal["skip"] | None = None  # for blank, negative and suppressed counts
     missing_dates: Literal["auto", "skip", "zero"] = "auto"  # auto: zero in a log of requests, else skip
-    repeated_dates: Literal["refuse", "sum", "first", "last"] = "refuse"
+    repeated_dates: Literal["refuse", "sum", "first", "last"] = "refuse"  # for two counts of one date and stream
     where: Sequence[str] = ()  # rows to keep, as "site=A,B" or "status!=Rejected"
     period: Literal["auto", "day", "week", "month", "quarter", "year"] = "auto"  # what one row's count covers
-    id_column: str | None = None
-    repeated_ids: Literal["refuse", "first", "keep"] = "refuse"
+    id_column: str | None = None  # the ids of the requests
+    repeated_ids: Literal["refuse", "first", "keep"] = "refuse"  # for a request that is listed twice
     # The next seven matter to a fit alone.
     all_labels: bool = False  # whatever counts for no stream becomes a class
-    appointment_column: str | None = None
-    outcome_column: str | None = None
+    appointment_column: str | None = None  # the dates of the appointments
+    outcome_column: str | None = None  # whether each patient came
     no_show: Sequence[str] = ()  # the outcomes that mean a missed appointment
-    sessions_column: str | None = None
-    minutes_column: str | None = None
-    target_column: str | None = None
+    sessions_column: str | None = None  # the sessions of each request
+    minutes_column: str | None = None  # the minutes of each session
+    target_column: str | None = None  # the waiting targets, in days
     time_column: str | None = None  # the time of day, where it is not part of the date
-    counts_are: Literal["auto", "arrivals", "cumulative"] = "auto"
+    counts_are: Literal["auto", "arrivals", "cumulative"] = "auto"  # new patients, or a running total
 
     def __post_init__(self) -> None:
         for name in (

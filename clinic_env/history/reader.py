@@ -33,7 +33,7 @@ class History:
     """The patients that a file shows for each day and stream, and how the file was read."""
 
     days: Ints  # (day,), rising: ordinals of dates if `dated`, else the file's own numbers
-    dated: bool
+    dated: bool  # whether the file has dates, and not only day numbers
     counts: Ints  # (day, stream), patients
     absent: tuple[str, ...]  # streams that the file does not hold; their counts are 0
     notes: tuple[str, ...]  # everything that was left out, filled in or guessed

@@ -17,7 +17,7 @@ class Requests(NamedTuple):
 
 
 def checked_requests(terms: Terms, state: Any) -> Requests:
-    """A `RequestState`, single or batched, as a batch. One that is not of this clinic is refused."""
+    """Returns a request `state`, single or batched, as a batch. One that does not fit these `terms` is refused."""
     clinic = terms.clinic
     day = np.asarray(state.day, np.int64).reshape(-1)
     classes = np.asarray(state.patient_class, np.int64).reshape(-1)

@@ -28,6 +28,8 @@ def ledger_cells(terms: Terms) -> int:
 class Ledger:
     """Episodes, day by day. Everything is entered on the day it is decided, not that of the appointment.
 
+    `run_episodes` and `bound` return one. It has the clinic's `terms`, the reserved `slots`, and the counts as `rows`.
+
     With overbooking, no-shows and overtime are entered on the eve of the appointment, when its bookings are final.
 
     `ledger[name]` is an array (episode, day, ...) of patients or slots:
@@ -71,9 +73,10 @@ class Ledger:
         held: Counts,
         overtime: Counts | None = None,
     ) -> "Ledger":
-        """The ledger of a program's solutions, in which the expected share leaves or fails to come.
+        """Returns the ledger of a program's solutions under these `terms` and `slots`.
 
-        The arrays are (episode, day, ...), as the ledger's own. `overtime` is the outpatients' overtime in slots, which
+        In it the expected share of patients leaves or fails to come. `demand`, `booked`, `referred` and `held` are
+        (episode, day, ...), as the ledger's own counts are. `overtime` is the outpatients' overtime in slots, which
         only a clinic with overbooking needs.
         """
         if overtime is None and terms.clinic.overbooking:
@@ -122,7 +125,7 @@ class Ledger:
         return self.daily_costs.sum(axis=1)
 
     def totals(self) -> Totals:
-        """The ledger summed over its episodes."""
+        """Returns the ledger summed over its episodes."""
         # Outpatients take the day's own slots first, so an empty slot is a released one if there is any.
         refilled = np.maximum(self["released"] - self["idle"], 0)
         rows = self.rows.sum(axis=0, dtype=float)
@@ -142,5 +145,8 @@ class Ledger:
         return np.maximum(slots, 0)  # slots for overbooking can be taken away too
 
     def summary(self, window: tuple[int, int] | None = None) -> dict[str, Any]:
-        """Costs, acceptance, waits and the use of slots as plain data; see `Totals.summary`."""
+        """Returns costs, acceptance, waits and the use of slots, as a dictionary of plain data.
+
+        `window` limits them to a first and a last day, counted from 1. docs/model.md lists the keys.
+        """
         return self.totals().summary(window)

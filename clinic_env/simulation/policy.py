@@ -144,9 +144,11 @@ class Policy(Protocol):
     """
 
     @property
-    def booking(self) -> Booking: ...
+    def booking(self) -> Booking:
+        """The booking rule that it plays: "postponed" or "on_arrival"."""
 
-    def act(self, state: Any, /) -> Any: ...
+    def act(self, state: Any, /) -> Any:
+        """Returns the decision for a `DayState` or a `RequestState`, whichever `state` its rule gives it."""
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def rules_of(terms: Terms) -> Rules:
 
 
 def visits_of(terms: Terms) -> Visits:
-    """What a booking takes under these terms, for `most_that_fit`, `take_slots` and `visit_part`."""
+    """Returns what a booking takes under these terms, for `most_that_fit`, `take_slots` and `visit_part`."""
     overbooking = terms.clinic.overbooking
     spread = float(overbooking.duration_spread) if overbooking else 0.0
     stages = terms.shape[1]

@@ -50,10 +50,11 @@ def run_episodes(
     stopwatch: Stopwatch | None = None,
     extensions: Extensions = None,
 ) -> Ledger:
-    """Play the first episodes of `seed`, or those listed, and return their ledger.
+    """Play a policy in a clinic, on the first episodes of `seed` or on those listed, and return their ledger.
 
     `demand` is a `Replay` or a demand model, or None for the clinic's own rates. `extensions` is a list of `Extension`.
     Episode n has the patients that an env meets after `reset(seed=seed)` and n more calls of `reset()`.
+    A `stopwatch` adds up the processor time that the policy spends.
     """
     traits = traits_of(policy)
     played = clinic_played_by(policy, load_clinic(clinic))

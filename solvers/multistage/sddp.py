@@ -29,7 +29,7 @@ def sddp(
     mapper: Mapper = map,
     report: Callable[[Cuts], None] = lambda cuts: None,
 ) -> Cuts:
-    """Returns cuts whose `lower_bound_per_day` no policy without foresight can beat, under the rule `booking`.
+    """Returns cuts whose `lower_bound_per_day` no policy without foresight can beat in `clinic`, under `booking`.
 
     Ctrl-C ends the run, and the last round's cuts come back `interrupted`.
 
@@ -37,6 +37,7 @@ def sddp(
         seconds, iterations: it runs until the first of the two is spent. By iterations alone it is repeatable.
         start: cuts to add to. If they came from a file without a checksum, their iterations are first made again from
             nothing, and they stand until the new cuts reach their bound.
+        seed: fixes the sampled paths along which cuts are made.
         mapper: runs the tasks of a round; a parallel one gives the same cuts.
         report: gets the cuts after each round.
     """

@@ -30,7 +30,10 @@ FILES = (
 
 
 def write_report(summary: Summary, folder: str | os.PathLike[str], force: bool = False) -> None:
-    """Write everything that `clinic compare --out` does, from `Comparison.summary()` or a `summary.json`."""
+    """Write into `folder` everything that `clinic compare --out` does. Earlier results are replaced only by `force`.
+
+    `summary` is what `compare(...).summary()` returns, or the content of a `summary.json`.
+    """
     if summary.get("format_version") != RESULTS_FORMAT:
         found = summary.get("format_version")
         raise InputError(f"the summary has format_version {found!r}; this clinic-env reads {RESULTS_FORMAT}")

@@ -28,12 +28,12 @@ LONGEST_NAME = 200  # characters that a clinic file allows in a name
 class FitOptions:
     """What the user asks of a fit, apart from how the file is read."""
 
-    base: str = "paper"
+    base: str = "paper"  # the clinic from which all that is not fitted is taken
     changes: Mapping[str, Any] = field(default_factory=dict)  # for `load_clinic`; they overrule the fit
     targets: Mapping[str, int] = field(default_factory=dict)  # days, by class
-    drop_unused: bool = False
+    drop_unused: bool = False  # drop the classes without patients
     slot_minutes: float | None = None  # fit visits, in slots of this length
-    drift: bool = False
+    drift: bool = False  # fit a level of demand that wanders
 
 
 @dataclass(frozen=True, eq=False)
