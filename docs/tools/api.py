@@ -7,7 +7,16 @@ from typing import Any
 import griffe
 
 from docs.tools.markup import page, table
-from docs.tools.public import PACKAGES, envs, members_of, names_of, parameters_of, public_modules, remark_on
+from docs.tools.public import (
+    PACKAGES,
+    docstrings_of,
+    envs,
+    members_of,
+    names_of,
+    parameters_of,
+    public_modules,
+    remark_on,
+)
 
 LONGEST_SIGNATURE = 90  # letters on one line; a longer one gets a line for each parameter
 ENVS_INTRODUCTION = """\
@@ -44,6 +53,9 @@ def _definitions(definitions: dict[str, Any], level: int) -> Iterator[str]:
 def _members(class_name: str, cls: Any, level: int) -> Iterator[str]:
     members = members_of(cls)
     attributes = [[f"`{name}`", remark_on(each)] for name, each in members.items() if each.is_attribute]
+    for section in _sections(cls):
+        if section.kind.value == "attributes":
+            attributes += [[f"`{each.name}`", each.description] for each in section.value]
     if explained := [row for row in attributes if row[1]]:
         yield table(["attribute", "meaning"], explained)
     for name, method in members.items():
@@ -80,15 +92,13 @@ def _parameter(parameter: Any) -> str:
     return text
 
 
+def _sections(definition: Any) -> list[Any]:
+    return [section for docstring in docstrings_of(definition) for section in docstring.parse("google", warnings=False)]
+
+
 def _prose(definition: Any, level: int) -> str:
-    """A docstring as Markdown, with its own headings below `level`."""
-    docstrings = [definition.docstring]
-    if definition.is_class and "__init__" in definition.members:
-        docstrings.append(definition.members["__init__"].docstring)
-    sections = [
-        section for docstring in filter(None, docstrings) for section in docstring.parse("google", warnings=False)
-    ]
-    return "\n\n".join(_section(section, level) for section in sections)
+    """A docstring as Markdown, with its own headings below `level`. Attributes are left for the table of members."""
+    return "\n\n".join(_section(each, level) for each in _sections(definition) if each.kind.value != "attributes")
 
 
 def _section(section: Any, level: int) -> str:
@@ -96,9 +106,8 @@ def _section(section: Any, level: int) -> str:
     if kind == "text":
         text = re.sub(r"^## ", "#" * (level + 1) + " ", section.value, flags=re.MULTILINE)
         return re.sub(r"^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", text, flags=re.MULTILINE)
-    if kind in ("parameters", "attributes"):
-        heading = "argument" if kind == "parameters" else "attribute"
-        return table([heading, "meaning"], [[f"`{each.name}`", each.description] for each in section.value])
+    if kind == "parameters":
+        return table(["argument", "meaning"], [[f"`{each.name}`", each.description] for each in section.value])
     if kind == "returns":
         return "**Returns:** " + " ".join(each.description for each in section.value)
     if kind == "raises":

@@ -17,6 +17,8 @@ ENVS = (
     "clinic_env.envs.vector.ClinicDayVectorEnv",
     "clinic_env.envs.vector.ClinicRequestVectorEnv",
 )
+# Users are handed these, and never construct one.
+HANDED_OUT = ("Day", "Terms", "Rules", "Lanes", "Visits")
 
 
 @cache
@@ -58,11 +60,21 @@ def members_of(cls: Any) -> dict[str, Any]:
 
 def parameters_of(definition: Any) -> list[Any]:
     """What a caller passes to a function or a class."""
+    if definition.name in HANDED_OUT:
+        return []
     return [each for each in definition.parameters if each.name not in ("self", "cls") and each.name[0] != "_"]
 
 
+def docstrings_of(definition: Any) -> list[Any]:
+    """Its own docstring and, for a class, that of `__init__`."""
+    holders = [definition]
+    if definition.is_class and "__init__" in definition.members:
+        holders.append(definition.members["__init__"])
+    return [holder.docstring for holder in holders if holder.docstring]
+
+
 def remark_on(attribute: Any) -> str:
-    """What the source says of an attribute: its docstring, its pydantic description, or the comment on its line."""
+    """What the source says of an attribute: its docstring, its pydantic description, or its comment."""
     if attribute.docstring:
         return str(attribute.docstring.value)
     value = attribute.value
@@ -73,6 +85,9 @@ def remark_on(attribute: Any) -> str:
         if str(value.function) == "feature":
             return str(value.arguments[1])[1:-1]
     comment = re.search(r"  # (?!type:|noqa)(.*)", attribute.source)
+    if not comment and attribute.parent.is_module:
+        line_above = attribute.parent.lines[attribute.lineno - 2]
+        comment = re.match(r"# (.*)", line_above)
     return comment[1] if comment else ""
 
 
