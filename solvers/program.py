@@ -40,6 +40,11 @@ EMERGENCIES = 0
 INPATIENTS = 1
 FIRST_CLASS = 2
 
+# From all these sizes on, the interior point method solves a new demand path faster than the simplex method does.
+LONG_COURSE = 10  # days
+LONG_RUN = 50  # days
+MANY_COLUMNS = 4_000
+
 
 class DualPrices(NamedTuple):
     """What one more patient, or slot, adds to a program's optimum. Calendar day 0 is the day after its first."""
@@ -193,6 +198,12 @@ class Program:
     def _takes_several_days(self) -> NDArray[np.bool_]:
         """(class,): whether its visit is a course."""
         return np.count_nonzero(self.terms.visit, axis=1) > 1
+
+    @property
+    def suits_interior_point(self) -> bool:
+        """Whether it is large and has long courses. They tie its days together, which makes simplex steps slow."""
+        longest_course = self.terms.visit.shape[1]
+        return longest_course >= LONG_COURSE and self.days >= LONG_RUN and self.matrix.shape[1] >= MANY_COLUMNS
 
     def cost_from(self, first: int) -> Floats:
         """Returns the objective, (column,), as it would be if the run of days began on day `first`."""

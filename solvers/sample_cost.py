@@ -127,7 +127,8 @@ class SampleCost:
         total = 0.0
         sums = _DualSums(self.stage, len(self._inpatient_counts))
         for scenario, path in enumerate(self.paths):
-            if self._bases[scenario] is not None:  # its own basis at other slots is nearer than another scenario's
+            # Its own basis at other slots is nearer than another scenario's, and for some programs so is none at all.
+            if self._bases[scenario] is not None or program.suits_interior_point:
                 lp.restart(self._bases[scenario])
             patients = entering(terms, path)
             total += lp.solve(program.right_side(patients, room, self._released(inpatient, path)))

@@ -34,9 +34,10 @@ class SecondStage:
     @cached_property
     def lp(self) -> WarmLP:
         """The program in HiGHS. It is made on first use, because a HiGHS model cannot be sent to a worker."""
-        lp = WarmLP(self.program.cost, self.program.matrix, self.program.equal, self.unit)
+        program = self.program
+        lp = WarmLP(program.cost, program.matrix, program.equal, self.unit, program.suits_interior_point)
         if self.terms.has_courses:  # without courses, a day on which no visit can start has no free slots anyway
-            lp.limit(self.program.barred(0), 0.0)
+            lp.limit(program.barred(0), 0.0)
         return lp
 
     def right_side(self, slots: Slots, demand: NDArray[np.number]) -> Floats:
@@ -44,6 +45,12 @@ class SecondStage:
         terms = self.terms
         room = terms.room(slots).after(0)
         return self.program.right_side(entering(terms, demand), room, terms.released(slots, demand))
+
+    def solve(self, slots: Slots, path: NDArray[np.number]) -> float:
+        """Returns the program's optimum for a new `path`, (day, stream). `lp` then holds the solution."""
+        if self.program.suits_interior_point:  # another path's basis is then a worse start than none
+            self.lp.restart()
+        return self.lp.solve(self.right_side(slots, path))
 
     def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
         """Returns the bound on the whole episode `path`, (day, stream). It is quicker than `ledger`."""
@@ -53,7 +60,7 @@ class SecondStage:
         # Every slot is charged as idle here, and the program's prices credit those that a booking fills.
         offered = terms.room(slots).regular[1 : len(path) + 1].sum() + terms.released(slots, path).sum()
         unavoidable = beyond_slots @ (prices.emergency, prices.inpatient) + prices.idle * offered
-        return float(unavoidable + first_leaving_cost(terms, path) + self.lp.solve(self.right_side(slots, path)))
+        return float(unavoidable + first_leaving_cost(terms, path) + self.solve(slots, path))
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
         """Returns the ledger of the best plan for each of `paths`, (episode, day, stream)."""
@@ -63,7 +70,7 @@ class SecondStage:
 
     def _plan(self, slots: Slots, path: NDArray[np.number]) -> tuple[Floats, Floats, Floats, Floats]:
         """By day: the patients booked, referred and held, and the slots of overtime."""
-        self.lp.solve(self.right_side(slots, path))
+        self.solve(slots, path)
         values = self.lp.values()
         booked, referred, held = self.program.flows(values)
         # The ledger enters the overtime of all days after the episode's end on its last day.

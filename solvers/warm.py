@@ -45,14 +45,26 @@ class WarmLP:
 
     `matrix` is a scipy matrix stored by columns. HiGHS's tolerances are absolute, so it gets the costs divided by
     `unit`, which by default follows from their size. Optima and duals come back in the unit of `cost`.
+
+    With `interior_point`, a solve that has no basis to start from gets one from the interior point method. That is the
+    first solve, and each that follows a `restart` from nothing.
     """
 
-    def __init__(self, cost: Floats, matrix: Any, equal: NDArray[np.bool_], unit: float | None = None) -> None:
+    def __init__(
+        self,
+        cost: Floats,
+        matrix: Any,
+        equal: NDArray[np.bool_],
+        unit: float | None = None,
+        interior_point: bool = False,
+    ) -> None:
         rows, columns = matrix.shape
         self._equal = equal
         self._side = np.zeros(rows)
         self._unit = unit or unit_of(cost)
         self._is_large = matrix.nnz > LARGE
+        self._interior_point = interior_point
+        self._has_basis = False
 
         _check_finite(cost, "a price")
         lp = highspy.HighsLp()
@@ -77,10 +89,24 @@ class WarmLP:
         lower = np.where(self._equal[changed], side[changed], -np.inf)
         _check(self._highs.changeRowsBounds(len(changed), changed, lower, side[changed]), "the right side")
         self._side = side.copy()
+        if self._interior_point and not self._has_basis:
+            self._find_basis_by_interior_point()
         if not (self._finds_optimum() or self._finds_optimum_afresh()):
             status = self._highs.getModelStatus().name
             raise SolverError(f"HiGHS stopped with {status}; prices that lie very far apart are the usual cause")
+        self._has_basis = True
         return float(self._highs.getObjectiveValue()) * self._unit
+
+    def _find_basis_by_interior_point(self) -> None:
+        """The simplex method then confirms this basis, so the answer meets the same tolerances as any other."""
+        self._set("solver", "ipm")
+        self._set("presolve", "on")
+        try:
+            if not self._finds_optimum():
+                self.restart()
+        finally:
+            self._set("solver", "choose")
+            self._set("presolve", OPTIONS["presolve"])
 
     def _finds_optimum(self) -> bool:
         ran = self._run() != highspy.HighsStatus.kError
@@ -123,11 +149,14 @@ class WarmLP:
             event.interrupt(bool(raised))
 
         signal.signal(signal.SIGINT, hold_back_error)
-        self._highs.cbSimplexInterrupt.subscribe(stop_if_raised)
+        callbacks = (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt)
+        for callback in callbacks:
+            callback.subscribe(stop_if_raised)
         try:
             status = self._highs.run()
         finally:
-            self._highs.cbSimplexInterrupt.unsubscribe(stop_if_raised)
+            for callback in callbacks:
+                callback.unsubscribe(stop_if_raised)
             signal.signal(signal.SIGINT, handler)
         if raised:
             raise raised[0]
@@ -179,6 +208,7 @@ class WarmLP:
     def restart(self, basis: Any = None) -> None:
         """Forgets earlier solves, which decide between tied optima, and starts from `basis` or from nothing."""
         _check(self._highs.clearSolver(), "a fresh start")
+        self._has_basis = basis is not None
         if basis is not None:
             _check(self._highs.setBasis(basis), "the basis")
 

@@ -101,7 +101,7 @@ def _mean_dual_prices(terms: Terms) -> tuple[Floats, Floats]:
     scenarios = scenarios_for(clinic)
     duals = np.zeros(second_stage.program.matrix.shape[0])
     for path in sample_demand(clinic, scenarios, seed_for("training")):
-        second_stage.lp.solve(second_stage.right_side(slots, path))
+        second_stage.solve(slots, path)
         duals += second_stage.lp.duals() / scenarios
     by_row = second_stage.program.dual_prices(duals)
 
