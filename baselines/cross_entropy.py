@@ -13,6 +13,7 @@ from clinic_env import Clinic
 from clinic_env.arrays import Floats
 from clinic_env.seeds import episode_keys, seed_for, seed_key
 from clinic_env.simulation.requests import RequestSimulation
+from solvers.progress import tracked
 
 # The budget of the short search that a rule runs by itself on a clinic that is not a preset.
 GENERATIONS = 60
@@ -55,7 +56,7 @@ def search(
     half_a_setting = 0.5 / resolution
     least_spread = LEAST_SPREAD * first_spread + half_a_setting
 
-    for generation in range(generations):
+    for generation in tracked(range(generations), "tuning the rule on arrival"):
         noise = spread * rng.standard_normal((POPULATION // 2, len(mean)))
         candidates = np.clip(mean + np.concatenate([noise, -noise]), -MARGIN, 1 + MARGIN)
 

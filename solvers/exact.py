@@ -18,6 +18,7 @@ from clinic_env.clinic import check_booking
 from clinic_env.demand.paths import cut_offs, distribution
 from solvers.chances import arrivals, expectation_along, released_slots
 from solvers.program import EMERGENCIES, FIRST_CLASS, INPATIENTS
+from solvers.progress import tracked
 
 MAX_STATES = 20_000_000
 # On arrival, only Poisson classes are independent of each other given the number of requests so far.
@@ -52,7 +53,7 @@ def optimum(clinic: Clinic, booking: Booking = "postponed") -> Optimum:
     # `morning` is the cost to come before a day's arrivals, and `evening` that after its decisions.
     morning = np.zeros([1] * queue_axes + [_slot_counts(terms)] * clinic.lead_days)
     values: list[Floats] = []
-    for day in reversed(range(clinic.days)):
+    for day in tracked(range(clinic.days)[::-1], "finding the exact optimum"):
         evening = morning[..., free[day + 1 + clinic.lead_days]]  # the day that comes into view has no bookings
         if booking == "postponed":
             values.append(evening)

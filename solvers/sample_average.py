@@ -19,6 +19,7 @@ from clinic_env.seeds import Seed, seed_for
 from solvers.branch_and_bound import Proof, dbb
 from solvers.mapper import Mapper
 from solvers.program import FIRST_CLASS
+from solvers.progress import tracked
 from solvers.second_stage import SecondStage
 
 SCENARIOS_A_TASK = 25  # it is fixed, so that the answer does not depend on the number of workers
@@ -179,5 +180,5 @@ def _price_candidates(task: tuple[Sample, tuple[Slots, ...]]) -> Floats:
     sample, candidates = task
     stage = SecondStage(sample.clinic, sample.booking)
     # One scenario is solved at all slots before the next, because such solves take few pivots.
-    costs = [[stage.cost(slots, path) for slots in candidates] for path in sample.paths()]
+    costs = [[stage.cost(slots, path) for slots in candidates] for path in tracked(sample.paths(), "pricing slots")]
     return np.array(costs) / sample.clinic.days

@@ -21,6 +21,7 @@ from clinic_env import Booking, Clinic, Slots
 from clinic_env.arrays import Floats, Ints
 from solvers import overtime
 from solvers.program import EMERGENCIES, INPATIENTS, DualPrices, entering, first_leaving_cost
+from solvers.progress import tracked
 from solvers.second_stage import SecondStage
 
 NO_RELEASE = -1  # the row of `Cut.offset_prices` for the days on which no slot can be released
@@ -124,9 +125,10 @@ class SampleCost:
         program = self.stage.program
         lp = self.stage.lp
         room = terms.room_at(outpatient).after(0)
+        label = f"solving at {inpatient} inpatient and {outpatient} outpatient slots"
         total = 0.0
         sums = _DualSums(self.stage, len(self._inpatient_counts))
-        for scenario, path in enumerate(self.paths):
+        for scenario, path in enumerate(tracked(self.paths, label)):
             # Its own basis at other slots is nearer than another scenario's, and for some programs so is none at all.
             if self._bases[scenario] is not None or program.suits_interior_point:
                 lp.restart(self._bases[scenario])

@@ -16,6 +16,7 @@ from clinic_env.simulation.totals import Totals
 from solvers.builder import entries_of
 from solvers.price_range import decision_prices, solver_unit, without_negligible_prices
 from solvers.program import FIRST_CLASS, Program, entering, first_leaving_cost
+from solvers.progress import tracked
 from solvers.warm import WarmLP
 
 PLAN_CELLS = 20_000_000  # numbers in the ledger that `mean_plan` holds at once
@@ -30,6 +31,7 @@ class SecondStage:
         # several equal plans policy 3 plays.
         self.program = Program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
         self.unit = solver_unit(self.program.cost, decision_prices(self.terms))
+        self._last_path: NDArray[np.number] = np.zeros(0)
 
     @cached_property
     def lp(self) -> WarmLP:
@@ -47,9 +49,10 @@ class SecondStage:
         return self.program.right_side(entering(terms, demand), room, terms.released(slots, demand))
 
     def solve(self, slots: Slots, path: NDArray[np.number]) -> float:
-        """Returns the program's optimum for a new `path`, (day, stream). `lp` then holds the solution."""
-        if self.program.suits_interior_point:  # another path's basis is then a worse start than none
-            self.lp.restart()
+        """Returns the program's optimum for `path`, (day, stream). `lp` then holds the solution."""
+        if self.program.suits_interior_point and not np.array_equal(path, self._last_path):
+            self.lp.restart()  # another path's basis is a worse start than none
+        self._last_path = path
         return self.lp.solve(self.right_side(slots, path))
 
     def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
@@ -64,7 +67,7 @@ class SecondStage:
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
         """Returns the ledger of the best plan for each of `paths`, (episode, day, stream)."""
-        plans = [self._plan(slots, path) for path in paths]
+        plans = [self._plan(slots, path) for path in tracked(paths, "solving the bound")]
         booked, referred, held, overtime = (np.array(flow) for flow in zip(*plans, strict=True))
         return Ledger.from_flows(self.terms, slots, paths, booked, referred, held, overtime)
 

@@ -16,6 +16,7 @@ from clinic_env import Booking, Clinic, InputError, Terms, features, sample_dema
 from clinic_env.arrays import Floats
 from clinic_env.envs.ledger_sums import Weights
 from clinic_env.seeds import seed_for
+from solvers.progress import tracked
 from solvers.second_stage import SecondStage
 
 SCENARIOS = 50
@@ -100,7 +101,7 @@ def _mean_dual_prices(terms: Terms) -> tuple[Floats, Floats]:
     slots = clinic.slots_for(terms.booking)
     scenarios = scenarios_for(clinic)
     duals = np.zeros(second_stage.program.matrix.shape[0])
-    for path in sample_demand(clinic, scenarios, seed_for("training")):
+    for path in tracked(sample_demand(clinic, scenarios, seed_for("training")), "shaping the reward"):
         second_stage.solve(slots, path)
         duals += second_stage.lp.duals() / scenarios
     by_row = second_stage.program.dual_prices(duals)

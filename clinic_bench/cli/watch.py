@@ -30,13 +30,14 @@ def watch(
     from clinic_bench.presenting import output
     from clinic_bench.presenting import watch as pictures
     from clinic_bench.running.policies import PolicyLoader
+    from clinic_bench.running.progress import showing_long_loops
     from clinic_bench.studies import watching
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
     demand = history.load(clinic)
-    with output.claim(gif and gif.parent, [gif.name] if gif else [], force):
+    with output.claim(gif and gif.parent, [gif.name] if gif else [], force), showing_long_loops():
         loader = PolicyLoader.of(clinic, with_all_slots(clinic, demand, say), seed, say, source.named(), tuned)
         ledgers = pictures.titled(watching.play_side_by_side(loader, policies, episode - 1, demand))
         if gif:

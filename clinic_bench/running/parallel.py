@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 import joblib
 
 from clinic_bench.running.cache import TaskCache
-from clinic_bench.running.progress import progress_bar
+from clinic_bench.running.progress import progress_bar, showing_long_loops
 from clinic_env.errors import InputError
 
 Task = TypeVar("Task")
@@ -48,6 +48,8 @@ class Workers:
         self._client = self._exits.enter_context(_connect(scheduler)) if scheduler else None
 
     def __enter__(self) -> Self:
+        if self._progress:
+            self._exits.enter_context(showing_long_loops())
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
