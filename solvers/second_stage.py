@@ -91,6 +91,19 @@ def bound(clinic: Clinic, booking: Booking, paths: NDArray[np.number], slots: Sl
     return SecondStage(clinic, booking).ledger(slots or clinic.slots_for(booking), np.asarray(paths))
 
 
+def rules_share_bound(clinic: Clinic, slots: Slots) -> bool:
+    """Returns whether both booking rules have the same bound at `slots`.
+
+    They do where postponing changes nothing but what a policy knows: nobody is held or leaves, no slot is released,
+    and the prices are the same.
+    """
+    postponed = terms_of(clinic, "postponed")
+    on_arrival = terms_of(clinic, "on_arrival")
+    if clinic.queue_days > 1 or slots.inpatient > 0 or (postponed.stay < 1).any():
+        return False
+    return np.array_equal(postponed.prices.row, on_arrival.prices.row)
+
+
 def mean_plan(clinic: Clinic, booking: Booking, scenarios: int, seed: int) -> Totals:
     """Returns the bound's plans summed over `scenarios` sampled episodes, or over fewer if memory asks for that."""
     that_fit = max(PLAN_CELLS // ledger_cells(terms_of(clinic, booking)), 1)

@@ -17,7 +17,7 @@ from clinic_env.seeds import Seed
 from clinic_env.simulation.ledger import ledger_cells
 from clinic_env.simulation.runner import Stopwatch
 from clinic_env.simulation.totals import Totals
-from solvers.second_stage import bound
+from solvers.second_stage import bound, rules_share_bound
 
 Key = TypeVar("Key")
 
@@ -124,6 +124,9 @@ def play_all(
 
     A key whose policy fails goes into `failures` with the reason. Without `failures`, it raises `PolicyError`.
     """
+    shared = _shared_bounds(tasks)
+    keys = list(tasks)
+    tasks = {key: of_key for key, of_key in tasks.items() if key not in shared}
     all_tasks = [task for of_key in tasks.values() for task in of_key]
     their_keys = [key for key, of_key in tasks.items() for _ in of_key]
     joined: dict[Key, EpisodeResults] = {}
@@ -134,7 +137,26 @@ def play_all(
             raise PolicyError(result)
         else:
             failures.setdefault(key, result)
-    return {key: result for key, result in joined.items() if key not in (failures or ())}
+    for key, solved_key in shared.items():
+        solved = joined[solved_key]
+        terms = terms_of(solved.totals.terms.clinic, "on_arrival")
+        joined[key] = replace(solved, costs=list(solved.costs), totals=replace(solved.totals, terms=terms))
+    return {key: joined[key] for key in keys if key in joined and key not in (failures or ())}
+
+
+def _shared_bounds(tasks: Mapping[Key, Sequence[Task]]) -> dict[Key, Key]:
+    """The keys of the bounds on arrival that need no solving, each with that of a postponed bound that equals it."""
+    shared = {}
+    for key, of_key in tasks.items():
+        bound = of_key[0].player if of_key else None
+        if not isinstance(bound, Bound) or bound.booking != "on_arrival":
+            continue
+        if rules_share_bound(of_key[0].clinic, bound.slots):
+            postponed = [replace(task, player=Bound("postponed", bound.slots)) for task in of_key]
+            for other, its_tasks in tasks.items():
+                if list(its_tasks) == postponed:
+                    shared[key] = other
+    return shared
 
 
 def _can_resume(task: Task, result: EpisodeResults | str) -> bool:

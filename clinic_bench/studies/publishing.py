@@ -51,8 +51,9 @@ def publish(
         note(f"{preset}: removing {name_of(player)}, as {GONE}")
         path_of(preset, player).unlink()
     # Each policy is stored as soon as it is done. An agent's seeds play together, as they share validation bounds.
+    # So do the bounds, as both rules may have the same one.
     to_play = [player for player in lineup.players if player in reasons]
-    for _, group in groupby(to_play, key=lambda player: algorithm_of(name_of(player))):
+    for _, group in groupby(to_play, key=lambda player: isinstance(player, Bound) or algorithm_of(player)):
         players = list(group)
         for player in players:
             note(f"{preset}: playing {name_of(player)}" + ("" if afresh else f", as {reasons[player]}"))

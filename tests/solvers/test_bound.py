@@ -1,13 +1,18 @@
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 
+from clinic_bench.running import tasks
+from clinic_bench.running.parallel import Workers
 from clinic_env import load_clinic, sample_demand
 from solvers import bound
+from solvers.program import Program
+from solvers.second_stage import SecondStage, rules_share_bound
 from solvers.solve_model import solve_model
 from solvers.statement import extensive_form, second_stage
 
@@ -87,3 +92,42 @@ print(bound(toy(), "postponed", TOY_DEMAND).costs[0], solve_model(second_stage(t
 """
     output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT / "tests" / "support", text=True)
     assert list(map(float, output.split())) == pytest.approx([267, 267])
+
+
+@pytest.mark.parametrize(
+    ("changes", "shared"),
+    [
+        ({}, True),
+        ({"queue_days": 2}, False),
+        ({"slots.postponed.inpatient": 2}, False),
+        ({"outpatient.1.postponed.stay": [0.5]}, False),
+        ({"outpatient.1.postponed.refer_cost": [3]}, False),
+    ],
+)
+def test_both_rules_share_a_bound_only_where_postponing_changes_nothing(changes, shared):
+    patients = {"name": "all", "rate": 3, "on_arrival": {"refer_cost": 7, "book_cost": [0, 1]}}
+    slots = {"postponed": {"inpatient": 0, "emergency": 0}}
+    clinic = load_clinic({"days": 5, "capacity": 2, "outpatient": [patients], "slots": slots}, changes)
+    assert rules_share_bound(clinic, clinic.slots.postponed) == shared
+
+
+def test_a_shared_bound_is_solved_once_and_equals_the_other_rules_own(monkeypatch):
+    clinic = load_clinic("radiotherapy", {"days": 8})
+    bounds = [tasks.Bound(booking, clinic.slots_for(booking)) for booking in ("on_arrival", "postponed")]
+    solve = mock.Mock(wraps=bound)
+    monkeypatch.setattr(tasks, "bound", solve)
+    played = tasks.play_all({each: tasks.tasks_for(clinic, each, 2, 0, None) for each in bounds}, Workers(), "")
+    assert (solve.call_count, list(played)) == (1, bounds)
+    own = bound(clinic, "on_arrival", sample_demand(clinic, 2, 0))
+    assert played[bounds[0]].per_day == pytest.approx(own.costs / 8)
+    assert played[bounds[0]].totals.terms.booking == "on_arrival"
+
+
+@pytest.mark.slow
+def test_interior_point_gives_the_bound_that_the_simplex_method_does(monkeypatch):
+    clinic = load_clinic("radiotherapy", {"days": 50})
+    paths = sample_demand(clinic, 2)
+    assert SecondStage(clinic, "postponed").program.suits_interior_point
+    found = bound(clinic, "postponed", paths).costs
+    monkeypatch.setattr(Program, "suits_interior_point", False)
+    assert found == pytest.approx(bound(clinic, "postponed", paths).costs, rel=1e-9)
