@@ -32,6 +32,7 @@ class Tuning:
 
     clinic: Clinic | None  # the first release did not record it
     chosen: dict[str, Settings]  # by the policy's name
+    extensions: tuple[str, ...] = ()  # with which the clinic was tuned, each with its settings
 
     def unfit(self, clinic: Clinic, booking: Booking) -> str | None:
         """Returns why these settings count as untuned on `clinic`, or None if they were tuned for it."""
@@ -53,9 +54,10 @@ def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
         raise InputError(f"{file}: not a file of `clinic tune`: it has no table `chosen`")
     try:
         clinic = load_clinic(dict(data["clinic"])) if "clinic" in data else None
+        extensions = tuple(str(dict(each).get("settings")) for each in data.get("extensions", ()))
     except (TypeError, ValueError) as error:
         raise InputError(f"{file}: {error}") from None
-    return Tuning(clinic, chosen)
+    return Tuning(clinic, chosen, extensions)
 
 
 def shipped_settings(clinic: Clinic, policy: str, booking: Booking) -> tuple[Settings, str | None]:
