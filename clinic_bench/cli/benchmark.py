@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from clinic_bench.cli.command import LINE_WIDTH, say, show
-from clinic_bench.cli.options import Folder, Force, Json, Presets, WorkerOptions, parse_policies, parse_presets
+from clinic_bench.cli.options import (
+    Extensions,
+    Folder,
+    Force,
+    Json,
+    Presets,
+    Tuned,
+    WorkerOptions,
+    parse_policies,
+    parse_presets,
+)
 
 if TYPE_CHECKING:
     from clinic_bench.studies.entries import About
@@ -30,6 +40,8 @@ def benchmark(
     rivals: Annotated[
         str | None, typer.Option(metavar="A,NAME=B+C", help="Further methods to play and to show beside yours.")
     ] = None,
+    extension: Extensions = None,
+    tuned: Tuned = None,
     authors: Annotated[str | None, typer.Option(metavar="TEXT", help="For the entry.")] = None,
     description: Annotated[str | None, typer.Option(metavar="TEXT", help="The method, in your own words.")] = None,
     training_budget: Annotated[
@@ -43,6 +55,7 @@ def benchmark(
     """Play your method on the presets, and write a paper's tables and figures, and an entry."""
     from clinic_bench.presenting import output
     from clinic_bench.presenting import suite as pages
+    from clinic_bench.running.extensions import PreparedExtensions
     from clinic_bench.studies import suite
     from clinic_bench.studies.suite_results import suite_results
     from clinic_env import InputError
@@ -58,13 +71,20 @@ def benchmark(
     command = ["clinic", "benchmark", "--policies", policies, "--presets", ",".join(names)]
     if episodes:
         command += ["--episodes", str(episodes)]
+    if tuned:
+        command += ["--tuned", str(tuned)]
+    wanted = suite.Suite(
+        method, sources, names, episodes, _parse_methods(rivals), PreparedExtensions.of(extension), tuned
+    )
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
         pages.check_agents_folder(out)
-        wanted = suite.Suite(method, sources, names, episodes, _parse_methods(rivals))
         attempts = suite.play_suite(wanted, workers, say)
-        result = suite_results(method, attempts)
-        entry = suite.entry_of(about, attempts, shlex.join(command))
-        pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
+        result = suite_results(wanted, attempts)
+        if extension:
+            pages.write_suite(out, result, entry=None, agents={})
+        else:
+            entry = suite.entry_of(about, attempts, shlex.join(command))
+            pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
 
     if json:
         print(output.to_json(result), end="")
@@ -75,9 +95,11 @@ def benchmark(
             show("\n" + textwrap.fill(caption, LINE_WIDTH) + "\n")
     for caution in pages.tables.cautions(result):
         say(caution)
-    if not (authors and description):
-        say("Before you send the entry, state its --authors and --description.")
-    say(f"wrote {out / 'paper.tex'}, {out / 'entry.json'} and the files beside them")
+    if extension:
+        say("No entry is written, because the leaderboard is for the presets without extensions.")
+    elif not (authors and description):
+        say(f"Before you send {out / 'entry.json'}, state its --authors and --description.")
+    say(f"wrote {out / 'paper.tex'} and the files beside it")
 
 
 def _parse_methods(text: str | None) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from clinic_bench.cli.command import LINE_WIDTH, fail_for, say, show
 from clinic_bench.cli.demand_options import DemandOptions
 from clinic_bench.cli.options import (
     ClinicOptions,
+    Extensions,
     Force,
     Json,
     Out,
@@ -29,6 +30,7 @@ def compare(
     *,
     source: ClinicOptions,
     policies: Policies = None,
+    extension: Extensions = None,
     episodes: Annotated[
         int | None,
         typer.Option(min=1, metavar="N", help="200 by default, 50 with visits, or all of --demand or --published."),
@@ -78,6 +80,7 @@ def compare(
                 named=source.named(changes),
                 published=published,
                 against=against,
+                extensions=extension,
             )
             return found.summary()
 
@@ -104,12 +107,13 @@ def compare(
 
 
 def _show_summary(summary: dict[str, Any], with_differences: bool) -> None:
-    from clinic_bench.presenting.labels import TERMS
     from clinic_bench.presenting.report import findings, tables
 
     clinic = summary["clinic"]
     show(f"Clinic {clinic['name']}: {summary['episodes']:,} episodes of {clinic['days']} days, seed {summary['seed']}")
-    show(textwrap.fill(TERMS, LINE_WIDTH) + "\n")
+    for note in findings.extension_notes(summary):
+        show(textwrap.fill(note, LINE_WIDTH))
+    show(textwrap.fill(findings.terms_of(summary), LINE_WIDTH) + "\n")
     tables.main_table(summary).show()
     for note in findings.sample_notes(summary):
         show("\n" + textwrap.fill(note, LINE_WIDTH))

@@ -31,6 +31,12 @@ Policies = Annotated[
         metavar="A,B", help="Names, saved agents' folders or module:attribute. NAME=A+B+C is one row of seeds."
     ),
 ]
+Extensions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--extension", metavar="MODULE:ATTRIBUTE", help="Extend the clinic: an Extension, its class, or a function."
+    ),
+]
 Presets = Annotated[str | None, typer.Option(metavar="A,B", help="All by default.")]
 Tuned = Annotated[Path | None, typer.Option(metavar="PATH", help="The rivals' settings, as `clinic tune` wrote them.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results into this folder.")]

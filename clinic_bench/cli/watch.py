@@ -8,13 +8,14 @@ import typer
 
 from clinic_bench.cli.command import say
 from clinic_bench.cli.demand_options import DemandOptions
-from clinic_bench.cli.options import ClinicOptions, Seed, Tuned
+from clinic_bench.cli.options import ClinicOptions, Extensions, Seed, Tuned
 
 
 def watch(
     *,
     source: ClinicOptions,
     policies: Annotated[str, typer.Option(metavar="A,B", help="As for compare.")] = "policy1,learned",
+    extension: Extensions = None,
     seed: Seed = 0,
     tuned: Tuned = None,
     episode: Annotated[int, typer.Option(min=1, metavar="N", help="Which of the seed's episodes.")] = 1,
@@ -29,16 +30,18 @@ def watch(
 
     from clinic_bench.presenting import output
     from clinic_bench.presenting import watch as pictures
+    from clinic_bench.running.extensions import PreparedExtensions
     from clinic_bench.running.policies import PolicyLoader
     from clinic_bench.running.progress import showing_long_loops
     from clinic_bench.studies import watching
-    from clinic_bench.studies.comparison import with_all_slots
+    from clinic_bench.studies.comparison import with_slots_to_play
     from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
     demand = history.load(clinic)
     with output.claim(gif and gif.parent, [gif.name] if gif else [], force), showing_long_loops():
-        loader = PolicyLoader.of(clinic, with_all_slots(clinic, demand, say), seed, say, source.named(), tuned)
+        loader = PolicyLoader.of(clinic, clinic, seed, say, source.named(), tuned, PreparedExtensions.of(extension))
+        loader = with_slots_to_play(loader, loader.sources(policies, ()), demand, both_rules=not extension)
         ledgers = pictures.titled(watching.play_side_by_side(loader, policies, episode - 1, demand))
         if gif:
             write_atomically(gif, pictures.gif(ledgers, clinic.days, delay))

@@ -62,6 +62,14 @@ def label(name: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
+def with_footnote(figure: Figure, extension_names: str) -> Figure:
+    """The figure, with a last line that names the clinic's extensions if it has any."""
+    if extension_names:
+        lines = [figure.get_supxlabel(), f"The clinic is extended by {printable(extension_names)}."]
+        figure.supxlabel("\n".join(filter(None, lines)), size=9, wrap=True)
+    return figure
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     """Make and save figures inside this."""

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from clinic_bench.presenting.gaps import gap_warnings
-from clinic_bench.presenting.labels import MARKS, RULES, marked, marks_of, slots_of
+from clinic_bench.presenting.labels import MARKS, RULES, extension_names, marked, marks_of, slots_of
 from clinic_bench.presenting.output import to_json
-from clinic_bench.presenting.plots import colours, figure_files, label, styled
+from clinic_bench.presenting.plots import colours, figure_files, label, styled, with_footnote
+from clinic_bench.presenting.report.findings import extension_notes
 from clinic_bench.presenting.tables import Table, number, records_csv
 from clinic_bench.studies.documents import Summary
 
@@ -21,18 +22,24 @@ def sweep_table(result: Summary) -> Table:
     sections = []
     for booking, heading in RULES.items():
         rows = [[name, *(_cell(entry, name) for entry in entries)] for name, entries in _lines(result, booking)]
-        rows.append(["slots", *(slots_of(point["bounds"][booking]) for point in points)])
-        sections.append((heading, rows))
+        if rows:
+            rows.append(["slots", *(_slots_cell(point, booking) for point in points)])
+            sections.append((heading, rows))
     return Table([f"cost a day at {result['key']} =", *(f"{point['value']:g}" for point in points)], sections)
 
 
 def sweep_warnings(result: Summary) -> list[str]:
-    """Why gaps are withheld, at each point of the sweep where some are."""
-    return [
+    """What the clinic is extended by, and why gaps are withheld at each point of the sweep where some are."""
+    return extension_notes(result["points"][0]) + [
         f"At {result['key']} = {point['value']:g}: {warning}"
         for point in result["points"]
         for warning in gap_warnings(point["policies"])
     ]
+
+
+def _slots_cell(point: Summary, booking: str) -> str:
+    slots = point["clinic"]["slots"].get(booking)
+    return slots_of({"slots": slots}) if slots else "-"
 
 
 def _cell(entry: dict[str, Any] | None, row: str) -> str:
@@ -56,7 +63,13 @@ def sweep_files(result: Summary) -> dict[str, str | bytes]:
         for value, entry in zip(values, entries, strict=True)
         if entry
     ]
-    files = {"json": to_json(result), "csv": records_csv(records), "md": table.markdown(), "tex": table.latex()}
+    notes = extension_notes(result["points"][0])
+    files = {
+        "json": to_json(result),
+        "csv": records_csv(records),
+        "md": table.markdown(notes),
+        "tex": table.latex(notes),
+    }
     with styled():
         return {**{f"sweep.{kind}": text for kind, text in files.items()}, **figure_files("sweep", _figure(result))}
 
@@ -78,7 +91,8 @@ def _lines(result: Summary, booking: str) -> list[tuple[str, list[Any]]]:
         for name, policy in _policies(result).items()
         if policy["booking"] == booking
     ]
-    return [*lines, ("bound", [point["bounds"][booking] for point in result["points"]])]
+    bounds = [point["bounds"].get(booking) for point in result["points"]]
+    return [*lines, ("bound", bounds)] if any(bounds) else lines
 
 
 def _line_style(name: str, entry: dict[str, Any]) -> str:
@@ -91,7 +105,9 @@ def _figure(result: Summary) -> Figure:
     figure = Figure((7, 4))
     policies = _policies(result)
     colour = {marked(name, policies[name]): each for name, each in colours(list(policies)).items()}
-    for axes, (booking, heading) in zip(figure.subplots(1, 2, sharey=True), RULES.items(), strict=True):
+    rules = {booking: heading for booking, heading in RULES.items() if _lines(result, booking)} or RULES
+    panels = figure.subplots(1, len(rules), sharey=True, squeeze=False)[0]
+    for axes, (booking, heading) in zip(panels, rules.items(), strict=True):
         for name, entries in _lines(result, booking):
             played = [(point["value"], entry) for point, entry in zip(result["points"], entries, strict=True) if entry]
             axes.errorbar(
@@ -113,4 +129,4 @@ def _figure(result: Summary) -> Figure:
     figure.axes[0].set(ylabel="cost a day, with 95% intervals", ylim=(0, None))
     if any(policy.get("trained_elsewhere") for point in result["points"] for policy in point["policies"].values()):
         figure.suptitle("a cross: the agent was trained on another clinic", size=9)
-    return figure
+    return with_footnote(figure, extension_names(result["points"][0].get("extensions", ())))

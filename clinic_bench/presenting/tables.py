@@ -69,6 +69,15 @@ class Table:
     columns: Sequence[str]
     sections: Sequence[tuple[str, Sequence[Sequence[str]]]]  # a heading, which may be empty, and its rows
 
+    def without(self, column: str) -> "Table":
+        """The table less the last column of this name."""
+        index = max(place for place, name in enumerate(self.columns) if name == column)
+
+        def cut(cells: Sequence[str]) -> list[str]:
+            return [*cells[:index], *cells[index + 1 :]]
+
+        return Table(cut(self.columns), [(heading, list(map(cut, rows))) for heading, rows in self.sections])
+
     def markdown(self, notes: Sequence[str] = ()) -> str:
         """The table in GitHub's Markdown, with a paragraph below it for each of `notes`."""
 

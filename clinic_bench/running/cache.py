@@ -3,6 +3,7 @@
 import hashlib
 import os
 import pickle
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -27,7 +28,10 @@ class TaskCache:
 
     def key(self, function: Callable[..., Any], task: Any) -> str:
         """The name under which `function(task)` is stored."""
-        key = str(joblib.hash((_code_digest(), function, task)))
+        try:
+            key = str(joblib.hash((_code_digest(), function, task)))
+        except (pickle.PicklingError, AttributeError, TypeError):  # it holds a user's lambda or local class
+            key = uuid.uuid4().hex
         self._keys_used.add(key)
         return key
 

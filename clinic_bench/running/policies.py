@@ -3,19 +3,23 @@
 import inspect
 import os
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.folders import refuse_zip
+from agents.algorithms import BOOKING_OF
+from agents.folders import read_seeds, refuse_zip
 from agents.load import SHIPPED, load_agent
 from agents.saved import CARD
-from baselines import BASELINES, Sddp
+from baselines import BASELINES, Policy4, Sddp
 from baselines.tuned import Tuning, read_tuning
-from clinic_bench.running.methods import is_method, parse_policy, seeds_of
+from clinic_bench.running.extension_marks import extension_marks, why_left_out
+from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.running.methods import is_method, is_saved_agent, parse_policy, seeds_of
 from clinic_bench.running.user_code import Imported, user_code
-from clinic_env import Clinic, InputError, Policy, Slots
+from clinic_env import Booking, Clinic, InputError, Policy, Slots
+from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.errors import some, suggest
@@ -81,6 +85,23 @@ def tuned_rule(clinic: Clinic) -> str:
     return "bid-price" if clinic.has_visits else "booking-limit"
 
 
+def rules_played_by(source: PolicySource) -> set[Booking]:
+    """The booking rules whose slots a policy or method may need. It is both, if only making the policy would tell."""
+    if is_method(source):
+        return {rule for seed in source for rule in rules_played_by(seed)}
+    if is_saved_agent(source):
+        return {agent.card.booking for agent in read_seeds(Path(source))}
+    if isinstance(source, str) and source in SHIPPED:
+        return {BOOKING_OF[source]}
+    if isinstance(source, str) and source in BASELINES:
+        source = BASELINES[source]
+    elif isinstance(source, str) and ":" in source and not Path(source).drive:
+        source = Imported(source, str(Path.cwd())).load()
+    if source is Policy4:  # it answers on arrival, at the slots of the other rule
+        return set(BOOKINGS)
+    return {rule for rule in BOOKINGS if rule == getattr(source, "booking", None)} or set(BOOKINGS)
+
+
 @dataclass(frozen=True)
 class PolicyLoader:
     """Makes the policies that a user names for one clinic, and says through `note` what makes a score unfair."""
@@ -90,6 +111,8 @@ class PolicyLoader:
     note: Callable[[str], None]
     named: str = UNNAMED_CLINIC  # the clinic as a command line names it
     tuning: Tuning | None = None
+    extensions: PreparedExtensions = NO_EXTENSIONS
+    left_out: dict[str, str] = field(default_factory=dict)  # each policy that the extensions rule out, and why
 
     @classmethod
     def of(
@@ -100,6 +123,7 @@ class PolicyLoader:
         note: Callable[[str], None],
         named: str | None,
         tuned: str | os.PathLike[str] | None,
+        extensions: PreparedExtensions = NO_EXTENSIONS,
     ) -> "PolicyLoader":
         """A loader for `clinic`, which was read from `source`. `tuned` is the path of what `clinic tune` wrote."""
         tuning = None if tuned is None else read_tuning(tuned, clinic.name)
@@ -107,7 +131,7 @@ class PolicyLoader:
             note(f"{tuned} does not say which clinic it was tuned on, and is taken to suit this one")
         if not named and isinstance(source, str | os.PathLike):
             named = shlex.quote(os.fspath(source))
-        return cls(clinic, seed, note, named or UNNAMED_CLINIC, tuning)
+        return cls(clinic, seed, note, named or UNNAMED_CLINIC, tuning, extensions)
 
     def load(self, policies: Policies) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
         """`prepare` the policies or, for None, those of the default ones that accept the clinic."""
@@ -134,7 +158,8 @@ class PolicyLoader:
     ) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
         """The policies that can play, and the reason for each user's policy that failed as it was made.
 
-        A policy that refuses the clinic is an error if `strict`, and is otherwise left out with a note.
+        A policy that refuses the clinic is an error if `strict`, and is otherwise left out with a note. One that
+        cannot play any extended clinic is always left out, so that a command still works once it gains an extension.
         """
         prepared = {}
         failures = {}
@@ -143,11 +168,20 @@ class PolicyLoader:
                 prepared[name] = self._from_source(name, source)
             except _ConstructionFailed as failure:
                 failures[name] = str(failure)
+            except _RuledOut as reason:
+                self.left_out[name] = str(reason)
+                self.note(f"{name} is left out: {reason}")
             except InputError as reason:
                 if strict:
                     raise
                 self.note(f"{name} is left out: {reason}")
         return prepared, failures
+
+    def check_any_plays(self, playing: Collection[str]) -> None:
+        """Refuse a study of which the extensions have left nothing."""
+        if self.left_out and not playing:
+            name, reason = next(iter(self.left_out.items()))
+            raise InputError(f"none of the policies can play an extended clinic: {name} cannot, as {reason}")
 
     def _from_source(self, name: str, source: PolicySource) -> PreparedPolicy:
         if is_method(source):
@@ -178,26 +212,39 @@ class PolicyLoader:
         try:
             with user_code(watched=True):
                 return self._marked(name, _instance(attribute, self.clinic), from_user=True, source=imported)
+        except _RuledOut:
+            raise
         except Exception as error:
             raise _ConstructionFailed(f"before its first episode: {type(error).__name__}: {error}") from error
 
     def _baseline(self, name: str) -> Policy:
         make: Any = BASELINES[name]
+        self._check_can_play(make)  # before it is made, which may take long
         if not (self.tuning and name in self.tuning.chosen):
             return make(self.clinic)
         policy = make(self.clinic, **self.tuning.chosen[name])
         policy.untuned = self.tuning.unfit(self.clinic, policy.booking)
+        if self.tuning.extensions and list(self.tuning.extensions) != self.extensions.settings:
+            policy.untuned = f"its settings are for a clinic with {some(list(self.tuning.extensions), 3)}"
+        elif policy.booking == "on_arrival":  # such a rule has no model, so its tuning is all that it can know
+            policy.trained_with = self.tuning.extensions
         return policy
+
+    def _check_can_play(self, policy: Any) -> None:
+        if self.extensions and (reason := why_left_out(policy)):
+            raise _RuledOut(reason)
 
     def _marked(
         self, name: str, policy: Policy, from_user: bool = False, source: Imported | None = None
     ) -> PreparedPolicy:
         """Prepare the policy, and mark whatever makes its score unfair, to it or to the others."""
+        self._check_can_play(policy)
         prepared = PreparedPolicy.of(policy, self.clinic, from_user, source)
         prepared.marks.update(trained_elsewhere=False, untuned=False)
         prepared.marks.update(self._training_marks(name, policy))
         prepared.marks.update(self._tuning_marks(name, policy))
         prepared.marks["sampled"] = getattr(policy, "deterministic", True) is False
+        prepared.marks.update(extension_marks(name, policy, self.extensions, self.note))
         for assumption in getattr(policy, "assumptions", ()):
             self.note(f"{name}: {assumption}")
         if seed_number(self.seed) in getattr(policy, "training_seeds", ()):
@@ -217,7 +264,9 @@ class PolicyLoader:
         advice = "train it again on this one"
         if algorithm := getattr(policy, "algorithm", None):
             folder = shlex.quote(f"runs/{self.clinic.name}-{algorithm}")
-            marks["train_command"] = f"clinic train {self.named} --algo {algorithm} --out {folder}"
+            marks["train_command"] = (
+                f"clinic train {self.named}{self.extensions.flags} --algo {algorithm} --out {folder}"
+            )
             advice = f"to train one here: {marks['train_command']}"
         self.note(
             f"{name} was trained on clinic '{trained_on.name}', "
@@ -232,13 +281,17 @@ class PolicyLoader:
         if isinstance(policy, Sddp):
             advice = f"`clinic certify {self.named}` plays better ones"
         else:
-            advice = f"run `clinic tune {self.named} --out tuned`, and pass --tuned tuned"
+            advice = f"run `clinic tune {self.named}{self.extensions.flags} --out tuned`, and pass --tuned tuned"
         self.note(f"{name} plays untuned: {reason}; {advice}")
         return {"untuned": True}
 
 
 class _ConstructionFailed(Exception):
     """A user's imported policy failed as it was made. The others still play."""
+
+
+class _RuledOut(Exception):
+    """A policy cannot play an extended clinic. The others still play."""
 
 
 def _instance(source: Any, clinic: Clinic) -> Policy:

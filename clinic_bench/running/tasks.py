@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.user_code import Stamp, files_read, unchanged, user_code
@@ -46,6 +47,7 @@ class Task:
     seed: Seed
     demand: Demand
     warm_up: bool = False  # play an episode first, so that compiling is not counted as deciding
+    extensions: PreparedExtensions = NO_EXTENSIONS
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class EpisodeResults:
     costs: list[Floats]  # an array (episode,) for each task, with the costs of whole episodes
     totals: Totals
     seconds: float  # spent deciding
-    read: dict[str, Stamp] = field(default_factory=dict)  # the files that a user's imported policy depends on
+    read: dict[str, Stamp] = field(default_factory=dict)  # the files that a user's imported code depends on
 
     def extended(self, other: "EpisodeResults") -> "EpisodeResults":
         """These episodes followed by the other's. Use the result in place of this object, whose list it takes over."""
@@ -68,11 +70,18 @@ class EpisodeResults:
         return np.concatenate(self.costs) / self.totals.terms.clinic.days
 
 
-def tasks_for(clinic: Clinic, player: PreparedPolicy | Bound, episodes: int, seed: Seed, demand: Demand) -> list[Task]:
+def tasks_for(
+    clinic: Clinic,
+    player: PreparedPolicy | Bound,
+    episodes: int,
+    seed: Seed,
+    demand: Demand,
+    extensions: PreparedExtensions = NO_EXTENSIONS,
+) -> list[Task]:
     """The first `episodes` episodes of `seed`, cut into tasks."""
     size = _task_size(clinic, player)
     return [
-        Task(clinic, player, range(first, min(first + size, episodes)), seed, demand)
+        Task(clinic, player, range(first, min(first + size, episodes)), seed, demand, extensions=extensions)
         for first in range(0, episodes, size)
     ]
 
@@ -109,11 +118,13 @@ def _play_policy(task: Task, prepared: PreparedPolicy) -> EpisodeResults:
     if not prepared.from_user:
         policy = copy.deepcopy(policy)  # each task starts from the policy as it was made, as it would in a worker
     stopwatch = Stopwatch()
-    with user_code(watched=prepared.imported):
+    extensions = task.extensions.make()
+    watched = prepared.imported or task.extensions.imported
+    with user_code(watched):
         if task.warm_up:
-            run_episodes(task.clinic, policy, task.episodes[:1], task.seed, task.demand)
-        ledger = run_episodes(task.clinic, policy, task.episodes, task.seed, task.demand, stopwatch)
-    read = files_read() if prepared.imported else {}
+            run_episodes(task.clinic, policy, task.episodes[:1], task.seed, task.demand, extensions=extensions)
+        ledger = run_episodes(task.clinic, policy, task.episodes, task.seed, task.demand, stopwatch, extensions)
+    read = files_read() if watched else {}
     return EpisodeResults([ledger.costs], ledger.totals(), stopwatch.seconds, read)
 
 
@@ -165,7 +176,8 @@ def _can_resume(task: Task, result: EpisodeResults | str) -> bool:
         return False  # a failure, which the user will mend
     player = task.player
     users_object = isinstance(player, PreparedPolicy) and player.from_user and not player.imported
-    if users_object or callable(task.demand):
+    users_extension = task.extensions and not task.extensions.imported
+    if users_object or users_extension or callable(task.demand):
         return False  # we could not tell if its code changed
     return unchanged(result.read)
 

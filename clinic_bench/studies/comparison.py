@@ -1,18 +1,19 @@
 """Policies and bounds on the same patients."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from clinic_bench.running.extensions import ExtensionSources, PreparedExtensions
 from clinic_bench.running.methods import check_alike, seeds_of
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy
+from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy, rules_played_by
 from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
 from clinic_bench.studies.documents import Summary, document
 from clinic_bench.studies.published import PlayedBoard, published_for
 from clinic_bench.studies.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
-from clinic_env import Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
+from clinic_env import Booking, Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
 from clinic_env.demand.paths import Demand
@@ -26,6 +27,7 @@ from solvers.sample_average import best_slots
 EPISODES = 200  # by default
 EPISODES_WITH_VISITS = 50  # their programs are slower
 MAX_EPISODES = 10_000_000
+NO_BOUND_WITH_EXTENSIONS = "its program knows nothing of extensions, so a policy could cost less than it"
 
 Seeds = dict[str, PreparedPolicy]  # what makes up one row: a single policy, or a method's training seeds, by name
 
@@ -68,15 +70,19 @@ class Comparison:
     published_rows: dict[str, Row] = field(default_factory=dict)  # read, and not played
     published_bounds: dict[Bound, Row] = field(default_factory=dict)
     against: str | None = None  # the reference of the differences; by default each rule's best
+    extensions: tuple[dict[str, Any], ...] = ()  # each one's name, settings, prices and source
+    left_out: dict[str, str] = field(default_factory=dict)  # each policy that the extensions rule out, and why
 
     def summary(self) -> Summary:
         """The content of `summary.json`. Every table and figure is drawn from it."""
         rows = {name: outcome.row() for name, outcome in self.outcomes.items()} | self.published_rows
         bounds = self.published_bounds | {bound: statistics_of(results) for bound, results in self.bounds.items()}
-        scoring = Scoring(self.clinic, self.episodes, bounds, rows, certifiable=self.demand == "sampled")
+        certifiable = self.demand == "sampled" and not self.extensions
+        scoring = Scoring(self.clinic, self.episodes, bounds, rows, certifiable)
         policies = scoring.scored_rows()
         return document(
             clinic=clinic_to_dict(self.clinic),
+            extensions=list(self.extensions),
             seed=self.seed,
             episodes=self.episodes,
             demand=self.demand,
@@ -85,6 +91,7 @@ class Comparison:
             policies=policies,
             differences=paired_differences(policies, self.clinic.days, self.against),
             failures=self.failures,
+            left_out=self.left_out,
             notes=list(self.notes),
         )
 
@@ -104,6 +111,7 @@ def compare(
     named: str | None = None,
     published: bool = False,
     against: str | None = None,
+    extensions: ExtensionSources = None,
 ) -> Comparison:
     """Play `policies` and solve the bounds on the first `episodes` episodes of `seed`.
 
@@ -116,6 +124,8 @@ def compare(
       preset and the seed "test". By default it then plays no other policy, and takes all the published episodes.
     - `against` names the row that the differences are taken to. By default that is the best one of each rule.
     - `demand` is other demand than the clinic's own, as for the envs. `workers` says where the tasks run.
+    - `extensions` lists the clinic's extensions: objects, classes, functions that make one, or "module:attribute".
+      Bounds, exact solvers and clairvoyant policies are then left out, and `published` is refused.
     - `fewer` caps the episodes of slow policies, by name. `warm_up` keeps compiling out of the decision times.
     - `tuned` is the path of what `clinic tune` wrote. `named` is how the commands in notes name the clinic.
     - `on_note` is called with each note, such as that a policy plays untuned.
@@ -129,6 +139,12 @@ def compare(
     seed_key(seed)
     loaded = load_clinic(clinic)
     patients = as_demand(demand, loaded)
+    prepared_extensions = PreparedExtensions.of(extensions)
+    if published and prepared_extensions:
+        raise InputError(
+            "--published: the published rows were played without extensions, so they do not compare with this clinic; "
+            "name the rivals in --policies to play them here"
+        )
     board = published_for(loaded, seed, patients) if published else None
     count = episode_count(episodes, patients, _default_episodes(loaded, board))
     check_episodes(count)
@@ -136,11 +152,18 @@ def compare(
         notes += patients.notes
         if episodes is not None and episodes != len(patients.paths):
             note(f"the demand holds {len(patients.paths)} episodes, of which {count} are played")
-    loaded = with_all_slots(loaded, patients, note)
 
-    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
+    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned, prepared_extensions)
     sources = {} if published and policies is None else loader.sources(policies, DEFAULT)
+    why_no_bound = _why_no_bound(loaded, prepared_extensions)
+    loader = with_slots_to_play(loader, sources, patients, both_rules=not why_no_bound)
+    loaded = loader.clinic
     rows, failures = _prepare_rows(loader, sources, strict=policies is not None)
+    loader.check_any_plays([*rows, *failures])
+    if why_no_bound and not (rows or prepared_extensions):
+        raise Unsupported(why_no_bound)
+    if why_no_bound:
+        note(f"the bound is left out: {why_no_bound}")
     published_rows = _published_rows(board, sources, rows, count) if board else {}
     published_bounds = board.bound_rows(count) if board else {}
     _check_reference(against, [*rows, *published_rows, *failures])
@@ -149,10 +172,10 @@ def compare(
     for name, seeds in rows.items():
         own_count = min(count, (fewer or {}).get(name, count))
         for seed_name, policy in seeds.items():
-            own_tasks = tasks_for(loaded, policy, own_count, seed, patients)
+            own_tasks = tasks_for(loaded, policy, own_count, seed, patients, prepared_extensions)
             tasks[name, seed_name] = [replace(task, warm_up=warm_up) for task in own_tasks]
     other_bounds = [Bound(row["booking"], Slots(**row["slots"])) for row in published_rows.values()]
-    for bound in dict.fromkeys([*_bounds_needed(loaded, rows, note), *other_bounds]):
+    for bound in () if why_no_bound else dict.fromkeys([*_bounds_needed(loaded, rows), *other_bounds]):
         if bound not in published_bounds:
             tasks[bound] = tasks_for(loaded, bound, count, seed, patients)
 
@@ -175,6 +198,8 @@ def compare(
         published_rows=published_rows,
         published_bounds=published_bounds,
         against=against,
+        extensions=prepared_extensions.described,
+        left_out=loader.left_out,
     )
 
 
@@ -184,10 +209,24 @@ def check_episodes(count: int) -> None:
         raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
 
 
-def with_all_slots(clinic: Clinic, demand: Demand, note: Callable[[str], None]) -> Clinic:
-    """The clinic with any slots that it lacks solved, on other episodes than any policy is tested on."""
+def with_slots_to_play(
+    loader: PolicyLoader, sources: Mapping[str, PolicySource], demand: Demand, both_rules: bool
+) -> PolicyLoader:
+    """The loader for its clinic with the slots of `both_rules`, or else only those that these policies need."""
+    if all(getattr(loader.clinic.slots, booking) is not None for booking in BOOKINGS):
+        return loader
+    rules = BOOKINGS if both_rules else rules_played_by(list(sources.values()))
+    suffix = ", for the clinic without its extensions" if loader.extensions else ""
+    clinic = with_all_slots(loader.clinic, demand, lambda text: loader.note(text + suffix), rules)
+    return replace(loader, clinic=clinic)
+
+
+def with_all_slots(
+    clinic: Clinic, demand: Demand, note: Callable[[str], None], rules: Collection[Booking] = BOOKINGS
+) -> Clinic:
+    """The clinic with any slots that these rules lack solved, on other episodes than any policy is tested on."""
     for booking in BOOKINGS:
-        if getattr(clinic.slots, booking) is None:
+        if booking in rules and getattr(clinic.slots, booking) is None:
             # Slots fitted to a replay would know its future, so they come from the clinic's rates.
             slots = best_slots(clinic, booking, None if isinstance(demand, Replay) else demand)
             clinic = clinic.with_slots(booking, slots)
@@ -214,10 +253,11 @@ def _prepare_rows(
     rows = {}
     failures = {}
     for name, source in sources.items():
-        seeds, failed = loader.prepare(seeds_of(name, source), strict)
+        own_sources = seeds_of(name, source)
+        seeds, failed = loader.prepare(own_sources, strict)
         if failed:
             failures[name] = _failure(name, *next(iter(failed.items())))
-        elif seeds:
+        elif len(seeds) == len(own_sources):
             traits: dict[str, list[Any]] = {
                 "their booking rule": [policy.traits.booking for policy in seeds.values()],
                 "whether they know the future": [policy.traits.clairvoyant for policy in seeds.values()],
@@ -250,15 +290,18 @@ def _check_reference(against: str | None, names: list[str]) -> None:
         )
 
 
-def _bounds_needed(clinic: Clinic, rows: Mapping[str, Seeds], note: Callable[[str], None]) -> list[Bound]:
-    """Each rule's bound, and that of each policy with slots of its own. None, if the program refuses the clinic."""
+def _why_no_bound(clinic: Clinic, extensions: PreparedExtensions) -> str | None:
+    if extensions:
+        return NO_BOUND_WITH_EXTENSIONS
     try:
         features.require(clinic, Program.handles, "the linear program")
     except Unsupported as reason:
-        if not rows:
-            raise
-        note(f"the bound is left out: {reason}")
-        return []
+        return str(reason)
+    return None
+
+
+def _bounds_needed(clinic: Clinic, rows: Mapping[str, Seeds]) -> list[Bound]:
+    """Each rule's bound, and that of each policy with slots of its own."""
     of_rules = [Bound(booking, clinic.slots_for(booking)) for booking in BOOKINGS]
     of_policies = [Bound(policy.traits.booking, policy.slots) for seeds in rows.values() for policy in seeds.values()]
     return list(dict.fromkeys([*of_rules, *of_policies]))

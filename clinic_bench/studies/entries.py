@@ -1,7 +1,7 @@
 """An entry: a method's results by the protocol, as one file that others can check. Reading it runs no code."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints, ValidationError, model_validator
 
@@ -84,6 +84,13 @@ class Entry(About):
     command: Text
     versions: Annotated[dict[Name, Name], Field(max_length=50)]
     presets: Annotated[dict[str, PresetResult], Field(min_length=1)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_extended(cls, content: Any) -> Any:
+        if isinstance(content, dict) and content.get("extensions"):
+            raise ValueError("it names extensions, and the leaderboard is for the presets without any")
+        return content
 
     @model_validator(mode="after")
     def _follows_the_protocol(self) -> Self:

@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from agents.folders import read_best
+from agents.load import SHIPPED_FOLDER
 from agents.saved import SavedAgent
+from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import PolicyLoader
+from clinic_bench.running.policies import PolicyLoader, tuned_rule
+from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED
 from clinic_bench.studies.comparison import compare
 from clinic_bench.studies.documents import library_versions
 from clinic_bench.studies.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
-from clinic_bench.studies.protocol import TEST_SEED, protocol_episodes
+from clinic_bench.studies.protocol import TEST_SEED, episodes_played, protocol_episodes
 from clinic_bench.studies.published import read_published
 from clinic_bench.studies.rows import Row
 from clinic_env import Booking, InputError, load_clinic
@@ -28,6 +31,8 @@ class Suite:
     presets: Sequence[str]
     episodes: int | None = None  # at most so many; the protocol's by default
     rivals: Mapping[str, Sequence[str]] = field(default_factory=dict)  # further methods to play, and their sources
+    extensions: PreparedExtensions = NO_EXTENSIONS  # of every preset
+    tuned: Path | None = None  # what `clinic tune` wrote
 
     def episodes_on(self, preset: str) -> int:
         """The number of test episodes that are played on a preset."""
@@ -47,6 +52,7 @@ class Attempt:
     sources: list[str]  # of its seeds
     agents: list[SavedAgent]  # its seeds, if they all are saved agents
     rivals: dict[str, Row]
+    baselines: dict[str, Row]  # ours, which are played only on an extended clinic
 
 
 def sources_on(preset: str, sources: Sequence[str]) -> list[str]:
@@ -55,20 +61,54 @@ def sources_on(preset: str, sources: Sequence[str]) -> list[str]:
 
 
 def play_suite(suite: Suite, workers: Workers, note: Callable[[str], None]) -> dict[str, Attempt]:
-    """Play the method's seeds and the rivals on each preset's test episodes."""
-    _check_before_playing(suite)
+    """Play the method's seeds and the rivals on each preset's test episodes. With extensions, our baselines too."""
+    booking = _check_before_playing(suite)
+    if suite.extensions:
+        note("the published rows are left out, since they were played without extensions; our baselines play here")
+    noted = set()
+
+    def note_once(text: str) -> None:
+        if text not in noted:
+            note(text)
+        noted.add(text)
+
+    def play(preset: str, policies: Mapping[str, Any], fewer: Mapping[str, int]) -> dict[str, Row]:
+        comparison = compare(
+            preset,
+            policies,
+            suite.episodes_on(preset),
+            TEST_SEED,
+            workers=workers,
+            fewer=fewer,
+            on_note=note_once,
+            tuned=suite.tuned,
+            published=not suite.extensions,
+            extensions=suite.extensions,
+        )
+        for name, cause in comparison.failures.items():
+            raise InputError(f"policy '{name}' failed on preset '{preset}': {cause}")
+        return {name: outcome.row() for name, outcome in comparison.outcomes.items()}
+
     attempts = {}
     for preset in suite.presets:
         seeds = suite.seeds_on(preset)
-        episodes = suite.episodes_on(preset)
-        comparison = compare(preset, seeds, episodes, TEST_SEED, workers=workers, on_note=note, published=True)
-        for name, cause in comparison.failures.items():
-            raise InputError(f"policy '{name}' failed on preset '{preset}': {cause}")
-        rows = {name: outcome.row() for name, outcome in comparison.outcomes.items()}
+        rows = play(preset, seeds, fewer={})
+        baselines = {}
+        if suite.extensions:
+            sources = _baselines_to_play(preset, booking)
+            most = {name: episodes_played(preset, name, protocol_episodes(preset)) for name in sources}
+            baselines = play(preset, sources, fewer=most)
         own = seeds[suite.method]
         agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []
-        attempts[preset] = Attempt(rows.pop(suite.method), own, agents, rivals=rows)
+        attempts[preset] = Attempt(rows.pop(suite.method), own, agents, rivals=rows, baselines=baselines)
     return attempts
+
+
+def _baselines_to_play(preset: str, booking: Booking) -> dict[str, Any]:
+    """The protocol's reference and our quick baselines, each agent with all its seeds."""
+    names = ["rolling-lp"] if booking == "postponed" else [tuned_rule(load_clinic(preset)), "policy1"]
+    folders = [SHIPPED_FOLDER / preset / agents[booking] for agents in (LEARNED, EVOLVED, DEEP)]
+    return {name: name for name in names} | {folder.name: [folder] for folder in folders if folder.is_dir()}
 
 
 def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Entry:
@@ -107,8 +147,9 @@ def _check_before_playing(suite: Suite) -> Booking:
     """
     if suite.method in suite.rivals:
         raise InputError(f"--rivals: the name '{suite.method}' is the method's own")
-    for preset in suite.presets:
-        read_published(preset)
+    if not suite.extensions:
+        for preset in suite.presets:
+            read_published(preset)
     rules = {name: _check_method(suite, name) for name in (suite.method, *suite.rivals)}
     for name, rule in rules.items():
         if rule != rules[suite.method]:
@@ -123,13 +164,15 @@ def _check_method(suite: Suite, name: str) -> Booking:
     for preset, sources in seeds.items():
         if len(sources) > MAX_SEEDS:
             raise InputError(f"method '{name}' has {len(sources)} seeds, and an entry holds at most {MAX_SEEDS}")
-        loader = PolicyLoader(load_clinic(preset), TEST_SEED, note=lambda text: None)
+        loader = PolicyLoader.of(preset, load_clinic(preset), TEST_SEED, _ignore, None, suite.tuned, suite.extensions)
         try:
             prepared, failures = loader.prepare({source: source for source in sources}, strict=True)
         except InputError as error:
             raise InputError(f"on preset '{preset}': {error}") from None
         for source, cause in failures.items():
             raise InputError(f"policy '{source}' failed on preset '{preset}': {cause}")
+        for source, reason in loader.left_out.items():
+            raise InputError(f"policy '{source}' cannot play an extended clinic: {reason}")
         traits += [policy.traits for policy in prepared.values()]
     alike: dict[str, list[Any]] = {
         "their number of seeds on a preset": [len(sources) for sources in seeds.values()],
@@ -138,6 +181,10 @@ def _check_method(suite: Suite, name: str) -> Booking:
     }
     check_alike(name, alike)
     return traits[0].booking
+
+
+def _ignore(note: str) -> None:
+    """The notes are given when the policies play."""
 
 
 def _training(agent: SavedAgent) -> Training | None:

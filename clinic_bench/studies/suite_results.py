@@ -13,9 +13,9 @@ from clinic_bench.studies.documents import document
 from clinic_bench.studies.entries import MARKS
 from clinic_bench.studies.protocol import TEST_SEED
 from clinic_bench.studies.published import read_published
-from clinic_bench.studies.rows import BOUND, Row, Scoring, on_common_scale
-from clinic_bench.studies.suite import Attempt
-from clinic_env import Booking
+from clinic_bench.studies.rows import BOUND, Row, Scoring, on_common_scale, ranked
+from clinic_bench.studies.suite import Attempt, Suite
+from clinic_env import Booking, load_clinic
 
 PROFILE_POINTS = 201
 BASELINES = {
@@ -26,11 +26,12 @@ EITHER_RULE = "tuned rule"  # one column for `booking-limit` and `bid-price`, wh
 FIGURES = ("cost_per_day", "ci95", "gap", "gap_ci95", "gap_withheld", "episodes")
 
 
-def suite_results(method: str, attempts: Mapping[str, Attempt]) -> dict[str, Any]:
+def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> dict[str, Any]:
     """The content of `benchmark.json`. The aggregates are of the methods that play every preset with as many seeds."""
+    method = suite.method
     first = next(iter(attempts.values()))
     tables = {preset: _PresetTable.of(preset, attempt) for preset, attempt in attempts.items()}
-    labels = _labels(first.row["booking"], list(tables.values()), taken=[method, *first.rivals])
+    labels = _labels(first.row["booking"], list(tables.values()), [method, *first.rivals], bool(suite.extensions))
     costs: dict[str, list[Costs]] = {name: [] for name in (method, *first.rivals, *labels.values())}
     for table in tables.values():
         for name, row in ({method: table.own} | table.others(labels)).items():
@@ -46,6 +47,8 @@ def suite_results(method: str, attempts: Mapping[str, Attempt]) -> dict[str, Any
         method=method,
         booking=first.row["booking"],
         seed=TEST_SEED,
+        extensions=list(suite.extensions.described),
+        yardstick="reference" if suite.extensions else "bound",
         baselines=[name for name in costs if name != method],
         presets={preset: table.results(labels) for preset, table in tables.items()},
         scores={name: each.scores.tolist() for name, each in draws.items()},
@@ -73,6 +76,8 @@ class _PresetTable:
 
     @classmethod
     def of(cls, preset: str, attempt: Attempt) -> "_PresetTable":
+        if attempt.baselines:
+            return cls._extended(preset, attempt)
         published = read_published(preset)
         best = best_of(published.scoring().scored_rows(), attempt.row["booking"])
         scoring = published.scoring(len(attempt.row["episode_costs"]))
@@ -81,9 +86,20 @@ class _PresetTable:
         rivals = {name: scoring.scored(row) for name, row in attempt.rivals.items()}
         return cls(scoring, scoring.scored(attempt.row), rivals, baselines, best)
 
+    @classmethod
+    def _extended(cls, preset: str, attempt: Attempt) -> "_PresetTable":
+        episodes = len(attempt.row["episode_costs"])
+        scoring = Scoring(load_clinic(preset), episodes, {}, attempt.baselines, certifiable=False)
+        baselines = scoring.scored_rows()
+        rivals = {name: scoring.scored(row) for name, row in attempt.rivals.items()}
+        best = next(iter(ranked(baselines, attempt.row["booking"])))
+        return cls(scoring, scoring.scored(attempt.row), rivals, baselines, best)
+
     @property
     def yardstick(self) -> Costs:
-        """What a run's score is measured by."""
+        """What a run's score is measured by: the bound or, where there is none, the protocol's reference."""
+        if not self.scoring.bounds:
+            return self.costs(self.baselines[first_rival(self.baselines, self.own["booking"])])
         return self._played(self.scoring.rule_bounds()[self.own["booking"]])
 
     def others(self, labels: Mapping[str, str]) -> dict[str, Row]:
@@ -103,6 +119,7 @@ class _PresetTable:
         ours = self.scoring.rows
         booking = self.own["booking"]
         own = self._figures(self.own) | {key: self.own.get(key) for key in ("abandonment", "certified_gap_withheld")}
+        own["cost_by_cause"] = self.own["cost_by_cause"]
         own["episode_costs"] = [seed["episode_costs"] for seed in self.own.get("seeds", [self.own])]
         for key, name in (("against_reference", first_rival(ours, booking)), ("against_best", self.best)):
             own[key] = {"against": name, **self._played(self.own).minus(self._played(ours[name]))}
@@ -110,7 +127,7 @@ class _PresetTable:
         own["against"] = {name: self._played(self.own).minus(self._played(row)) for name, row in others.items()}
         return {
             "episodes": self.scoring.episodes,
-            "bound_cost_per_day": self.yardstick.mean,
+            "bound_cost_per_day": self.yardstick.mean if self.scoring.bounds else None,
             "method": own,
             "baselines": {name: self._figures(row) for name, row in others.items()},
         }
@@ -120,14 +137,15 @@ class _PresetTable:
 
     def _figures(self, row: Row) -> dict[str, Any]:
         shown = on_common_scale(row)
-        marks = {mark: bool(row.get(mark)) for mark in ("clairvoyant", *MARKS)}
+        marks = {mark: bool(row.get(mark)) for mark in ("clairvoyant", "unaware", *MARKS)}
         return {key: shown[key] for key in FIGURES} | {"seeds": len(self._played(row).by_seed)} | marks
 
 
-def _labels(booking: Booking, tables: Sequence[_PresetTable], taken: Collection[str]) -> dict[str, str]:
+def _labels(booking: Booking, tables: Sequence[_PresetTable], taken: Collection[str], played: bool) -> dict[str, str]:
     """Each baseline's name in the results, which must differ from the names that the user has `taken`."""
     labels = {name: name for name in BASELINES[booking] if any(name in table.baselines for table in tables)}
     both_on_one = any(all(name in table.baselines for name in RIVALS["on_arrival"]) for table in tables)
     if all(name in labels for name in RIVALS["on_arrival"]) and not both_on_one:
         labels |= dict.fromkeys(RIVALS["on_arrival"], EITHER_RULE)
-    return {name: f"published {label}" if label in taken else label for name, label in labels.items()}
+    prefix = "built-in" if played else "published"
+    return {name: f"{prefix} {label}" if label in taken else label for name, label in labels.items()}

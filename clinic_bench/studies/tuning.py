@@ -12,13 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines import Lookahead, RollingLP
+from baselines import BASELINES, Lookahead, RollingLP
 from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
 from baselines.tuned import Settings
+from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
+from clinic_bench.studies.tuning_extended import adapted
 from clinic_env import Clinic, Policy, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic.reading import clinic_to_dict
@@ -36,6 +38,7 @@ ROLLING_LP_ROUNDS = 2  # its settings interact, so each is moved again after the
 GENERATIONS = 100  # of the cross-entropy method
 BID_PRICE_BUDGET = 4  # times that of booking limits, which makes up for part of its slower play
 LOOKAHEAD_SHARE = 0.25  # of the episodes of `rolling-lp`, as it is slow
+ADAPTING_SHARE = 4  # the same for adapting the rule on arrival to extensions, as it is fast
 
 
 @dataclass(frozen=True)
@@ -60,18 +63,21 @@ def budget_for(clinic: Clinic) -> Budget:
     return VISITS if clinic.lead_days < VISITS.horizon else VISITS_FAR_AHEAD
 
 
-def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> dict[str, Any]:
+def tune(
+    clinic: Clinic, episodes: int, requests: float, workers: Workers, extensions: PreparedExtensions = NO_EXTENSIONS
+) -> dict[str, Any]:
     """Returns each rival's chosen settings, and every setting tried with its validation cost.
 
     Args:
         episodes: validation episodes for each setting of `rolling-lp`, before the clinic's `Budget` takes its share.
         requests: simulated in the search for booking limits.
+        extensions: of the clinic. The rivals do not model them, but their settings are chosen by the cost with them.
     """
     budget = budget_for(clinic)
     episodes = max(int(budget.episode_share * episodes), 1)
     tails = _tails(clinic)
 
-    rolling_search = Search(RollingLP, clinic, episodes, workers)
+    rolling_search = Search(RollingLP, clinic, episodes, workers, extensions)
     rolling: Settings = {
         "horizon": min(budget.horizon, clinic.days),
         "tail": tails[len(tails) // 2],
@@ -81,7 +87,7 @@ def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> di
     for _ in range(ROLLING_LP_ROUNDS):
         rolling = rolling_search.descend(rolling, ("tail", "horizon", "safety", "protect"))
 
-    lookahead_search = Search(Lookahead, clinic, max(int(LOOKAHEAD_SHARE * episodes), 1), workers)
+    lookahead_search = Search(Lookahead, clinic, max(int(LOOKAHEAD_SHARE * episodes), 1), workers, extensions)
     lookahead = {"horizon": rolling["horizon"], "tail": rolling["tail"], "futures": budget.futures}
     lookahead = lookahead_search.descend(lookahead, ("tail", "horizon", "futures"))
 
@@ -89,8 +95,13 @@ def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> di
         on_arrival = {"bid-price": search_prices(clinic, GENERATIONS, BID_PRICE_BUDGET * requests)}
     else:
         on_arrival = {"booking-limit": search_limits(clinic, GENERATIONS, requests)}
+    if extensions:
+        for name, settings in on_arrival.items():
+            search = Search(BASELINES[name], clinic, ADAPTING_SHARE * episodes, workers, extensions)
+            on_arrival[name] = adapted(settings, search.costs)
     return {
         "clinic": clinic_to_dict(clinic),
+        "extensions": list(extensions.described),
         "chosen": {**on_arrival, "rolling-lp": rolling, "lookahead": lookahead},
         "tried": {"rolling-lp": rolling_search.record(), "lookahead": lookahead_search.record()},
     }
@@ -99,11 +110,19 @@ def tune(clinic: Clinic, episodes: int, requests: float, workers: Workers) -> di
 class Search:
     """Coordinate descent on the settings of the policy that `make` builds. No settings are played twice."""
 
-    def __init__(self, make: Callable[..., Policy], clinic: Clinic, episodes: int, workers: Workers) -> None:
+    def __init__(
+        self,
+        make: Callable[..., Policy],
+        clinic: Clinic,
+        episodes: int,
+        workers: Workers,
+        extensions: PreparedExtensions = NO_EXTENSIONS,
+    ) -> None:
         self._make = make
         self._clinic = clinic
         self._episodes = episodes
         self._workers = workers
+        self._extensions = extensions
         self._costs: dict[str, Floats] = {}
 
     def costs(self, settings: Settings) -> Floats:
@@ -111,7 +130,7 @@ class Search:
         label = ", ".join(f"{name}={value}" for name, value in settings.items())
         if label not in self._costs:
             policy = PreparedPolicy.of(self._make(self._clinic, **settings), self._clinic)
-            tasks = tasks_for(self._clinic, policy, self._episodes, seed_for("validation"), None)
+            tasks = tasks_for(self._clinic, policy, self._episodes, seed_for("validation"), None, self._extensions)
             self._costs[label] = play_all({label: tasks}, self._workers, "tuning")[label].per_day
         return self._costs[label]
 

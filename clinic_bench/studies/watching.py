@@ -1,6 +1,7 @@
 """One episode under several policies, side by side."""
 
 from clinic_bench.running.policies import PolicyLoader, PreparedPolicy
+from clinic_bench.running.user_code import user_code
 from clinic_env import InputError, Ledger, PolicyError, Replay, run_episodes
 from clinic_env.demand.paths import Demand
 
@@ -13,13 +14,17 @@ def play_side_by_side(
         raise InputError(f"--episode {episode + 1}: the demand holds {len(demand.paths)} episodes")
     prepared, failures = loader.load(policies)
     played = {}
+    extensions = loader.extensions.make()
     for name, each in prepared.items():
         try:
-            ledger = run_episodes(loader.clinic, each.policy(loader.clinic), [episode], loader.seed, demand)
+            policy = each.policy(loader.clinic)
+            with user_code():
+                ledger = run_episodes(loader.clinic, policy, [episode], loader.seed, demand, extensions=extensions)
             played[name] = (each, ledger)
         except PolicyError as error:
             failures[name] = str(error)
     if failures:
         name, cause = next(iter(failures.items()))
         raise InputError(f"policy '{name}' failed: {cause}")
+    loader.check_any_plays(played)
     return played

@@ -164,7 +164,7 @@ def test_code_that_an_entry_names_runs_only_when_the_reader_names_it(clinic_comm
     [
         ("format_version", 2, "has format_version 2"),
         ("seed", 0, "seed: Input should be 'test'"),
-        ("extensions", ["Cancellations"], "extensions"),
+        ("extensions", ["Cancellations"], "it names extensions"),
         ("presets.tiny.clinic.capacity", 11, "differs from the preset 'tiny' in capacity"),
         ("presets.tiny.slots.inpatient", 500, "slots"),
         ("presets.tiny.seeds.0.episode_costs.3", float("nan"), "presets.tiny.seeds.0.episode_costs.3"),

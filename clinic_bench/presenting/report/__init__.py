@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from clinic_bench.presenting.labels import TERMS, marked
+from clinic_bench.presenting.labels import extension_names, marked
 from clinic_bench.presenting.output import claim, to_json
 from clinic_bench.presenting.plots import colours, encode, styled
 from clinic_bench.presenting.report import findings, spreadsheets, tables
@@ -57,7 +57,9 @@ def _drawn(summary: Summary) -> dict[str, str | bytes]:
     }
     drawn_tables = {name: make(summary) for name, make in TABLES.items()}
     for name, table in drawn_tables.items():
-        notes = findings.sample_notes(summary) if name == "table" else []
+        notes = findings.extension_notes(summary)
+        if name == "table":
+            notes += findings.sample_notes(summary)
         files[f"{name}.md"] = table.markdown(notes)
         files[f"{name}.tex"] = table.latex(notes)
     pictures = {}
@@ -80,7 +82,9 @@ def _page(summary: Summary, drawn_tables: dict[str, Table], pictures: dict[str, 
     page = template.render(
         summary=summary,
         verdicts=findings.verdicts(summary),
-        terms=TERMS,
+        terms=findings.terms_of(summary),
+        extension_names=extension_names(summary.get("extensions", ())),
+        extension_notes=findings.extension_notes(summary),
         cautions=findings.cautions(summary),
         sample_notes=findings.sample_notes(summary),
         tables=drawn_tables,

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from clinic_bench.presenting.labels import RULES, marked
-from clinic_bench.presenting.plots import colours, label
+from clinic_bench.presenting.labels import RULES, extension_names, marked
+from clinic_bench.presenting.plots import colours, label, with_footnote
 from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.presenting.report.tables import against_heading, differences
+from clinic_bench.presenting.report.tables import against_heading, differences, part_of_cost
 from clinic_bench.presenting.tables import number
 from clinic_bench.studies.documents import Summary
 
@@ -35,13 +35,13 @@ def all_figures(summary: Summary) -> Iterator[tuple[str, Figure]]:
     references = {each["against"] for each in summary["differences"].values()}
     drawn = {name: row for name, row in summary["policies"].items() if name in references or "other_seed_of" not in row}
     summary = summary | {"policies": drawn}
+    drawings = {}
     if any(differences(summary)):
-        yield "differences", paired_differences(summary)
+        drawings["differences"] = paired_differences
     if summary["policies"]:
-        yield "causes", cost_by_cause(summary)
-        yield "waiting", waiting_times(summary)
-        yield "acceptance", acceptance(summary)
-        yield "backlog", backlog(summary)
+        drawings |= {"causes": cost_by_cause, "waiting": waiting_times, "acceptance": acceptance, "backlog": backlog}
+    for name, draw in drawings.items():
+        yield name, with_footnote(draw(summary), extension_names(summary.get("extensions", ())))
 
 
 def paired_differences(summary: Summary) -> Figure:
@@ -86,27 +86,23 @@ def cost_by_cause(summary: Summary) -> Figure:
     for axes, (booking, policies) in zip(panels[:, 0], groups, strict=True):
         left = np.zeros(len(policies))
         for cause, (face, hatch) in zip(next(iter(policies.values()))["cost_by_cause"], _cause_styles(), strict=False):
-            costs = np.array([_part_of_cost(policy, cause) for policy in policies.values()])
+            costs = np.array([part_of_cost(policy, cause) for policy in policies.values()])
             if costs.any():
                 bars = axes.barh(
                     range(len(costs)), costs, 0.65, left, color=face, hatch=hatch, edgecolor="#222222", lw=0.4
                 )
-                legend[cause.replace("_", " ")] = bars
+                legend[cause] = bars
                 left = left + costs
         if booking in summary["bounds"]:
             axes.axvline(summary["bounds"][booking]["cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.use_sticky_edges = False
         _name_rows(axes, policies)
         axes.set_title(RULES[booking])
-    panels[-1, 0].set(xlabel="cost a day (dotted: the bound)", xlim=(0, None))
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=3)
+    panels[-1, 0].set(xlabel="cost a day (dotted: the bound)" if summary["bounds"] else "cost a day", xlim=(0, None))
+    figure.legend(
+        legend.values(), [label(cause.replace("_", " ")) for cause in legend], loc="outside upper center", ncols=3
+    )
     return figure
-
-
-def _part_of_cost(policy: dict[str, Any], cause: str) -> float:
-    """The cause's share of the cost in the table. The two may be of different episodes, and bars must not mix them."""
-    total = sum(policy["cost_by_cause"].values())
-    return policy["cost_per_day"] * policy["cost_by_cause"][cause] / total if total else 0.0
 
 
 def waiting_times(summary: Summary) -> Figure:

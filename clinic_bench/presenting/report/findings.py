@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from clinic_bench.presenting.gaps import TOO_SLACK, fault_warnings, withheld_for
-from clinic_bench.presenting.labels import RULES, marked
+from clinic_bench.presenting.labels import RULE_TERMS, RULES, TERMS, extension_sentence, marked
 from clinic_bench.presenting.report.origin import origin_sentence
 from clinic_bench.presenting.tables import number, percent, span
+from clinic_bench.studies.comparison import NO_BOUND_WITH_EXTENSIONS
 from clinic_bench.studies.costs import difference
 from clinic_bench.studies.documents import Summary
 from clinic_bench.studies.rows import BOUND, contends, on_common_scale, ranked
@@ -21,6 +22,31 @@ def by_rule(summary: Summary) -> Iterator[tuple[str, dict[str, Any]]]:
     for booking in RULES:
         if policies := ranked(summary["policies"], booking):
             yield booking, policies
+
+
+def terms_of(summary: Summary) -> str:
+    """The words that a reader of this summary needs. Without a bound, they are fewer."""
+    return TERMS if summary["bounds"] else RULE_TERMS
+
+
+def extension_notes(summary: Summary) -> list[str]:
+    """What the clinic is extended by, and what that rules out. There are none for a clinic without extensions."""
+    if not summary.get("extensions"):
+        return []
+    return [
+        extension_sentence(summary["extensions"]),
+        f"No bound, gap or certificate is given. The bound does not hold here: {NO_BOUND_WITH_EXTENSIONS}.",
+    ]
+
+
+def unaware_note(policies: dict[str, Any]) -> str | None:
+    """What the mark `unaware` means, if a policy has it."""
+    if not any(policy.get("unaware") for policy in policies.values()):
+        return None
+    return (
+        "A policy marked unaware plans as if an extension were not there, so it may be easy to beat. "
+        "`clinic train` and `clinic tune` take --extension, and make stronger rivals."
+    )
 
 
 def verdicts(summary: Summary) -> list[str]:
@@ -85,7 +111,9 @@ def cautions(summary: Summary) -> list[str]:
 def sample_notes(summary: Summary) -> list[str]:
     """What the rows rest on, wherever that is not just one policy on the table's episodes."""
     policies = summary["policies"]
-    notes = []
+    notes = [f"{name} is left out: {reason}." for name, reason in summary.get("left_out", {}).items()]
+    if note := unaware_note(policies):
+        notes.append(note)
     for name, policy in policies.items():
         if "seeds" in policy:
             costs = ", ".join(number(seed["cost_per_day"]) for seed in policy["seeds"])

@@ -1,6 +1,7 @@
 """What a comparison's summary says, in tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from clinic_bench.presenting.gaps import at_most, gap_cell
@@ -27,24 +28,45 @@ def bound_rows(summary: Summary, booking: str | None = None) -> Iterator[tuple[s
 
 def main_table(summary: Summary) -> Table:
     """Each policy's and bound's cost, gap and patients, under each rule."""
-    cells = {
+    cells: dict[str, Callable[[dict[str, Any]], str]] = {
         "cost a day": lambda entry: number(entry["cost_per_day"]),
         "95% interval": lambda entry: span(entry.get("ci95")),
         "gap": gap_cell,
         "above the optimum": at_most,
-        "booked": lambda entry: percent(entry.get("outpatient_acceptance")),
-        "gave up": lambda entry: percent(entry.get("abandonment")),
-        "slots": slots_of,
     }
+    if not summary["bounds"]:
+        del cells["gap"]
     if not any("certified_gap" in policy for policy in summary["policies"].values()):
         del cells["above the optimum"]
+    for cause in (cause for extension in summary.get("extensions", ()) for cause in extension["prices"]):
+        cells[f"of which {cause}"] = partial(_cause_cell, cause)
+    cells["booked"] = lambda entry: percent(entry.get("outpatient_acceptance"))
+    if _any_cancelled(summary):
+        cells["cancelled"] = lambda entry: percent(entry.get("cancellation", 0))
+    cells["gave up"] = lambda entry: percent(entry.get("abandonment"))
+    cells["slots"] = slots_of
     policies = dict(by_rule(summary))
     sections = []
     for booking, heading in RULES.items():
         entries = [(marked(name, policy), policy) for name, policy in policies.get(booking, {}).items()]
         entries += bound_rows(summary, booking)
-        sections.append((heading, [[name, *(cell(entry) for cell in cells.values())] for name, entry in entries]))
+        if entries:
+            sections.append((heading, [[name, *(cell(entry) for cell in cells.values())] for name, entry in entries]))
     return Table(["policy", *cells], sections)
+
+
+def part_of_cost(policy: dict[str, Any], cause: str) -> float:
+    """The cause's share of the cost in the table. The two may be of different episodes, which must not be mixed."""
+    total = sum(policy["cost_by_cause"].values())
+    return policy["cost_per_day"] * policy["cost_by_cause"][cause] / total if total else 0.0
+
+
+def _cause_cell(cause: str, policy: dict[str, Any]) -> str:
+    return number(part_of_cost(policy, cause))
+
+
+def _any_cancelled(summary: Summary) -> bool:
+    return any("cancellation" in policy for policy in summary["policies"].values())
 
 
 def differences(summary: Summary) -> Iterator[tuple[str, str, dict[str, dict[str, Any]]]]:
@@ -101,6 +123,8 @@ def wait_table(summary: Summary) -> Table:
 def class_table(summary: Summary) -> Table:
     """What became of each class's requests under each policy."""
     shares = {"booked": "acceptance", "referred": "referral", "gave up": "abandonment"}
+    if _any_cancelled(summary):
+        shares["cancelled"] = "cancellation"
     if any("no_show" in patients for patients in summary["clinic"]["outpatient"]):
         shares["no-shows"] = "no_show"
     sections = []
@@ -108,7 +132,7 @@ def class_table(summary: Summary) -> Table:
         rows = []
         for name, policy in policies.items():
             for patients, own in policy["classes"].items():
-                cells = [percent(own[key]) for key in shares.values()]
+                cells = [percent(own.get(key, 0)) for key in shares.values()]
                 rows.append([marked(name, policy), patients, *cells, number(own["days_waited"])])
         sections.append((RULES[booking], rows))
     if observed := observed_waits(summary):

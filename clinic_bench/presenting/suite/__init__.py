@@ -1,12 +1,14 @@
 """The files that `clinic benchmark` writes: a paper's tables and figures, the figures behind them, and the entry."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from agents.saved import CARD, WEIGHTS, SavedAgent
+from clinic_bench.presenting.labels import extension_names
 from clinic_bench.presenting.output import to_json
-from clinic_bench.presenting.plots import encode, styled
+from clinic_bench.presenting.plots import encode, styled, with_footnote
 from clinic_bench.presenting.suite import figures, tables
 from clinic_bench.presenting.tables import latex_text
 from clinic_bench.studies.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
@@ -36,12 +38,19 @@ def check_agents_folder(folder: Path) -> None:
         raise InputError(f"{folder / AGENTS}: already exists, and belongs to no entry; write somewhere else")
 
 
-def write_suite(folder: Path, result: dict[str, Any], entry: Entry, agents: Mapping[str, Sequence[SavedAgent]]) -> None:
-    """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved `agents`."""
-    data = _data_files(result, entry)
+def write_suite(
+    folder: Path, result: dict[str, Any], entry: Entry | None, agents: Mapping[str, Sequence[SavedAgent]]
+) -> None:
+    """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved `agents`.
+
+    Without an entry, an earlier one and its agents are removed.
+    """
+    data: dict[str, str | bytes] = {"benchmark.json": to_json(result)}
+    if entry:
+        data[ENTRY] = _entry_text(entry)
     if not any((folder / name).exists() for name in FILES):
         write_together(folder, data)  # so that they are safe whatever becomes of the drawing
-    write_together(folder, data | _drawn_files(result))
+    write_together(folder, data | _drawn_files(result), outdated=[ENTRY])
     copies: dict[Path, SavedAgent] = {}
     for preset, seeds in agents.items():
         copies |= dict(zip(agent_folders(folder, preset, len(seeds)), seeds, strict=True))
@@ -52,13 +61,20 @@ def write_suite(folder: Path, result: dict[str, Any], entry: Entry, agents: Mapp
         for place in agent_folders(folder, preset, MAX_SEEDS):
             if place.is_dir() and place not in copies:
                 write_together(place, {}, outdated=(CARD, WEIGHTS))
+                _remove_if_empty(place, place.parent, folder / AGENTS)
 
 
-def _data_files(result: dict[str, Any], entry: Entry) -> dict[str, str | bytes]:
+def _remove_if_empty(*folders: Path) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def _entry_text(entry: Entry) -> str:
     content: dict[str, Any] = {"format_version": entry.format_version} | entry.model_dump(mode="json")
     for preset, own in entry.presets.items():
         content["presets"][preset]["clinic"] = clinic_to_dict(own.clinic)
-    return {"benchmark.json": to_json(result), ENTRY: to_json(content)}
+    return to_json(content)
 
 
 def _drawn_files(result: dict[str, Any]) -> dict[str, str | bytes]:
@@ -69,7 +85,7 @@ def _drawn_files(result: dict[str, Any]) -> dict[str, str | bytes]:
     with styled():
         files["tables.pdf"] = encode(figures.page_of_tables(list(captioned.values())), "pdf")
         for name, (draw, caption) in figures.FIGURES.items():
-            files[f"{name}.pdf"] = encode(draw(result), "pdf")
+            files[f"{name}.pdf"] = encode(with_footnote(draw(result), extension_names(result["extensions"])), "pdf")
             floats.append(_float("figure", rf"\fitted{{\includegraphics{{{name}.pdf}}}}", caption))
     files["paper.tex"] = PREAMBLE + "".join(floats) + "\\end{document}\n"
     return files

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
-from clinic_bench.presenting.suite.tables import METRIC_NAMES, figures_on, shown_name
+from clinic_bench.presenting.suite.tables import METRIC_NAMES, SCORES, figures_on, shown_name
 from clinic_bench.presenting.tables import Table
 from clinic_bench.studies.suite_results import EITHER_RULE
 from clinic_env.files.text import printable
@@ -31,11 +31,12 @@ def by_preset(result: dict[str, Any]) -> Figure:
     for axes, (preset, own) in zip(panels, result["presets"].items(), strict=False):
         figures = figures_on(result, preset)
         _dots(axes, result, names, {name: (each["cost_per_day"], each["ci95"]) for name, each in figures.items()})
-        axes.axvline(own["bound_cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
+        if own["bound_cost_per_day"] is not None:
+            axes.axvline(own["bound_cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
         axes.set_title(preset)
     for axes in panels[len(result["presets"]) :]:
         axes.set_axis_off()
-    figure.supxlabel("cost a day (dotted: the bound)", size=9)
+    figure.supxlabel("cost a day" if result["extensions"] else "cost a day (dotted: the bound)", size=9)
     return figure
 
 
@@ -49,7 +50,7 @@ def aggregate_scores(result: dict[str, Any]) -> Figure:
         estimates = {name: (each[key]["value"], each[key]["ci95"]) for name, each in result["aggregates"].items()}
         _dots(axes, result, names, estimates)
         axes.set_title(title)
-    figure.supxlabel("score: the bound over the cost", size=9)
+    figure.supxlabel(_score_label(result), size=9)
     return figure
 
 
@@ -66,7 +67,7 @@ def profile(result: dict[str, Any]) -> Figure:
     lowest = min(np.min(scores) for scores in result["scores"].values())
     axes.set(
         xlim=(max(lowest - 0.1, 0), thresholds[-1]),
-        xlabel="score: the bound over the cost",
+        xlabel=_score_label(result),
         ylabel="runs that score more",
     )
     axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
@@ -117,6 +118,10 @@ def page_of_tables(captioned: Sequence[tuple[Table, str]]) -> Figure:
         axes.text(0, top + len(grid) + 0.4, "\n".join(caption), va="top", size=8, linespacing=1.5)
         top += len(grid) + len(caption) + 2
     return figure
+
+
+def _score_label(result: dict[str, Any]) -> str:
+    return f"a run's score: {SCORES[result['yardstick']]}"
 
 
 def _colours(result: dict[str, Any]) -> dict[str, str]:

@@ -3,12 +3,13 @@
 from typing import Any
 
 from clinic_bench.presenting.gaps import fault_warnings, gap_cell
-from clinic_bench.presenting.labels import MARKS, RULES, marked
+from clinic_bench.presenting.labels import MARKS, RULES, extension_names, extension_sentence, marked
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
 from clinic_bench.studies.protocol import TRAINING_SEEDS, protocol_episodes
 from clinic_bench.studies.suite_results import EITHER_RULE
 
 METRIC_NAMES = {"iqm": "IQM", "mean": "mean", "median": "median"}
+SCORES = {"bound": "the bound over its cost", "reference": "the reference's cost over its own"}  # by `yardstick`
 
 
 def costs(result: dict[str, Any]) -> tuple[Table, str]:
@@ -22,8 +23,12 @@ def costs(result: dict[str, Any]) -> tuple[Table, str]:
         f"Cost a day on clinic-env {result['versions']['clinic-env']}, {RULES[result['booking']].lower()}, "
         "on the same test episodes.",
         "Margins are 95% intervals over episodes and training seeds.",
-        "The bound knows all demand in advance.",
     ]
+    if result["extensions"]:
+        sentences.append(extension_sentence(result["extensions"]))
+        sentences.append("A policy marked unaware plans as if an extension were not there. No bound holds here.")
+    else:
+        sentences.append("The bound knows all demand in advance.")
     if seeds := _seed_counts(result):
         sentences.append(f"Training seeds: {seeds}.")
     if any(cell.endswith("*") for row in rows for cell in row):
@@ -31,6 +36,8 @@ def costs(result: dict[str, Any]) -> tuple[Table, str]:
     if EITHER_RULE in result["baselines"]:
         sentences.append(f"The {EITHER_RULE} is booking-limit or, with visits, bid-price.")
     table = Table(["preset", "episodes", *(shown_name(result, name) for name in names), "bound"], [("", rows)])
+    if result["extensions"]:
+        table = table.without("bound")
     return table, " ".join([*sentences, *_faults(result)])
 
 
@@ -49,10 +56,12 @@ def differences(result: dict[str, Any]) -> tuple[Table, str]:
     caption = (
         f"The cost a day of {shown_name(result, result['method'])} minus that of the protocol's reference, and of our "
         "best policy without foresight, with paired 95% intervals. A number in brackets counts the paired episodes, "
-        "where they are fewer. The gap is to the perfect-information bound. "
-        "Gave up is a share of the outpatient requests."
+        "where they are fewer. Gave up is a share of the outpatient requests."
     )
-    return Table(["preset", "reference", "difference", "best", "difference", "gap", "gave up"], [("", rows)]), caption
+    table = Table(["preset", "reference", "difference", "best", "difference", "gap", "gave up"], [("", rows)])
+    if result["extensions"]:
+        return table.without("gap"), f"{caption} The clinic is extended by {extension_names(result['extensions'])}."
+    return table, f"{caption} The gap is to the perfect-information bound."
 
 
 def aggregates(result: dict[str, Any]) -> tuple[Table, str]:
@@ -62,8 +71,11 @@ def aggregates(result: dict[str, Any]) -> tuple[Table, str]:
         improvement = result["probability_of_improvement"].get(name)
         cells = [_with_interval(metrics[key], 3) for key in METRIC_NAMES]
         rows.append([shown_name(result, name), *cells, _with_interval(improvement, 2) if improvement else "-"])
+    presets = ", ".join(result["presets"])
+    if result["extensions"]:
+        presets += f", extended by {extension_names(result['extensions'])}"
     caption = (
-        f"Scores over {', '.join(result['presets'])}. A run's score is the bound over its cost, so higher is better. "
+        f"Scores over {presets}. A run's score is {SCORES[result['yardstick']]}, so higher is better. "
         f"IQM is the interquartile mean. The last column is the probability that a run of {result['method']} beats "
         "one of that row. Intervals are 95%, from a stratified bootstrap over seeds and episodes, "
         "widened for few seeds."
