@@ -185,5 +185,6 @@ def verdict(difference: dict[str, Any] | None) -> str:
     """A paired difference in cost with its `outcome` and interval, or a dash for None."""
     if difference is None:
         return "-"
-    digits = 2 if abs(difference["mean"]) >= 0.1 else 3
+    an_end_rounds_to_0 = any(abs(end) < 0.005 for end in difference["ci95"] or ())
+    digits = 3 if abs(difference["mean"]) < 0.1 or an_end_rounds_to_0 else 2
     return f"{outcome(difference)}: {number(difference['mean'], digits, '+')} ({span(difference['ci95'], digits, '+')})"

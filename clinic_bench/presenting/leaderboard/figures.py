@@ -21,6 +21,7 @@ SHADES = {"solved": "#DCDCDC", "close": "#F0F0F0", "open": "white"}
 LEARNER_STYLE: dict[str, Any] = {"marker": "o", "markersize": 6.5, "linestyle": ""}
 RIVAL_STYLE: dict[str, Any] = {"marker": "D", "markersize": 5, "linestyle": ""}
 CURVES_A_ROW = 4
+LOG_SCALE_FROM = 10  # where one run has this many times the steps of another, a plain scale would hide the short one
 
 
 def standing(boards: dict[str, Board]) -> Figure:
@@ -86,6 +87,10 @@ def curves(boards: dict[str, Board]) -> Figure:
                 final_gaps.append(row["gap"])
         legend["bound"] = axes.axhline(0, color="#222222", linestyle=":")
         axes.set(title=f"{preset}, {RULES[booking].lower()}", xlabel="million steps")
+        lengths = [row["training"]["steps"] / 1e6 for row in policies.values() if "training" in row]
+        if max(lengths) > LOG_SCALE_FROM * min(lengths):
+            axes.set(xscale="log", xlim=(min(lengths) / 10, 1.2 * max(lengths)))
+            axes.xaxis.set_major_formatter("{x:,g}")
         axes.set_ylim(-0.08 * max(final_gaps), 2 * max(final_gaps))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     figure.supylabel("gap to the bound: agents in validation (a line for each seed), rivals in the test", size=9)

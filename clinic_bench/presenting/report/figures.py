@@ -51,13 +51,18 @@ def paired_differences(summary: Summary) -> Figure:
     figure, panels = _stacked([len(others) for _, _, others in groups], share_x=False)
     for axes, (booking, reference, others) in zip(panels[:, 0], groups, strict=True):
         reach = _reach([extra["mean"] for extra in others.values()])
+        interval_ends = [
+            abs(end) for each in others.values() if abs(each["mean"]) <= reach for end in each["ci95"] or ()
+        ]
+        arrow_at = max([reach, *(1.1 * end for end in interval_ends)])
         for row, (name, extra) in enumerate(others.items()):
             face = "white" if summary["policies"][name]["clairvoyant"] else colour[name]
-            at = float(np.clip(extra["mean"], -reach, reach))
-            if at == extra["mean"]:
+            at = extra["mean"]
+            if abs(at) <= reach:
                 margin = extra["ci95"] and extra["ci95"][1] - extra["mean"]
                 axes.errorbar(at, row, xerr=margin, fmt="o", color=colour[name], mfc=face, capsize=4, ms=5)
             else:
+                at = np.sign(at) * arrow_at
                 axes.plot(at, row, ">" if at > 0 else "<", color=colour[name], mfc=face, ms=7)
             text = number(extra["mean"], 2, "+")
             axes.annotate(text, (at, row), (0, 6), textcoords="offset points", ha="center", size=8)

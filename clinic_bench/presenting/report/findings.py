@@ -45,7 +45,7 @@ def unaware_note(policies: dict[str, Any]) -> str | None:
         return None
     return (
         "A policy marked unaware plans as if an extension were not there, so it may be easy to beat. "
-        "`clinic train` and `clinic tune` take --extension, and make stronger rivals."
+        "Training or tuning with the extension makes a stronger rival."
     )
 
 
@@ -111,7 +111,10 @@ def cautions(summary: Summary) -> list[str]:
 def sample_notes(summary: Summary) -> list[str]:
     """What the rows rest on, wherever that is not just one policy on the table's episodes."""
     policies = summary["policies"]
-    notes = [f"{name} is left out: {reason}." for name, reason in summary.get("left_out", {}).items()]
+    left_out: dict[str, list[str]] = {}
+    for name, reason in summary.get("left_out", {}).items():
+        left_out.setdefault(reason, []).append(name)
+    notes = [f"Left out: {', '.join(names)} ({reason})." for reason, names in left_out.items()]
     if note := unaware_note(policies):
         notes.append(note)
     for name, policy in policies.items():
