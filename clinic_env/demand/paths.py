@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -70,24 +71,44 @@ def check_batch(episodes: int, cells_each: int) -> None:
         )
 
 
-def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], demand: Demand) -> Paths:
-    """The demand of the episodes with these keys. A replay goes by their numbers instead."""
-    if isinstance(demand, Replay):
-        _check_shape(demand.paths[0], clinic, "replayed demand")
-        paths = demand.paths[numbers % len(demand.paths)]
-        in_range = paths.size and paths.min() >= 0 and paths.max() <= limits.PATIENTS_A_DAY  # the array can be edited
-        return paths if in_range else _counts(paths, "replayed demand")
-    if demand is None and clinic.drift:
-        return drifting_paths(clinic, keys, 0, 0.0, clinic.drift.spread)
-    paths = np.empty((len(keys), clinic.days, len(clinic.streams)), np.int32)
-    if demand is None:
-        first_weekday = WEEKDAYS.index(clinic.first_day)
-        direct(draw_paths)(_count_tables(clinic), first_weekday, np.array(keys, Key), paths)
+class PathSource:
+    """The demand of a clinic's episodes. A simulation keeps one, so that a reset need not look up its tables."""
+
+    def __init__(self, clinic: Clinic, demand: Demand) -> None:
+        self._clinic = clinic
+        self._demand = demand
+        self._shape = (clinic.days, len(clinic.streams))
+        self._first_weekday = WEEKDAYS.index(clinic.first_day)
+        self._tables: CountTables | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tables": None}  # they are large, and unpickled arrays may be read-only
+
+    def paths(self, keys: NDArray[Key], numbers: NDArray[np.int64]) -> Paths:
+        """The demand of the episodes with these keys. A replay goes by their numbers instead."""
+        clinic = self._clinic
+        demand = self._demand
+        if isinstance(demand, Replay):
+            _check_shape(demand.paths[0], clinic, "replayed demand")
+            paths = demand.paths[numbers % len(demand.paths)]
+            in_range = paths.size and paths.min() >= 0 and paths.max() <= limits.PATIENTS_A_DAY  # it can be edited
+            return paths if in_range else _counts(paths, "replayed demand")
+        if demand is None and clinic.drift:
+            return drifting_paths(clinic, keys, 0, 0.0, clinic.drift.spread)
+        paths = np.empty((len(keys), *self._shape), np.int32)
+        if demand is None:
+            self._tables = self._tables or _count_tables(clinic)
+            direct(draw_paths)(self._tables, self._first_weekday, np.array(keys, Key), paths)
+            return paths
+        for episode, key in enumerate(episode_keys(keys, DEMAND)):
+            path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")
+            paths[episode] = _check_shape(path, clinic, "the demand model's episode")
         return paths
-    for episode, key in enumerate(episode_keys(keys, DEMAND)):
-        path = _counts(demand(clinic, np.random.default_rng(int(key))), "the demand model's episode")
-        paths[episode] = _check_shape(path, clinic, "the demand model's episode")
-    return paths
+
+
+def paths_of(clinic: Clinic, keys: NDArray[Key], numbers: NDArray[np.int64], demand: Demand) -> Paths:
+    """`PathSource.paths`, for one use."""
+    return PathSource(clinic, demand).paths(keys, numbers)
 
 
 def drifting_paths(clinic: Clinic, keys: NDArray[Key], first: ArrayLike, middle: ArrayLike, width: ArrayLike) -> Paths:

@@ -11,7 +11,6 @@ from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.engine.assignment import TIE, assign
 from clinic_env.engine.chance import Key, branch
 from clinic_env.engine.jit import inlined, unsigned
-from clinic_env.engine.overbooking import added_slots
 from clinic_env.engine.types import DAY, RELEASED, SLOTS, SUPPLY, UNPLACED, Lanes, Rules, Scratch, Visits
 from clinic_env.engine.visits import most_that_fit, take_slots
 
@@ -25,10 +24,12 @@ def plan_action(rules: Rules, lanes: Lanes, lane: int, actions: Floats32, work: 
 
     # The room on each day is what its fill level leaves.
     for lead in range(rules.lead_days):
-        released = lanes.status[lane, RELEASED] if lead == 0 else 0
-        slots = max(rules.calendar[SLOTS, day + 1 + lead], 0) + added_slots(lanes, lane, day + 1 + lead) + released
-        kept_free = slots - _share_of(slots, actions[lane, lead])
-        work.room[lead] = max(lanes.free[lane, lead] + released - kept_free, 0)
+        slots = max(rules.calendar[SLOTS, day + 1 + lead], 0)
+        work.room[lead] = _room_within(lanes, lane, lead, slots, actions[lane, lead])
+    if lanes.added_slots.shape[1]:  # a loop of its own leaves the first as quick as it can be
+        for lead in range(rules.lead_days):
+            slots = max(rules.calendar[SLOTS, day + 1 + lead], 0) + lanes.added_slots[lane, day + 1 + lead]
+            work.room[lead] = _room_within(lanes, lane, lead, slots, actions[lane, lead])
     for ahead in range(rules.lead_days, len(work.room)):
         work.room[ahead] = lanes.free[lane, ahead]
 
@@ -46,6 +47,14 @@ def plan_action(rules: Rules, lanes: Lanes, lane: int, actions: Floats32, work: 
 
     extra_cost = rules.extra_cost[min(day, len(rules.extra_cost) - 1)]
     _place(rules.visits, extra_cost, rules.ranks, day, work)
+
+
+@inlined
+def _room_within(lanes: Lanes, lane: int, lead: int, slots: int, level: float) -> int:
+    """The slots that may still be booked on a lead day that has so many, if it is to be no fuller than `level`."""
+    released = lanes.status[lane, RELEASED] if lead == 0 else 0
+    kept_free = slots + released - _share_of(slots + released, level)
+    return max(lanes.free[lane, lead] + released - kept_free, 0)
 
 
 @inlined

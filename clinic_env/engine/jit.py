@@ -5,7 +5,7 @@ checks its indices, and neither may allocate an array.
 """
 
 from collections.abc import Callable, Hashable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -72,6 +72,11 @@ def direct(function: Function, variant: Hashable = None) -> Function:
         return entry(*arguments)
 
     return cast(Function, call)
+
+
+def bound(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """A compiled function with all its arguments fixed, which is quicker still to call. It cannot be pickled."""
+    return partial(numba_internals.entry_point(function, arguments), *arguments)
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:

@@ -15,7 +15,6 @@ from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.seeds import Seed
 from clinic_env.simulation.days import DaySimulation
 from clinic_env.simulation.extension import Extensions
-from clinic_env.simulation.feasibility import as_action
 from clinic_env.simulation.imitation import levels_for
 from clinic_env.simulation.policy import DayState, Schedule
 
@@ -97,8 +96,7 @@ class ClinicDayEnv(ClinicEnv):
         extensions: Extensions = None,
     ) -> None:
         super().__init__(clinic, booking, demand, render_mode, details, extensions)
-        self._action_shape = (self.simulation.action_size,)
-        self.action_space = Box(-1.0, 1.0, self._action_shape, np.float32)
+        self.action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
 
     @property
     def state(self) -> DayState:
@@ -130,19 +128,24 @@ class ClinicDayEnv(ClinicEnv):
 
         Returns the observation, the reward, `terminated`, `truncated` and `info`.
         """
-        self._check_playing("step()")
+        if not (self._playing and self._started):  # calling the check at every step would take 2% of the time
+            self._check_playing("step()")
         simulation = self.simulation
         if isinstance(action, Schedule):
             observations, costs = simulation.schedule(action, single=True)
+            observation = observations[0]
+            cost = costs.item()
         else:
-            observations, costs = simulation.act(as_action(action, self._action_shape)[None])
+            observation, cost = simulation.act_alone(action)
         terminated = simulation.day == simulation.rules.days
         self._playing = not terminated
         info = {}
         if self.ledger_sums:
             self._update_ledger_sums()
             info = self._info(None, single=True)
-        return self._rescaled(observations)[0], -costs.item(), terminated, False, info
+        if self._rescaling is not None:
+            observation = self._rescaled(observation)
+        return observation, -cost, terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:
         return DaySimulation(clinic, self.booking, 1, demand, extensions=self._extensions)

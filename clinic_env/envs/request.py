@@ -138,8 +138,11 @@ class ClinicRequestEnv(ClinicEnv):
         observations, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
         terminated = ended.item()
         self._playing = not terminated
-        self._update_ledger_sums()
-        return self._rescaled(observations)[0], rewards.item(), terminated, False, self._info(masks, single=True)
+        info = {"action_mask": masks[0]}
+        if self.ledger_sums:
+            self._update_ledger_sums()
+            info = self._info(masks, single=True)
+        return self._rescaled(observations)[0], rewards.item(), terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
         return SIMULATIONS[self.booking](clinic, 1, demand, extensions=self._extensions)

@@ -14,7 +14,7 @@ from clinic_env.arrays import Floats, Floats32, Ints, owned
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.terms import Terms
 from clinic_env.demand.drift import fill_recent, process_of
-from clinic_env.demand.paths import Demand, Paths, check_batch, paths_of
+from clinic_env.demand.paths import Demand, Paths, PathSource, check_batch
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import policy_keys
@@ -55,6 +55,7 @@ class Simulation:
         self.booking = booking
         self.size = size
         self.demand = demand
+        self._source = PathSource(clinic, demand)
         self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
         self.extensions = as_extensions(extensions)
         self.terms = extended_terms(clinic, booking, self.extensions)
@@ -100,12 +101,12 @@ class Simulation:
         self.lanes.key[chosen] = keys
         at_once = max(DEMAND_CELLS // self.lanes.demand[0].size, 1)
         if len(keys) <= at_once:
-            self.set_demand(paths_of(self.clinic, keys, numbers, self.demand), chosen)
+            self.set_demand(self._source.paths(keys, numbers), chosen)
             return
         lanes = np.arange(self.size)[chosen]
         for first in range(0, len(keys), at_once):
             part = slice(first, first + at_once)
-            self.set_demand(paths_of(self.clinic, keys[part], numbers[part], self.demand), lanes[part])
+            self.set_demand(self._source.paths(keys[part], numbers[part]), lanes[part])
 
     def set_demand(self, paths: Paths, chosen: Ints | slice, prior: Any = 1.0) -> None:
         """Give the chosen lanes this demand. With drift, `prior` is the level that is expected before the first day."""

@@ -1,5 +1,7 @@
 """Episodes that take one step a day."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,13 +10,13 @@ from clinic_env.clinic import Booking, Clinic
 from clinic_env.demand.paths import Demand
 from clinic_env.engine import daily
 from clinic_env.engine.chance import Key
-from clinic_env.engine.jit import direct
+from clinic_env.engine.jit import bound, direct
 from clinic_env.engine.observations import observe_days
 from clinic_env.engine.threads import play_on_threads
 from clinic_env.engine.types import RELEASED, Scratch
 from clinic_env.simulation.base import Pick, Simulation, only_lane
 from clinic_env.simulation.extension import Extensions
-from clinic_env.simulation.feasibility import check_finite, check_schedule
+from clinic_env.simulation.feasibility import as_action, check_finite, check_schedule
 from clinic_env.simulation.policy import DayState, Schedule
 from clinic_env.simulation.spaces import action_size, day_fields
 
@@ -23,7 +25,24 @@ SMALL_BATCH = 16
 SMALL_BATCH_PATTERNS = 2**9
 LARGE_BATCH_PATTERNS = 2**15
 
+FLOAT32 = np.dtype(np.float32)
 NO_ACTIONS = np.empty((0, 0), np.float32)
+
+
+class _StepAlone:
+    """The compiled step of a simulation with one lane, and the arrays that it reads and writes.
+
+    Making arrays and handing them over takes longer than playing one lane's day, so all that is done once.
+    """
+
+    def __init__(self, simulation: "DaySimulation") -> None:
+        actions = np.zeros((1, simulation.action_size), np.float32)
+        observations = np.zeros((1, len(simulation.fields.scale)), np.float32)
+        self.action = actions[0]
+        self.observation = observations[0]
+        self.costs = np.zeros(1)
+        state = (simulation.rules, simulation.lanes, simulation.scratch)
+        self.play = bound(daily.play_actions, *state, 0, 1, actions, observations, self.costs)
 
 
 class DaySimulation(Simulation):
@@ -46,6 +65,11 @@ class DaySimulation(Simulation):
         self.day = clinic.days
         patterns = SMALL_BATCH_PATTERNS if size <= SMALL_BATCH else LARGE_BATCH_PATTERNS
         self.scratch = Scratch.of(self.lanes.queue.shape[1], clinic.lead_days, self.terms.window, patterns)
+        self._action_shape = (self.action_size,)
+        self._alone: _StepAlone | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_alone": None}  # it is bound to this simulation's lanes
 
     def start(self, keys: NDArray[Key], numbers: Ints) -> Floats32:
         """Start the episodes with these keys and numbers, and return their first observations."""
@@ -80,6 +104,24 @@ class DaySimulation(Simulation):
                 check_finite(actions)  # raises the error that names the entry
         self.day += 1
         return observations, costs
+
+    def act_alone(self, action: Any) -> tuple[Floats32, float]:
+        """`act` for a simulation of one lane, by an action as a user gives it. Nothing has a lane axis."""
+        is_ready = type(action) is np.ndarray and action.dtype is FLOAT32 and action.shape == self._action_shape
+        if not is_ready:
+            action = as_action(action, self._action_shape)
+        if self.hooks:
+            observations, costs = self.act(np.array(action, ndmin=2, order="C"))
+            return observations[0], costs.item()
+
+        step = self._alone
+        if step is None:
+            step = self._alone = _StepAlone(self)
+        step.action[...] = action
+        if not step.play():
+            check_finite(action[None])  # raises the error that names the entry
+        self.day += 1
+        return step.observation.copy(), step.costs.item()
 
     def schedule(self, schedule: Schedule, single: bool) -> tuple[Floats32, Floats]:
         """Play a day by an exact schedule. If `single`, there is one lane and its arrays have no lane axis."""
