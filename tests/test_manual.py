@@ -36,6 +36,13 @@ def test_slots_solved_for_a_flu_season_suit_it_better():
     assert 80 < queue < 160
 
 
+def test_follow_ups_add_requests_and_cost():
+    plain_requests, plain_cost, requests, cost = run_example("own_extension.py")
+    # A fifth of those seen come back, and those of the last three of twelve days do so too late.
+    assert plain_requests + 0.3 < requests < plain_requests * (1 + 0.25 * 9 / 12)
+    assert cost > plain_cost
+
+
 def test_the_own_sb3_agent_lies_between_learned_and_random():
     mine, random, learned = run_example("own_sb3_agent.py")
     assert learned < mine < random
