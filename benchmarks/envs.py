@@ -18,12 +18,23 @@ from benchmarks.timing import Row, medians, seconds
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
-from clinic_env import Clinic, Policy, load_clinic
+from clinic_env import Clinic, Day, Extension, Policy, load_clinic
 from clinic_env.engine.daily import plan_actions
 from clinic_env.engine.jit import direct
 
 DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
 STEPS = 2040  # 40 episodes of days, and the steps that reset them
+REQUEST_STEPS = 3 * STEPS  # as long as an episode of requests, so that its resets count too
+
+
+class Empty(Extension):
+    """It does nothing, but is called twice a day."""
+
+    def start_day(self, day: Day) -> None:
+        pass
+
+    def end_day(self, day: Day) -> None:
+        pass
 
 
 def stepper(env: Any, steps: int) -> Callable[[], None]:
@@ -46,27 +57,35 @@ def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
 
 
 def measure() -> Iterator[Row]:
-    def vector(env_id: str, **options: Any) -> Callable[[], None]:
-        """A round of the request env is as long as an episode, so that its resets count too."""
-        return stepper(gymnasium.make_vec(env_id, 1024, **options), STEPS * (1 + 2 * (env_id == REQUEST)))
+    def steps_of(env_id: str) -> int:
+        return REQUEST_STEPS if env_id == REQUEST else STEPS
 
-    targets = {(DAY, False): "0.22", (DAY, True): "0.165", (REQUEST, False): "1.0", (REQUEST, True): "0.75"}
+    def vector(env_id: str, **options: Any) -> Callable[[], None]:
+        return stepper(gymnasium.make_vec(env_id, 1024, **options), steps_of(env_id))
+
+    targets = {(DAY, False): "0.25", (DAY, True): "0.165", (REQUEST, False): "1.3", (REQUEST, True): "0.75"}
     jobs = [vector(env_id, details=details) for env_id, details in targets]
     jobs += [vector(REQUEST, booking="postponed"), vector(DAY, threads=2)]
     cartpole, *times, turns, two = medians(vector("CartPole-v1"), *jobs)
     for ((env_id, details), target), time in zip(targets.items(), times, strict=True):
-        a_step = time / (1 + 2 * (env_id == REQUEST))
-        name = f"1,024 of {env_id.partition(':')[2]}{' with details' * details}, speed over vectorised CartPole"
-        yield name, target, f"{cartpole / a_step:.3f} ({STEPS * 1024 / a_step / 1e6:.1f}M steps a second)"
-    yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{3 * cartpole / turns:.2f}"
+        speed = steps_of(env_id) / time  # of the whole batch, in steps a second
+        name = f"1,024 of {env_id.partition(':')[2]}{' with details' if details else ''}"
+        measured = f"{speed * cartpole / STEPS:.3f} ({speed * 1024 / 1e6:.1f}M steps a second)"
+        yield f"{name}, speed over vectorised CartPole", target, measured
+    yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{REQUEST_STEPS / STEPS * cartpole / turns:.2f}"
     yield "1,024 of ClinicDay-v0 on two threads, over one", "1.7", f"{times[0] / two:.2f}"
 
     yield from _profile()
 
-    ids = ("CartPole-v1", DAY, REQUEST)
-    cartpole, *ours = medians(*(stepper(gymnasium.make(each), 12_000) for each in ids), rounds=11)
-    for each, time in zip(ids[1:], ours, strict=True):
-        yield f"{each.partition(':')[2]}, speed over CartPole-v1", "0.75", f"{cartpole / time:.2f}"
+    singles = {
+        ("ClinicDay-v0", "1.65"): gymnasium.make(DAY),
+        ("ClinicDay-v0 with an empty extension", "0.4"): gymnasium.make(DAY, extensions=[Empty()]),
+        ("ClinicRequest-v0", "0.75"): gymnasium.make(REQUEST),
+    }
+    envs = [gymnasium.make("CartPole-v1"), *singles.values()]
+    cartpole, *ours = medians(*(stepper(env, 12_000) for env in envs), rounds=11)
+    for (name, target), time in zip(singles, ours, strict=True):
+        yield f"{name}, speed over CartPole-v1", target, f"{cartpole / time:.2f}"
     yield "env and adapter, share of PPO's training", "15%", f"{_share_of_training():.1%}"
 
     paper = load_clinic()
@@ -94,22 +113,24 @@ def _profile() -> Iterator[Row]:
     """Each part runs alone, on the states and actions of the steps that it is compared with."""
     envs: Any = gymnasium.make_vec(DAY, 1024)
     envs.reset(seed=0)
-    simulation, steps = envs.simulation, 0.0
-    planned = [
-        np.zeros((*simulation.lanes.queue.shape, *lead), np.int64) for lead in ([simulation.rules.lead_days], [])
-    ]
+    simulation = envs.simulation
+    booked = np.zeros((*simulation.lanes.queue.shape, simulation.rules.lead_days), np.int64)
+    referred = np.zeros_like(simulation.lanes.queue)
     plan = partial(direct(plan_actions), simulation.rules, simulation.lanes, simulation.scratch)
-    spent = dict.fromkeys(["reading the action and assigning", "observing", "starting new episodes"], 0.0)
-    for step in range(-51, STEPS):
-        actions, ended = envs.action_space.sample(), simulation.day == simulation.rules.days
-        parts = [0.0, 0.0] if ended else [seconds(partial(plan, actions, *planned)), seconds(simulation.observe)]
-        whole = seconds(partial(envs.step, actions))
-        if step >= 0:
-            steps += whole
-            for name, time in zip(spent, [*parts, whole * ended], strict=True):
-                spent[name] += time
-    for name, time in spent.items():
-        yield f"share of the daily vector env's time: {name}", "-", f"{time / steps:.0%}"
+    warm_up = simulation.rules.days + 1
+    times = []  # of each step: assigning, observing, starting new episodes, and the whole step
+    for _ in range(warm_up + STEPS):
+        actions = envs.action_space.sample()
+        if simulation.day == simulation.rules.days:
+            reset = seconds(partial(envs.step, actions))
+            times.append((0.0, 0.0, reset, reset))
+        else:
+            assigning = seconds(partial(plan, actions, booked, referred))
+            times.append((assigning, seconds(simulation.observe), 0.0, seconds(partial(envs.step, actions))))
+    *parts, whole = np.sum(times[warm_up:], axis=0)
+    names = ["reading the action and assigning", "observing", "starting new episodes"]
+    for name, time in zip(names, parts, strict=True):
+        yield f"share of the daily vector env's time: {name}", "-", f"{time / whole:.0%}"
 
 
 def _cold(script: str) -> float:
