@@ -3,7 +3,8 @@
 A request gets the day with the least sum of three things: the price of the booking, the overtime that it is expected to
 add, and the bid prices of the slots that its visit takes. It is referred if that is cheaper. A slot's bid price depends
 on how far ahead its day is, and steps up among the day's last few slots, the reserve. The bid prices fade to 0 towards
-the end of the episode. They are found by the cross-entropy method.
+the end of the episode. With drift they also move with recent demand. They are found by the
+cross-entropy method.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from scipy.special import ndtr
 
 from baselines import cross_entropy
 from baselines.fading import fading
+from baselines.recent_demand import bands_by_day, bands_in, has_drift, surplus_by_band
 from baselines.slot_prices import BookingCosts, booking_costs_of, read_excess, slots_cost
 from baselines.tuned import Settings, check_names, number_table, shipped_settings
 from clinic_env import Booking, Clinic, RequestState, Terms, features, terms_of
@@ -33,6 +35,7 @@ from clinic_env.simulation.requests import RequestSimulation
 
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the lead days; `price` and `reserve` are linear between them
 SHAPES = {"price": KNOTS.shape, "reserve": KNOTS.shape, "reserve_price": (), "softness": (), "fade_days": ()}
+DRIFT_SHAPES = {"drift_gain": ()}  # searched only in a clinic with drift
 LEAST_BLUR = 0.25  # slots; the step up to the reserve is at least this wide
 FADE_DECIMALS = 2  # days whose strengths agree to this many decimals share a price table
 
@@ -40,6 +43,7 @@ FADE_DECIMALS = 2  # days whose strengths agree to this many decimals share a pr
 FIRST_SPREAD = 0.2
 LONGEST_FADE = 3  # it tries fades of up to this many times the days that a booking can reach
 DEAREST_RESERVE = 4  # with overbooking, it tries prices of up to this many times the usual way out of a full day
+LARGEST_DRIFT_GAIN = 2
 SETTING_DIGITS = 4
 # A request takes about this many times the work of one under booking limits, and this much more for each part of a
 # visit on each lead day.
@@ -56,6 +60,8 @@ class BidPrice:
         reserve_price: what those cost more.
         softness: the width of the step up to that price, as a share of the reserve.
         fade_days: the bid prices fall to 0 over this many last days.
+        drift_gain: the share by which they rise for each standard deviation of the drifting level by which recent
+            demand lies above the expected.
     """
 
     booking: Booking = "on_arrival"
@@ -64,7 +70,7 @@ class BidPrice:
 
     def __init__(self, clinic: Clinic, **settings: Any) -> None:
         features.require(clinic, self.handles, "bid-price")
-        check_names("bid-price", settings, SHAPES)
+        check_names("bid-price", settings, SHAPES | DRIFT_SHAPES)
         if not settings:
             shipped, untuned = shipped_settings(clinic, "bid-price", self.booking)
             settings = search_prices(clinic) if untuned else shipped
@@ -72,7 +78,7 @@ class BidPrice:
 
         checked = {
             name: number_table(f"bid-price: {name}", settings.get(name, np.zeros(shape)), shape)
-            for name, shape in SHAPES.items()
+            for name, shape in (SHAPES | DRIFT_SHAPES).items()
         }
         self._terms = terms_of(clinic, self.booking)
         self._costs = booking_costs_of(self._terms)
@@ -84,7 +90,9 @@ class BidPrice:
         absent = np.array(state.expected_absent, float).reshape(free.shape)
         excess = np.empty(self._terms.window)
         answers = np.zeros(len(days), np.int64)
-        _choose_all(self._costs, self._tables, self._table_of_day, days, classes, free, absent, excess, answers)
+        days_in_episode = np.minimum(days, self._terms.clinic.days - 1)  # a batch's ended episodes are a day further
+        table_numbers = self._table_of_day[days_in_episode, bands_in(self._terms.clinic, state)]
+        _choose_all(self._costs, self._tables, table_numbers, days, classes, free, absent, excess, answers)
         return answers.reshape(np.shape(state.day))
 
 
@@ -98,11 +106,13 @@ def search_prices(
 
     def play(simulation: RequestSimulation, candidate: Floats) -> float:
         tables, table_of_day = _price_tables(terms, costs, **_settings_of(terms, costs, candidate))
-        return _play_to_the_end(simulation.rules, simulation.lanes, costs, tables, table_of_day, excess)
+        table_numbers = table_of_day[np.arange(clinic.days), bands_by_day(simulation)]
+        return _play_to_the_end(simulation.rules, simulation.lanes, costs, tables, table_numbers, excess)
 
     parts_tried = clinic.lead_days * np.count_nonzero(terms.visit) / len(terms.visit)
     affordable = requests / (WORK_A_REQUEST + WORK_A_PART * parts_tried)
-    resolution = np.full(sum(np.prod(shape, dtype=int) for shape in SHAPES.values()), np.inf)
+    shapes = SHAPES | DRIFT_SHAPES if has_drift(clinic) else SHAPES
+    resolution = np.full(sum(np.prod(shape, dtype=int) for shape in shapes.values()), np.inf)
     best = cross_entropy.search(clinic, play, resolution, generations, affordable, FIRST_SPREAD)
     return _settings_of(terms, costs, best)
 
@@ -110,7 +120,7 @@ def search_prices(
 def _settings_of(terms: Terms, costs: BookingCosts, candidate: Floats) -> Settings:
     """Returns the settings that a candidate stands for. Its entries, from 0 to 1, are in the order of `SHAPES`."""
     price, reserve = candidate[: 2 * len(KNOTS)].reshape(2, -1)
-    reserve_price, softness, fade = candidate[2 * len(KNOTS) :]
+    reserve_price, softness, fade, *drift_gain = candidate[2 * len(KNOTS) :]
     referral_a_slot = terms.prices.refer[:, 0] / terms.visit.sum(axis=1)  # (class,)
     slots_a_day = -float(costs.edges[0])
     dearest_slot = max(referral_a_slot.max(), terms.prices.overtime)
@@ -128,14 +138,23 @@ def _settings_of(terms: Terms, costs: BookingCosts, candidate: Floats) -> Settin
         "softness": softness,
         "fade_days": min(terms.clinic.days, LONGEST_FADE * terms.window) * fade,
     }
+    if drift_gain:
+        settings["drift_gain"] = LARGEST_DRIFT_GAIN * drift_gain[0] ** 2
     rounded = np.vectorize(lambda value: float(f"{value:.{SETTING_DIGITS}g}"))
     return {name: rounded(values).tolist() for name, values in settings.items()}
 
 
 def _price_tables(
-    terms: Terms, costs: BookingCosts, price: Any, reserve: Any, reserve_price: Any, softness: Any, fade_days: Any
+    terms: Terms,
+    costs: BookingCosts,
+    price: Any,
+    reserve: Any,
+    reserve_price: Any,
+    softness: Any,
+    fade_days: Any,
+    drift_gain: Any = 0.0,
 ) -> tuple[Floats32, Ints]:
-    """Returns a price table for each strength of the fading, and the number of the table that holds on each day."""
+    """Returns a price table for each strength of the bids, and which table holds: (day, band of recent demand)."""
     share_ahead = np.arange(terms.window) / max(terms.clinic.lead_days - 1, 1)
     price = np.interp(share_ahead, KNOTS, price)[:, None]
     reserve = np.interp(share_ahead, KNOTS, reserve)[:, None]
@@ -143,10 +162,11 @@ def _price_tables(
     blur = abs(softness * reserve) + LEAST_BLUR
     bids = price + reserve_price * ndtr((excess + reserve) / blur)  # (window day, segment)
 
-    strength_by_day = fading(terms.clinic.days, fade_days).round(FADE_DECIMALS)
+    by_band = np.maximum(1 + drift_gain * surplus_by_band(terms.clinic), 0)
+    strength_by_day = np.outer(fading(terms.clinic.days, fade_days), by_band).round(FADE_DECIMALS)
     strengths, table_of_day = np.unique(strength_by_day, return_inverse=True)
     tables = costs.overtime + strengths[:, None, None] * bids
-    return tables.astype(np.float32), table_of_day
+    return tables.astype(np.float32), table_of_day.reshape(strength_by_day.shape)
 
 
 @inlined
@@ -172,7 +192,7 @@ def _choose(
 def _choose_all(
     costs: BookingCosts,
     tables: Floats32,
-    table_of_day: Ints,
+    table_numbers: Ints,
     days: Ints,
     classes: Ints,
     free: Ints,
@@ -183,13 +203,13 @@ def _choose_all(
     for lane in range(len(answers)):
         if classes[lane] >= 0:
             day = days[lane]
-            table = tables[table_of_day[day]]
+            table = tables[table_numbers[lane]]
             answers[lane] = _choose(costs, table, day, classes[lane], free[lane], absent[lane], excess)
 
 
 @compiled
 def _play_to_the_end(
-    rules: Rules, lanes: Lanes, costs: BookingCosts, tables: Floats32, table_of_day: Ints, excess: Floats
+    rules: Rules, lanes: Lanes, costs: BookingCosts, tables: Floats32, table_numbers: Ints, excess: Floats
 ) -> float:
     """Returns the cost of all lanes' episodes. The search plays them here, with no Python between two requests."""
     cost = 0.0
@@ -197,7 +217,7 @@ def _play_to_the_end(
         while lanes.status[lane, REQUEST] >= 0:
             day = lanes.status[lane, DAY]
             patient_class = lanes.status[lane, REQUEST]
-            table = tables[table_of_day[day]]
+            table = tables[table_numbers[lane, day]]
             absent = lanes.absent[lane, EXPECTED]
             lead_day = _choose(costs, table, day, patient_class, lanes.free[lane], absent, excess)
             cost += answer(rules, lanes, lane, lead_day)
