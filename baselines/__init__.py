@@ -5,8 +5,8 @@ Each policy has a file of its own, which opens with its method. Start with `poli
 | files | what they hold |
 |---|---|
 | `policy1` to `policy4`, `random` | the paper's four policies, and uniform actions |
-| `booking_limit`, `bid_price` | rules on arrival, built on `cross_entropy`, `fading` and `slot_prices` |
-| `rolling_lp`, `lookahead` | planners, built on `planner` and `window` |
+| `booking_limit`, `bid_price` | rules on arrival, built on `cross_entropy`, `fading`, `recent_demand`, `slot_prices` |
+| `rolling_lp`, `lookahead` | planners, built on `planner`, `window` and `backlog` |
 | `sddp`, `optimal` | the policies of the multistage bound and of the exact optimum |
 | `rounding`, `assignment` | from a plan in fractions to a schedule in whole patients |
 | `tuned`, `settings/` | the settings that `clinic tune` found |

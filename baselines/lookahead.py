@@ -10,7 +10,7 @@ starts near its optimum. With drift, each future also has a level of demand that
 import numpy as np
 from scipy.special import ndtri
 
-from baselines.planner import Planner, default_tail
+from baselines.planner import Planner, default_window
 from baselines.tuned import planner_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.arrays import Floats
@@ -30,6 +30,7 @@ class Lookahead:
         horizon: the days in the window, today included.
         tail: how many days beyond the window may be booked.
         futures: how many futures are sampled.
+        backlog, reserve: as for `RollingLP`. Once any setting is given, they are 0 unless they are given too.
     """
 
     booking: Booking = "postponed"
@@ -38,10 +39,10 @@ class Lookahead:
     def __init__(self, clinic: Clinic, **settings: int) -> None:
         features.require(clinic, self.handles, "lookahead")
         size = SIZE_WITH_VISITS if clinic.has_visits else SIZE
-        defaults = {"horizon": size["horizon"], "tail": default_tail(clinic), "futures": size["futures"]}
+        defaults = default_window(clinic, size["horizon"]) | {"futures": size["futures"]}
         chosen, self.untuned = planner_settings(clinic, "lookahead", defaults, settings)
         self.settings = {name: int(value) for name, value in chosen.items()}
-        self._planner = Planner(clinic, self.settings["horizon"], self.settings["tail"], self.settings["futures"])
+        self._planner = Planner(clinic, self.settings)
         self._band_means = _band_means(clinic, self.settings["futures"])
         self._inpatient_slots = clinic.slots_for(self.booking).inpatient
 

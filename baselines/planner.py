@@ -8,33 +8,59 @@ from typing import Any
 
 import numpy as np
 
+from baselines.backlog import obstacle_to_backlog
 from baselines.rounding import whole_schedule
+from baselines.tuned import Settings
 from baselines.window import Window
-from clinic_env import Clinic, DayState, Schedule, terms_of
+from clinic_env import Clinic, DayState, Schedule, Unsupported, terms_of
 from clinic_env.arrays import Floats, Ints
-from solvers.program import entering
+from clinic_env.clinic.calendar import Room
+from clinic_env.demand.paths import mean_demand
+from solvers.program import FIRST_CLASS, entering
 
 KEPT_WINDOWS = 8  # with courses, each pattern of closed days has a matrix of its own
 RELEASED_DECIMALS = 1  # overtime's tangents are worked out for each number of slots, so rounding lets them be reused
-LEAD_DAYS_A_TAIL_DAY = 3  # where no tuned settings apply, the tail is a third of the lead days
+# Where no tuned settings apply, the tail is a third of the lead days, and with courses a half.
+LEAD_DAYS_A_TAIL_DAY = 3
+LEAD_DAYS_A_TAIL_DAY_WITH_COURSES = 2
 
 
-def default_tail(clinic: Clinic) -> int:
-    """Returns the days beyond the window that an untuned planner may book."""
-    return clinic.lead_days // LEAD_DAYS_A_TAIL_DAY
+def default_window(clinic: Clinic, horizon: int) -> Settings:
+    """Returns the settings of an untuned planner's window. It has `horizon` days, or more where courses need them.
+
+    Nobody in the window competes for the days after it. So a course that runs on beyond it looks cheap, and the plan
+    lets patients wait where it should work overtime. The window therefore covers all that a booking can reach.
+    """
+    terms = terms_of(clinic, "postponed")
+    if not terms.has_courses:
+        return {"horizon": horizon, "tail": clinic.lead_days // LEAD_DAYS_A_TAIL_DAY, "backlog": 0, "reserve": 0}
+    return {
+        "horizon": max(horizon, terms.window),
+        "tail": clinic.lead_days // LEAD_DAYS_A_TAIL_DAY_WITH_COURSES,
+        "backlog": 0 if obstacle_to_backlog(terms) else 1,
+        "reserve": 1,
+    }
 
 
 class Planner:
     """The window is `horizon` days long, and `tail` more days may be booked where the episode goes on.
 
-    With all later days open, a plan would pile its backlog on them, as nobody in the window competes there.
+    With all later days open, a plan would pile its backlog on them, as nobody in the window competes there. Courses
+    run on beyond any such limit, so with `reserve` those days also carry the courses of the patients who ask later.
+    `backlog` chooses the smaller program of `baselines.backlog`.
     """
 
-    def __init__(self, clinic: Clinic, horizon: int, tail: int, futures: int) -> None:
+    def __init__(self, clinic: Clinic, settings: Settings) -> None:
         self.terms = terms_of(clinic, "postponed")
-        self.horizon = min(horizon, clinic.days)
-        self._tail = tail
-        self._futures = futures
+        self.horizon = min(int(settings["horizon"]), clinic.days)
+        self._tail = int(settings["tail"])
+        self._futures = int(settings.get("futures", 1))
+        self._backlog = bool(settings["backlog"])
+        self._reserve = bool(settings["reserve"])
+        if self._backlog and (obstacle := obstacle_to_backlog(self.terms)):
+            raise Unsupported(f"a planner cannot use the setting backlog where {obstacle}")
+        if self._reserve and not self.terms.has_courses:
+            raise Unsupported("a planner cannot use the setting reserve where no visit lasts several days")
         self._slots = clinic.slots_for("postponed")
         self._room = self.terms.room(self._slots)
         self._last_day_planned = 0
@@ -66,7 +92,9 @@ class Planner:
         clinic = self.terms.clinic
         window = self._window_for(state.day)
         self._prepare(window, state.day)
-        side = window.right_side(self._sides_by_future(window, state, demand, released))
+        patients = self._patients(state, demand)
+        window.limit_backlog(patients)
+        side = window.right_side(self._sides_by_future(window, state, patients, released))
 
         weekday = state.day % 7
         if weekday in window.basis_by_weekday:  # a week ago the window looked like today's
@@ -96,16 +124,23 @@ class Planner:
         if terms.prices.idle:
             window.lp.reprice(window.costs(day))
 
-    def _sides_by_future(self, window: Window, state: DayState, demand: Floats, released: Floats) -> Floats:
+    def _days_played(self, day: int) -> int:
+        """Returns how many days of the window that starts on `day` lie within the episode."""
+        return min(self.terms.clinic.days - day, self.horizon)
+
+    def _patients(self, state: DayState, demand: Floats) -> Floats:
+        """Returns the patients who enter the window's program, (future, day, class, stage)."""
+        patients = entering(self.terms, demand)
+        patients[:, 0] = state.queue
+        patients[:, self._days_played(state.day) :] = 0
+        return patients
+
+    def _sides_by_future(self, window: Window, state: DayState, patients: Floats, released: Floats) -> Floats:
         """Returns the right side of the window's program in each future, (future, row)."""
         terms = self.terms
         clinic = terms.clinic
         day = state.day
-        days_played = min(clinic.days - day, self.horizon)  # the window's later days lie after the episode's end
-
-        patients = entering(terms, demand)
-        patients[:, 0] = state.queue
-        patients[:, days_played:] = 0
+        days_played = self._days_played(day)
 
         spare = np.zeros(released.shape)
         spare[:, :days_played] = np.where(terms.releases[day : day + days_played], released[:, :days_played], 0)
@@ -117,9 +152,36 @@ class Planner:
         reach = self._reach(day)
         if reach is not None and not terms.has_courses:
             room.free[reach:] = 0
+        if self._reserve:
+            self._add_later_courses(room, day)
         if not clinic.has_visits:  # nobody can book these days, but their slots steer the choice among equal plans
             room.free[clinic.days + clinic.lead_days - day :] = 0
         return window.program.right_side(patients, room, spare)
+
+    def _add_later_courses(self, room: Room, day: int) -> None:
+        """Add to `room`, which starts after `day`, the mean courses of those who ask after the window.
+
+        They are taken to start after the tail. With overbooking they count as work, which makes overtime begin sooner.
+        They then take no free slot, as they could wait longer, and must not force anyone's referral.
+        """
+        terms = self.terms
+        clinic = terms.clinic
+        request_days = np.arange(day + self.horizon, clinic.days)
+        first_dates = request_days + 1 + min(self._tail, clinic.lead_days - 1)
+        # On a closed day they start on the next open one.
+        open_dates = np.flatnonzero(terms.is_open)
+        positions = np.searchsorted(open_dates, first_dates)[:, None] + np.arange(terms.visit.shape[1])
+        patients = mean_demand(clinic)[terms.weekday[request_days], FIRST_CLASS:]  # (request day, class)
+        by_open_date = np.bincount(positions.ravel(), (patients @ terms.visit).ravel(), len(open_dates))
+        by_date = np.zeros(len(terms.is_open))
+        by_date[open_dates] = by_open_date[: len(open_dates)]
+
+        slots = np.minimum(by_date[day + 1 :], room.free)
+        if clinic.overbooking:
+            room.regular[:] -= slots
+            room.taken[:] += slots
+        else:
+            room.free[:] -= slots
 
     def _window_for(self, day: int) -> Window:
         """Returns a window whose matrix suits `day`. It is made on first use."""
@@ -132,5 +194,5 @@ class Planner:
             if len(self._windows) == KEPT_WINDOWS:
                 self._windows.clear()
             releases = self._slots.inpatient > 0 or not terms.clinic.has_visits
-            self._windows[key] = Window(terms, self.horizon, first, self._futures, releases)
+            self._windows[key] = Window(terms, self.horizon, first, self._futures, releases, self._backlog)
         return self._windows[key]

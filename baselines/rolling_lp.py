@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from baselines.planner import Planner, default_tail
-from baselines.tuned import planner_settings
+from baselines.planner import Planner, default_window
+from baselines.tuned import Settings, planner_settings
 from clinic_env import Booking, Clinic, DayState, Schedule, features
 from clinic_env.arrays import Floats
 from clinic_env.demand.drift import forecast
@@ -20,11 +20,17 @@ from solvers.program import FIRST_CLASS, INPATIENTS
 # Days in the window where no tuned settings apply. A day's program is several times as slow with visits.
 HORIZON = 50
 HORIZON_WITH_VISITS = 25
+# The margins where no tuned settings apply; see `default_settings`. They were chosen on the presets.
+SAFETY = 0.15
+SAFETY_IN_A_SMALL_CLINIC = -0.3
+SMALL_CLINIC = 0.25  # the standard deviation of its daily requests is above this share of their mean
 LEVEL_DECIMALS = 2  # the released slots are worked out for a rounded level of demand, so that results can be reused
 
 
 class RollingLP:
     """The rolling LP for `clinic`. Settings that are not given are the nearest preset's, or else defaults.
+
+    Once any setting is given, `backlog` and `reserve` are 0 unless they are given too, and no default margin applies.
 
     Settings:
         horizon: the days in the window, today included.
@@ -32,6 +38,8 @@ class RollingLP:
         safety: the plan expects this many standard deviations more than the mean of every class.
         protect: it expects this many more again of all classes but the one that is cheapest to refer, and as many
             slots' worth fewer of that one.
+        backlog: 1 plans later patients as one backlog a class, which is several times as quick with courses.
+        reserve: 1 leaves room beyond the window for the courses of those who ask after it.
     """
 
     booking: Booking = "postponed"
@@ -39,14 +47,8 @@ class RollingLP:
 
     def __init__(self, clinic: Clinic, **settings: float) -> None:
         features.require(clinic, self.handles, "rolling-lp")
-        defaults = {
-            "horizon": HORIZON_WITH_VISITS if clinic.has_visits else HORIZON,
-            "tail": default_tail(clinic),
-            "safety": 0.0,
-            "protect": 0.0,
-        }
-        self.settings, self.untuned = planner_settings(clinic, "rolling-lp", defaults, settings)
-        self._planner = Planner(clinic, int(self.settings["horizon"]), int(self.settings["tail"]), futures=1)
+        self.settings, self.untuned = planner_settings(clinic, "rolling-lp", default_settings(clinic), settings)
+        self._planner = Planner(clinic, self.settings)
         self._means = mean_demand(clinic)  # (weekday, stream)
         self._dispersions = np.array([stream.dispersion for stream in clinic.streams])
         self._inpatient_slots = clinic.slots_for(self.booking).inpatient
@@ -79,6 +81,25 @@ class RollingLP:
         shift[:, :FIRST_CLASS] = 0
         shift[:, cheapest] -= (shift * slots_each).sum(axis=1) / slots_each[cheapest]
         return np.maximum(mean + self.settings["safety"] * deviation + shift, 0)
+
+
+def default_settings(clinic: Clinic) -> Settings:
+    """Returns the settings that follow from `clinic` alone.
+
+    A plan on mean demand sees no harm in filling a day to the last slot, so it expects a little more. In a small clinic
+    the greater harm is a slot kept for patients who do not come, so it expects less.
+    With visits or drift, a margin gains little.
+    """
+    window = default_window(clinic, HORIZON_WITH_VISITS if clinic.has_visits else HORIZON)
+    requests = sum(patients.rate for patients in clinic.outpatient)
+    deviation = sum(patients.rate * patients.dispersion for patients in clinic.outpatient) ** 0.5
+    if clinic.has_visits or clinic.drift:
+        safety = 0.0
+    elif deviation > SMALL_CLINIC * requests:
+        safety = SAFETY_IN_A_SMALL_CLINIC
+    else:
+        safety = SAFETY
+    return window | {"safety": safety, "protect": 0.0}
 
 
 @lru_cache(maxsize=4096)

@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 FIELDS_NAMED = 3  # a message names at most this many of the fields in which two clinics differ
 LARGEST_SETTING = 1e9  # in size
 LEAST_SETTINGS = {"horizon": 1, "tail": 0, "futures": 1}
+SWITCHES = ("backlog", "reserve")  # of the planners: 0 or 1
 
 Settings = dict[str, Any]
 
@@ -78,17 +79,24 @@ def shipped_settings(clinic: Clinic, policy: str, booking: Booking) -> tuple[Set
 def planner_settings(clinic: Clinic, policy: str, defaults: Settings, given: Settings) -> tuple[Settings, str | None]:
     """Returns the defaults, overruled by the shipped settings and then by those given, and why they count as untuned.
 
-    Whoever gives a setting has done their own tuning, so the policy is then not marked.
+    Whoever gives a setting has done their own tuning, so the policy is then not marked. It also gets no switch and
+    no default margin that was not asked for, so that settings from before those existed play the same episodes.
     """
     check_names(policy, given, defaults)
     for name, value in given.items():
         least = LEAST_SETTINGS.get(name, -LARGEST_SETTING)
         if not isinstance(value, Real) or not least <= float(value) <= LARGEST_SETTING:
             raise InputError(f"{policy}: {name} must be a number from {least:g} up, not {value!r:.60}")
+        if name in SWITCHES and value not in (0, 1):
+            raise InputError(f"{policy}: {name} must be 0 or 1, not {value!r}")
     shipped, untuned = shipped_settings(clinic, policy, "postponed")
+    switches_off = dict.fromkeys(SWITCHES, 0)
     if given:
-        untuned = None
-    return defaults | shipped | given, untuned
+        no_margin = {"safety": 0.0} if "safety" in defaults else {}
+        return defaults | no_margin | shipped | switches_off | given, None
+    # The defaults have each switch on wherever it can be, and a near preset's may be on where it cannot.
+    impossible = {name: 0 for name in SWITCHES if not defaults[name]}
+    return defaults | shipped | impossible, untuned
 
 
 def check_names(policy: str, given: Collection[str], known: Collection[str]) -> None:

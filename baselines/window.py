@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from baselines.backlog import BacklogProgram
 from clinic_env import Terms
 from clinic_env.arrays import Floats
 from solvers.overtime import planning_spread
@@ -29,9 +30,10 @@ TIE_BREAK = 1e-5  # of the mean price of a referral; under drift it is added to 
 class Window:
     """`horizon` days from the day `first`, in `futures` futures. `program` is one future's, and `lp` the whole."""
 
-    def __init__(self, terms: Terms, horizon: int, first: int, futures: int, releases: bool) -> None:
+    def __init__(self, terms: Terms, horizon: int, first: int, futures: int, releases: bool, backlog: bool) -> None:
         spread = planning_spread(terms) if terms.clinic.overbooking else 0.0
-        program = Program(terms, horizon, first, releases=releases, spread=spread, tangents=TANGENTS)
+        kind = BacklogProgram if backlog else Program
+        program = kind(terms, horizon, first, releases=releases, spread=spread, tangents=TANGENTS)
         self.program = program
         self._futures = futures
 
@@ -50,7 +52,9 @@ class Window:
             [sparse.vstack([today[shared:]] * futures), sparse.block_diag([later] * futures)],
         ]
         equal = np.concatenate([program.equal[:shared], np.tile(program.equal[shared:], futures)])
-        self.lp = WarmLP(self.costs(first), sparse.bmat(blocks, format="csc"), equal)
+        # The method decides between equally good plans, so the whole program keeps that of its published episodes.
+        interior_point = backlog and futures > 1
+        self.lp = WarmLP(self.costs(first), sparse.bmat(blocks, format="csc"), equal, interior_point=interior_point)
         self.basis_by_weekday: dict[int, Any] = {}
         self._barred = np.zeros(0, np.int64)
 
@@ -90,6 +94,12 @@ class Window:
     def forbid_holding(self, on_day: int) -> None:
         """Let nobody be held on this day of the window, until the next `reset`."""
         self.lp.limit(self.columns_of(self.program.hold[on_day]), 0.0)
+
+    def limit_backlog(self, patients: Floats) -> None:
+        """Tell a program with a backlog of the `patients` who enter, (future, day, class, stage)."""
+        if isinstance(self.program, BacklogProgram):
+            limits = self.program.waiting_limits(patients[..., 0])
+            self.lp.limit(self.columns_of(self.program.waiting), limits.ravel())
 
     def free_today(self) -> None:
         """Lift the limits on today's decisions, which rounding visits sets."""

@@ -106,6 +106,7 @@ class Program:
         )
         self._is_final = np.arange(self.span) < (self.span if ends else days)  # (calendar day,)
 
+        self._later_rows: list[Index] = []  # the equations of `_add_later_parts`, each (calendar day,)
         builder = MatrixBuilder()
         self._add_queue(builder, ends)
         later_slots = self._add_calendar(builder, releases)
@@ -191,6 +192,7 @@ class Program:
         days = np.full(self.span, self.terms.has_courses)
         later_slots = builder.variables(days)
         later_rows = builder.rows(days, equal=True)
+        self._later_rows.append(later_rows)
         builder.add(later_rows[self._part_days[:, None, 1:]], started[..., None], visit[:, 1:])
         builder.add(later_rows, later_slots, -1.0)
         return later_slots

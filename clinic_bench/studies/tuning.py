@@ -15,6 +15,7 @@ import numpy as np
 from baselines import BASELINES, Lookahead, RollingLP
 from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
+from baselines.planner import default_window
 from baselines.tuned import Settings
 from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
@@ -78,17 +79,16 @@ def tune(
     tails = _tails(clinic)
 
     rolling_search = Search(RollingLP, clinic, episodes, workers, extensions)
-    rolling: Settings = {
-        "horizon": min(budget.horizon, clinic.days),
-        "tail": tails[len(tails) // 2],
-        "safety": 0.0,
-        "protect": 0.0,
-    }
+    window: Settings = {"horizon": budget.horizon, "tail": tails[len(tails) // 2]}
+    if terms_of(clinic, "postponed").has_courses:
+        window = default_window(clinic, budget.horizon)
+    window["horizon"] = min(window["horizon"], clinic.days)
+    rolling = window | {"safety": 0.0, "protect": 0.0}
     for _ in range(ROLLING_LP_ROUNDS):
         rolling = rolling_search.descend(rolling, ("tail", "horizon", "safety", "protect"))
 
     lookahead_search = Search(Lookahead, clinic, max(int(LOOKAHEAD_SHARE * episodes), 1), workers, extensions)
-    lookahead = {"horizon": rolling["horizon"], "tail": rolling["tail"], "futures": budget.futures}
+    lookahead = window | {"horizon": rolling["horizon"], "tail": rolling["tail"], "futures": budget.futures}
     lookahead = lookahead_search.descend(lookahead, ("tail", "horizon", "futures"))
 
     if clinic.has_visits:
