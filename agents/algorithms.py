@@ -32,6 +32,7 @@ class Algorithm:
     booking: Booking
     method: Method
     method_with_visits: Method | None = None  # for clinics with visits, if `method` does not handle them
+    uses_torch: bool = True
 
     def learner_class(self, clinic: Clinic) -> Any:
         """The `Learner` that trains on this clinic."""

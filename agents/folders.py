@@ -11,9 +11,10 @@ from clinic_env import InputError
 from clinic_env.clinic.differences import differences
 from clinic_env.files.atomic import reserved, write_together
 
-CHECKPOINT = "checkpoint.pt"
+CHECKPOINT = "checkpoint.safetensors"
+TORCH_CHECKPOINT = "checkpoint.pt"  # of a learner that uses torch
 LOG = "progress.csv"
-RUN_FILES = (CARD, WEIGHTS, LOG, CHECKPOINT)
+RUN_FILES = (CARD, WEIGHTS, LOG, CHECKPOINT, TORCH_CHECKPOINT)
 
 
 def read_seeds(folder: Path) -> list[SavedAgent]:

@@ -1,15 +1,15 @@
 """What a run writes after each stage, and how a later run tells whether it may go on from there."""
 
-import io
-import pickle
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import torch
+import safetensors.numpy
+from safetensors import SafetensorError, safe_open
 
-from agents.folders import CHECKPOINT, LOG
-from agents.saved import Card, SavedAgent
+from agents.algorithms import algorithm_named
+from agents.folders import CHECKPOINT, LOG, TORCH_CHECKPOINT
+from agents.saved import Card, SavedAgent, Weights
 from agents.training.learner import Learner
 from agents.training.settings import in_effect
 from clinic_env import InputError
@@ -27,10 +27,11 @@ class Checkpoint(NamedTuple):
 
 def save_stage(folder: Path, best: SavedAgent, learner: Learner) -> None:
     """Write the checkpoint, the best agent so far and the learning curve."""
-    weights = {name: torch.from_numpy(values) for name, values in best.weights.items()}
-    checkpoint = io.BytesIO()
-    torch.save({"card": best.card.model_dump_json(), "weights": weights, "learner": learner.state()}, checkpoint)
-    write_atomically(folder / CHECKPOINT, checkpoint.getvalue())
+    pack = _pack
+    if algorithm_named(best.card.algorithm).uses_torch:
+        from agents.training.with_torch import pack
+    content = pack(best.card.model_dump_json(), best.weights, learner.state())
+    write_atomically(_checkpoint_path(folder, best.card), content)
     best.save(folder)
     rows = [f"{point.steps},{point.seconds},{point.cost_per_day}\n" for point in best.card.curve]
     write_atomically(folder / LOG, "".join(["steps,seconds,validation_cost_per_day\n", *rows]))
@@ -38,17 +39,26 @@ def save_stage(folder: Path, best: SavedAgent, learner: Learner) -> None:
 
 def read_checkpoint(folder: Path, card: Card) -> Checkpoint | None:
     """The checkpoint in `folder`, or None if there is none. One of another run than `card`'s is refused."""
-    if not (folder / CHECKPOINT).exists():
+    path = _checkpoint_path(folder, card)
+    if not path.exists():
         return None
+    unpack = _unpack
+    if algorithm_named(card.algorithm).uses_torch:
+        from agents.training.with_torch import unpack
     try:
-        stored = torch.load(folder / CHECKPOINT, weights_only=True)
-        weights = {name: values.numpy() for name, values in stored["weights"].items()}
-        checkpoint = Checkpoint(SavedAgent(Card.model_validate_json(stored["card"]), weights), stored["learner"])
-    except (OSError, EOFError, RuntimeError, KeyError, ValueError, pickle.UnpicklingError):
-        raise InputError(f"{folder / CHECKPOINT}: not a checkpoint of ours; --force starts afresh") from None
+        stored_card, weights, learner_state = unpack(path)
+        checkpoint = Checkpoint(SavedAgent(Card.model_validate_json(stored_card), weights), learner_state)
+    except (OSError, KeyError, ValueError, SafetensorError):
+        raise InputError(f"{path}: not a checkpoint of ours; --force starts afresh") from None
     check_same_run(folder, checkpoint.best.card, card)
     checkpoint.best.check_whole()
     return checkpoint
+
+
+def remove_checkpoint(folder: Path) -> None:
+    """Remove the checkpoint in `folder`, whichever learner wrote it."""
+    for name in (CHECKPOINT, TORCH_CHECKPOINT):
+        (folder / name).unlink(missing_ok=True)
 
 
 def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] = ("seed",)) -> None:
@@ -71,3 +81,25 @@ def _first_difference(earlier: Card, card: Card, keys: Sequence[str]) -> str | N
     now = in_effect(card.settings, card.algorithm, card.clinic)
     other = [f"{key} = {before.get(key, 'off')}" for key in before | now if before.get(key) != now.get(key)]
     return f"settings (it has {some(other, 3)})" if other else None
+
+
+def _checkpoint_path(folder: Path, card: Card) -> Path:
+    return folder / (TORCH_CHECKPOINT if algorithm_named(card.algorithm).uses_torch else CHECKPOINT)
+
+
+def _pack(card: str, weights: Weights, learner_state: dict[str, Any]) -> bytes:
+    """The content of a checkpoint whose learner's state is numpy arrays."""
+    arrays = {f"weights/{name}": values for name, values in weights.items()}
+    arrays |= {f"learner/{name}": values for name, values in learner_state.items()}
+    return safetensors.numpy.save(arrays, metadata={"card": card})
+
+
+def _unpack(path: Path) -> tuple[str, Weights, dict[str, Any]]:
+    """What `_pack` was given."""
+    parts: dict[str, dict[str, Any]] = {"weights": {}, "learner": {}}
+    with safe_open(path, "numpy") as stored:
+        card = (stored.metadata() or {})["card"]
+        for key in stored.keys():  # noqa: SIM118 (it is no dictionary)
+            part, _, name = key.partition("/")
+            parts[part][name] = stored.get_tensor(key)
+    return card, parts["weights"], parts["learner"]

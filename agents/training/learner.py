@@ -1,7 +1,12 @@
-"""What the training loop asks of a learner."""
+"""What the training loop asks of a learner, and what it gives it."""
 
+import os
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
+import joblib
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,11 +15,36 @@ from agents.training.setting_types import SettingTypes
 from clinic_env import Clinic, InputError
 
 
+@dataclass
+class Context:
+    """What a run has besides its card."""
+
+    logger: Any = None  # Stable-Baselines3's, for statistics of the learner's own; None if nothing is logged
+    jobs: int = 1  # the processes that the learner may use
+    seconds_elsewhere: float = 0.0  # the processor time that `map` has spent in other processes
+
+    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
+        """Returns `function` of each of the `tasks`, in their order, from up to `jobs` processes."""
+        run = joblib.Parallel(self.jobs, max_nbytes=None)
+        results = []
+        for result, process, seconds in run(joblib.delayed(_timed)(function, task) for task in tasks):
+            results.append(result)
+            if process != os.getpid():
+                self.seconds_elsewhere += seconds
+        return results
+
+
+def _timed(function: Callable[[Any], Any], task: Any) -> tuple[Any, int, float]:
+    began = time.thread_time()
+    result = function(task)
+    return result, os.getpid(), time.thread_time() - began
+
+
 class Learner(Protocol):
     """An algorithm in the middle of a run. The loop validates it, saves it and resumes it between stages."""
 
-    def __init__(self, card: Card, logger: Any = None) -> None:
-        """Begin the run that `card` describes. `logger` is Stable-Baselines3's, for statistics of the learner's own."""
+    def __init__(self, card: Card, context: Context | None = None) -> None:
+        """Begin the run that `card` describes."""
 
     @classmethod
     def setting_types(cls, algorithm: str, clinic: Clinic) -> SettingTypes:
@@ -35,7 +65,7 @@ class Learner(Protocol):
         """What a saved agent needs to play as the learner would now."""
 
     def state(self) -> dict[str, Any]:
-        """All that is needed to go on later, as tensors and plain Python values."""
+        """All that is needed to go on later: numpy arrays or, if it uses torch, tensors and plain Python values."""
 
     def restore(self, state: dict[str, Any]) -> None:
         """Go on from what `state` returned."""

@@ -1,30 +1,30 @@
 """Training in stages, for every algorithm. After each stage the agent is validated, and a checkpoint is written."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from agents.algorithms import algorithm_named
-from agents.folders import CHECKPOINT, holds_run
+from agents.folders import holds_run
 from agents.load import policy_of
 from agents.priced import Pricing
 from agents.saved import CARD, FORMAT_VERSION, PRICED_VERSION, Card, Point, SavedAgent, read_agent
-from agents.training.checkpoints import check_same_run, read_checkpoint, save_stage
-from agents.training.learner import Diverged, Learner, check_finite
+from agents.training.checkpoints import check_same_run, read_checkpoint, remove_checkpoint, save_stage
+from agents.training.learner import Context, Diverged, Learner, check_finite
 from agents.training.settings import settings_for
-from clinic_env import Clinic, InputError, PolicyError, __version__, features, run_episodes
+from clinic_env import Clinic, PolicyError, __version__, features, run_episodes
 from clinic_env.files.atomic import reserved
-from clinic_env.seeds import seed_for, seed_key
+from clinic_env.seeds import seed_for
 
-LIBRARIES = ("numpy", "gymnasium", "torch", "stable-baselines3", "sb3-contrib")  # whose versions a card records
+# A card records the versions of these.
+LIBRARIES = ("numpy", "gymnasium")
+TORCH_LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib")
 
 
 def train(
@@ -36,16 +36,23 @@ def train(
     force: bool = False,
     report: Callable[[Point], None] = lambda point: None,
     tensorboard: Path | None = None,
+    jobs: int = 1,
 ) -> SavedAgent:
     """Train an agent, and return the stage that does best on validation episodes, which `folder` keeps.
 
     If `folder` holds the same run, it goes on from there. If it holds another, only `force` replaces it. `settings` are
     the algorithm's own by default. `report` is called after each stage. The folder `tensorboard` gets the validation
-    costs, and Stable-Baselines3's own statistics.
+    costs, and Stable-Baselines3's own statistics. `evolved` spreads its episodes over `jobs` processes, which
+    changes no result.
     """
     card = card_for(clinic, algorithm, seed, settings or settings_for(algorithm, clinic))
-    with reserved(folder / CARD), closing(_logger(tensorboard)) as logger:
-        return _train(card, folder, force, report, logger)
+    context = Context(jobs=jobs)
+    with reserved(folder / CARD), ExitStack() as opened:
+        if tensorboard:
+            from agents.training.with_torch import tensorboard_logger
+
+            context.logger = opened.enter_context(closing(tensorboard_logger(tensorboard)))
+        return _train(card, folder, force, report, context)
 
 
 def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]) -> Card:
@@ -53,6 +60,7 @@ def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]
     features.require(clinic, features.ANY_VISIT, algorithm)
     if settings.get("priced"):
         features.require(clinic, Pricing.handles, f"{algorithm} with `priced`")
+    libraries = LIBRARIES + TORCH_LIBRARIES if algorithm_named(algorithm).uses_torch else LIBRARIES
     return Card(
         format_version=PRICED_VERSION if settings.get("priced") else FORMAT_VERSION,
         algorithm=algorithm,
@@ -62,19 +70,21 @@ def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]
         settings=settings,
         seed=seed,
         curve=[],
-        versions={"clinic-env": __version__} | {name: version(name) for name in LIBRARIES},
+        versions={"clinic-env": __version__} | {name: version(name) for name in libraries},
     )
 
 
-def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None], logger: Logger) -> SavedAgent:
+def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None], context: Context) -> SavedAgent:
     checkpoint = None if force else read_checkpoint(folder, card)
     if checkpoint is None and not force and holds_run(folder):
         finished = read_agent(folder)
         check_same_run(folder, finished.card, card)
         return finished
 
-    with _torch_seeded(seed_for("training", card.seed)):
-        learner: Learner = algorithm_named(card.algorithm).learner_class(card.clinic)(card, logger)
+    if force:
+        remove_checkpoint(folder)
+    with _seeded(card, seed_for("training", card.seed)):
+        learner: Learner = algorithm_named(card.algorithm).learner_class(card.clinic)(card, context)
         if checkpoint:
             learner.restore(checkpoint.learner_state)
             best = checkpoint.best
@@ -84,7 +94,7 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
 
     while learner.steps < card.settings["steps"]:
         try:
-            best = _train_stage(learner, best)
+            best = _train_stage(learner, best, context)
         except Diverged:
             rate = "model.learning_rate" if "model" in card.settings else "learning_rate"
             raise Diverged(
@@ -93,24 +103,26 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
             ) from None
         save_stage(folder, best, learner)
         point = best.card.curve[-1]
-        logger.record("validation/cost_per_day", point.cost_per_day)
-        logger.dump(learner.steps)
+        if context.logger:
+            context.logger.record("validation/cost_per_day", point.cost_per_day)
+            context.logger.dump(learner.steps)
         report(point)
-    (folder / CHECKPOINT).unlink()
+    remove_checkpoint(folder)
     return best
 
 
-def _train_stage(learner: Learner, best: SavedAgent) -> SavedAgent:
+def _train_stage(learner: Learner, best: SavedAgent, context: Context) -> SavedAgent:
     """Train and validate the next stage, and return the best agent so far."""
     card = best.card
-    began = time.thread_time()
+    began = time.thread_time() + context.seconds_elsewhere
     stage = len(card.curve)  # from 1, as the curve starts with the untrained agent
     total = card.settings["steps"]
     goal = max(total * stage // card.settings["stages"], learner.steps + 1)
     seed = seed_for("training", card.seed, stage)  # each stage has its own, so a resumed run repeats an unbroken one
-    with _torch_seeded(seed):
+    with _seeded(card, seed):
         learner.advance(goal - learner.steps, 1 - learner.steps / total, seed)
-    return _validate(learner, best, card.curve[-1].seconds + time.thread_time() - began)
+    seconds = time.thread_time() + context.seconds_elsewhere - began
+    return _validate(learner, best, card.curve[-1].seconds + seconds)
 
 
 def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
@@ -141,21 +153,10 @@ def _validation_cost(agent: SavedAgent) -> float:
     return float(ledger.costs.mean()) / card.clinic.days
 
 
-def _logger(tensorboard: Path | None) -> Logger:
-    try:
-        return Logger(None, [TensorBoardOutputFormat(str(tensorboard))] if tensorboard else [])
-    except OSError as error:
-        raise InputError(f"{tensorboard}: cannot be written: {error.strerror or error}") from None
+def _seeded(card: Card, seed: int) -> AbstractContextManager[None]:
+    """Seeds torch's generator, if the card's algorithm uses it."""
+    if not algorithm_named(card.algorithm).uses_torch:
+        return nullcontext()
+    from agents.training.with_torch import seeded
 
-
-@contextmanager
-def _torch_seeded(seed: int) -> Iterator[None]:
-    """Seed torch, on one thread: these networks are too small to gain from more, and results then repeat exactly."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(int(seed_key(seed)) >> 1)
-            yield
-    finally:
-        torch.set_num_threads(threads)
+    return seeded(seed)

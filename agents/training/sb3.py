@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from agents.actor import Actor
 from agents.saved import Card, Normalisation, Weights
 from agents.training import setting_types as types
-from agents.training.learner import Diverged
+from agents.training.learner import Context, Diverged
 from agents.training.starts import SharedSeedBaseline, SharedSeeds, StaggeredStarts
 from agents.training.vec_envs import SB3VecEnv
 from agents.wrappers import PricedVectorAction, ShapedVectorReward
@@ -58,7 +58,8 @@ MODEL_ARGUMENTS = {
 class SB3Learner:
     """A `Learner` for the run that `card` describes. A step is one step of one env."""
 
-    def __init__(self, card: Card, logger: Logger | None = None) -> None:
+    def __init__(self, card: Card, context: Context | None = None) -> None:
+        context = context or Context()
         settings = card.settings
         envs_per_seed = settings.get("envs_per_seed", 1)
         num_envs, arguments = _rollout_plan(card, envs_per_seed)
@@ -76,7 +77,7 @@ class SB3Learner:
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             model_class = MODELS[card.algorithm]
             self.model = model_class("MlpPolicy", self.envs, policy_kwargs=network, device="cpu", **arguments)
-        self.model.set_logger(logger or Logger(None, []))
+        self.model.set_logger(context.logger or Logger(None, []))
 
     @classmethod
     def setting_types(cls, algorithm: str, clinic: Clinic) -> types.SettingTypes:

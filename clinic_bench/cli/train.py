@@ -31,11 +31,13 @@ def train(
     parallel: WorkerOptions,
 ) -> None:
     """Train an agent, and keep the version that does best on validation episodes."""
+    from agents.algorithms import algorithm_named
     from clinic_env import InputError
 
     if seed == "test":
         raise InputError("--seed test: the test seed is for scoring alone; train with a number")
-    if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib"))):
+    needs_torch = algorithm_named(algo).uses_torch or tensorboard
+    if needs_torch and not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib"))):
         raise InputError("training needs torch and Stable-Baselines3: install clinic-env with the extra `train`")
     if tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard: install clinic-env with the extra `tensorboard`")

@@ -47,11 +47,11 @@ def prepare(out: Path, runs: Sequence[Run], force: bool) -> None:
 def train_runs(runs: Sequence[Run], workers: Workers) -> Iterator[Card]:
     """Train the runs, and give each one's card. A run resumes from its own checkpoint, so the map caches nothing."""
     if len(runs) == 1 and not workers.remote:
-        return iter([_train(runs[0], shown=True)])
+        return iter([_train(runs[0], shown=True, jobs=workers.jobs)])
     return workers.map(_train, runs, "training seeds", keep=lambda run, card: False)
 
 
-def _train(run: Run, shown: bool = False) -> Card:
+def _train(run: Run, shown: bool = False, jobs: int = 1) -> Card:
     done = 0
     with progress_bar(f"training {run.algorithm}", run.settings["steps"], shown=shown) as advance:
 
@@ -61,6 +61,13 @@ def _train(run: Run, shown: bool = False) -> Card:
             done = point.steps
 
         agent = train(
-            run.clinic, run.algorithm, run.folder, run.seed, run.settings, report=report, tensorboard=run.tensorboard
+            run.clinic,
+            run.algorithm,
+            run.folder,
+            run.seed,
+            run.settings,
+            report=report,
+            tensorboard=run.tensorboard,
+            jobs=jobs,
         )
     return agent.card

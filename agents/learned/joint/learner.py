@@ -8,8 +8,6 @@ differences between those outcomes, as `agents.learned.value_iteration` explains
 copy.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
 
@@ -20,6 +18,7 @@ from agents.learned.joint.search import JointValue, Workspace, decide
 from agents.learned.value_iteration import Batch, ValueIteration
 from agents.saved import Card
 from agents.training import setting_types as types
+from agents.training.learner import Context
 from clinic_env import Clinic, features, terms_of
 from clinic_env.arrays import Floats, Ints
 from clinic_env.compiled import DAY, FREE, RELEASED, Lanes, Rules, book, close_day, compiled, open_day, refer, row_cost
@@ -35,7 +34,7 @@ class JointLearner(ValueIteration):
 
     handles = features.ONE_SLOT
 
-    def __init__(self, card: Card, logger: Any = None) -> None:
+    def __init__(self, card: Card, context: Context | None = None) -> None:
         features.require(card.clinic, self.handles, "the learner")
         terms = terms_of(card.clinic, card.booking)
         network = JointNetwork(terms, card.settings["units"])

@@ -8,7 +8,7 @@ value of the state that it ends in. The network is fitted to the differences bet
 `agents.learned.value_iteration` explains. The last copy is left unperturbed, and the episode goes on from it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from agents.learned.sequential.value import HOLD, REFERRAL, ValueBuilder
 from agents.learned.value_iteration import Batch, ValueIteration
 from agents.saved import Card
 from agents.training import setting_types as types
+from agents.training.learner import Context
 from baselines.slot_prices import BookingCosts
 from clinic_env import Clinic, Terms, features, terms_of
 from clinic_env.arrays import Floats, Ints
@@ -52,7 +53,7 @@ class SequentialLearner(ValueIteration):
 
     handles = features.ANY_VISIT
 
-    def __init__(self, card: Card, logger: Any = None) -> None:
+    def __init__(self, card: Card, context: Context | None = None) -> None:
         features.require(card.clinic, self.handles, "the learner")
         terms = terms_of(card.clinic, card.booking)
         self._postponed = card.booking == "postponed"
