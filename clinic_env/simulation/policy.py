@@ -111,13 +111,13 @@ class RequestState(State):
 
     patient_class: Any  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
     answered_today: Any  # requests
-    _mask: Any = None
+    _mask: Any = None  # with visits, the mask or a function that returns it
 
     @property
     def action_mask(self) -> NDArray[np.bool_]:
         """(1 + lead day,): referral, and the days on which this request can be booked."""
         if self._mask is not None:
-            return self._mask
+            return self._mask() if callable(self._mask) else self._mask
         mask = np.ones((*self.free_slots.shape[:-1], self.free_slots.shape[-1] + 1), bool)
         mask[..., 1:] = self.free_slots > 0
         return mask

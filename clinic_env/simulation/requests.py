@@ -151,8 +151,14 @@ class RequestSimulation(PatientSimulation):
             answered_today=pick(status[:, ANSWERED]),
             _observe=lambda: pick(self._own_entries(self.observe())),
             _keys=lambda: pick(self._policy_keys()),
-            _mask=None if self.rules.visits is None else pick(self.masks()),
+            _mask=self._mask_of_state(single),
         )
+
+    def _mask_of_state(self, single: bool) -> Any:
+        """With visits, masks are slow to fill. A batch's state does not outlive its step, so they wait until asked."""
+        if self.rules.visits is None:
+            return None
+        return only_lane(self.masks()) if single else lambda: _read_only(self.masks())
 
     def _why_infeasible(self, lead_day: int) -> str:
         if not 0 <= lead_day <= self.rules.lead_days:
