@@ -12,7 +12,6 @@ from clinic_env.seeds import seed_for
 from solvers.second_stage import mean_plan
 
 WEEK = 7
-RECENT_UNIT = 1000  # observations and lanes hold recent demand over expected demand in thousandths
 KNOTS = 5  # on arrival, the value is learned at this many points of a day's progress, and is linear between them
 # Two sets of hat functions over the days left. Each gives its first width in days, and the growth of the next.
 FINE_HATS = (1, 1.15)
@@ -116,13 +115,6 @@ def trained_rows(trained: Terms, played: Terms) -> Ints:
             distance[weekdays != played.weekday[len(rows) - 1 - row]] += WEEK
         rows[row] = candidates[distance.argmin()]
     return rows
-
-
-def recent_demand(observed: dict[str, Ints]) -> Floats:
-    """(lane,): recent demand over expected demand, from the fields of a batch of observations."""
-    if "recent_demand" not in observed:
-        return np.ones(len(observed["days_left"]))
-    return observed["recent_demand"][:, 0] / RECENT_UNIT
 
 
 def _weekday_flags(terms: Terms) -> list[Floats]:

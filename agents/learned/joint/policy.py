@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.learned.features import holdable, recent_demand, trained_rows
+from agents.learned.features import holdable, trained_rows
 from agents.learned.joint.search import BARRED, JointValue, Workspace, decide_all
+from agents.observed import recent_demand
 from agents.saved import Card, SavedAgent, Shapes, Weights, last_size
 from clinic_env import Booking, Clinic, DayState, Schedule, Terms, features, terms_of
 from clinic_env.arrays import Floats32

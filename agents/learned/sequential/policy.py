@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from agents.learned.features import progress_basis, recent_demand
+from agents.learned.features import progress_basis
 from agents.learned.sequential.search import Workspace, answer_all, schedule_all
 from agents.learned.sequential.value import REFERRAL, ValueBuilder
+from agents.observed import ObservationReader
 from agents.saved import Card, SavedAgent, Shapes, last_size
 from baselines.slot_prices import SEGMENTS
 from clinic_env import Clinic, Schedule, features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import checked_requests
-from clinic_env.simulation.spaces import day_fields, request_fields
 
 
 class SequentialPolicy:
@@ -28,8 +28,7 @@ class SequentialPolicy:
         self.algorithm = card.algorithm
         self.trained_on = card.clinic
         self._terms = terms_of(clinic, self.booking)
-        self._fields = request_fields(clinic) if self.booking == "on_arrival" else day_fields(clinic, self.booking)
-        self._room = self._terms.room(clinic.slots_for(self.booking))
+        self._reader = ObservationReader(self._terms)
         builder = ValueBuilder(terms_of(card.clinic, self.booking), self._terms, agent.weights["edges"])
         self._value = builder.build(agent.weights)
 
@@ -69,35 +68,21 @@ class SequentialPolicy:
         return self._decide(observation, added_slots=0)
 
     def _decide(self, observation: Floats32, added_slots: Ints | int) -> Any:
-        observed = self._fields.checked(observation)
+        seen = self._reader.read(observation, added_slots)
         batch_shape = np.shape(observation)[:-1]
-        days = self._terms.clinic.days - np.maximum(observed["days_left"][:, 0], 1)
-        free = observed["free_slots"]
-        absent = self._expected_absent(observation, days, free - added_slots)
-        recent = recent_demand(observed)
-
         if self.booking == "on_arrival":
-            class_flags = observed["patient_class"]
-            classes = np.where(class_flags.any(axis=1), class_flags.argmax(axis=1), -1)
-            answers = self._answers(days, classes, observed["answered_today"].ravel(), free, absent, recent)
+            answered = seen.fields["answered_today"].ravel()
+            answers = self._answers(seen.days, seen.classes, answered, seen.free, seen.absent, seen.recent_demand)
             return answers.reshape(batch_shape) if batch_shape else answers[0]
 
         work = Workspace.of(self._value)
-        flows = np.empty((len(days), *work.flow.shape), np.int64)
-        released = observed["released"].ravel()
-        schedule_all(self._value, work, days, observed["queue"], free, absent, recent, released, flows)
+        flows = np.empty((len(seen.days), *work.flow.shape), np.int64)
+        queue = seen.fields["queue"]
+        released = seen.fields["released"].ravel()
+        schedule_all(self._value, work, seen.days, queue, seen.free, seen.absent, seen.recent_demand, released, flows)
         flows = flows.reshape(*batch_shape, *self._terms.stay.shape, -1)
         lead_days = self._terms.clinic.lead_days
         return Schedule(book=flows[..., :lead_days], refer=flows[..., lead_days + REFERRAL])
-
-    def _expected_absent(self, observation: Floats32, days: Ints, free: Ints) -> Floats:
-        """(lane, window day): the booked slots less the expected work. `free` leaves out any added slots."""
-        entries = self._fields.slices.get("expected_work")
-        if entries is None:
-            return np.zeros(free.shape)
-        dates = days[:, None] + 1 + np.arange(free.shape[1])
-        booked = self._room.taken[dates] + self._room.free[dates] - free
-        return booked - np.atleast_2d(observation)[:, entries] * self._fields.scale[entries]
 
     def _answers(self, days: Ints, classes: Ints, answered: Ints, free: Ints, absent: Floats, recent: Floats) -> Ints:
         answers = np.zeros(len(days), np.int64)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.learned.features import RECENT_UNIT
 from agents.learned.sequential.search import (
     Workspace,
     best_destination,
@@ -20,6 +19,7 @@ from agents.learned.sequential.search import (
     state_value,
 )
 from agents.learned.sequential.value import HOLD, REFERRAL, SequentialValue
+from agents.observed import RECENT_UNIT
 from baselines.slot_prices import between
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import (
