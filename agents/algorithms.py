@@ -33,6 +33,7 @@ class Algorithm:
     method: Method
     method_with_visits: Method | None = None  # for clinics with visits, if `method` does not handle them
     uses_torch: bool = True
+    takes_extensions: bool = True  # whether it can learn on a clinic with extensions
 
     def learner_class(self, clinic: Clinic) -> Any:
         """The `Learner` that trains on this clinic."""
@@ -53,13 +54,16 @@ JOINT = Method("agents.learned.joint.learner:JointLearner", "agents.learned.join
 SEQUENTIAL = Method(
     "agents.learned.sequential.learner:SequentialLearner", "agents.learned.sequential.policy:SequentialPolicy"
 )
+EVOLVED = Method("agents.evolved.search:Search", "agents.evolved.saved:EvolvedPolicy")
 
 ALGORITHMS = {
     "ppo": Algorithm("postponed", SB3),
     "sac": Algorithm("postponed", SB3),
     "maskable-ppo": Algorithm("on_arrival", SB3),
-    "learned": Algorithm("postponed", JOINT, method_with_visits=SEQUENTIAL),
-    "learned-on-arrival": Algorithm("on_arrival", SEQUENTIAL),
+    "learned": Algorithm("postponed", JOINT, method_with_visits=SEQUENTIAL, takes_extensions=False),
+    "learned-on-arrival": Algorithm("on_arrival", SEQUENTIAL, takes_extensions=False),
+    "evolved": Algorithm("postponed", EVOLVED, uses_torch=False),
+    "evolved-on-arrival": Algorithm("on_arrival", EVOLVED, uses_torch=False),
 }
 BOOKING_OF: dict[str, Booking] = {name: algorithm.booking for name, algorithm in ALGORITHMS.items()}
 

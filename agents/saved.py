@@ -8,7 +8,15 @@ from typing import Any, Protocol
 
 import numpy as np
 import safetensors.numpy
-from pydantic import BaseModel, ConfigDict, PositiveFloat, ValidationError, field_serializer, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    NonNegativeInt,
+    PositiveFloat,
+    ValidationError,
+    field_serializer,
+    field_validator,
+)
 from safetensors import SafetensorError
 
 from agents.algorithms import BOOKING_OF, algorithm_named
@@ -22,6 +30,7 @@ from clinic_env.simulation.spaces import other_shape
 
 FORMAT_VERSION = 1
 PRICED_VERSION = 2  # of agents that act by prices, which a reader of version 1 would take for fill levels
+EXTENDED_VERSION = 3  # of agents trained with extensions, which an earlier reader would play without
 CARD = "agent.json"
 WEIGHTS = "weights.safetensors"
 MAX_BYTES = 1_000_000_000
@@ -48,6 +57,15 @@ class Point(BaseModel):
     cost_per_day: float
 
 
+class ExtensionNote(BaseModel):
+    """An extension that an agent was trained with. Nothing is imported because a card names it."""
+
+    name: str
+    settings: str  # its repr
+    entries: NonNegativeInt  # that it adds to the observation
+    digest: str  # of its code and its settings
+
+
 class Card(BaseModel):
     """The content of `agent.json`: which run made the agent, and how it did."""
 
@@ -62,6 +80,12 @@ class Card(BaseModel):
     seed: int
     curve: list[Point]  # the weights are those of its cheapest point
     versions: dict[str, str]
+    extensions: list[ExtensionNote] = []
+
+    @property
+    def extension_entries(self) -> int:
+        """How many entries the agent reads after the clinic's own observation."""
+        return sum(note.entries for note in self.extensions)
 
     @property
     def validation_cost(self) -> float:
@@ -98,6 +122,8 @@ class SavedAgent:
             raise InputError(f"booking: {card.algorithm} plays {BOOKING_OF[card.algorithm]}, not {card.booking}")
         if card.settings.get("priced") and card.algorithm not in ("ppo", "sac"):
             raise InputError(f"settings: {card.algorithm} does not act by prices")
+        if card.extensions and not algorithm_named(card.algorithm).takes_extensions:
+            raise InputError(f"extensions: {card.algorithm} does not learn with any")
         found = {name: values.shape for name, values in self.weights.items()}
         needed = algorithm_named(card.algorithm).policy_class(card.clinic).weight_shapes(card, found)
         for name in needed | found:
@@ -120,7 +146,9 @@ class SavedAgent:
     def save(self, folder: Path) -> None:
         """Write both files into `folder`, together or not at all."""
         weights = safetensors.numpy.save({name: np.ascontiguousarray(array) for name, array in self.weights.items()})
-        card = self.card.model_dump(mode="json", exclude={"clinic"})
+        card = self.card.model_dump(
+            mode="json", exclude={"clinic"} if self.card.extensions else {"clinic", "extensions"}
+        )
         card["clinic"] = clinic_to_dict(self.card.clinic)
         card["weights_sha256"] = hashlib.sha256(weights).hexdigest()
         write_together(folder, {WEIGHTS: weights, CARD: json.dumps(card, indent=1) + "\n"})
@@ -156,7 +184,7 @@ def last_size(shapes: Shapes, name: str) -> int:
 def read_agent(folder: Path) -> SavedAgent:
     """The agent in `folder`. Raises `InputError` if a file is missing, damaged or at odds with the other."""
     path = folder / CARD
-    data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION)
+    data = read_document(path, MAX_BYTES, FORMAT_VERSION, EXTENDED_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:

@@ -62,7 +62,7 @@ def remove_checkpoint(folder: Path) -> None:
 
 
 def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] = ("seed",)) -> None:
-    """Refuse unless the two cards agree in their algorithm, their clinic, the fields `keys` and their settings."""
+    """Refuse unless the two cards agree in their algorithm, clinic, extensions, settings and the fields `keys`."""
     if difference := _first_difference(earlier, card, keys):
         raise InputError(
             f"{folder}: holds a run that differs in its {difference}; choose another --out, or pass --force"
@@ -74,6 +74,11 @@ def _first_difference(earlier: Card, card: Card, keys: Sequence[str]) -> str | N
         return "algorithm"
     if differences(earlier.clinic, card.clinic, card.booking):
         return "clinic"
+    if [note.digest for note in earlier.extensions] != [note.digest for note in card.extensions]:
+        before_extensions = [note.settings for note in earlier.extensions]
+        if before_extensions == [note.settings for note in card.extensions]:
+            return f"extensions (the code of {', '.join(note.name for note in card.extensions)} has been edited)"
+        return f"extensions (it has {', '.join(before_extensions) or 'none'})"
     for key in keys:
         if getattr(earlier, key) != getattr(card, key):
             return key

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from agents.saved import Card, Normalisation, Weights
 from agents.training.setting_types import SettingTypes
-from clinic_env import Clinic, InputError
+from clinic_env import Clinic, Extension, InputError
 
 
 @dataclass
@@ -20,6 +20,7 @@ class Context:
     """What a run has besides its card."""
 
     logger: Any = None  # Stable-Baselines3's, for statistics of the learner's own; None if nothing is logged
+    extensions: tuple[Extension, ...] = ()  # those that the card names
     jobs: int = 1  # the processes that the learner may use
     seconds_elsewhere: float = 0.0  # the processor time that `map` has spent in other processes
 

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from agents.algorithms import algorithm_named
+from agents.extended import notes_of
 from agents.folders import holds_run
 from agents.load import policy_of
-from agents.priced import Pricing
-from agents.saved import CARD, FORMAT_VERSION, PRICED_VERSION, Card, Point, SavedAgent, read_agent
+from agents.saved import CARD, EXTENDED_VERSION, FORMAT_VERSION, PRICED_VERSION, Card, Point, SavedAgent, read_agent
 from agents.training.checkpoints import check_same_run, read_checkpoint, remove_checkpoint, save_stage
 from agents.training.learner import Context, Diverged, Learner, check_finite
 from agents.training.settings import settings_for
-from clinic_env import Clinic, PolicyError, __version__, features, run_episodes
+from clinic_env import Clinic, PolicyError, Unsupported, __version__, features, run_episodes
 from clinic_env.files.atomic import reserved
 from clinic_env.seeds import seed_for
+from clinic_env.simulation.extension import Extensions, as_extensions, name_of
 
 # A card records the versions of these.
 LIBRARIES = ("numpy", "gymnasium")
@@ -37,16 +38,17 @@ def train(
     report: Callable[[Point], None] = lambda point: None,
     tensorboard: Path | None = None,
     jobs: int = 1,
+    extensions: Extensions = None,
 ) -> SavedAgent:
     """Train an agent, and return the stage that does best on validation episodes, which `folder` keeps.
 
     If `folder` holds the same run, it goes on from there. If it holds another, only `force` replaces it. `settings` are
     the algorithm's own by default. `report` is called after each stage. The folder `tensorboard` gets the validation
     costs, and Stable-Baselines3's own statistics. `evolved` spreads its episodes over `jobs` processes, which
-    changes no result.
+    changes no result. With `extensions`, it learns on the extended clinic.
     """
-    card = card_for(clinic, algorithm, seed, settings or settings_for(algorithm, clinic))
-    context = Context(jobs=jobs)
+    context = Context(extensions=as_extensions(extensions), jobs=jobs)
+    card = card_for(clinic, algorithm, seed, settings or settings_for(algorithm, clinic), context.extensions)
     with reserved(folder / CARD), ExitStack() as opened:
         if tensorboard:
             from agents.training.with_torch import tensorboard_logger
@@ -55,22 +57,34 @@ def train(
         return _train(card, folder, force, report, context)
 
 
-def card_for(clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any]) -> Card:
+def card_for(
+    clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any], extensions: Extensions = None
+) -> Card:
     """The card of a run that has not begun. Every algorithm handles visits, and nothing beyond them."""
     features.require(clinic, features.ANY_VISIT, algorithm)
+    chosen = algorithm_named(algorithm)
+    extensions = as_extensions(extensions)
+    if extensions and not chosen.takes_extensions:
+        other = "evolved" if chosen.booking == "postponed" else "evolved-on-arrival"
+        raise Unsupported(
+            f"{algorithm} does not handle the extension {name_of(extensions[0])}: it learns from copies of states, "
+            f"which it makes by the core model alone; train {other} instead"
+        )
+    format_version = EXTENDED_VERSION if extensions else FORMAT_VERSION
     if settings.get("priced"):
-        features.require(clinic, Pricing.handles, f"{algorithm} with `priced`")
-    libraries = LIBRARIES + TORCH_LIBRARIES if algorithm_named(algorithm).uses_torch else LIBRARIES
+        format_version = max(format_version, PRICED_VERSION)
+    libraries = LIBRARIES + TORCH_LIBRARIES if chosen.uses_torch else LIBRARIES
     return Card(
-        format_version=PRICED_VERSION if settings.get("priced") else FORMAT_VERSION,
+        format_version=format_version,
         algorithm=algorithm,
-        booking=algorithm_named(algorithm).booking,
+        booking=chosen.booking,
         clinic=clinic,
         normalisation=None,
         settings=settings,
         seed=seed,
         curve=[],
         versions={"clinic-env": __version__} | {name: version(name) for name in libraries},
+        extensions=notes_of(clinic, chosen.booking, extensions),
     )
 
 
@@ -89,7 +103,7 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
             learner.restore(checkpoint.learner_state)
             best = checkpoint.best
         else:
-            best = _validate(learner, SavedAgent(card, {}), seconds=0.0)
+            best = _validate(learner, SavedAgent(card, {}), 0.0, context)
         save_stage(folder, best, learner)
 
     while learner.steps < card.settings["steps"]:
@@ -122,28 +136,29 @@ def _train_stage(learner: Learner, best: SavedAgent, context: Context) -> SavedA
     with _seeded(card, seed):
         learner.advance(goal - learner.steps, 1 - learner.steps / total, seed)
     seconds = time.thread_time() + context.seconds_elsewhere - began
-    return _validate(learner, best, card.curve[-1].seconds + seconds)
+    return _validate(learner, best, card.curve[-1].seconds + seconds, context)
 
 
-def _validate(learner: Learner, best: SavedAgent, seconds: float) -> SavedAgent:
+def _validate(learner: Learner, best: SavedAgent, seconds: float, context: Context) -> SavedAgent:
     """Add the learner's present cost to the curve, and take its weights if they are the best so far."""
     card = best.card
     weights, normalisation = learner.export()
     latest = SavedAgent(card.model_copy(update={"normalisation": normalisation}), weights)
-    cost = float(f"{_validation_cost(latest):.9g}")
+    cost = float(f"{_validation_cost(latest, context.extensions):.9g}")
     point = Point(steps=learner.steps, seconds=round(seconds, 1), cost_per_day=cost)
     winner = latest if cost < card.validation_cost else best
     return replace(winner, card=winner.card.model_copy(update={"curve": [*card.curve, point]}))
 
 
-def _validation_cost(agent: SavedAgent) -> float:
+def _validation_cost(agent: SavedAgent, extensions: Extensions) -> float:
     """The mean cost a day. Raises `Diverged` if the weights are not finite, or so large that playing overflows."""
     card = agent.card
     check_finite(*agent.weights.values())
     try:
         with np.errstate(over="raise", invalid="raise"):
             policy = policy_of(agent, card.clinic)
-            ledger = run_episodes(card.clinic, policy, card.settings["validation_episodes"], seed_for("validation"))
+            episodes = card.settings["validation_episodes"]
+            ledger = run_episodes(card.clinic, policy, episodes, seed_for("validation"), extensions=extensions)
     except FloatingPointError as error:
         raise Diverged from error
     except PolicyError as error:

@@ -27,6 +27,7 @@ from agents.training.vec_envs import SB3VecEnv
 from agents.wrappers import PricedVectorAction, ShapedVectorReward
 from clinic_env import Clinic
 from clinic_env.envs.vector import ClinicDayVectorEnv, ClinicRequestVectorEnv
+from clinic_env.simulation.extension import Extensions
 
 MODELS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "maskable-ppo": MaskablePPO}
 ADAM_EPSILON = 1e-5  # as Stable-Baselines3 sets it for PPO
@@ -63,7 +64,7 @@ class SB3Learner:
         settings = card.settings
         envs_per_seed = settings.get("envs_per_seed", 1)
         num_envs, arguments = _rollout_plan(card, envs_per_seed)
-        envs = self._make_envs(card, num_envs, envs_per_seed)
+        envs = self._make_envs(card, num_envs, envs_per_seed, context.extensions)
         self.envs = VecNormalize(SB3VecEnv(envs), gamma=settings["reward_scale_gamma"])
         self._baseline = SharedSeedBaseline(envs_per_seed) if envs_per_seed > 1 else None
 
@@ -156,10 +157,10 @@ class SB3Learner:
         if state["entropy"] is not None:
             self.model.log_ent_coef.data.copy_(state["entropy"])
 
-    def _make_envs(self, card: Card, num_envs: int, envs_per_seed: int) -> VectorEnv:
+    def _make_envs(self, card: Card, num_envs: int, envs_per_seed: int, extensions: Extensions) -> VectorEnv:
         answers_requests = card.booking == "on_arrival"
         env_class = ClinicRequestVectorEnv if answers_requests else ClinicDayVectorEnv
-        native = env_class(num_envs, card.clinic, card.booking, autoreset_mode="SameStep")
+        native = env_class(num_envs, card.clinic, card.booking, autoreset_mode="SameStep", extensions=extensions)
         envs = SharedSeeds(ShapedVectorReward(native), envs_per_seed)
         if answers_requests:
             return StaggeredStarts(envs, envs_per_seed, lambda: Actor(*self.export()).best_answer)

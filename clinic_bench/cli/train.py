@@ -15,7 +15,10 @@ def train(
     source: ClinicOptions,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The agent's folder. An unfinished run there goes on.")],
     algo: Annotated[
-        str, typer.Option(metavar="NAME", help="ppo, sac, maskable-ppo, learned or learned-on-arrival.")
+        str,
+        typer.Option(
+            metavar="NAME", help="ppo, sac, maskable-ppo, learned, learned-on-arrival, evolved or evolved-on-arrival."
+        ),
     ] = "ppo",
     steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="The learner's own number by default.")] = None,
     seed: Seed = 0,

@@ -12,6 +12,7 @@ from agents.training.loop import card_for, train
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.progress import progress_bar
 from clinic_env import Clinic, InputError
+from clinic_env.simulation.extension import Extensions
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ class Run:
     seed: int
     settings: dict[str, Any]
     tensorboard: Path | None = None
+    extensions: Extensions = None
 
 
 def prepare(out: Path, runs: Sequence[Run], force: bool) -> None:
     """Make sure that `out` will stand for these runs alone: with `force`, by removing every earlier one."""
-    card = card_for(runs[0].clinic, runs[0].algorithm, runs[0].seed, runs[0].settings)
+    card = card_for(runs[0].clinic, runs[0].algorithm, runs[0].seed, runs[0].settings, runs[0].extensions)
     earlier = runs_in(out)
     if force:
         clear_runs(earlier)
@@ -69,5 +71,6 @@ def _train(run: Run, shown: bool = False, jobs: int = 1) -> Card:
             report=report,
             tensorboard=run.tensorboard,
             jobs=jobs,
+            extensions=run.extensions,
         )
     return agent.card

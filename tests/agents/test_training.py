@@ -31,9 +31,9 @@ def quick(algorithm, steps=None, clinic=TINY):
 def test_each_algorithm_improves_and_acts_the_same_without_torch(tmp_path, monkeypatch, algorithm):
     learners, validate = [], loop._validate
 
-    def keep_first_and_last(learner, best, seconds):
+    def keep_first_and_last(learner, best, *others):
         learners.append(learner)
-        result = validate(learner, best, seconds)
+        result = validate(learner, best, *others)
         if len(learners) == 1:
             result.save(tmp_path / "untrained")
         weights, normalisation = learner.export()
