@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.priced import Pricing
+from agents.extended import ExtensionInputs
+from agents.priced import pricing_of
 from agents.saved import Card, Normalisation, SavedAgent, Shapes, Weights, last_size
 from clinic_env import Clinic, InputError, features
-from clinic_env.arrays import Floats32
-from clinic_env.simulation.spaces import action_size, day_fields, request_fields
+from clinic_env.arrays import Floats32, Ints
+from clinic_env.simulation.spaces import action_size, fields_of
 
 
 class Actor:
@@ -58,22 +59,27 @@ class ActorPolicy:
         self.booking = card.booking
         self.algorithm = card.algorithm
         self.trained_on = card.clinic
+        self._extensions = ExtensionInputs(card)
+        self.trained_with = self._extensions.trained_with
         self._actor = Actor(agent.weights, card.normalisation)
-        self._pricing = Pricing(clinic, card.booking) if card.settings.get("priced") else None
+        self._pricing = pricing_of(clinic, card.booking) if card.settings.get("priced") else None
         self._answers_requests = card.booking == "on_arrival"
         # Without visits, a request fits wherever the observation shows a free slot.
         self._needs_mask = self._answers_requests and clinic.has_visits
-        if self._answers_requests:
-            self._free_slots = request_fields(clinic).slices["free_slots"]
+        fields = fields_of(clinic, card.booking, per_request=self._answers_requests)
+        self._own_entries = len(fields.scale)
+        self._free_slots = fields.slices["free_slots"]
 
     @staticmethod
     def weight_shapes(card: Card, found: Shapes) -> Shapes:
         """The shapes that the card's weights must have. Only the hidden layers' sizes are taken from those `found`."""
-        if card.booking == "on_arrival":
-            inputs = len(request_fields(card.clinic).scale)
+        answers_requests = card.booking == "on_arrival"
+        inputs = len(fields_of(card.clinic, card.booking, answers_requests).scale) + card.extension_entries
+        if answers_requests:
             outputs = card.clinic.lead_days + 1
+        elif card.settings.get("priced"):
+            outputs = pricing_of(card.clinic, card.booking).action_size
         else:
-            inputs = len(day_fields(card.clinic, card.booking).scale)
             outputs = action_size(card.clinic, card.booking)
         scales = card.normalisation
         if not (scales and len(scales.mean) == len(scales.std) == inputs):
@@ -87,21 +93,29 @@ class ActorPolicy:
             shapes[f"{layer}.bias"] = (sizes[layer + 1],)
         return shapes
 
-    def act(self, state: Any) -> NDArray[Any]:
-        """The action for a state, or for a batch of them."""
-        mask = state.action_mask if self._needs_mask else None
-        return self.predict(state.observation_at(None), mask)
-
-    def predict(self, observation: Floats32, mask: NDArray[Any] | None = None) -> NDArray[Any]:
-        """The env's action for an observation, or for a batch of them. With visits, maskable-ppo needs the mask too."""
+    def act(self, state: Any) -> Any:
+        """The decision for a state, or for a batch of them."""
+        observation = np.concatenate([state.observation_at(None), self._extensions.of_state(state)], axis=-1)
         if self._answers_requests:
-            if mask is None and self._needs_mask:
-                raise InputError(
-                    'on a clinic with visits, pass the mask too: predict(observation, info["action_mask"])'
-                )
-            if mask is None:
-                mask = np.asarray(observation)[..., self._free_slots]
-            return self._actor.best_answer(observation, mask)
+            return self.predict(observation, state.action_mask if self._needs_mask else None)
+        return self._daily_decision(observation, state.added_slots)
+
+    def predict(self, observation: Floats32, mask: NDArray[Any] | None = None) -> Any:
+        """What to hand to the env's `step`, for an observation or a batch. With visits, maskable-ppo needs the mask."""
+        self._extensions.split(observation, self._own_entries)  # refuses one that lacks the extensions' entries
+        if not self._answers_requests:
+            if self._pricing:
+                self._extensions.refuse_prediction()
+            return self._daily_decision(observation, added_slots=0)
+        if mask is None and self._needs_mask:
+            raise InputError('on a clinic with visits, pass the mask too: predict(observation, info["action_mask"])')
+        if mask is None:
+            mask = np.asarray(observation)[..., self._free_slots]
+        return self._actor.best_answer(observation, mask)
+
+    def _daily_decision(self, observation: Floats32, added_slots: Ints | int) -> Any:
         outputs = self._actor.outputs(observation)
         action = np.tanh(outputs) if self.algorithm == "sac" else np.clip(outputs, -1, 1)
-        return self._pricing.levels(observation, action) if self._pricing else action
+        if not self._pricing:
+            return action
+        return self._pricing.decision(np.asarray(observation)[..., : self._own_entries], action, added_slots)

@@ -75,6 +75,7 @@ class Predictor:
         self._scale_of = load_clinic(scale_of) if scale_of else known.scale_of
         self.deterministic = bool(deterministic)
         self.trained_on = load_clinic(trained_on) if trained_on else known.clinic
+        self.trained_with = known.extensions
         self.training_seeds = training_seeds(model)
         self.assumptions = [] if trained_on else self._assumptions(known)
         for assumption in self.assumptions:
@@ -97,16 +98,24 @@ class Predictor:
         if self._per_patient:
             return self._schedule_patient_by_patient(state, generators)
 
-        observation = state.observation_at(self._scale_of) if self._scale_of else state.observation
+        observation = self._with_extensions(state.observation_at(self._scale_of or state._scale_of), state)
         mask = None if self.whole_day else state.action_mask
         action = self._ask(observation, mask, generators)
         if self._priced:
-            return pricing_of(state._terms.clinic, self.booking).levels(state.observation_at(None), action)
+            pricing = pricing_of(state._terms.clinic, self.booking)
+            return pricing.decision(state.observation_at(None), action, state.added_slots)
         if mask is not None:
             return _referred_if_full(action, mask)
         if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
             raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
         return action
+
+    def _with_extensions(self, own: Any, state: Any) -> Any:
+        """The clinic's `own` entries and then the extensions', unless the model is known to read the former alone."""
+        reads_own_alone = self._observation_shape == own.shape[-1:]
+        if reads_own_alone or not state.extension_observation.size:
+            return own
+        return np.concatenate([own, state.extension_observation], axis=-1)
 
     def _assumptions(self, known: Provenance) -> list[str]:
         if known.found_env or not self.batched:  # a function's arguments are all there is to know
@@ -131,7 +140,7 @@ class Predictor:
 
         def answer(observations: Any, masks: Any) -> Any:
             shown = observations if self.batched else observations[0]
-            answers = self._ask(shown * factors, masks, generators)
+            answers = self._ask(self._with_extensions(shown * factors, state), masks, generators)
             if self._model.memory is not None:  # the episodes of a batch have queues of different lengths
                 raise Unsupported("Predictor does not handle a recurrent model that answers postponed patients singly")
             return answers
@@ -143,6 +152,8 @@ class Predictor:
             advice = "it was trained on a clinic of another shape, or under the other booking rule"
             if not self.whole_day:
                 advice += '; for ClinicRequest-v0 with booking="postponed", pass per_patient=True'
+            if self.trained_with:
+                advice = f"it was trained with {', '.join(self.trained_with)}; pass the same extensions"
             raise InputError(
                 f"the model reads {self._observation_shape[-1]} entries, and this clinic shows "
                 f"{observation.shape[-1]} under {self.booking}: {advice}"

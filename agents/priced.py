@@ -1,7 +1,8 @@
 """Another way to say a daily action: by a price for each day's slots, from which the fill levels follow.
 
 Fill levels keep a near day for urgent patients only if they count those patients exactly, which a noisy learner cannot
-do. A price that falls with the lead day sends whoever can wait further out, however many come.
+do. A price that falls with the lead day sends whoever can wait further out, however many come. A clinic with
+visits has an action of its own, in `priced_visits.py`.
 """
 
 from functools import lru_cache
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.priced_visits import VisitPricing
 from clinic_env import features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
@@ -34,26 +36,27 @@ class Pricing:
         features.require(clinic, self.handles, "acting by prices")
         self._terms = terms_of(clinic, booking)
         self._fields = day_fields(clinic, booking)
-        self._action_size = action_size(clinic, booking)
+        self.action_size = action_size(clinic, booking)
         self._slots = self._terms.room(clinic.slots_for(booking)).slots  # by calendar day
 
-    def levels(self, observation: Floats32, action: Any) -> Floats32:
-        """The env's action, for one observation at the clinic's own scale or for a batch.
+    def decision(self, observation: Floats32, action: Any, added_slots: Ints | int = 0) -> Floats32:
+        """Returns the env's action for an `action`, on one `observation` at the clinic's own scale or on a batch.
 
-        Its fill levels are those that the cheapest assignment at the action's prices would reach.
+        Its fill levels are those that the cheapest assignment at the action's prices would reach. `added_slots` are
+        those of the clinic's extensions, whose entries the observation must leave out.
         """
         terms = self._terms
         lead_days = terms.clinic.lead_days
         observed = self._fields.checked(observation)
-        shape = (*np.shape(observation)[:-1], self._action_size)
-        actions = as_action(action, shape).reshape(-1, self._action_size)
+        shape = (*np.shape(observation)[:-1], self.action_size)
+        actions = as_action(action, shape).reshape(-1, self.action_size)
         check_finite(actions)
         actions = actions.clip(-1, 1)
 
         days = terms.clinic.days - observed["days_left"]  # (lane, 1)
         to_assign = self._not_held(observed, actions[:, lead_days:])
         room = observed["free_slots"]
-        slots = self._slots[days + 1 + np.arange(lead_days)]
+        slots = self._slots[days + 1 + np.arange(lead_days)] + added_slots
         room[:, :1] += observed["released"]
         slots[:, :1] += observed["released"]
 
@@ -82,7 +85,10 @@ class Pricing:
         return queue.reshape(len(queue), -1)
 
 
-pricing_of = lru_cache(maxsize=32)(Pricing)
+@lru_cache(maxsize=32)
+def pricing_of(clinic: Clinic, booking: Booking) -> Pricing | VisitPricing:
+    """Returns what turns actions of prices into decisions, on `clinic` under the rule `booking`."""
+    return VisitPricing(clinic, booking) if clinic.has_visits else Pricing(clinic, booking)
 
 
 @compiled

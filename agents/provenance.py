@@ -26,6 +26,7 @@ class Provenance:
     booking: Booking | None = None
     clinic: Clinic | None = None
     scale_of: Clinic | None = None  # the first clinic of a model that was trained across clinics
+    extensions: tuple[str, ...] = ()  # the repr of each
     priced: bool = False
     found_env: bool = False  # whether one of our envs, or its label, was found at all
     assumptions: list[str] = field(default_factory=list)
@@ -61,10 +62,12 @@ def training_seeds(model: Any) -> list[int]:
 
 def _from_envs(envs: "_HeldEnvs") -> Provenance:
     clinic = envs.shared("clinic")
+    extensions = next(iter(envs.values("_extensions")), ())
     return Provenance(
         booking=envs.shared("booking"),
         clinic=clinic if isinstance(clinic, Clinic) else None,
         scale_of=envs.shared("scale_of") if any(envs.values("changed_clinic")) else None,
+        extensions=tuple(repr(extension) for extension in extensions),
         priced=envs.wrapped_in(PricedAction) or envs.wrapped_in(PricedVectorAction),
         found_env=bool(envs.values("booking")),
     )
@@ -78,7 +81,7 @@ def _from_labels(model: Any, normalised: bool, priced: bool) -> Provenance:
 
     if label := on_actions or on_observations:
         found.found_env = True
-        found.clinic, found.booking, found.scale_of = label
+        found.clinic, found.booking, found.scale_of, found.extensions = label
     if on_observations and not on_actions and not priced:
         found.assumptions.append(
             "a wrapper replaced its action space, and is taken to change nothing; "

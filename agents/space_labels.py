@@ -12,7 +12,7 @@ from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import clinic_to_dict, load_clinic
 from clinic_env.errors import InputError
 
-ATTRIBUTE = "clinic_env_label"
+LABEL_ATTRIBUTE = "clinic_env_label"
 FORMAT_VERSION = 1
 
 
@@ -22,6 +22,7 @@ class Label(NamedTuple):
     clinic: Clinic
     booking: Booking
     scale_of: Clinic | None  # the env's first clinic, if it has played others since
+    extensions: tuple[str, ...]  # the repr of each
 
 
 def label_spaces(env: Any) -> None:
@@ -29,22 +30,23 @@ def label_spaces(env: Any) -> None:
     action_space = getattr(env, "single_action_space", env.action_space)
     observation_space = getattr(env, "single_observation_space", env.observation_space)
     # One dictionary is updated in place, so that a model that already holds a space sees a change of clinic.
-    label = vars(action_space).setdefault(ATTRIBUTE, {})
+    label = vars(action_space).setdefault(LABEL_ATTRIBUTE, {})
     label.update(
         format_version=FORMAT_VERSION,
         clinic=clinic_to_dict(env.clinic),
         booking=env.booking,
         scale_of=clinic_to_dict(env.scale_of) if env.changed_clinic else None,
+        extensions=[repr(extension) for extension in env.simulation.extensions],
     )
-    setattr(observation_space, ATTRIBUTE, label)
+    setattr(observation_space, LABEL_ATTRIBUTE, label)
 
 
 def read_label(space: Space[Any] | None) -> Label | None:
     """The label on a space, or None if it has none."""
-    label = getattr(space, ATTRIBUTE, None)
+    label = getattr(space, LABEL_ATTRIBUTE, None)
     if label is None:
         return None
     if label["format_version"] != FORMAT_VERSION:
         raise InputError(f"the model's spaces have a label of version {label['format_version']}; upgrade clinic-env")
     scale_of = load_clinic(label["scale_of"]) if label["scale_of"] else None
-    return Label(load_clinic(label["clinic"]), label["booking"], scale_of)
+    return Label(load_clinic(label["clinic"]), label["booking"], scale_of, tuple(label.get("extensions", ())))

@@ -4,11 +4,15 @@ import copy
 from typing import Any
 
 import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
 from agents.priced import Pricing, pricing_of
-from agents.space_labels import label_spaces
+from agents.priced_visits import VisitPricing
+from agents.space_labels import LABEL_ATTRIBUTE, label_spaces
 from agents.training.shaping import Shaping, shaping_of
 from clinic_env import InputError, Terms
 from clinic_env.envs.ledger_sums import Weights
@@ -73,7 +77,8 @@ class ShapedVectorReward(VectorWrapper):
 class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
     """Makes an `env` of `ClinicDay-v0` take a price for each day's slots, in place of its fill level.
 
-    `agents/priced.py` says what each entry of such an action means.
+    `agents/priced.py` says what each entry of such an action means, and `agents/priced_visits.py` says it for a clinic
+    with visits, where the action has another size.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
@@ -81,12 +86,12 @@ class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
         label_spaces(env.unwrapped)
-        self.action_space = _marked_as_priced(env.action_space)
+        self.action_space = _priced_space(env.action_space, env.unwrapped)
 
     def action(self, action: Any) -> Any:
-        """Returns the fill levels that follow today from an action of prices."""
+        """Returns what follows today from an `action` of prices: fill levels or, with visits, a schedule."""
         inner: Any = self.unwrapped
-        return _pricing_of(inner).levels(inner.simulation.observe()[0], action)
+        return _decision(inner, inner.simulation.observe()[0], action)
 
 
 class PricedVectorAction(VectorActionWrapper):
@@ -96,22 +101,32 @@ class PricedVectorAction(VectorActionWrapper):
         _pricing_of(env.unwrapped)
         super().__init__(env)
         label_spaces(env.unwrapped)
-        self.single_action_space = _marked_as_priced(env.single_action_space)
+        self.single_action_space = _priced_space(env.single_action_space, env.unwrapped)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def actions(self, actions: Any) -> Any:
-        """Returns the fill levels that follow today from a batch of actions of prices."""
+        """Returns what follows today from a batch of `actions` of prices: fill levels or, with visits, a schedule."""
         inner: Any = self.unwrapped
-        return _pricing_of(inner).levels(inner.simulation.observe(), actions)
+        return _decision(inner, inner.simulation.observe(), actions)
 
 
-def _pricing_of(env: Any) -> Pricing:
+def _pricing_of(env: Any) -> Pricing | VisitPricing:
     if not isinstance(getattr(env, "simulation", None), DaySimulation):
         raise InputError("acting by prices needs ClinicDay-v0, or its native vector env")
     return pricing_of(env.clinic, env.booking)
 
 
-def _marked_as_priced(space: gymnasium.Space[Any]) -> gymnasium.Space[Any]:
-    """A copy, because the env beneath still takes fill levels."""
-    marked = copy.copy(space)
-    setattr(marked, PRICED_ATTRIBUTE, True)
-    return marked
+def _decision(env: Any, observation: Any, action: Any) -> Any:
+    of_extensions = env.simulation.fields.slices.get("extensions")
+    own = observation[..., : of_extensions.start] if of_extensions else observation
+    return _pricing_of(env).decision(own, action, env.simulation.added_slots())
+
+
+def _priced_space(space: gymnasium.Space[Any], env: Any) -> gymnasium.Space[Any]:
+    """A space of its own with the same label, because the env beneath still takes fill levels."""
+    priced = copy.copy(space)
+    if env.clinic.has_visits:
+        priced = Box(-1.0, 1.0, (_pricing_of(env).action_size,), np.float32)
+        setattr(priced, LABEL_ATTRIBUTE, getattr(space, LABEL_ATTRIBUTE, None))
+    setattr(priced, PRICED_ATTRIBUTE, True)
+    return priced

@@ -55,7 +55,6 @@ def test_the_file_then_the_overrides_reach_the_card_and_the_logs(clinic_command)
         (["--settings", "mine.toml"], "", "holds no settings"),
         (["--settings", "mine.toml"], "for.tinny.steps = 5", "mine.toml: `for` holds tables named"),
         (["--settings", "absent.toml"], "", "absent.toml: cannot be read"),
-        (["--set", "outpatient.1.visit=[2]", "--setting", "priced=true"], "", "does not handle outpatient.visit"),
     ],
 )
 def test_a_bad_setting_is_named_before_anything_is_trained(clinic_command, arguments, text, message):
@@ -103,7 +102,6 @@ def test_drift_and_a_clinic_far_from_the_presets_keep_the_safeguards_for_real_da
 
 def test_ppo_acts_by_prices_near_targets_unless_there_are_visits():
     assert settings_for("ppo", load_clinic("targets", {"days": 20}))["priced"]
-    assert not settings_for("ppo", load_clinic("targets", {"outpatient.1.visit": [2]}))["priced"]
 
 
 @pytest.mark.parametrize("run", sorted(str(path.relative_to(SHIPPED_FOLDER)) for path in SHIPPED_FOLDER.glob("*/*")))

@@ -233,8 +233,6 @@ def test_falling_prices_send_the_patients_who_can_wait_further_out():
     env.step(np.array([-1, *[0.5] * 20, *[0] * 9, -1, -1, -1]))
     booked = env.unwrapped.ledger["booked"][0, 0, :, 0]
     assert [{lead + 1: n for lead, n in enumerate(row) if n} for row in booked] == [{1: 10, 2: 4}, {14: 3}, {21: 2}]
-    with pytest.raises(Unsupported, match="acting by prices"):
-        PricedAction(gymnasium.make(DAY, clinic="mri"))
 
 
 def test_random_plays_a_batch_as_it_plays_each_state():

@@ -1,0 +1,147 @@
+"""The daily action of prices on a clinic with visits: a price curve for each day, from which the schedule follows.
+
+Fill levels cannot say who starts a course when, nor weigh a wait against overtime. So here an action sets the curves of
+`agents/evolved/policy.py`, which also places the patients, and the env is handed that exact schedule.
+
+| entries | what they set |
+|---|---|
+| 0 to 5 | by how much the floor at each of the `KNOTS` lies above that at the next; the last, above 0 |
+| 6 to 11 | the height of the step at each knot |
+| 12, 13 | the centre and the width of every day's step |
+| 14 | what holding a patient costs beyond its price; only where the queue has several stages |
+
+Floors and heights are linear between the knots. Overtime always costs its price, and tomorrow's slots nothing else.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from agents.evolved import policy
+from agents.evolved.policy import CENTRE, FLOOR, HEIGHT, HOLD, KINK, OUTPUTS, WIDTH, Model, Situation, Workspace
+from agents.observed import ObservationReader
+from clinic_env import Booking, Clinic, Schedule, features, terms_of
+from clinic_env.arrays import Floats, Floats32, Ints
+from clinic_env.compiled import compiled
+from clinic_env.simulation.feasibility import as_action, check_finite
+
+KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the way from the day after tomorrow to the window's end
+FLOORS = slice(0, len(KNOTS))
+HEIGHTS = slice(len(KNOTS), 2 * len(KNOTS))
+CENTRE_ENTRY, WIDTH_ENTRY, HOLD_ENTRY = range(HEIGHTS.stop, HEIGHTS.stop + 3)
+
+# What an entry of 1 stands for. Floors and heights grow faster than their entries, so that low prices have fine steps.
+MOST_FLOOR_STEP = 0.5  # of a slot's worth
+MOST_HEIGHT = 1.0  # the same
+CENTRE_RANGE = 3.0  # standard deviations of a day's work, to either side of `MIDDLE_CENTRE`
+MIDDLE_CENTRE = -0.5
+WIDTH_FACTOR = 4.0  # times half such a standard deviation
+MOST_HOLD = 4.0  # days of waiting
+
+PROBES = np.array([-0.25, 0.0, 0.25, 0.5])  # `nearest_action` compares curves this many deviations above today's work
+RIDGE = 0.03  # keeps its heights small where floors would fit as well
+
+
+class VisitPricing:
+    """Turns actions of prices into schedules, for `clinic` under the rule `booking`."""
+
+    handles = features.ANY_VISIT
+
+    def __init__(self, clinic: Clinic, booking: Booking) -> None:
+        features.require(clinic, self.handles, "acting by prices")
+        self._terms = terms_of(clinic, booking)
+        self._reader = ObservationReader(self._terms, whole_day=True)
+        self._model = policy.model_of(self._terms)
+        self._worth = policy.slot_worth(self._terms)
+        self._may_hold = self._terms.shape[1] > 1
+        self.action_size = HOLD_ENTRY + 1 if self._may_hold else HOLD_ENTRY
+        share_ahead = (np.arange(self._terms.window) - 1) / max(self._terms.window - 2, 1)
+        self._by_day = np.array([np.interp(share_ahead, KNOTS, heights) for heights in np.eye(len(KNOTS))])
+        self._by_day[:, 0] = 0  # (knot, window day); tomorrow is free of charge
+
+    def decision(self, observation: Floats32, action: Any, added_slots: Ints | int = 0) -> Schedule:
+        """Returns the schedule for an `action`, on one `observation` at the clinic's own scale or on a batch.
+
+        `added_slots` are those of the clinic's extensions, whose entries the observation must leave out.
+        """
+        seen = self._reader.read(observation, added_slots)
+        batch_shape = np.shape(observation)[:-1]
+        actions = as_action(action, (*batch_shape, self.action_size)).reshape(-1, self.action_size)
+        check_finite(actions)
+
+        seen.free[:, :1] += seen.fields["released"]
+        no_entries = np.zeros((len(actions), 0), np.float32)
+        situation = Situation(seen.days, seen.free, seen.absent, seen.recent_demand, no_entries)
+        work = policy.empty_workspace(self._terms, state_inputs=0)
+        queue = seen.fields["queue"]
+        flows = np.zeros((*queue.shape, len(work.choice_cost)), np.int64)
+        _schedule_all(self._model, work, situation, self._curves(actions.clip(-1, 1)), queue, flows)
+        return policy.schedule_of(flows.reshape(*batch_shape, *self._terms.stay.shape, -1), self._terms)
+
+    def nearest_action(self, curves: Floats32, excess: Floats32) -> Floats32:
+        """Returns the action whose prices come nearest to `curves`, (output, window day), around each day's `excess`.
+
+        Both are those of a `PriceCurves` after a decision. This shows how much of its play an action can express.
+        """
+        unit = self._model.slot_unit
+        later = slice(1, self._terms.window)
+        probes = excess[later] + unit * PROBES[:, None]  # (probe, day)
+        curves = curves[:, later].astype(float)
+        overtime_share = np.clip(0.5 + probes / (2 * self._model.overtime_blur), 0, 1)
+        wanted = curves[FLOOR] + curves[HEIGHT] * _step(probes, curves[CENTRE], curves[WIDTH])
+        wanted += (curves[KINK] - self._model.output_units[KINK]) * overtime_share
+
+        # The step goes where theirs are on the days that feel it most. Floors and heights follow by least squares.
+        felt = (curves[HEIGHT] * _step(probes, curves[CENTRE], curves[WIDTH])).mean(axis=0) + 1e-12
+        centre = np.average(curves[CENTRE], weights=felt)
+        width = np.average(curves[WIDTH], weights=felt)
+        by_day = np.broadcast_to(self._by_day[:, None, later], (len(KNOTS), *probes.shape))
+        columns = np.vstack([by_day, by_day * _step(probes, centre, width)]).reshape(HEIGHTS.stop, -1)
+        penalty = np.diag(np.repeat([1e-9, RIDGE], len(KNOTS)))
+        heights = np.linalg.solve(columns @ columns.T + penalty, columns @ wanted.ravel())[HEIGHTS]
+        heights = heights.clip(0, MOST_HEIGHT * self._worth)
+        floors = np.linalg.lstsq(columns[FLOORS].T, wanted.ravel() - heights @ columns[HEIGHTS], rcond=None)[0]
+
+        action = np.zeros(HOLD_ENTRY + 1)
+        floor_steps = -np.diff(floors, append=0) / (MOST_FLOOR_STEP * self._worth)
+        action[FLOORS] = np.sign(floor_steps) * np.sqrt(abs(floor_steps))
+        action[HEIGHTS] = 2 * np.cbrt(heights / (MOST_HEIGHT * self._worth)) - 1
+        action[CENTRE_ENTRY] = (centre / unit - MIDDLE_CENTRE) / CENTRE_RANGE
+        action[WIDTH_ENTRY] = np.log(2 * width / unit) / np.log(WIDTH_FACTOR)
+        action[HOLD_ENTRY] = curves[HOLD].mean() / (MOST_HOLD * self._model.output_units[HOLD])
+        return action[: self.action_size].clip(-1, 1).astype(np.float32)
+
+    def _curves(self, actions: Floats32) -> Floats32:
+        """(lane, output, window day), from actions within their bounds."""
+        unit = self._model.slot_unit
+        floor_steps = MOST_FLOOR_STEP * self._worth * actions[:, FLOORS] * abs(actions[:, FLOORS])
+        floors = np.cumsum(floor_steps[:, ::-1], axis=1)[:, ::-1]
+        heights = MOST_HEIGHT * self._worth * ((actions[:, HEIGHTS] + 1) / 2) ** 3
+
+        curves = np.zeros((len(actions), OUTPUTS, self._terms.window), np.float32)
+        curves[:, FLOOR] = floors @ self._by_day
+        curves[:, HEIGHT] = heights @ self._by_day
+        curves[:, CENTRE] = unit * (MIDDLE_CENTRE + CENTRE_RANGE * actions[:, [CENTRE_ENTRY]])
+        curves[:, WIDTH] = unit / 2 * WIDTH_FACTOR ** actions[:, [WIDTH_ENTRY]]
+        curves[:, KINK] = self._model.output_units[KINK]
+        if self._may_hold:
+            curves[:, HOLD] = MOST_HOLD * self._model.output_units[HOLD] * actions[:, [HOLD_ENTRY]]
+        return curves
+
+
+def _step(excess: Floats, centre: Any, width: Any) -> Floats:
+    """How much of its height a day's step has reached at this excess."""
+    return (1 + (excess - centre) / np.hypot(excess - centre, width)) / 2
+
+
+@compiled
+def _schedule_all(
+    model: Model, work: Workspace, situation: Situation, curves: Floats32, queue: Ints, flows: Ints
+) -> None:
+    """Place each lane's queue under its `curves`. `flows` is (lane, cohort, choice), patients."""
+    for lane in range(len(queue)):
+        policy.read_excess(model, work, situation, lane)
+        for output in range(OUTPUTS):
+            for ahead in range(curves.shape[2]):
+                work.curves[output, ahead] = curves[lane, output, ahead]
+        policy.place_queue(model, work, situation.day[lane], queue[lane], situation.free[lane], flows[lane])
