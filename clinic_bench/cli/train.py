@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from clinic_bench.cli.command import say, show
-from clinic_bench.cli.options import ClinicOptions, Seed, WorkerOptions, parse_changes
+from clinic_bench.cli.options import ClinicOptions, Extensions, Seed, WorkerOptions, parse_changes
 
 
 def train(
@@ -31,6 +31,7 @@ def train(
         list[str] | None, typer.Option(metavar="KEY=VALUE", help="Change one, after the file, as in model.gamma=0.99.")
     ] = None,
     tensorboard: Annotated[Path | None, typer.Option(metavar="DIR", help="Write TensorBoard logs here.")] = None,
+    extension: Extensions = None,
     parallel: WorkerOptions,
 ) -> None:
     """Train an agent, and keep the version that does best on validation episodes."""
@@ -45,11 +46,13 @@ def train(
     if tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard: install clinic-env with the extra `tensorboard`")
     from agents.training.settings import changed, read_changes, settings_for
+    from clinic_bench.running.extensions import PreparedExtensions
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.training import Run, prepare, train_runs
     from clinic_env.files.atomic import reserved
 
     clinic = source.load()
+    extensions = PreparedExtensions.of(extension)
     chosen = settings_for(algo, clinic)
     if settings:
         chosen = changed(chosen, read_changes(settings, algo, clinic), algo, clinic, str(settings))
@@ -65,7 +68,7 @@ def train(
         runs = []
         for each, folder in folders.items():
             logs = tensorboard.absolute() / f"seed-{each}" if tensorboard else None
-            runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs))
+            runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs, extensions))
         prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
             last = card.curve[-1]

@@ -9,10 +9,10 @@ from agents.folders import clear_runs, runs_in
 from agents.saved import CARD, Card, Point, read_agent
 from agents.training.checkpoints import check_same_run
 from agents.training.loop import card_for, train
+from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.progress import progress_bar
 from clinic_env import Clinic, InputError
-from clinic_env.simulation.extension import Extensions
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,18 @@ class Run:
     seed: int
     settings: dict[str, Any]
     tensorboard: Path | None = None
-    extensions: Extensions = None
+    extensions: PreparedExtensions = NO_EXTENSIONS
 
 
 def prepare(out: Path, runs: Sequence[Run], force: bool) -> None:
     """Make sure that `out` will stand for these runs alone: with `force`, by removing every earlier one."""
-    card = card_for(runs[0].clinic, runs[0].algorithm, runs[0].seed, runs[0].settings, runs[0].extensions)
+    first = runs[0]
+    card = card_for(first.clinic, first.algorithm, first.seed, first.settings, first.extensions.make())
     earlier = runs_in(out)
     if force:
         clear_runs(earlier)
         return
-    is_single_run = runs[0].folder == out
+    is_single_run = first.folder == out
     for folder in earlier:
         was_single_run = folder == out
         if was_single_run != is_single_run:
@@ -71,6 +72,6 @@ def _train(run: Run, shown: bool = False, jobs: int = 1) -> Card:
             report=report,
             tensorboard=run.tensorboard,
             jobs=jobs,
-            extensions=run.extensions,
+            extensions=run.extensions.make(),
         )
     return agent.card

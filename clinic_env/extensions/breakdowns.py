@@ -10,7 +10,9 @@ class Breakdowns(Extension):
 
     Everyone whose visit would start on those days is displaced, and asks again today. The days' free slots are lost.
     What cannot be moved stays: `booked_at_start`, the later parts of a course, and emergencies and inpatients, whose
-    spare slots are released as ever. It observes the share of the repair that is still to come.
+    spare slots are released as ever. With overbooking, part of the work that stays is then overtime.
+
+    It observes the share of the repair that is still to come.
 
     Args:
         chance: of a breakdown, on a day when tomorrow is not lost already. By default 5.8% of the days are lost.

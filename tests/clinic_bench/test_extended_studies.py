@@ -1,12 +1,14 @@
 """The commands on an extended clinic: what they report is true of it, and what cannot be true is left out."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from agents.folders import read_best
 from baselines import BookingLimit, Policy1
 from clinic_bench import Workers, compare, write_report
 from clinic_bench.running import tasks
@@ -169,6 +171,22 @@ def test_the_results_are_the_same_on_several_workers(clinic_command, rent):
     arguments = ["compare", "tiny", "--episodes", 30, "--policies", "policy1,random,rolling-lp", "--json"]
     arguments += [*CANCELLATIONS, "--extension", "rent:three_rooms"]
     assert clinic_command(*arguments, "--jobs", 1).stdout == clinic_command(*arguments, "--jobs", 2).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [1, 2])
+def test_an_agent_trains_on_several_workers_with_a_users_extension(clinic_command, rent, seeds):
+    arguments = ["train", "tiny", "--algo", "evolved", "--steps", "256", "--seeds", str(seeds), "--jobs", "2"]
+    extension = ["--extension", "rent:two_rooms"]
+    command = [sys.executable, "-P", "-m", "clinic_bench"]  # -P leaves this folder off the path, as `clinic` does
+    subprocess.run([*command, *arguments, *extension, "--out", "agent"], check=True, capture_output=True)
+    assert read_best(Path("agent")).card.validation_cost > 14  # the rent alone
+
+    row = json.loads(clinic_command(*QUICK, *extension, "--policies", "agent", "--json").stdout)["policies"]["agent"]
+    assert not row["unaware"]
+    assert not row["trained_elsewhere"]
+    refused = clinic_command(*arguments, "--extension", "rent:three_rooms", "--out", "agent", code=2)
+    assert "extension" in refused.stderr
 
 
 @pytest.mark.slow
