@@ -184,7 +184,7 @@ def last_size(shapes: Shapes, name: str) -> int:
 def read_agent(folder: Path) -> SavedAgent:
     """The agent in `folder`. Raises `InputError` if a file is missing, damaged or at odds with the other."""
     path = folder / CARD
-    data = read_document(path, MAX_BYTES, FORMAT_VERSION, EXTENDED_VERSION)
+    data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION, EXTENDED_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:
