@@ -26,10 +26,6 @@ from clinic_env.seeds import seed_for
 START_SPREAD = 0.3
 START_BIAS = {DROP: 0.15, CENTRE: -0.25}
 
-# A few crowded episodes cost many times the mean. These two keep any one pair from deciding a generation.
-COST_POWER = 0.25  # a difference is divided by this power of its pair's cost
-MOST_DEVIATIONS = 3.0  # and is clipped at this many standard deviations
-
 MOMENTUM = 0.7  # Adam's two rates of decay
 SQUARE_MOMENTUM = 0.99
 TINY = 1e-12  # keeps a divisor above 0
@@ -56,6 +52,8 @@ class Search:
             "last_noise": types.POSITIVE,
             "learning_rate": types.POSITIVE,
             "last_learning_rate": types.POSITIVE,
+            "cost_power": types.SHARE,
+            "most_deviations": types.POSITIVE,
         }
 
     @property
@@ -72,7 +70,7 @@ class Search:
             noise = self._falling("noise") * directions
             episodes = generation * pairs + np.arange(pairs)
             costs = self._play(np.vstack([self._weights + noise, self._weights - noise]), np.tile(episodes, 2), seed)
-            scores = _scores(costs[:pairs], costs[pairs:])
+            scores = self._scores(costs[:pairs], costs[pairs:])
             self._descend((scores[:, None] * directions).mean(axis=0))
 
     def export(self) -> tuple[Weights, None]:
@@ -109,6 +107,15 @@ class Search:
             batches.append(Batch(self._card, networks, episodes[lanes].tolist(), seed, self._context.extensions))
         return np.concatenate(self._context.map(_costs_of, batches))
 
+    def _scores(self, plus: Floats, minus: Floats) -> Floats:
+        """(pair,): how much more the added noise cost than the subtracted, in standard deviations."""
+        settings = self._card.settings
+        differences = (plus - minus) / (abs(plus) + abs(minus) + TINY) ** settings["cost_power"]
+        if not differences.any():
+            return differences
+        spread = np.sqrt(np.mean(differences**2))
+        return np.clip(differences / spread, -settings["most_deviations"], settings["most_deviations"])
+
     def _descend(self, gradient: Floats) -> None:
         """One step of Adam."""
         rate = self._falling("learning_rate")
@@ -134,15 +141,6 @@ class Batch(NamedTuple):
 def _costs_of(batch: Batch) -> Floats:
     policy = PriceCurves(batch.card.clinic, batch.card.booking, batch.networks)
     return run_episodes(batch.card.clinic, policy, batch.episodes, batch.seed, extensions=batch.extensions).costs
-
-
-def _scores(plus: Floats, minus: Floats) -> Floats:
-    """(pair,): how much more the added noise cost than the subtracted, in standard deviations."""
-    differences = (plus - minus) / (abs(plus) + abs(minus) + TINY) ** COST_POWER
-    if not differences.any():
-        return differences
-    spread = np.sqrt(np.mean(differences**2))
-    return np.clip(differences / spread, -MOST_DEVIATIONS, MOST_DEVIATIONS)
 
 
 def _start(shapes: Shapes, generator: np.random.Generator) -> Floats:
