@@ -80,15 +80,17 @@ def tune(
 
     rolling_search = Search(RollingLP, clinic, episodes, workers, extensions)
     window: Settings = {"horizon": budget.horizon, "tail": tails[len(tails) // 2]}
+    moving = ["tail", "horizon", "safety", "protect"]
     if terms_of(clinic, "postponed").has_courses:
         window = default_window(clinic, budget.horizon)
+        moving.insert(0, "reserve")
     window["horizon"] = min(window["horizon"], clinic.days)
     rolling = window | {"safety": 0.0, "protect": 0.0}
     for _ in range(ROLLING_LP_ROUNDS):
-        rolling = rolling_search.descend(rolling, ("tail", "horizon", "safety", "protect"))
+        rolling = rolling_search.descend(rolling, moving)
 
     lookahead_search = Search(Lookahead, clinic, max(int(LOOKAHEAD_SHARE * episodes), 1), workers, extensions)
-    lookahead = window | {"horizon": rolling["horizon"], "tail": rolling["tail"], "futures": budget.futures}
+    lookahead = {name: rolling[name] for name in window} | {"futures": budget.futures}
     lookahead = lookahead_search.descend(lookahead, ("tail", "horizon", "futures"))
 
     if clinic.has_visits:
@@ -174,6 +176,8 @@ def values_beside(clinic: Clinic, name: str, value: Any) -> tuple[Iterable[Any],
     """
     if name == "futures":
         return _futures_beside(clinic, value)
+    if name == "reserve":
+        return _split((0, 1), value)
     if name == "tail":
         return _split(_tails(clinic), value)
     if name == "horizon":
