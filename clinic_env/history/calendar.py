@@ -9,10 +9,9 @@ from clinic_env import limits
 from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import WEEKDAYS
 from clinic_env.errors import some
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
-from clinic_env.history.periods import Period
-from clinic_env.history.questions import Answer, Question
+from clinic_env.history.periods import EPOCH, Period, months_of
+from clinic_env.history.questions import Answer
 from clinic_env.history.table import MOST, Table
 
 # A log that is silent for BREAK_DAYS, in which BREAK_REQUESTS were due, was not being kept.
@@ -29,7 +28,8 @@ HOLIDAY_SHARE = 0.15
 class Calendar:
     """Every period from the file's first to its last, whether it has a row or not."""
 
-    starts: Ints  # (period,), as `Timestamps.days`
+    period: Period
+    starts: Ints  # (period,), as `Table.days`
     lengths: Floats  # (period,), days
     dated: bool
     steps: Ints  # (row,): the index of each row's period
@@ -37,7 +37,7 @@ class Calendar:
     @property
     def daily(self) -> bool:
         """Whether the periods are single days with dates."""
-        return self.dated and bool(self.lengths[0] == 1)
+        return self.dated and self.period.days == 1
 
     @property
     def weekdays(self) -> Ints:
@@ -46,19 +46,26 @@ class Calendar:
 
     def name(self, step: int) -> str:
         """Return the period with this index as a message shows it."""
-        unit = "day" if self.lengths[0] == 1 else "period"
+        unit = "day" if self.period.days == 1 else "period"
         return str(date.fromordinal(self.starts[step])) if self.dated else f"{unit} {self.starts[step]}"
 
 
-def make_calendar(table: Table, stamps: Timestamps, period: Period) -> Calendar:
+def make_calendar(table: Table, period: Period) -> Calendar:
     """Return the calendar from the table's first row to its last."""
-    most = min(limits.HISTORY_DAYS if stamps.dated else limits.ROWS, limits.FILE_CELLS // len(table.labels))
-    if np.ptp(stamps.days) >= most:
-        first, last = table.row_numbers[[stamps.days.argmin(), stamps.days.argmax()]]
+    most = min(limits.HISTORY_DAYS if table.dated else limits.ROWS, limits.FILE_CELLS // len(table.labels))
+    if np.ptp(table.days) >= most:
+        first, last = table.row_numbers[[table.days.argmin(), table.days.argmax()]]
         raise table.error(f"from the date in row {first} to that in row {last} is beyond the limit of {most:,} days")
-    steps = period.steps(stamps)
-    starts, lengths = period.calendar(stamps, int(steps.max()) + 1)
-    return Calendar(starts, lengths, stamps.dated, steps)
+    if table.dated and period.months:
+        months = months_of(table.days)
+        steps = (months - months.min()) // period.months
+        first_months = months.min() + period.months * np.arange(steps.max() + 2)
+        edges = first_months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + EPOCH
+        return Calendar(period, edges[:-1], np.diff(edges).astype(float), table.dated, steps)
+    stride = int(period.days) if table.dated else 1
+    steps = np.rint((table.days - table.days.min()) / stride).astype(np.int64)
+    starts = table.days.min() + stride * np.arange(steps.max() + 1)
+    return Calendar(period, starts, np.full(len(starts), float(period.days)), table.dated, steps)
 
 
 def idle_weekdays(calendar: Calendar, seen: Flags) -> list[int]:
@@ -94,8 +101,8 @@ def days_present(
         missing &= ~_breaks(calendar, seen, patients, notes)
     many_missing = missing.sum() > max(HOLIDAYS, HOLIDAY_SHARE * len(seen))
     if auto and table.counts and many_missing and patients[seen].min() == 1:
-        raise Question(
-            f"{table.path}: {missing.sum():,} dates have no row, and counts go down to 1 but never to 0",
+        raise table.question(
+            f"{missing.sum():,} dates have no row, and counts go down to 1 but never to 0",
             Answer("nobody came then", missing_dates="zero"),
             Answer("it is unknown", missing_dates="skip"),
         )

@@ -9,7 +9,6 @@ from clinic_env import limits
 from clinic_env.errors import some, suggest
 from clinic_env.history import names, roles
 from clinic_env.history.count_role import is_table_of_counts
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout, filtered_columns, fold
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.table import Column, Table
@@ -32,7 +31,7 @@ def with_stream_columns(table: Table, layout: Layout, labels: Collection[str]) -
     return _with_counts(table, columns)
 
 
-def with_classes(table: Table, stamps: Timestamps, layout: Layout, labels: Collection[str], to_fit: bool) -> Table:
+def with_classes(table: Table, layout: Layout, labels: Collection[str], to_fit: bool) -> Table:
     """Return the table with a column of counts for each class, or else with its column of labels as `stream`."""
     class_columns = [
         column
@@ -47,7 +46,7 @@ def with_classes(table: Table, stamps: Timestamps, layout: Layout, labels: Colle
         wanted = layout.all_labels or names.are_classes([column.name for column in class_columns])
         if to_fit and wanted and len(class_columns) > 1:
             return _with_counts(table, class_columns)
-        _ask_about_hidden_classes(table, stamps, layout, class_columns, to_fit)
+        _ask_about_hidden_classes(table, layout, class_columns, to_fit)
     if not stream:
         return replace(table, stream=Column("", [EVERYONE], np.zeros(len(table.row_numbers), np.intc)))
     return replace(table.without(stream), stream=stream.normalised())
@@ -75,9 +74,7 @@ def _label_columns(table: Table, layout: Layout, labels: Collection[str]) -> lis
     return roles.best(candidates, evidence)
 
 
-def _ask_about_hidden_classes(
-    table: Table, stamps: Timestamps, layout: Layout, class_columns: list[Column], to_fit: bool
-) -> None:
+def _ask_about_hidden_classes(table: Table, layout: Layout, class_columns: list[Column], to_fit: bool) -> None:
     """No column is plainly the class. The file is taken to have one class only if no column could be."""
     possible = [
         column
@@ -89,13 +86,13 @@ def _ask_about_hidden_classes(
     for name in layout.map:
         if fold(name) != EVERYONE and not possible:
             raise table.error(f"--map: found no '{name}'; {suggest(name, table.header)}")
-    if len(class_columns) > 1 and is_table_of_counts(table, stamps):
+    if len(class_columns) > 1 and is_table_of_counts(table):
         headings = [column.name for column in class_columns]
         answers = [Answer("or another column", count_column=headings[0])]
         if to_fit:
             answers.append(Answer("a class for each", all_labels=True))
         cause = f"has numbers under {some(headings)}, and no --map COLUMN=STREAM says which stream each counts for"
-        raise Question(f"{table.path}: {cause}", *answers)
+        raise table.question(cause, *answers)
     if possible:
         raise roles.which_column(table, "stream", possible, Answer("one class", stream_column="none"))
 
@@ -111,4 +108,4 @@ def _which_site(table: Table, labels: Collection[str]) -> Question:
     # Columns of unlike things, such as attendances and admissions, may count the same patients.
     if names.are_classes(list(own.values())) or all(fold(label) in labels for label in own.values()):
         answers.insert(0, Answer(map=own))
-    return Question(f"{table.path}: two header rows give the columns {some(list(pairs))}", *answers)
+    return table.question(f"two header rows give the columns {some(list(pairs))}", *answers)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from clinic_env.history import names, roles
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.header import is_data
 from clinic_env.history.layout import Layout, fold
 from clinic_env.history.questions import Answer
@@ -18,14 +17,14 @@ FILLED = 0.15  # the share of all combinations of date and labels that a table h
 FILLED_AT_ODD_TIMES = 0.8  # times of day that do not recur speak for requests, so then it takes more
 
 
-def with_count(table: Table, stamps: Timestamps, layout: Layout, notes: list[str]) -> Table:
+def with_count(table: Table, layout: Layout, notes: list[str]) -> Table:
     """Return the table, which has its column of labels, with its column of counts. A log of requests has none."""
-    candidates = [] if layout.count_column else _count_column(table, stamps, layout, notes)
+    candidates = [] if layout.count_column else _count_column(table, layout, notes)
     count = roles.choose(table, layout, "count", candidates)
     return replace(table.without(count), counts=[count] if count else [])
 
 
-def _count_column(table: Table, stamps: Timestamps, layout: Layout, notes: list[str]) -> list[Column]:
+def _count_column(table: Table, layout: Layout, notes: list[str]) -> list[Column]:
     """The one column that plainly counts, or none if the rows are plainly requests. Anything else is a question."""
     assert table.stream is not None
     figures = roles.figures(table)
@@ -41,8 +40,8 @@ def _count_column(table: Table, stamps: Timestamps, layout: Layout, notes: list[
         return []
     named = [column for column in possible + suppressed if names.rank(column.name, names.COUNT)]
     named = roles.best(named, lambda column: names.rank(column.name, names.COUNT))
-    is_table = is_table_of_counts(table, stamps)
-    rows_a_date = np.bincount(group_ids(*_time_keys(stamps), table.stream.codes))
+    is_table = is_table_of_counts(table)
+    rows_a_date = np.bincount(group_ids(*_time_keys(table), table.stream.codes))
     once = rows_a_date.max() == 1
     if len(named) == 1:
         if is_table or names.says(named[0].name, names.ONLY_A_COUNT) or layout.repeated_dates != "refuse":
@@ -65,16 +64,16 @@ def _count_column(table: Table, stamps: Timestamps, layout: Layout, notes: list[
     return []
 
 
-def is_table_of_counts(table: Table, stamps: Timestamps) -> bool:
+def is_table_of_counts(table: Table) -> bool:
     """Return whether the rows fill the combinations of date and labels once each.
 
     The requests of a log would either share a combination, or leave most combinations empty.
     """
     rows = len(table.row_numbers)
-    keys = _time_keys(stamps)
-    fewest_days = FILLED * count_groups(stamps.days)
-    if len(keys) == 1 and np.ptp(stamps.minutes):
-        fewest_days = FILLED_AT_ODD_TIMES * (np.ptp(stamps.days) + 1)
+    keys = _time_keys(table)
+    fewest_days = FILLED * count_groups(table.days)
+    if len(keys) == 1 and np.ptp(table.minutes):
+        fewest_days = FILLED_AT_ODD_TIMES * (np.ptp(table.days) + 1)
     groupings = sorted(roles.groupings(table), key=lambda column: len(column.cells))
     for column in (table.stream, *groupings):
         if column:
@@ -84,8 +83,8 @@ def is_table_of_counts(table: Table, stamps: Timestamps) -> bool:
     return False
 
 
-def _time_keys(stamps: Timestamps) -> list[np.ndarray]:
+def _time_keys(table: Table) -> list[np.ndarray]:
     """Each row's day. Also its time, if the same times come round on most days, as in a table by the hour."""
-    times = count_groups(stamps.minutes)
-    recur = times > 1 and count_groups(stamps.days, stamps.minutes) > times * count_groups(stamps.days) / 2
-    return [stamps.days, stamps.minutes] if recur else [stamps.days]
+    times = count_groups(table.minutes)
+    recur = times > 1 and count_groups(table.days, table.minutes) > times * count_groups(table.days) / 2
+    return [table.days, table.minutes] if recur else [table.days]

@@ -9,32 +9,31 @@ import numpy as np
 
 from clinic_env.errors import InputError
 from clinic_env.history import names, roles
-from clinic_env.history.dates import Timestamps, parse_timestamps
+from clinic_env.history.dates import parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
-from clinic_env.history.spellings import NO_TIME, SERIALS, minute, month_number, number, split
+from clinic_env.history.spellings import SERIALS, minute, month_number, number, split
 from clinic_env.history.table import Column, Table, group_ids
 
 LIFETIME = 3650  # days: dates that lie this much before another column's are births
 
 
-def with_dates(table: Table, layout: Layout, notes: list[str]) -> tuple[Table, Timestamps]:
+def with_dates(table: Table, layout: Layout, notes: list[str]) -> Table:
     """Return the table with its `date`, and each row's day and time. Without dates, the rows are numbered."""
     candidates = [] if layout.date_column else _date_columns(table, layout, notes)
     dates = roles.choose(table, layout, "date", candidates)
-    table = replace(table.without(dates), date=dates)
     rows = np.arange(len(table.row_numbers))
     if dates is None:
-        return table, Timestamps(rows + 1, np.full(len(rows), NO_TIME), dated=False)
-    stamps = parse_timestamps(table, dates, layout.date_order)
-    if table.counts and not stamps.dated and not any(names.says(c.name, names.PLACE) for c in table.unassigned):
-        cycle = np.ptp(stamps.days) + 1
-        if len(rows) % cycle == 0 and (stamps.days == stamps.days[0] + rows % cycle).all():
-            return table, replace(stamps, days=rows + 1)  # the days are numbered afresh in each episode
-    clocks = [] if np.ptp(stamps.minutes) else list(filter(_holds_times, table.unassigned))
-    clock = roles.choose(table, layout, "time", clocks[:1])  # a start stands to the left of its end
-    if clock:
-        stamps = replace(stamps, minutes=np.array(list(map(minute, clock.cells)))[clock.codes])
-    return table.without(clock), stamps
+        return replace(table, days=rows + 1)
+    days, minutes, dated = parse_timestamps(table, dates, layout.date_order)
+    table = replace(table.without(dates), date=dates, days=days, minutes=minutes, dated=dated)
+    if table.counts and not dated and not any(names.says(c.name, names.PLACE) for c in table.unassigned):
+        cycle = np.ptp(days) + 1
+        if len(rows) % cycle == 0 and (days == days[0] + rows % cycle).all():
+            return replace(table, days=rows + 1)  # the days are numbered afresh in each episode
+    clocks = [] if np.ptp(minutes) else list(filter(_holds_times, table.unassigned))
+    if clock := roles.choose(table, layout, "time", clocks[:1]):  # a start stands to the left of its end
+        return replace(table.without(clock), minutes=np.array(list(map(minute, clock.cells)))[clock.codes])
+    return table
 
 
 def holds_dates(column: Column) -> bool:
@@ -101,9 +100,10 @@ def _mean_day(table: Table, column: Column, layout: Layout) -> float:
     """The mean of a sample of the column's days. It is infinite if they cannot be read, so that they come last."""
     sample = Column(column.name, column.sample, np.arange(len(column.sample)))
     try:
-        return float(parse_timestamps(table, sample, layout.date_order).days.mean())
+        days, _, _ = parse_timestamps(table, sample, layout.date_order)
     except InputError:
         return math.inf
+    return float(days.mean())
 
 
 def _date_from_parts(columns: Sequence[Column]) -> Column | None:

@@ -1,13 +1,12 @@
 """A column of dates. The order of day and month is settled for all of it at once."""
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from clinic_env.arrays import Flags, Ints
+from clinic_env.arrays import Ints
 from clinic_env.history.layout import clean
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.spellings import ORDERS, SERIALS, minute, month_number, number, ordinal, split
@@ -17,21 +16,8 @@ NO_DATE = "is not a date like the others, nor like 2024-01-31"
 Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 
-@dataclass(frozen=True, eq=False)
-class Timestamps:
-    """The day and the time of day of each row."""
-
-    days: Ints  # (row,): ordinals of dates if `dated`, else the file's own numbers
-    minutes: Ints  # (row,), after midnight, or NO_TIME
-    dated: bool
-
-    def rows(self, chosen: Flags) -> "Timestamps":
-        """Return the timestamps of the chosen rows."""
-        return Timestamps(self.days[chosen], self.minutes[chosen], self.dated)
-
-
-def parse_timestamps(table: Table, column: Column, order: str) -> Timestamps:
-    """Read a column of dates or of numbered periods. `order` is a value of `Layout.date_order`."""
+def parse_timestamps(table: Table, column: Column, order: str) -> tuple[Ints, Ints, bool]:
+    """Return `days`, `minutes` and `dated`, as in a `Table`. `order` is a value of `Layout.date_order`."""
     stems: dict[Any, int] = {}  # timestamps are cut to their dates first, so that each date is parsed once
     stem_codes = []
     times = []
@@ -44,10 +30,10 @@ def parse_timestamps(table: Table, column: Column, order: str) -> Timestamps:
     numbers = list(map(_position, dates.cells))
     counted = [each for each in numbers if each is not None]
     if len(counted) < len(numbers) / 2 or min(counted) >= SERIALS.start:
-        return Timestamps(_calendar_days(table, dates, order), minutes, dated=True)
+        return _calendar_days(table, dates, order), minutes, True
     if None in numbers:
         raise table.cell_error(dates, numbers.index(None), "is not a day's number like the others")
-    return Timestamps(np.array(counted, np.int64)[codes], minutes, dated=False)
+    return np.array(counted, np.int64)[codes], minutes, False
 
 
 def _position(stem: Any) -> int | None:
@@ -119,7 +105,7 @@ def _mixed(table: Table, column: Column, readings: Readings, order: str) -> Ints
         f"row {table.first_row(column, code)} ('{clean(column.cells[code])}')"
         for code in (readings["dmy"].index(None), readings["mdy"].index(None))
     )
-    raise Question(
-        f"{table.path}: column '{column.name}' has the month first in {month_first} and the day first in {day_first}",
+    raise table.question(
+        f"column '{column.name}' has the month first in {month_first} and the day first in {day_first}",
         *([Answer("each is read by its neighbours", date_order="mixed")] if in_order else []),
     )

@@ -41,9 +41,10 @@ class Details:
     doubts: Mapping[str, Question] = field(default_factory=dict)  # by role; a fit that needs the role raises it
 
 
-def read_details(table: Table, stream: Ints, days: Ints, layout: Layout, notes: list[str]) -> tuple[Details, str]:
-    """Return the details of a log whose rows have these streams and days, and in words the columns that were used."""
+def read_details(table: Table, stream: Ints, layout: Layout, notes: list[str]) -> tuple[Details, str]:
+    """Return the details of a log whose rows have these streams, and in words the columns that were used."""
     assert table.date is not None
+    days = table.days
     columns, doubts = _choose_columns(table, layout, notes)
     appointment = _appointments(table, columns["appointment"], layout, notes)
     if (early := appointment < days).any():
@@ -107,13 +108,13 @@ def _appointments(table: Table, column: Column | None, layout: Layout, notes: li
     if filled.any():
         try:
             booked = replace(table, row_numbers=table.row_numbers[filled])
-            stamps = parse_timestamps(booked, column.rows(filled), layout.date_order)
+            booked_days, _, dated = parse_timestamps(booked, column.rows(filled), layout.date_order)
         except InputError as error:
             answers = error.answers if isinstance(error, Question) else ()
             raise Question(error, *answers, Answer("no waits are fitted", appointment_column="none")) from None
-        if not stamps.dated:
+        if not dated:
             raise table.error(f"--appointment-column: column {column.listed()} holds no dates")
-        days[filled] = stamps.days
+        days[filled] = booked_days
     if not filled.all():
         notes.append(f"{(~filled).sum():,} requests have no date under '{column.name}', so their waits are unknown")
     return days

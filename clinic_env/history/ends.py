@@ -7,9 +7,8 @@ import numpy as np
 from clinic_env import limits
 from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.history.calendar import Calendar
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout
-from clinic_env.history.questions import Answer, Question
+from clinic_env.history.questions import Answer
 from clinic_env.history.table import MOST, Table
 
 FEWEST_DATES = 5  # with fewer, no date stands out from the rest
@@ -29,10 +28,10 @@ DEVIATIONS = 4  # a shortfall of this many standard deviations is no chance
 UNSEEN = 7  # where this many requests are due, chance brings none once in a thousand times
 
 
-def refuse_strays(table: Table, stamps: Timestamps, layout: Layout) -> None:
+def refuse_strays(table: Table, layout: Layout) -> None:
     """Raise a question if a few rows lie far before or after all others, unless the user has chosen that end."""
-    days, rows = np.unique(stamps.days, return_counts=True)
-    if not stamps.dated or len(days) < FEWEST_DATES:
+    days, rows = np.unique(table.days, return_counts=True)
+    if not table.dated or len(days) < FEWEST_DATES:
         return
     gaps = np.diff(days)
     far = gaps > max(STRAY_DAYS, STRAY_GAPS * np.median(gaps), 2 * np.quantile(gaps, LONG_GAP, method="lower"))
@@ -41,27 +40,27 @@ def refuse_strays(table: Table, stamps: Timestamps, layout: Layout) -> None:
     starts = days[1:][far & (rows_before <= few)]
     ends = days[:-1][far & (rows.sum() - rows_before <= few)]
     options = {}
-    stray = np.zeros(len(stamps.days), bool)
+    stray = np.zeros(len(table.days), bool)
     if len(starts) and not layout.start:
         options["start"] = date.fromordinal(starts[-1])
-        stray |= stamps.days < starts[-1]
+        stray |= table.days < starts[-1]
     if len(ends) and not layout.end:
         options["end"] = date.fromordinal(ends[0])
-        stray |= stamps.days > ends[0]
+        stray |= table.days > ends[0]
     if options:
-        day = date.fromordinal(stamps.days[stray][0])
+        day = date.fromordinal(table.days[stray][0])
         cause = f"row {table.row_numbers[stray][0]}: {day} lies far from the other dates"
         if np.ptp(days) >= limits.HISTORY_DAYS:
             cause += f", beyond the limit of {limits.HISTORY_DAYS:,} days"
-        raise Question(f"{table.path}: {cause}", Answer(f"stray rows left out: {stray.sum():,}", **options))
+        raise table.question(cause, Answer(f"stray rows left out: {stray.sum():,}", **options))
 
 
 def whole_days(
-    table: Table, calendar: Calendar, minutes: Ints, patients: Ints, present: Flags, layout: Layout, notes: list[str]
+    table: Table, calendar: Calendar, patients: Ints, present: Flags, layout: Layout, notes: list[str]
 ) -> Flags:
     """Return the (period,) flags `present` without ends that are thin or cut short. An end that the user chose stays.
 
-    `minutes` is each row's time of day, and `patients` each period's total.
+    `patients` holds each period's total.
     """
     kept = present.copy()
     # The last days are judged like the first, with time running backwards.
@@ -81,7 +80,7 @@ def whole_days(
                 kept[inwards[:thin]] = False
                 notes.append(f"{found}, and is left out; {option} {outermost} keeps it")
             continue
-        lacks_hours = _lacks_hours(calendar.steps, direction * minutes, inwards, weekdays, bool(table.counts))
+        lacks_hours = _lacks_hours(calendar.steps, direction * table.minutes, inwards, weekdays, bool(table.counts))
         if lacks_hours or _far_too_few(patients[inwards], calendar.lengths[inwards], weekdays):
             kept[inwards[0]] = False
             notes.append(f"{outermost} looks cut short, and is left out; {option} {outermost} keeps it")

@@ -8,7 +8,7 @@ from clinic_env.arrays import Flags, Ints
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
 from clinic_env.history.layout import Layout, clean, filtered_columns, fold
-from clinic_env.history.questions import Answer, Question
+from clinic_env.history.questions import Answer
 from clinic_env.history.roles import groupings
 from clinic_env.history.table import BLANK, FEW_LABELS, Column, Table, group_ids
 
@@ -70,8 +70,8 @@ def first_mentions(table: Table, layout: Layout, notes: list[str]) -> Flags:
     again = np.delete(np.arange(len(key)), first_rows)
     if len(again) and layout.repeated_ids == "refuse":
         first, second = table.row_numbers[key == key[again[0]]][:2]
-        raise Question(
-            f"{table.path}: row {second} repeats {what} of row {first} ({len(again):,} rows do so)",
+        raise table.question(
+            f"row {second} repeats {what} of row {first} ({len(again):,} rows do so)",
             Answer("each request counts once", repeated_ids="first"),
             Answer("every row counts", repeated_ids="keep"),
         )

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from clinic_env import limits
-from clinic_env.arrays import Flags, Ints
+from clinic_env.arrays import Flags
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
 from clinic_env.history.class_role import EVERYONE
@@ -76,8 +76,8 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
         if not BLANK.fullmatch(label) and (layout.all_labels or not _misspelt(fold(label), known))
     ]
     if len(new) > limits.CLASSES:
-        raise InputError(
-            f"{table.path}: has {len(new):,} labels ({some(new, 5)}), above the limit of {limits.CLASSES} classes; "
+        raise table.error(
+            f"has {len(new):,} labels ({some(new, 5)}), above the limit of {limits.CLASSES} classes; "
             "see --stream-column and --map"
         )
     if table.stream and not layout.all_labels:
@@ -130,22 +130,18 @@ def check_columns(table: Table, stream_of: Streams, to_fit: bool, notes: list[st
     """In a file with a column for each stream, ask about misspelt names, and note the columns that are left out."""
     for name in table.labels:
         if fold(name) not in stream_of:
-            raise Question(
-                f"{table.path}: column '{name}' counts for no stream", *_map_or_ignore(name, stream_of, to_fit)
-            )
+            raise table.question(f"column '{name}' counts for no stream", *_map_or_ignore(name, stream_of, to_fit))
     lacking = set(stream_of) - set(map(fold, table.labels))
     for column in table.unassigned:
         if column.kind == "number" and (near := _misspelt(fold(column.name), lacking)):
             answers = _map_or_ignore(column.name, {near: stream_of[near]}, to_fit=False)
-            raise Question(f"{table.path}: column '{column.name}' is no stream (did you mean '{near}'?)", *answers)
+            raise table.question(f"column '{column.name}' is no stream (did you mean '{near}'?)", *answers)
     if spare := [column for column in table.unassigned if column.kind in ("number", "blank")]:
         hint = "; --all-labels makes classes of counts" if to_fit and any(c.kind == "number" for c in spare) else ""
         notes.append(f"these columns count for no stream, and are left out: {some([c.name for c in spare])}{hint}")
 
 
-def refuse_double_counting(
-    table: Table, days: Ints, stream_of: Streams, streams: Sequence[str], layout: Layout
-) -> None:
+def refuse_double_counting(table: Table, stream_of: Streams, streams: Sequence[str], layout: Layout) -> None:
     """Refuse a total that is counted beside its parts. It shows only beside all of them, so unmapped labels help."""
     counted = [label for label in table.labels if fold(label) in stream_of]
     suspects = [label for label in counted if fold(label) not in map(fold, streams)]
@@ -156,9 +152,9 @@ def refuse_double_counting(
         values = [parse_counts(table, column, forgiving, [], long_periods=True) for column in table.counts]
     except InputError:  # it is reported later, if it lies in a row that counts
         return
-    counts = by_label(days, table.stream, values[0]) if table.stream else np.transpose(values)
+    counts = by_label(table.days, table.stream, values[0]) if table.stream else np.transpose(values)
     if total := find_total(table.labels, counts, suspects, counted):
-        cause = f"{table.path}: '{total}' is the total of other counts, and would count patients twice"
+        cause = f"'{total}' is the total of other counts, and would count patients twice"
         if fold(total) in map(fold, layout.map):
-            raise InputError(f"{cause}; map either it or its parts")
-        raise Question(cause, Answer(ignore=[total]))
+            raise table.error(f"{cause}; map either it or its parts")
+        raise table.question(cause, Answer(ignore=[total]))

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal, get_args, get_type_hints
+from typing import Literal, get_args, get_origin, get_type_hints
 
 from clinic_env.errors import InputError, suggest
 
@@ -43,19 +43,10 @@ class Layout:
     counts_are: Literal["auto", "arrivals", "cumulative"] = "auto"  # new patients, or a running total
 
     def __post_init__(self) -> None:
-        for name in (
-            "date_order",
-            "decimal",
-            "missing_dates",
-            "repeated_dates",
-            "period",
-            "repeated_ids",
-            "counts_are",
-        ):
+        for name, hint in get_type_hints(Layout).items():
             value = getattr(self, name)
-            choices = get_args(get_type_hints(Layout)[name])
-            if value not in choices:
-                raise InputError(f"{flag(name)} {value}: {suggest(str(value), choices)}")
+            if get_origin(hint) is Literal and value not in get_args(hint):
+                raise InputError(f"{flag(name)} {value}: {suggest(str(value), get_args(hint))}")
         fill = self.unknown_counts
         if not (fill in (None, "skip") or (isinstance(fill, int) and fill >= 0)):
             raise InputError(f"--unknown-counts {fill}: give a whole number from 0 up, or skip")

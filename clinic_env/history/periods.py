@@ -5,9 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from clinic_env.arrays import Floats, Ints
+from clinic_env.arrays import Ints
 from clinic_env.history import names
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.layout import Layout, fold
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.spellings import month_number
@@ -28,21 +27,6 @@ class Period:
     days: float = 1
     months: int = 0
 
-    def steps(self, stamps: Timestamps) -> Ints:
-        """Return the (row,) index of each row's period, from 0."""
-        if stamps.dated and self.months:
-            return (_months(stamps.days) - _months(stamps.days).min()) // self.months
-        return np.rint((stamps.days - stamps.days.min()) / (self.days if stamps.dated else 1)).astype(np.int64)
-
-    def calendar(self, stamps: Timestamps, count: int) -> tuple[Ints, Floats]:
-        """Return the first day of each of `count` periods, and each one's length in days."""
-        first = stamps.days.min()
-        if stamps.dated and self.months:
-            months = _months(first) + self.months * np.arange(count + 1)
-            starts = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) + EPOCH
-            return starts[:-1], np.diff(starts).astype(float)
-        return first + np.arange(count) * int(self.days if stamps.dated else 1), np.full(count, float(self.days))
-
 
 DAY = Period("a day")
 FINER = Period("finer than a day, added up by day")
@@ -55,19 +39,19 @@ NAMED = {
 }
 
 
-def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
+def find_period(table: Table, layout: Layout) -> Period:
     """Return the period that a row covers, from `layout.period` or else from the gaps between the dates."""
-    days = np.unique(stamps.days)
+    days = np.unique(table.days)
     if layout.period not in ("auto", "day"):
         period = NAMED[layout.period]
-        if stamps.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
+        if table.dated and len(days) > 1 and np.median(np.diff(days)) < period.days / 2:
             raise table.error(f"--period {layout.period}: its dates lie closer together than that")
         return period
-    if table.counts and count_groups(stamps.days, stamps.minutes) >= TIMES_A_DAY * len(days):
+    if table.counts and count_groups(table.days, table.minutes) >= TIMES_A_DAY * len(days):
         return FINER
     if layout.period == "day":
         return DAY
-    if not stamps.dated:
+    if not table.dated:
         return _by_name(table)
     gaps = np.diff(days)
     # A log of rare requests has gaps by chance, so there it takes more to show that dates were rounded.
@@ -81,17 +65,18 @@ def find_period(table: Table, stamps: Timestamps, layout: Layout) -> Period:
 
 def _which_period(table: Table, cause: str) -> Question:
     answers = [Answer(period=name) for name in NAMED]
-    return Question(f"{table.path}: {cause}, so what a row covers is unknown", *answers)
+    return table.question(f"{cause}, so what a row covers is unknown", *answers)
 
 
-def _months(days: Ints) -> Ints:
+def months_of(days: Ints) -> Ints:
+    """Return the month of each ordinal, counted from January 1970."""
     return (days - EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def _regular(days: Ints, share: float) -> Period | None:
     """The step that at least `share` of the gaps are a multiple of."""
     gaps = np.diff(days)
-    months = np.diff(_months(days))
+    months = np.diff(months_of(days))
     is_monthly = abs(gaps - months * YEAR / 12) <= SLACK
     four_weekly = (gaps == 28).all()
     if months.min() > 0 and is_monthly.mean() >= share and not four_weekly:

@@ -17,11 +17,10 @@ from clinic_env.history.class_role import with_classes, with_stream_columns
 from clinic_env.history.count_role import with_count
 from clinic_env.history.counts import UNKNOWN, parse_counts
 from clinic_env.history.date_role import with_dates
-from clinic_env.history.dates import Timestamps
 from clinic_env.history.details import Details, read_details
 from clinic_env.history.ends import refuse_strays, whole_days
 from clinic_env.history.layout import DETAIL_OPTIONS, Layout, flag, fold
-from clinic_env.history.periods import DAY, FINER, Period, find_period
+from clinic_env.history.periods import DAY, FINER, find_period
 from clinic_env.history.questions import read_or_ask
 from clinic_env.history.repeats import settle_repeats
 from clinic_env.history.stocks import as_arrivals
@@ -76,23 +75,23 @@ class HistoryReader:
         notes = list(self.notes)
         known = labels.known_labels(self.streams, layout, self.to_fit)
         table = filters.apply_where(self.table, layout, notes)
-        table, stamps = _assign_roles(table, layout, known, self.to_fit, notes)
-        table, stamps = _between_start_and_end(table, stamps, layout)
+        table = _assign_roles(table, layout, known, self.to_fit, notes)
+        table = _between_start_and_end(table, layout)
         stream_of = labels.with_new_classes(table, known, self.streams, layout, self.to_fit)
         if table.counts:
-            labels.refuse_double_counting(table, stamps.days, stream_of, self.streams, layout)
-        table, stamps = _rows_that_count(table, stamps, stream_of, layout, self.to_fit, notes)
+            labels.refuse_double_counting(table, stream_of, self.streams, layout)
+        table = _rows_that_count(table, stream_of, layout, self.to_fit, notes)
         found = [stream_of[fold(label)] for label in table.labels]
         streams = tuple(dict.fromkeys([*self.streams, *(name for name in stream_of.values() if name in found)]))
         stream_of_label = np.array([streams.index(name) for name in found])
 
-        refuse_strays(table, stamps, layout)
-        period = find_period(table, stamps, layout)
-        calendar = make_calendar(table, stamps, period)
-        by_label, seen, unknown = _add_up(table, stamps, period, calendar, layout, notes)
+        refuse_strays(table, layout)
+        period = find_period(table, layout)
+        calendar = make_calendar(table, period)
+        by_label, seen, unknown = _add_up(table, calendar, layout, notes)
         present = days_present(table, calendar, seen, by_label.sum(axis=1), layout, notes) & ~unknown
         by_label, present = as_arrivals(table, by_label, present, period, layout)
-        present = whole_days(table, calendar, stamps.minutes, by_label.sum(axis=1), present, layout, notes)
+        present = whole_days(table, calendar, by_label.sum(axis=1), present, layout, notes)
         if not present.any():
             raise table.error("no day is left with all its counts")
         counts = np.zeros((present.sum(), len(streams)), np.int64)
@@ -103,15 +102,13 @@ class HistoryReader:
         details = None
         detail_columns = ""
         if self.to_fit and table.stream and not table.counts and calendar.daily:
-            details, detail_columns = read_details(
-                table, stream_of_label[table.stream.codes], stamps.days, layout, notes
-            )
+            details, detail_columns = read_details(table, stream_of_label[table.stream.codes], layout, notes)
         elif given := [option for option in DETAIL_OPTIONS if getattr(layout, option)]:
             raise table.error(f"{flag(given[0])} applies only to a log with a dated row for each request")
         covers = "working days" if period is DAY and idle_weekdays(calendar, seen) else period.name
         return History(
             days=calendar.starts[present],
-            dated=stamps.dated,
+            dated=table.dated,
             counts=counts,
             absent=tuple(name for name in streams if name not in found),
             notes=tuple(f"{table.path.name}: {note}" for note in notes),
@@ -123,67 +120,60 @@ class HistoryReader:
         )
 
 
-def _assign_roles(
-    table: Table, layout: Layout, known: labels.Streams, to_fit: bool, notes: list[str]
-) -> tuple[Table, Timestamps]:
-    """The table with its date, its classes and its counts, and each row's day."""
+def _assign_roles(table: Table, layout: Layout, known: labels.Streams, to_fit: bool, notes: list[str]) -> Table:
+    """The table with its date, its classes and its counts."""
     table = table.without(*(column for column in table.unassigned if fold(column.name) in map(fold, layout.ignore)))
     table = with_stream_columns(table, layout, known)
-    table, stamps = with_dates(table, layout, notes)
-    table = with_classes(table, stamps, layout, known, to_fit)
+    table = with_dates(table, layout, notes)
+    table = with_classes(table, layout, known, to_fit)
     if table.stream:
         # Rows without dates are days in order, which they cannot be if they are requests or have labels.
         if table.date is None and (table.stream.name or not roles.figures(table)):
             raise table.error(
                 f"has no dates under {some(list(table.header))}; if a column numbers the days, --date-column names it"
             )
-        table = with_count(table, stamps, layout, notes)
+        table = with_count(table, layout, notes)
     labels.check_options(table, layout)
-    return table, stamps
+    return table
 
 
-def _between_start_and_end(table: Table, stamps: Timestamps, layout: Layout) -> tuple[Table, Timestamps]:
+def _between_start_and_end(table: Table, layout: Layout) -> Table:
     if not (layout.start or layout.end):
-        return table, stamps
-    if not stamps.dated:
+        return table
+    if not table.dated:
         raise table.error("has no dates, so --start and --end cannot apply")
     start = layout.start or date.min
     end = layout.end or date.max
-    inside = (stamps.days >= start.toordinal()) & (stamps.days <= end.toordinal())
+    inside = (table.days >= start.toordinal()) & (table.days <= end.toordinal())
     if not inside.any():
-        span = f"{date.fromordinal(stamps.days.min())} to {date.fromordinal(stamps.days.max())}"
+        span = f"{date.fromordinal(table.days.min())} to {date.fromordinal(table.days.max())}"
         raise table.error(f"no row lies between --start and --end; its dates run from {span}")
-    return table.rows(inside), stamps.rows(inside)
+    return table.rows(inside)
 
 
-def _rows_that_count(
-    table: Table, stamps: Timestamps, stream_of: labels.Streams, layout: Layout, to_fit: bool, notes: list[str]
-) -> tuple[Table, Timestamps]:
+def _rows_that_count(table: Table, stream_of: labels.Streams, layout: Layout, to_fit: bool, notes: list[str]) -> Table:
     """The table without the rows whose label counts for no stream, and without requests that are listed twice."""
     if table.counts and (layout.id_column or layout.repeated_ids != "refuse"):
         raise table.error("its rows are counts, not requests with ids; see --repeated-dates")
     if not table.stream:
         labels.check_columns(table, stream_of, to_fit, notes)
-        return table, stamps
-    kept = labels.labelled_rows(table, stream_of, layout, to_fit, notes)
-    table, stamps = table.rows(kept), stamps.rows(kept)
+        return table
+    table = table.rows(labels.labelled_rows(table, stream_of, layout, to_fit, notes))
     if not table.counts:
-        kept = filters.first_mentions(table, layout, notes)
-        table, stamps = table.rows(kept), stamps.rows(kept)
+        table = table.rows(filters.first_mentions(table, layout, notes))
         filters.note_mixed_rows(table, layout, notes)
-    return table, stamps
+    return table
 
 
-def _add_up(
-    table: Table, stamps: Timestamps, period: Period, calendar: Calendar, layout: Layout, notes: list[str]
-) -> tuple[Ints, Flags, Flags]:
+def _add_up(table: Table, calendar: Calendar, layout: Layout, notes: list[str]) -> tuple[Ints, Flags, Flags]:
     """(period, label) patients; which periods have a row; and which have a count that is unknown."""
     steps = calendar.steps
+    period = calendar.period
     label = table.stream.codes if table.stream else np.zeros_like(steps)
     values = np.ones((1, len(steps)), np.int64)  # (column, row), patients
     if table.counts:
         values = np.array([parse_counts(table, column, layout, notes, period.days > 1) for column in table.counts])
-        key = group_ids(steps, label, stamps.minutes) if period is FINER else group_ids(steps, label)
+        key = group_ids(steps, label, table.minutes) if period is FINER else group_ids(steps, label)
         kept = settle_repeats(table, key, calendar, values.clip(0).sum(axis=0), layout, notes)
         steps, label, values = steps[kept], label[kept], values[:, kept]
     shape = (len(calendar.starts), len(table.stream.cells) if table.stream else 1)

@@ -10,7 +10,7 @@ from clinic_env.errors import some
 from clinic_env.history import names
 from clinic_env.history.calendar import Calendar
 from clinic_env.history.layout import Layout, clean, filtered_columns, fold
-from clinic_env.history.questions import Answer, Question
+from clinic_env.history.questions import Answer
 from clinic_env.history.roles import groupings
 from clinic_env.history.table import Column, Table, count_groups, group_ids
 
@@ -46,14 +46,14 @@ def settle_repeats(
     if rule == "refuse":
         first, second = table.row_numbers[key == key[repeated][0]][:2]
         day = calendar.name(calendar.steps[repeated][0])
-        cause = f"{table.path}: row {second} repeats {day} from row {first} ({len(days):,} repeated in all)"
+        cause = f"row {second} repeats {day} from row {first} ({len(days):,} repeated in all)"
         if splits:
             one_group = Answer("or other values, as in A,B", where=[f"{splits[0].name}={clean(splits[0].cells[0])}"])
-            raise Question(f"{cause}; rows differ in {_listed(splits)}", one_group, Answer(repeated_dates="sum"))
+            raise table.question(f"{cause}; rows differ in {_listed(splits)}", one_group, Answer(repeated_dates="sum"))
         answers = [Answer(repeated_dates=each) for each in ("sum", "first", "last")]
         if not layout.count_column:
             answers.append(Answer("a row is one request", count_column="none"))
-        raise Question(cause, *answers)
+        raise table.question(cause, *answers)
     found = f"{len(days):,} dates are repeated ({some(days, 5)})"
     if rule == "sum":
         notes.append(f"{found}; their rows are added up" + (f" over {_listed(splits)}" if splits else ""))
@@ -77,8 +77,8 @@ def _refuse_total_group(table: Table, column: Column, steps: Ints, patients: Int
     labels = list(map(clean, column.cells))
     named = next(filter(names.is_total, labels), None)
     if total := named or find_total(labels, by_label(steps, column, patients), labels, labels):
-        raise Question(
-            f"{table.path}: in column '{column.name}', '{total}' is the total of others, and would count twice",
+        raise table.question(
+            f"in column '{column.name}', '{total}' is the total of others, and would count twice",
             Answer(where=[f"{column.name}!={total}"]),
             Answer(where=[f"{column.name}={total}"]),
         )

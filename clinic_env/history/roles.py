@@ -43,7 +43,7 @@ def which_column(table: Table, role: str, columns: Sequence[Column], *others: An
     cause = cause or f"the {role.replace('stream', 'class')} could be in column"
     shown = [f"'{column.name}'" if column.kind == "date" else column.listed() for column in columns]
     answers = [Answer(**{f"{role}_column": column.name}) for column in columns]
-    return Question(f"{table.path}: {cause} {' or '.join(shown)}", *answers, *others)
+    return table.question(f"{cause} {' or '.join(shown)}", *answers, *others)
 
 
 def figures(table: Table) -> list[Column]:

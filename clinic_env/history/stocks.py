@@ -6,7 +6,7 @@ from clinic_env.arrays import Flags, Ints
 from clinic_env.history import names
 from clinic_env.history.layout import Layout
 from clinic_env.history.periods import FINER, Period
-from clinic_env.history.questions import Answer, Question
+from clinic_env.history.questions import Answer
 from clinic_env.history.table import Table
 
 GROWTH = 5  # counts that rise steadily to this many times the first, over more periods than this, look cumulative
@@ -34,8 +34,8 @@ def as_arrivals(table: Table, counts: Ints, present: Flags, period: Period, layo
         cause = f"column '{named[0]}' sounds like the size of a list or a total so far, which is no count of arrivals"
     else:
         return counts, present
-    raise Question(
-        f"{table.path}: {cause}",
+    raise table.question(
+        cause,
         Answer("each is all the arrivals so far", counts_are="cumulative"),
         Answer("only if each is the new patients of its period", counts_are="arrivals"),
     )

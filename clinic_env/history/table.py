@@ -18,8 +18,9 @@ from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
 from clinic_env.history.header import column_names, find_header, has_dates_across, is_data
 from clinic_env.history.layout import Layout, clean, filtered_columns, fold
+from clinic_env.history.questions import Answer, Question
 from clinic_env.history.sheets import TOP_ROWS, Row, Rows, open_rows
-from clinic_env.history.spellings import NUMERIC, is_date
+from clinic_env.history.spellings import NO_TIME, NUMERIC, is_date
 
 Kind = Literal["date", "clock", "number", "text", "blank"]
 SAMPLE = 200  # rows that show what a column holds
@@ -89,6 +90,9 @@ class Table:
     header: Sequence[str]
     joined_names: Mapping[str, tuple[str, str]]  # of the names that are joined from two header rows
     unassigned: Sequence[Column]
+    days: Ints  # (row,): ordinals of dates if `dated`, else the file's own numbers; 0 until the date is chosen
+    minutes: Ints  # (row,), after midnight, or NO_TIME
+    dated: bool = False
     date: Column | None = None
     stream: Column | None = None
     counts: Sequence[Column] = ()
@@ -101,6 +105,8 @@ class Table:
             self,
             row_numbers=self.row_numbers[chosen],
             unassigned=[column.rows(chosen) for column in self.unassigned],
+            days=self.days[chosen],
+            minutes=self.minutes[chosen],
             date=self.date.rows(chosen) if self.date else None,
             stream=self.stream.rows(chosen) if self.stream else None,
             counts=[column.rows(chosen) for column in self.counts],
@@ -118,6 +124,10 @@ class Table:
     def error(self, cause: str) -> InputError:
         """Return an error that names the file and the cause."""
         return InputError(f"{self.path}: {cause}")
+
+    def question(self, cause: str, *answers: Answer) -> Question:
+        """Return a question that names the file and the cause."""
+        return Question(self.error(cause), *answers)
 
     def named(self, name: str, option: str) -> Column | None:
         """Return the unassigned column that `option` names, or None for the name 'none'."""
@@ -180,7 +190,9 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     numbers, columns = _collect(data, header, needed)
     if not len(numbers):
         raise InputError(f"{path}: has no rows of data below its header")
-    return Table(path, separator, numbers, [name for name in header if name], joined_names, columns)
+    days = np.zeros(len(numbers), np.int64)
+    minutes = np.full(len(numbers), NO_TIME)
+    return Table(path, separator, numbers, list(filter(None, header)), joined_names, columns, days, minutes)
 
 
 def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[np.intc], list[Column]]:
