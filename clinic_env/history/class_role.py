@@ -59,13 +59,14 @@ def _with_counts(table: Table, columns: list[Column]) -> Table:
 def _label_columns(table: Table, layout: Layout, labels: Collection[str]) -> list[Column]:
     """The best candidates for the class: columns that hold the streams' names, or are named like 'priority'."""
 
-    def evidence(column: Column) -> tuple[bool, bool, bool]:
+    def evidence(column: Column) -> tuple[int, bool, bool, bool]:
         # A 'source' that now and then says 'inpatient' is no rival to a 'priority' of P1 to P4.
-        named = names.says(column.name, names.CLASS)
-        if column.kind not in ("text", "number") or (column.kind == "number" and not named):
-            return False, False, False
-        known = [cell for cell in column.sample if fold(cell) in labels]
-        return len(known) > len(column.sample) / 2, named, bool(known)
+        rank = names.rank(column.name, names.CLASS)
+        if column.kind != "text" and not (column.kind == "number" and rank):
+            return 0, False, False, False
+        holds_a_stream = any(fold(cell) in labels for cell in column.cells[: limits.COLUMNS])
+        mostly_streams = sum(fold(cell) in labels for cell in column.sample) > len(column.sample) / 2
+        return rank if holds_a_stream else 0, mostly_streams, rank > 0, holds_a_stream
 
     candidates = [c for c in table.unassigned if any(evidence(c)) and fold(c.name) != fold(layout.count_column)]
     numbered = [column.name for column in candidates if column.kind == "number"]

@@ -25,7 +25,7 @@ def parse_counts(table: Table, column: Column, layout: Layout, notes: list[str],
     """Return the (row,) patients in a column. With `long_periods`, a few may be estimates, which are rounded."""
     texts = [clean(cell) for cell in column.cells]
     mark = layout.decimal if layout.decimal != "auto" else _decimal_mark(table, column, texts, notes)
-    parsed = [cell if isinstance(cell, float) else _value(clean(cell), mark) for cell in column.cells]
+    parsed = [cell if isinstance(cell, float) else parse_number(clean(cell), mark) for cell in column.cells]
     values = np.array(parsed, float)  # NaN for a cell that is no number
     if (unknown := ~(values >= 0)).any():
         if layout.unknown_counts is None:
@@ -53,7 +53,8 @@ def parse_counts(table: Table, column: Column, layout: Layout, notes: list[str],
     return values.round().astype(np.int64)[column.codes]
 
 
-def _value(text: str, mark: str) -> float | None:
+def parse_number(text: str, mark: str) -> float | None:
+    """Return the number, from 0 up, that is written with this decimal mark, or None."""
     found = _SPELLINGS[mark].fullmatch(text)
     return float(f"{re.sub(r'[^0-9]', '', found[1])}.{found[2] or 0}e{found[3] or 0}") if found else None
 
@@ -61,7 +62,7 @@ def _value(text: str, mark: str) -> float | None:
 def _decimal_mark(table: Table, column: Column, texts: list[str], notes: list[str]) -> str:
     """Patients are whole, which settles nearly every column: 1,234 is no fraction, and 12,0 is no thousand."""
     marked = [code for code, cell in enumerate(column.cells) if isinstance(cell, str) and re.search(r"\d[.,]", cell)]
-    readings = {mark: [_value(texts[code], mark) for code in marked] for mark in ".,"}
+    readings = {mark: [parse_number(texts[code], mark) for code in marked] for mark in ".,"}
     if readings["."] == readings[","]:
         return "."
     whole = [mark for mark, values in readings.items() if all(v is not None and v.is_integer() for v in values)]
@@ -76,5 +77,7 @@ def _decimal_mark(table: Table, column: Column, texts: list[str], notes: list[st
     if whole == [","] and table.separator == "," and not any("," in texts[code] for code in marked):
         return "."  # a file that separates cells with commas does not group thousands with points
     if all(re.fullmatch(THOUSANDS, texts[code]) for code in marked):
-        notes.append(f"column '{column.name}': '{example}' is read as {_value(example, whole[0]):.0f}; see --decimal")
+        notes.append(
+            f"column '{column.name}': '{example}' is read as {parse_number(example, whole[0]):.0f}; see --decimal"
+        )
     return whole[0]

@@ -71,13 +71,16 @@ def _date_columns(table: Table, layout: Layout, notes: list[str]) -> list[Column
 
 def _numbers_the_periods(column: Column) -> bool:
     """Whether it is like 'day' or 'Week no'. Under a longer name the numbers must count up, as durations do not."""
-    if not names.rank(column.name, names.DATE) or names.says(column.name, names.MEASURE + names.COUNT):
+    name = column.name
+    if not names.says(name, names.DATE) or names.says(name, names.MEASURE) or holds_dates(column):
         return False
-    if column.kind == "number" and len(names.words_of(column.name)) > 1:
-        steps = np.diff(np.array(_numbers(column.cells))[column.codes])
-        if (abs(steps) > 1).sum() > len(steps) / 2:
-            return False
-    return column.kind != "clock" and not holds_dates(column)
+    named = bool(names.rank(name, names.DATE)) and not names.says(name, names.COUNT)
+    if column.kind != "number" or (named and names.says_only(name, names.DATE + names.NUMBER)):
+        return named and column.kind != "clock"
+    steps = np.diff(np.array(_numbers(column.cells))[column.codes])
+    counts_up = (abs(steps) > 1).sum() <= len(steps) / 2
+    # 'Day number' and 'Day cases' could be counts by their names, so their numbers must also never fall.
+    return bool(counts_up and (named or (steps.any() and steps.min() >= 0)))
 
 
 def _request_dates(table: Table, dates: list[Column], layout: Layout) -> list[Column]:

@@ -9,6 +9,7 @@ import numpy as np
 from clinic_env.arrays import Floats, Ints
 from clinic_env.errors import InputError, suggest
 from clinic_env.history import names, roles
+from clinic_env.history.counts import parse_number
 from clinic_env.history.date_role import holds_dates
 from clinic_env.history.dates import parse_timestamps
 from clinic_env.history.layout import Layout, clean, fold
@@ -21,6 +22,7 @@ CAME = re.compile(r"attend|\bseen|complete|arrived|show|kept|done|performed|chec
 CANCELLED = re.compile(r"cancel|resched|rebook|reject|declin")
 PENDING = re.compile(r"pending|booked|scheduled|waiting|unknown|not seen|incomplete")
 FLAGS = {"yes": True, "y": True, "true": True, "1": True, "no": False, "n": False, "false": False, "0": False}
+PLACEHOLDER = 10_000  # so many sessions, minutes or days stand for a value that is unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,9 @@ def read_details(table: Table, stream: Ints, layout: Layout, notes: list[str]) -
     wait = appointment - days
     if not columns["appointment"] and names.is_appointment(table.date.name):
         appointment = days.astype(float)
-    sessions, minutes, target = (_numbers(columns[role], len(days)) for role in ("sessions", "minutes", "target"))
+    sessions, minutes, target = (
+        _numbers(table, role, columns[role], layout, notes) for role in ("sessions", "minutes", "target")
+    )
     used = "".join(f"; {role}: '{column.name}'" for role, column in columns.items() if column)
     return Details(stream, days, appointment, wait, missed, sessions, minutes, target, doubts), used
 
@@ -148,23 +152,10 @@ def _missed(table: Table, column: Column | None, layout: Layout, notes: list[str
             raise table.error(f"--no-show: found no '{value}' among the outcomes; {hint}")
     if column is None:
         return np.full(len(table.row_numbers), np.nan)
-    title = " ".join(names.words_of(column.name))
-    if layout.no_show:
-        missed = [label in map(fold, layout.no_show) for label in labels]
-    elif _is_flag(labels) and (MISSED.search(title) or CAME.search(title)):
-        yes_means_missed = bool(MISSED.search(title))
-        missed = [FLAGS.get(label) is yes_means_missed for label in labels]
-    else:
-        missed = [bool(MISSED.search(label)) for label in labels]
-
-    meaning = np.full(len(labels), np.nan)
-    for code, label in enumerate(labels):
-        undecided = CANCELLED.search(label) or PENDING.search(label) or BLANK.fullmatch(label)
-        known_flag = label in FLAGS and (MISSED.search(title) or CAME.search(title))
-        if missed[code]:
-            meaning[code] = 1
-        elif not undecided and (any(missed) or known_flag or CAME.search(label)):
-            meaning[code] = 0
+    meaning = _meanings(column.name, labels, layout)
+    if any(np.isnan(value) and not _is_undecided(label) for label, value in zip(labels, meaning, strict=True)):
+        notes.append(f"no outcome in {column.listed()} is known as a no-show; --no-show VALUE names one, to fit them")
+        return np.full(len(table.row_numbers), np.nan)
     groups = [
         f"{word}: {', '.join(clean(column.cells[code]) or 'blank' for code in np.flatnonzero(members))}"
         for word, members in (("missed", meaning == 1), ("came", meaning == 0), ("neither", np.isnan(meaning)))
@@ -174,8 +165,38 @@ def _missed(table: Table, column: Column | None, layout: Layout, notes: list[str
     return meaning[column.codes]
 
 
-def _numbers(column: Column | None, rows: int) -> Floats:
+def _meanings(name: str, labels: list[str], layout: Layout) -> Floats:
+    """(label,): as `_missed`. Once some label is known to be a no-show, any other decided outcome is an attendance."""
+    title = " ".join(names.words_of(name))
+    yes_means_missed = bool(MISSED.search(title))
+    has_flags = yes_means_missed or bool(CAME.search(title))
+    if layout.no_show:
+        missed = [label in map(fold, layout.no_show) for label in labels]
+    elif has_flags and _is_flag(labels):
+        missed = [FLAGS.get(label) is yes_means_missed for label in labels]
+    else:
+        missed = [bool(MISSED.search(label)) for label in labels]
+    came = [
+        not _is_undecided(label) and bool(any(missed) or CAME.search(label) or (has_flags and label in FLAGS))
+        for label in labels
+    ]
+    return np.select([np.array(missed), np.array(came)], [1, 0], np.nan)
+
+
+def _is_undecided(label: str) -> bool:
+    return bool(CANCELLED.search(label) or PENDING.search(label) or BLANK.fullmatch(label))
+
+
+def _numbers(table: Table, role: str, column: Column | None, layout: Layout, notes: list[str]) -> Floats:
+    """(row,): the column's numbers, and NaN for a cell that holds none."""
     if column is None:
-        return np.full(rows, np.nan)
-    texts = (clean(cell).replace(",", ".") for cell in column.cells)
-    return np.array([float(text) if re.fullmatch(r"\d{1,4}(\.\d*)?", text) else np.nan for text in texts])[column.codes]
+        return np.full(len(table.row_numbers), np.nan)
+    values = np.array([parse_number(clean(cell).replace(",", "."), ".") for cell in column.cells], float)
+    values[values >= PLACEHOLDER] = np.nan
+    unusable = np.isnan(values[column.codes])
+    if unusable.all() and getattr(layout, f"{role}_column"):
+        raise table.error(f"--{role}-column: column {column.listed()} holds no plain numbers")
+    if unusable.any():
+        row = table.row_numbers[unusable][0]
+        notes.append(f"column '{column.name}': {unusable.sum():,} cells hold no usable number (row {row})")
+    return values[column.codes]

@@ -10,7 +10,7 @@ def _words(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 
 
-# Words for a role. Among those of DATE, and among those of COUNT, an earlier word wins.
+# Words for a role. Within each of DATE, CLASS and COUNT, an earlier word wins.
 PERIOD = _words("week month quarter year")
 DATE = _words("date dt datetime timestamp datum day time requested week month quarter year period")
 HOUR = _words("hour hr")
@@ -41,6 +41,7 @@ MEASURE = _words(
 )
 MEASURE += SESSIONS + MINUTES + WAIT
 STOCK = _words("list backlog queue census occupancy cumulative running ytd")
+JOINED = _words("added additions joined")  # those who join a list are arrivals after all
 
 TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|summe|gesamt)\b.*|all|overall|average|mean")
 

@@ -90,7 +90,7 @@ class HistoryReader:
         calendar = make_calendar(table, period)
         by_label, seen, unknown = _add_up(table, calendar, layout, notes)
         present = days_present(table, calendar, seen, by_label.sum(axis=1), layout, notes) & ~unknown
-        by_label, present = as_arrivals(table, by_label, present, period, layout)
+        by_label, present = as_arrivals(table, by_label, present, period, layout, notes)
         present = whole_days(table, calendar, by_label.sum(axis=1), present, layout, notes)
         if not present.any():
             raise table.error("no day is left with all its counts")

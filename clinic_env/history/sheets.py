@@ -70,8 +70,7 @@ def _unpacked(data: bytes, path: Path) -> bytes:
                     data = archive.open(_only_table(archive.namelist(), path)).read(most + 1)
     except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: not a readable xlsx workbook, zip or gzip file: {error}") from None
-    if len(data) > most:
-        raise InputError(f"{path}: unpacks to more than the limit of {most / 1e6:g} MB")
+    _check_unpacked(path, len(data))
     return data
 
 
@@ -102,8 +101,7 @@ def _parquet_rows(data: bytes, path: Path) -> Rows:
         for batch in file.iter_batches(10_000, columns=names):
             texts = [column.cast(arrow.string()).fill_null("") for column in batch.columns]
             size += sum(column.nbytes for column in texts)
-            if size > limits.DEMAND_FILE_BYTES:
-                raise InputError(f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB")
+            _check_unpacked(path, size)
             yield from enumerate(zip(*(column.to_pylist() for column in texts), strict=True), number)
             number += len(batch)
     except (arrow.ArrowException, OSError) as error:
@@ -168,8 +166,7 @@ def _check_workbook(data: bytes, path: Path) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{path}: a zip archive but no xlsx workbook; save it as xlsx or CSV")
-        if sum(member.file_size for member in archive.infolist()) > limits.DEMAND_FILE_BYTES:
-            raise InputError(f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB")
+        _check_unpacked(path, sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
             if name.startswith("xl/worksheets/") and name.endswith(".xml"):
                 xml = archive.read(name)
@@ -181,6 +178,11 @@ def _check_workbook(data: bytes, path: Path) -> None:
                 letters = max(set(re.findall(rb' r="([A-Z]+)\d', xml)), key=lambda s: (len(s), s), default=b"")
                 columns = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
                 _check_size(path, max(map(int, re.findall(rb' r="(\d{1,10})"', xml)), default=0), columns)
+
+
+def _check_unpacked(path: Path, size: int) -> None:
+    if size > limits.DEMAND_FILE_BYTES:
+        raise InputError(f"{path}: unpacks to more than the limit of {limits.DEMAND_FILE_BYTES / 1e6:g} MB")
 
 
 def _check_size(path: Path, rows: int, columns: int, widest: int = limits.COLUMNS) -> None:

@@ -12,7 +12,9 @@ from clinic_env.history.table import Table
 GROWTH = 5  # counts that rise steadily to this many times the first, over more periods than this, look cumulative
 
 
-def as_arrivals(table: Table, counts: Ints, present: Flags, period: Period, layout: Layout) -> tuple[Ints, Flags]:
+def as_arrivals(
+    table: Table, counts: Ints, present: Flags, period: Period, layout: Layout, notes: list[str]
+) -> tuple[Ints, Flags]:
     """Return (period, label) new patients, and the periods for which they are known. Other counts raise a question."""
     if layout.counts_are == "cumulative" and (period is FINER or not table.counts):
         raise table.error("--counts-are cumulative: needs one count for each day or longer period")
@@ -28,10 +30,14 @@ def as_arrivals(table: Table, counts: Ints, present: Flags, period: Period, layo
     sums = counts.sum(axis=1)[counts.any(axis=1)]
     rises_steadily = never_falls and len(sums) > GROWTH and np.median(np.diff(sums)) > 0
     named = [column.name for column in table.counts if names.says(column.name, names.STOCK)]
+    sizes = [name for name in named if not names.says(name, names.JOINED)]
     if rises_steadily and (named or sums[-1] >= GROWTH * sums[0]):
         cause = "the counts never fall, as in a running total"
-    elif named and not (layout.count_column or layout.map):
-        cause = f"column '{named[0]}' sounds like the size of a list or a total so far, which is no count of arrivals"
+    elif sizes:
+        cause = f"column '{sizes[0]}' sounds like the size of a list or a total so far, which is no count of arrivals"
+        if layout.count_column or layout.map:  # the user has chosen it
+            notes.append(cause)
+            return counts, present
     else:
         return counts, present
     raise table.question(

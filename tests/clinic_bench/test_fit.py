@@ -149,6 +149,40 @@ def test_sessions_minutes_and_targets_under_any_name_have_options(fit):
     assert "targets in days: routine 9" in notes
 
 
+def write_courses(spell_minutes):
+    rows = (f"{MONDAY + timedelta(n)},routine,2,{spell_minutes(n)}" for n in range(28) for _ in range(1 + n % 3))
+    Path("log.csv").write_text("\n".join(["date,priority,sessions,minutes", *rows]))
+
+
+@pytest.mark.parametrize("minutes", ["20", "20.0", '"17,5"', "2.00E+01"])
+def test_minutes_are_read_in_any_spelling_of_a_number(fit, minutes):
+    write_courses(lambda day: minutes)
+    assert fit("log.csv", "--slot-minutes", 5)[0].outpatient[0].visit == (4, 4)
+
+
+def test_minutes_that_cannot_be_read_are_reported(clinic_command, fit):
+    write_courses(lambda day: 20 if day else "about 90")
+    clinic, notes = fit("log.csv", "--slot-minutes", 5)
+    assert clinic.outpatient[0].visit == (4, 4)
+    assert "1 cells hold no usable number (row 2)" in notes
+    write_courses(lambda day: "20 min")
+    assert "each session takes one slot" in fit("log.csv", "--slot-minutes", 5, "--stream-column", "priority")[1]
+    assert "no plain numbers" in clinic_command("fit", "log.csv", "--minutes-column", "minutes", code=2).stderr
+
+
+def test_an_unknown_outcome_is_no_evidence_that_everyone_came(fit):
+    Path("log.csv").write_text((FAULTS / "same-day-no-shows.csv").read_text().replace("no show", "absent"))
+    clinic, notes = fit("log.csv")
+    assert clinic.outpatient[0].no_show is None
+    assert "--no-show VALUE names one" in notes
+    assert fit("log.csv", "--no-show", "absent")[0].outpatient[0].no_show.probability == (0.2,)
+
+
+def test_a_waiting_list_that_is_chosen_as_the_count_gets_a_note(fit):
+    _, notes = fit(FAULTS / "waiting-list-stock.csv", "--count-column", "Number of people on list")
+    assert "no count of arrivals" in notes
+
+
 @pytest.mark.parametrize("options", [[], ["--start", "2024-01-01"]], ids=["trimmed", "whole"])
 def test_waits_and_capacity_do_not_depend_on_the_days_that_are_trimmed(fit, options):
     clinic, notes = fit(FAULTS / "extract-by-appointment.csv", *options)

@@ -71,6 +71,7 @@ PERIODS = {
     "ISO weeks": (weekly("x,routine,urgent", lambda w: f"{w:%G-W%V}"), "a week"),
     "numbered weeks": (weekly("Week,routine,urgent", lambda w: f"{w:%V}"), "a week"),
     "named weeks": (weekly("Week,routine,urgent", lambda w: f"Week {w:%V}"), "a week"),
+    "week number": (weekly("Week number,routine,urgent", lambda w: f"{w:%V}"), "a week"),
     "year and week": (weekly("year,week,routine,urgent", lambda w: f"{w:%G,%V}"), "a week"),
     "both ends of a week": (weekly("from,to,routine,urgent", lambda w: f"{w},{w + timedelta(6)}"), "a week"),
     "a week is missing": (weekly("date,routine,urgent", str, WEEKS[:4] + WEEKS[5:]), "a week"),
@@ -137,6 +138,11 @@ ROLES = {
     "a dated title": "Date:,2024-03-01\n" + table("When,routine,urgent", (f"{d},2,1" for d in DAYS)),
     "an empty column named like the class": log("date,category,urgency", lambda n, d, c: f"{d},,{c}"),
     "a duration beside numbered days": log("service time,day,class", lambda n, d, c: f"{7 * n % 50},{d.day},{c}"),
+    "days under a longer name": log("Arrival day,class", lambda n, d, c: f"{d.day},{c}"),
+    "a priority beside a type": log("date,Patient type,priority", lambda n, d, c: f"{d},{STREAMS[n % 2]},{c}"),
+    "additions to a list": table(
+        "date,class,Patients added to list", (f"{d},{c},{n}" for d in DAYS for c, n in CLASSES)
+    ),
     "a remark after the last cell": PLAIN.replace("05,urgent", "05,urgent,phoned"),
 }
 
@@ -246,6 +252,16 @@ def test_a_second_reading_is_asked_about_and_the_answer_settles_it(read, case):
     with pytest.raises(InputError, match=question):
         read(text)
     assert rates(read(text, **answer)) == [2, 1]
+
+
+def test_a_priority_with_few_known_labels_wins_over_a_type_with_many(read):
+    text = log("date,type,priority", lambda n, d, c: f"{d},{STREAMS[n % 2]},{c.replace('routine', 'soon')}")
+    assert rates(read(text, to_fit=True)) == [0, 1, 2]
+
+
+def test_day_cases_are_not_taken_for_numbered_days(read):
+    text = table("Day cases", (str(1 + d.day % 2) for d in DAYS))
+    assert rates(read(text)) == [1.5, 0]
 
 
 def test_an_answer_that_cannot_work_is_not_offered(read):

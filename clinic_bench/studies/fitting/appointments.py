@@ -67,14 +67,16 @@ def fit_log(data: Data, clinic: Clinic, history: History, slot_minutes: float | 
 
 
 def _check_visit_columns(details: Details | None, slot_minutes: float | None, notes: list[str]) -> None:
-    has_lengths = details is not None and np.isfinite([details.sessions, details.minutes]).any()
+    known = [role for role in ("sessions", "minutes") if details and np.isfinite(getattr(details, role)).any()]
     if slot_minutes:
         for role in ("sessions", "minutes"):
             if details and role in details.doubts:
                 raise details.doubts[role]
-        if not has_lengths:
+        if not known:
             raise InputError("--slot-minutes: needs a log of requests with a column of minutes or of sessions")
-    elif has_lengths:
+        if "minutes" not in known:
+            notes.append("no column holds minutes as plain numbers, so each session takes one slot")
+    elif known:
         notes.append("each request takes one slot; --slot-minutes N fits visits to the log's minutes and sessions")
 
 
