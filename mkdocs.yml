@@ -43,6 +43,7 @@ nav:
       - The policies: docs/policies.md
       - Commands: docs/reference/commands.md
       - Python:
+          - Overview: docs/reference/README.md
           - The env classes: docs/reference/envs.md
           - clinic_env: docs/reference/clinic_env.md
           - baselines: docs/reference/baselines.md

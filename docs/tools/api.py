@@ -19,6 +19,10 @@ from docs.tools.public import (
 )
 
 LONGEST_SIGNATURE = 90  # letters on one line; a longer one gets a line for each parameter
+OVERVIEW = """\
+These pages list every public name, with what it takes and returns. Later versions keep those names working. An array's
+shape is written with the names of its axes, as in (class, stage), and the [glossary](../glossary.md) explains them. The
+[commands](commands.md) have a page of their own."""
 ENVS_INTRODUCTION = """\
 `gymnasium.make` and `gymnasium.make_vec` create these. What Gymnasium itself does not define is reached through
 `env.unwrapped`. [The environments](../environments.md) shows them in use."""
@@ -27,12 +31,15 @@ ENVS_INTRODUCTION = """\
 def api_pages() -> dict[str, str]:
     """Each page's text, by its path."""
     pages = {"envs": ["# The env classes", ENVS_INTRODUCTION, *_definitions(envs(), level=2)]}
+    summaries = [["[The env classes](envs.md)", "The single and the vector envs, with their spaces and methods."]]
     for package in PACKAGES:
         own, *others = public_modules(package)
         blocks = [f"# `{package}`", _prose(own, level=1), *_definitions(names_of(own), level=2)]
         for module in others:
             blocks += [f"## Module `{module.path}`", _prose(module, level=2), *_definitions(names_of(module), level=3)]
         pages[package] = blocks
+        summaries.append([f"[`{package}`]({package}.md)", own.docstring.value.partition("\n")[0]])
+    pages["README"] = ["# The Python interface", OVERVIEW, table(["page", "what it holds"], summaries)]
     return {f"docs/reference/{name}.md": page("the docstrings", blocks) for name, blocks in pages.items()}
 
 
