@@ -7,15 +7,17 @@ Fill levels cannot say who starts a course when, nor weigh a wait against overti
 |---|---|
 | 0 to 5 | by how much the floor at each of the `KNOTS` lies above that at the next; the last, above 0 |
 | 6 to 11 | the height of the step at each knot |
-| 12, 13 | the centre and the width of every day's step |
-| 14 | what holding a patient costs beyond its price; only where the queue has several stages |
+| 12 to 17 | the kink at each knot: from 0 at -1, through the price of overtime at 0, to twice that at 1 |
+| 18, 19 | the centre and the width of every day's step |
+| 20 | what holding a patient costs beyond its price; only where the queue has several stages |
 
-Floors and heights are linear between the knots. Overtime always costs its price, and tomorrow's slots nothing else.
+Floors, heights and kinks are linear between the knots. Tomorrow's slots cost their overtime, and nothing else.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from agents.evolved import policy
 from agents.evolved.policy import CENTRE, FLOOR, HEIGHT, HOLD, KINK, OUTPUTS, WIDTH, Model, Situation, Workspace
@@ -28,7 +30,8 @@ from clinic_env.simulation.feasibility import as_action, check_finite
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the way from the day after tomorrow to the window's end
 FLOORS = slice(0, len(KNOTS))
 HEIGHTS = slice(len(KNOTS), 2 * len(KNOTS))
-CENTRE_ENTRY, WIDTH_ENTRY, HOLD_ENTRY = range(HEIGHTS.stop, HEIGHTS.stop + 3)
+KINKS = slice(2 * len(KNOTS), 3 * len(KNOTS))
+CENTRE_ENTRY, WIDTH_ENTRY, HOLD_ENTRY = range(KINKS.stop, KINKS.stop + 3)
 
 # What an entry of 1 stands for. Floors and heights grow faster than their entries, so that low prices have fine steps.
 MOST_FLOOR_STEP = 0.5  # of a slot's worth
@@ -39,7 +42,7 @@ WIDTH_FACTOR = 4.0  # times half such a standard deviation
 MOST_HOLD = 4.0  # days of waiting
 
 PROBES = np.array([-0.25, 0.0, 0.25, 0.5])  # `nearest_action` compares curves this many deviations above today's work
-RIDGE = 0.03  # keeps its heights small where floors would fit as well
+RIDGE = 0.003  # keeps its heights and its changes to the kinks small where floors would fit as well
 
 
 class VisitPricing:
@@ -84,28 +87,34 @@ class VisitPricing:
         Both are those of a `PriceCurves` after a decision. This shows how much of its play an action can express.
         """
         unit = self._model.slot_unit
+        overtime_price = self._model.output_units[KINK]
         later = slice(1, self._terms.window)
         probes = excess[later] + unit * PROBES[:, None]  # (probe, day)
         curves = curves[:, later].astype(float)
         overtime_share = np.clip(0.5 + probes / (2 * self._model.overtime_blur), 0, 1)
         wanted = curves[FLOOR] + curves[HEIGHT] * _step(probes, curves[CENTRE], curves[WIDTH])
-        wanted += (curves[KINK] - self._model.output_units[KINK]) * overtime_share
+        wanted += (curves[KINK] - overtime_price) * overtime_share
 
-        # The step goes where theirs are on the days that feel it most. Floors and heights follow by least squares.
+        # The step goes where theirs are on the days that feel it most. The rest follows by least squares.
         felt = (curves[HEIGHT] * _step(probes, curves[CENTRE], curves[WIDTH])).mean(axis=0) + 1e-12
         centre = np.average(curves[CENTRE], weights=felt)
         width = np.average(curves[WIDTH], weights=felt)
         by_day = np.broadcast_to(self._by_day[:, None, later], (len(KNOTS), *probes.shape))
-        columns = np.vstack([by_day, by_day * _step(probes, centre, width)]).reshape(HEIGHTS.stop, -1)
-        penalty = np.diag(np.repeat([1e-9, RIDGE], len(KNOTS)))
-        heights = np.linalg.solve(columns @ columns.T + penalty, columns @ wanted.ravel())[HEIGHTS]
-        heights = heights.clip(0, MOST_HEIGHT * self._worth)
-        floors = np.linalg.lstsq(columns[FLOORS].T, wanted.ravel() - heights @ columns[HEIGHTS], rcond=None)[0]
+        step = _step(probes, centre, width)
+        columns = np.vstack([by_day, by_day * step, by_day * overtime_share * overtime_price / self._worth])
+        penalty = np.diag(np.repeat([0, RIDGE**0.5, RIDGE**0.5], len(KNOTS)))
+        fitted = lsq_linear(
+            np.vstack([columns.reshape(KINKS.stop, -1).T, penalty]),
+            np.append(wanted / self._worth, np.zeros(KINKS.stop)),
+            bounds=(np.repeat([-np.inf, 0, -1], len(KNOTS)), np.repeat([np.inf, MOST_HEIGHT, 1], len(KNOTS))),
+            method="bvls",
+        ).x
 
         action = np.zeros(HOLD_ENTRY + 1)
-        floor_steps = -np.diff(floors, append=0) / (MOST_FLOOR_STEP * self._worth)
+        floor_steps = -np.diff(fitted[FLOORS], append=0) / MOST_FLOOR_STEP
         action[FLOORS] = np.sign(floor_steps) * np.sqrt(abs(floor_steps))
-        action[HEIGHTS] = 2 * np.cbrt(heights / (MOST_HEIGHT * self._worth)) - 1
+        action[HEIGHTS] = 2 * np.cbrt(fitted[HEIGHTS] / MOST_HEIGHT) - 1
+        action[KINKS] = fitted[KINKS]
         action[CENTRE_ENTRY] = (centre / unit - MIDDLE_CENTRE) / CENTRE_RANGE
         action[WIDTH_ENTRY] = np.log(2 * width / unit) / np.log(WIDTH_FACTOR)
         action[HOLD_ENTRY] = curves[HOLD].mean() / (MOST_HOLD * self._model.output_units[HOLD])
@@ -123,7 +132,7 @@ class VisitPricing:
         curves[:, HEIGHT] = heights @ self._by_day
         curves[:, CENTRE] = unit * (MIDDLE_CENTRE + CENTRE_RANGE * actions[:, [CENTRE_ENTRY]])
         curves[:, WIDTH] = unit / 2 * WIDTH_FACTOR ** actions[:, [WIDTH_ENTRY]]
-        curves[:, KINK] = self._model.output_units[KINK]
+        curves[:, KINK] = self._model.output_units[KINK] * (1 + actions[:, KINKS] @ self._by_day)
         if self._may_hold:
             curves[:, HOLD] = MOST_HOLD * self._model.output_units[HOLD] * actions[:, [HOLD_ENTRY]]
         return curves
