@@ -46,6 +46,12 @@ def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
     raise InputError(f"no agent '{source}' is shipped; `clinic train` makes one")
 
 
+def is_shipped_near(algorithm: str, clinic: Clinic) -> bool:
+    """Whether the preset that is nearest to `clinic` ships an agent of this algorithm."""
+    preset, _ = nearest_presets(clinic, ALGORITHMS[algorithm].booking)[0]
+    return (SHIPPED_FOLDER / preset / algorithm).is_dir()
+
+
 def policy_of(agent: SavedAgent, clinic: Clinic) -> SavedPolicy:
     """The policy that plays `agent` on `clinic`."""
     agent.check_fits(clinic, agent.card.algorithm)

@@ -10,7 +10,7 @@ from typing import Any
 
 from agents.algorithms import BOOKING_OF
 from agents.folders import read_seeds, refuse_zip
-from agents.load import SHIPPED, load_agent
+from agents.load import SHIPPED, is_shipped_near, load_agent
 from agents.saved import CARD
 from baselines import BASELINES, Policy4, Sddp
 from baselines.tuned import Tuning, read_tuning
@@ -40,6 +40,7 @@ DEFAULT = (
     "learned",
     "learned-on-arrival",
 )
+EVOLVED_BESIDE = {"learned": "evolved", "learned-on-arrival": "evolved-on-arrival"}  # a preset ships one or both
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
 # A list of these is a method's seeds.
@@ -83,6 +84,15 @@ class PreparedPolicy:
 def tuned_rule(clinic: Clinic) -> str:
     """The name of the tuned baseline on arrival. Booking limits count patients, so visits need bid prices."""
     return "bid-price" if clinic.has_visits else "booking-limit"
+
+
+def _default_names(name: str, clinic: Clinic) -> list[str]:
+    """The policies that a name in a list of defaults stands for on this clinic."""
+    if name == "booking-limit":
+        return [tuned_rule(clinic)]
+    if name in EVOLVED_BESIDE:
+        return [agent for agent in (name, EVOLVED_BESIDE[name]) if is_shipped_near(agent, clinic)]
+    return [name]
 
 
 def rules_played_by(source: PolicySource) -> set[Booking]:
@@ -140,7 +150,7 @@ class PolicyLoader:
     def sources(self, policies: Policies, default: Sequence[str]) -> Mapping[str, PolicySource]:
         """Each policy's name and source, from a mapping, a list, a text with commas, or None for `default`."""
         if policies is None:
-            policies = [tuned_rule(self.clinic) if name == "booking-limit" else name for name in default]
+            policies = [name for kind in default for name in _default_names(kind, self.clinic)]
         if isinstance(policies, str):
             policies = policies.split(",")
         if not policies:

@@ -23,6 +23,7 @@ BASELINES = {
     "on_arrival": (*RIVALS["on_arrival"], "policy1", LEARNED["on_arrival"], EVOLVED["on_arrival"], DEEP["on_arrival"]),
 }
 EITHER_RULE = "tuned rule"  # one column for `booking-limit` and `bid-price`, where the presets have some of each
+OUR_AGENT = "our agent"  # one column for `learned` and `evolved`, where neither is shipped for all the presets
 FIGURES = ("cost_per_day", "ci95", "gap", "gap_ci95", "gap_withheld", "episodes")
 
 
@@ -103,7 +104,7 @@ class _PresetTable:
         return self._played(self.scoring.rule_bounds()[self.own["booking"]])
 
     def others(self, labels: Mapping[str, str]) -> dict[str, Row]:
-        """The rivals and the baselines, by their names in the results."""
+        """The rivals and the baselines, by their names in the results. Of two with one name, the later stands."""
         return self.rivals | {labels[name]: row for name, row in self.baselines.items()}
 
     def costs(self, row: Row) -> Costs:
@@ -147,5 +148,8 @@ def _labels(booking: Booking, tables: Sequence[_PresetTable], taken: Collection[
     both_on_one = any(all(name in table.baselines for name in RIVALS["on_arrival"]) for table in tables)
     if all(name in labels for name in RIVALS["on_arrival"]) and not both_on_one:
         labels |= dict.fromkeys(RIVALS["on_arrival"], EITHER_RULE)
+    agents = [name for name in (LEARNED[booking], EVOLVED[booking]) if name in labels]
+    if not any(all(name in table.baselines for table in tables) for name in agents):
+        labels |= dict.fromkeys(agents, OUR_AGENT)
     prefix = "built-in" if played else "published"
     return {name: f"{prefix} {label}" if label in taken else label for name, label in labels.items()}

@@ -19,6 +19,15 @@ from cases import ROOT, clinics, seeds
 
 BOARDS = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())["presets"]
 PUBLISHED = [(preset, name) for preset, board in BOARDS.items() for name in SHIPPED if name in board["policies"]]
+SHIPPED_FOR = {
+    "learned": set(PRESETS) - {"saure"},
+    "learned-on-arrival": set(PRESETS) - {"saure"},
+    "evolved": {"radiotherapy", "saure"},
+    "evolved-on-arrival": {"targets", "radiotherapy", "saure"},
+    "ppo": set(PRESETS),
+    "maskable-ppo": {"paper", "mri", "radiotherapy", "drifting"},
+    "sac": {"paper"},
+}
 
 
 def runs_of(preset, name):
@@ -47,8 +56,9 @@ def test_the_shipped_agents_meet_their_published_costs(preset, name, episodes, c
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_ships_three_small_agents_of_each_kind_trained_on_it(preset):
-    masked = preset in ("paper", "mri", "radiotherapy", "drifting")
-    for name in ("learned", "learned-on-arrival", "ppo", *["maskable-ppo"] * masked, *["sac"] * (preset == "paper")):
+    names = [name for name, presets in SHIPPED_FOR.items() if preset in presets]
+    assert sorted(names) == sorted(folder.name for folder in (SHIPPED_FOLDER / preset).iterdir())
+    for name in names:
         agents = read_seeds(SHIPPED_FOLDER / preset / name)
         assert [agent.card.seed for agent in agents] == [0, 1, 2]
         assert all(agent.card.clinic == load_clinic(preset) for agent in agents)

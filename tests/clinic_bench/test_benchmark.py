@@ -20,6 +20,7 @@ from clinic_bench.studies import records
 from clinic_bench.studies.boards import board_of
 from clinic_bench.studies.entries import read_entries
 from clinic_bench.studies.published import read_published
+from clinic_env import load_clinic
 
 NAME = "TD(λ) <b>$x_1$</b> & --co"
 TEXT = "<script>alert(1)</script> | [a](b) {: onclick=c }\n# heading \\input{x}"
@@ -216,3 +217,14 @@ def test_a_new_entry_leaves_no_agent_of_the_one_it_replaces(clinic_command, entr
     clinic_command("benchmark", *arguments, "--force")
     assert not list(Path("entries/mine/agents").rglob("*.*"))
     assert "only reported" in clinic_command(*LIST).stdout
+
+
+@pytest.mark.slow
+def test_our_agent_is_aggregated_over_presets_that_ship_different_learners(clinic_command):
+    arguments = ["--policies", "mine=random", "--presets", "tiny,saure", "--episodes", 5, "--jobs", 1]
+    result = json.loads(clinic_command("benchmark", *arguments, "--out", "out", "--json").stdout)
+    assert "our agent" in result["aggregates"]
+    for preset, agent in (("tiny", "learned"), ("saure", "evolved")):
+        seeds = [each.row for name, each in read_published(preset).policies.items() if name.split(",")[0] == agent]
+        cost = np.mean([seed["episode_costs"][:5] for seed in seeds]) / load_clinic(preset).days
+        assert result["presets"][preset]["baselines"]["our agent"]["cost_per_day"] == pytest.approx(cost)

@@ -10,11 +10,12 @@ import numpy as np
 import pytest
 
 from baselines import BookingLimit, Lookahead, RollingLP
-from baselines.tuned import TUNED_FOLDER
+from baselines.tuned import SWITCHES, TUNED_FOLDER
 from clinic_bench import Workers, compare, write_report
 from clinic_bench.presenting.report import figures, findings, tables
+from clinic_bench.running.policies import PolicyLoader
 from clinic_bench.studies import tuning
-from clinic_env import PRESETS, load_clinic
+from clinic_env import PRESETS, load_clinic, terms_of
 
 from cases import ROOT
 
@@ -77,11 +78,8 @@ def test_no_shipped_setting_lies_at_the_edge_of_those_tried(preset):
     for policy in ("rolling-lp", "lookahead"):
         tried = [dict(pair.split("=") for pair in key.split(", ")) for key in found["tried"][policy]["cost_per_day"]]
         for name, value in found["chosen"][policy].items():
-            if (
-                name != "tail"
-                and (name, value) != ("horizon", clinic.days)
-                and (preset, name) != ("radiotherapy", "futures")
-            ):
+            is_the_most = name in ("tail", *SWITCHES) or (name, value) == ("horizon", clinic.days)
+            if not is_the_most and not (name == "futures" and terms_of(clinic, "postponed").has_courses):
                 assert value < max(float(each[name]) for each in tried), (policy, name)
 
 
@@ -171,3 +169,12 @@ def test_a_fitted_clinic_says_which_figures_are_borrowed_and_shows_todays_waits(
         assert "From your file log.csv: rates, today's waits. Still those of 'tiny', and not yours:" in text
         assert "Set by you, or stand-ins: capacity." in text
         assert re.search(r"today, in your file.*12\.50", text)
+
+
+@pytest.mark.parametrize(
+    ("preset", "agents"),
+    [("paper", ["learned"]), ("radiotherapy", ["learned", "evolved"]), ("saure", ["evolved"])],
+)
+def test_the_default_policies_have_the_agents_that_the_preset_ships(preset, agents):
+    loader = PolicyLoader(load_clinic(preset), 0, print)
+    assert list(loader.sources(None, ["learned"])) == agents

@@ -99,7 +99,7 @@ def _policy_cells(name: str, row: dict[str, Any], bound: dict[str, Any], referen
         at_most(row),
         verdict(row["against"].get(reference)),
         *times,
-        f"{run['steps'] / 1e6:.1f}M steps, {run['seconds']:.0f} s" if run else "-",
+        f"{run['steps']:,} steps, {run['seconds']:.0f} s" if run else "-",
     ]
 
 

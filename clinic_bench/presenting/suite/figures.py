@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
 from clinic_bench.presenting.suite.tables import METRIC_NAMES, SCORES, figures_on, shown_name
 from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.suite_results import EITHER_RULE
+from clinic_bench.studies.boards import LEARNED
+from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
 from clinic_env.files.text import printable
 
 WIDTH = 7.0  # inches
@@ -125,7 +126,8 @@ def _score_label(result: dict[str, Any]) -> str:
 
 
 def _colours(result: dict[str, Any]) -> dict[str, str]:
-    return colours([result["method"], *result["baselines"]]) | {EITHER_RULE: POLICY_COLOURS["booking-limit"]}
+    merged = {EITHER_RULE: POLICY_COLOURS["booking-limit"], OUR_AGENT: POLICY_COLOURS[LEARNED[result["booking"]]]}
+    return colours([result["method"], *result["baselines"]]) | merged
 
 
 def _name(result: dict[str, Any], name: str) -> str:

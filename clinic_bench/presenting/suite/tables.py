@@ -6,7 +6,7 @@ from clinic_bench.presenting.gaps import fault_warnings, gap_cell
 from clinic_bench.presenting.labels import MARKS, RULES, extension_names, extension_sentence, marked
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
 from clinic_bench.studies.protocol import TRAINING_SEEDS, protocol_episodes
-from clinic_bench.studies.suite_results import EITHER_RULE
+from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
 
 METRIC_NAMES = {"iqm": "IQM", "mean": "mean", "median": "median"}
 SCORES = {"bound": "the bound over its cost", "reference": "the reference's cost over its own"}  # by `yardstick`
@@ -35,6 +35,8 @@ def costs(result: dict[str, Any]) -> tuple[Table, str]:
         sentences.append("A star marks a policy that played fewer episodes: its cost comes from a paired difference.")
     if EITHER_RULE in result["baselines"]:
         sentences.append(f"The {EITHER_RULE} is booking-limit or, with visits, bid-price.")
+    if OUR_AGENT in result["baselines"]:
+        sentences.append(f"The method '{OUR_AGENT}' is evolved on the presets that have it, and learned on the others.")
     table = Table(["preset", "episodes", *(shown_name(result, name) for name in names), "bound"], [("", rows)])
     if result["extensions"]:
         table = table.without("bound")
