@@ -20,6 +20,7 @@ from clinic_env import InputError, PolicyError, Replay, load_clinic, run_episode
 from cases import bookings, random_clinic, seeds
 from meddling import Meddler
 
+pytestmark = pytest.mark.slow
 TINY = load_clinic("tiny")
 ALGORITHMS = ["evolved", "evolved-on-arrival"]
 every_clinic = st.builds(random_clinic, seeds, visits=st.booleans())
@@ -165,7 +166,6 @@ def test_it_plays_the_env_from_observations_as_it_plays_states(tmp_path, algorit
     assert cost == pytest.approx(run_episodes(clinic, agent).costs[0])
 
 
-@pytest.mark.slow
 def test_the_command_needs_no_torch_and_two_processes_find_what_one_does(tmp_path):
     without_torch = "import sys; sys.modules['torch'] = None; from clinic_bench.cli.app import app; app()"
     for jobs in ("1", "2"):

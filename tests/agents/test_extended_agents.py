@@ -17,6 +17,7 @@ from clinic_env.extensions import Breakdowns, Cancellations
 
 from meddling import Meddler
 
+pytestmark = pytest.mark.slow
 TINY = load_clinic("tiny")
 
 
@@ -45,7 +46,6 @@ def quick(algorithm, steps=40, **changes):
     return settings | ({"pairs": 5} if "evolved" in algorithm else {"num_envs": 4}) | changes
 
 
-@pytest.mark.slow
 def test_evolved_learns_to_read_an_extensions_observation(tmp_path):
     costs = {}
     for shown in (True, False):
@@ -61,10 +61,10 @@ def test_evolved_learns_to_read_an_extensions_observation(tmp_path):
     [
         ("evolved", {}),
         ("evolved-on-arrival", {}),
-        pytest.param("ppo", {}, marks=pytest.mark.slow),
-        pytest.param("ppo", {"priced": True}, marks=pytest.mark.slow),
-        pytest.param("sac", {}, marks=pytest.mark.slow),
-        pytest.param("maskable-ppo", {}, marks=pytest.mark.slow),
+        ("ppo", {}),
+        ("ppo", {"priced": True}),
+        ("sac", {}),
+        ("maskable-ppo", {}),
     ],
 )
 def test_an_agent_is_refused_without_the_extension_that_it_reads(tmp_path, algorithm, changes):
@@ -125,7 +125,6 @@ def test_the_value_learners_refuse_an_extension_by_name(tmp_path, algorithm):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "env_id", "wrapper"),
     [

@@ -65,6 +65,7 @@ def test_each_preset_ships_three_small_agents_of_each_kind_trained_on_it(preset)
         assert sum(path.stat().st_size for path in (SHIPPED_FOLDER / preset / name).rglob("*.*")) < 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "preset"),
     [("ppo", "paper"), ("learned", "paper"), ("learned", "mri"), ("learned", "drifting")]

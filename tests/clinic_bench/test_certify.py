@@ -41,6 +41,7 @@ def test_intervals_with_controls_are_narrower_and_still_cover_the_truth():
     assert np.mean([each.error for each in estimates]) < 0.6 * costs.std() / 400**0.5
 
 
+@pytest.mark.slow
 def test_a_certificate_holds_against_the_exact_optimum_for_a_users_policy_too():
     class ReferAll:
         booking = "postponed"

@@ -47,6 +47,7 @@ class Stillborn(ReferAll):
 """
 
 
+@pytest.mark.slow
 def test_a_replayed_comparison_gives_the_golden_bounds(clinic_command):
     clinic, _, expected = golden("small")
     folder = GOLDEN / "small"

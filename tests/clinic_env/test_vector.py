@@ -64,7 +64,7 @@ def test_the_request_envs_match_with_visits_as_their_episodes_end_apart(env_id, 
     play_both(*pair(env_id, booking=booking, clinic=load_clinic("mri", {"days": 2})), steps=90)
 
 
-@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("threads", [1, pytest.param(3, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("clinic", ["tiny", "weekly", "drifting"])
 def test_the_daily_envs_match_on_any_number_of_threads(clinic, threads):
     play_both(*pair("ClinicDay-v0", threads=threads, clinic=clinic), steps=70)

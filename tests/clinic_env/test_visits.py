@@ -157,6 +157,7 @@ def test_first_come_fills_regular_slots_and_bid_prices_overbook_while_it_pays():
     assert booked == [[2, 2], [4, 2]]  # a referral costs 7, and the second day 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["mri", "radiotherapy"])
 def test_threads_and_batches_change_nothing(preset):
     one, two = (gymnasium.make_vec("ClinicDay-v0", 3, clinic=preset, threads=threads) for threads in (1, 2))

@@ -66,6 +66,7 @@ def test_bands_keep_each_streams_mean_and_nearly_all_its_variance():
         assert 0.97 < (stream.band_chances @ (means - mean) ** 2) / (stream.chances @ (stream.values - mean) ** 2) < 1
 
 
+@pytest.mark.slow
 def test_saved_cuts_go_on_from_where_they_were(tmp_path):
     first = sddp(TINY, iterations=30)
     (tmp_path / "cuts").write_bytes(first.to_bytes())
@@ -86,6 +87,7 @@ def test_ctrl_c_returns_the_last_rounds_bound():
     assert stopped.lower_bound_per_day == sddp(TINY, iterations=8).lower_bound_per_day > 0
 
 
+@pytest.mark.slow
 def test_its_policy_is_near_the_optimum_on_tiny_and_forgets_earlier_episodes():
     policy = Sddp(TINY)
     ours, best = (run_episodes(TINY, each, 300) for each in (policy, BASELINES["optimal"](TINY)))
