@@ -49,18 +49,24 @@ class Budget:
     episode_share: float  # of the episodes asked for
     horizon: int
     futures: int
+    lookahead_moves: tuple[str, ...] = ("tail", "horizon", "futures")  # the settings that it searches by itself
 
 
 ONE_SLOT = Budget(episode_share=1, horizon=14, futures=12)
 # A program with visits is several times as slow, and its window has to see the lead days through.
 VISITS = Budget(episode_share=0.25, horizon=21, futures=3)
 VISITS_FAR_AHEAD = Budget(episode_share=0.25, horizon=35, futures=3)
+# Here an episode of `lookahead` takes a minute, so it keeps the window that `rolling-lp` chose.
+MANY_COURSES = Budget(episode_share=0.25, horizon=35, futures=3, lookahead_moves=())
+MANY_CLASS_DAYS = 1000  # the classes times the days that a booking can reach
 
 
 def budget_for(clinic: Clinic) -> Budget:
     """Returns the budget that suits the size of the clinic's program."""
     if not clinic.has_visits:
         return ONE_SLOT
+    if len(clinic.outpatient) * terms_of(clinic, "postponed").window > MANY_CLASS_DAYS:
+        return MANY_COURSES
     return VISITS if clinic.lead_days < VISITS.horizon else VISITS_FAR_AHEAD
 
 
@@ -91,7 +97,7 @@ def tune(
 
     lookahead_search = Search(Lookahead, clinic, max(int(LOOKAHEAD_SHARE * episodes), 1), workers, extensions)
     lookahead = {name: rolling[name] for name in window} | {"futures": budget.futures}
-    lookahead = lookahead_search.descend(lookahead, ("tail", "horizon", "futures"))
+    lookahead = lookahead_search.descend(lookahead, budget.lookahead_moves)
 
     if clinic.has_visits:
         on_arrival = {"bid-price": search_prices(clinic, GENERATIONS, BID_PRICE_BUDGET * requests)}
@@ -122,6 +128,7 @@ class Search:
     ) -> None:
         self._make = make
         self._clinic = clinic
+        self._has_courses = terms_of(clinic, "postponed").has_courses
         self._episodes = episodes
         self._workers = workers
         self._extensions = extensions
@@ -159,9 +166,9 @@ class Search:
             trial = best | {name: value}
             gains = self.costs(best) - self.costs(trial)
             least_gain = 0.0
-            if name == "futures":
-                # More futures never hurt on average, but each doubling takes three times as long. So a change must
-                # gain more than its standard error.
+            if name == "futures" or (name == "horizon" and self._has_courses):
+                # Twice the futures, or twice the window with courses, take three times as long. So a change must gain
+                # more than its standard error.
                 least_gain = gains.std() / np.sqrt(max(len(gains) - 1, 1))
             if gains.mean() <= least_gain:
                 break

@@ -75,7 +75,8 @@ def test_tuning_goes_beyond_the_edge_of_its_grid(monkeypatch):
 def test_no_shipped_setting_lies_at_the_edge_of_those_tried(preset):
     found, clinic = json.loads((TUNED_FOLDER / f"{preset}.json").read_text()), load_clinic(preset)
     assert load_clinic(found["clinic"]) == clinic
-    for policy in ("rolling-lp", "lookahead"):
+    searched = ["rolling-lp", "lookahead"] if tuning.budget_for(clinic).lookahead_moves else ["rolling-lp"]
+    for policy in searched:
         tried = [dict(pair.split("=") for pair in key.split(", ")) for key in found["tried"][policy]["cost_per_day"]]
         for name, value in found["chosen"][policy].items():
             is_the_most = name in ("tail", *SWITCHES) or (name, value) == ("horizon", clinic.days)
