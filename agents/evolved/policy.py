@@ -430,7 +430,7 @@ def _schedule_all(
             for slots in visits.slots[cohort // visits.stages]:
                 slots_wanted += queue[lane, cohort] * slots
         _price_days(model, demand, network, work, situation, lane, slots_wanted)
-        own = lane % len(network.fade)
+        own = lane % len(network.fade)  # this lane's network, which is 0 if all lanes share one
         for cohort in range(queue.shape[1]):
             work.hold_surcharge[cohort] = model.output_units[HOLD] * network.hold_bias[own, cohort]
         work.crowding[0] = model.output_units[HOLD] * _positive(network.crowding[own, 0]) / model.slot_unit
@@ -452,7 +452,7 @@ def _price_days(
     read_excess(model, work, situation, lane)
     _read_days(model, work, situation, lane, surplus)
     _read_state(model, demand, work, situation, lane, surplus)
-    own = lane % len(network.fade)
+    own = lane % len(network.fade)  # this lane's network, which is 0 if all lanes share one
     _run_network(network, own, work)
     days_to_come = model.days - 1.0 - situation.day[lane]
     if not model.postponed:

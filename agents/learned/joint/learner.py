@@ -140,7 +140,7 @@ def _play_day(
     calendar_days = rules.lead_days - 1
     for lane in range(len(copies)):
         day = lanes.status[lane, DAY]
-        row = rules.days - 1 - day
+        days_to_follow = rules.days - 1 - day
         for copy in range(copies.shape[1]):
             for lead in range(calendar_days):
                 lanes.free[lane, lead] = copies[lane, copy, lead]
@@ -151,7 +151,9 @@ def _play_day(
             open_day(rules, lanes, lane)  # a lane's random numbers are fixed by its day, so all copies share them
             cost_of_chance = row_cost(rules, lanes, lane, 0)
             released = lanes.status[lane, RELEASED]
-            cost_plus_value = decide(value, work, day, row, recent[lane], lanes.queue, lanes.free, lane, released)
+            cost_plus_value = decide(
+                value, work, day, days_to_follow, recent[lane], lanes.queue, lanes.free, lane, released
+            )
             outcomes[lane, copy] = cost_of_chance + cost_plus_value
 
         for cohort in range(lanes.queue.shape[1]):
