@@ -26,6 +26,7 @@ from clinic_bench.studies.statistics import gap_to, negligible_cost
 from clinic_env import Booking, Clinic, load_clinic
 from clinic_env.seeds import Seed, seed_for
 from solvers.multistage.shipped import CUTS, shipped_file
+from solvers.second_stage import rules_share_bound
 
 TIMED_EPISODES = 10  # that a batched policy also plays one at a time, to be timed as the others are
 
@@ -135,7 +136,10 @@ class Lineup:
         """Each agent's training: its budget, and its learning curve as gaps to the bound on its validation episodes."""
         clinic = self.clinic
         cards = {name: self.agents[name].card for name in names if name in self.agents}
-        validations = {name: (card.booking, card.settings["validation_episodes"]) for name, card in cards.items()}
+        validations = {
+            name: (_rule_of_bound(clinic, card.booking), card.settings["validation_episodes"])
+            for name, card in cards.items()
+        }
         tasks = {}
         for booking, count in validations.values():
             bound = Bound(booking, clinic.slots_for(booking))
@@ -155,6 +159,13 @@ class Lineup:
                 "curve_gap": [gap.fraction and round(gap.fraction, 5) for gap in gaps],
             }
         return runs
+
+
+def _rule_of_bound(clinic: Clinic, booking: Booking) -> Booking:
+    """The rule whose bound stands for that of `booking`. Where both rules have the same, it is solved only once."""
+    slots = clinic.slots_for(booking)
+    is_shared = slots == clinic.slots.postponed and rules_share_bound(clinic, slots)
+    return "postponed" if is_shared else booking
 
 
 def _baselines(clinic: Clinic, rules: Sequence[Booking]) -> list[str]:
