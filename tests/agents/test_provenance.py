@@ -13,7 +13,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
 from agents import Predictor, PricedAction, PricedVectorAction
-from agents.space_labels import ATTRIBUTE
+from agents.space_labels import LABEL_ATTRIBUTE
 from agents.training.vec_envs import SB3VecEnv
 from clinic_bench import compare
 from clinic_env import InputError, PolicyError, load_clinic, run_episodes
@@ -41,7 +41,7 @@ def reloaded(model, tmp_path, **arguments):
 def without_labels(model):
     """As a model that an earlier release saved."""
     for space in (model.observation_space, model.action_space):
-        vars(space).pop(ATTRIBUTE, None)
+        vars(space).pop(LABEL_ATTRIBUTE, None)
     return model
 
 
