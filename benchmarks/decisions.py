@@ -1,8 +1,9 @@
-"""How long `learned` takes to decide, beside `rolling-lp`: like for like, and in a batch."""
+"""How long our agent takes to decide, beside `rolling-lp`: like for like, and in a batch."""
 
 from collections.abc import Iterator
 
 from agents import load_agent
+from agents.load import is_shipped_near
 from baselines import RollingLP
 from benchmarks.timing import Row
 from clinic_env import PRESETS, Clinic, Policy, load_clinic, run_episodes
@@ -20,10 +21,13 @@ def seconds_an_episode(clinic: Clinic, policy: Policy, batches: int, size: int) 
 
 def measure() -> Iterator[Row]:
     for clinic in map(load_clinic, PRESETS):
-        rival, agent = seconds_an_episode(clinic, RollingLP(clinic), 2, 1), load_agent("learned", clinic)
-        singly, batched = seconds_an_episode(clinic, agent, 10, 1), seconds_an_episode(clinic, agent, 1, 200)
+        name = "evolved" if is_shipped_near("evolved", clinic) else "learned"
+        agent = load_agent(name, clinic)
+        rival = seconds_an_episode(clinic, RollingLP(clinic), 2, 1)
+        singly = seconds_an_episode(clinic, agent, 10, 1)
+        batched = seconds_an_episode(clinic, agent, 1, 200)
         yield (
-            f"{clinic.name}: learned over rolling-lp, singly; in a batch of 200",
+            f"{clinic.name}: {name} over rolling-lp, singly; in a batch of 200",
             "-",
             f"{rival / singly:.0f}; {rival / batched:.0f}",
         )

@@ -167,7 +167,10 @@ def test_it_plays_the_env_from_observations_as_it_plays_states(tmp_path, algorit
 
 
 def test_the_command_needs_no_torch_and_two_processes_find_what_one_does(tmp_path):
-    without_torch = "import sys; sys.modules['torch'] = None; from clinic_bench.cli.app import app; app()"
+    without_torch = (
+        "import sys; from clinic_bench.cli.app import app; "
+        "assert not app(standalone_mode=False); assert 'torch' not in sys.modules"
+    )
     for jobs in ("1", "2"):
         arguments = ["train", "tiny", "--algo", "evolved", "--steps", "1500", "--jobs", jobs, "--out", tmp_path / jobs]
         subprocess.run([sys.executable, "-c", without_torch, *arguments], check=True)
