@@ -63,13 +63,14 @@ def scheduler(request, tmp_path):
 def test_serial_joblib_and_dask_agree_even_when_a_worker_is_killed(tmp_path, monkeypatch, scheduler):
     address, processes = scheduler
     monkeypatch.chdir(tmp_path)
-    Path("fragile.py").write_text(FRAGILE)
+    module = f"fragile_{tmp_path.name}"  # joblib's processes outlive a test, and keep the modules that they imported
+    Path(f"{module}.py").write_text(FRAGILE)
     replay = Replay(sample_demand(load_clinic("tiny"), 110))
     replay.paths.flags.writeable = False
 
     def study(**where):
         with Workers(**where) as workers:
-            return compare("tiny", ["policy3", "fragile:Fragile", "random"], demand=replay, workers=workers).summary()
+            return compare("tiny", ["policy3", f"{module}:Fragile", "random"], demand=replay, workers=workers).summary()
 
     serial = study(jobs=1)
     for where in ({"jobs": 2}, {"scheduler": address}):
