@@ -12,8 +12,7 @@ ONE_IN = {"lookahead": 5, "policy2": 5, "sddp": 5}
 ONE_IN_BY_PRESET = {
     "mri": {"rolling-lp": 5},
     "radiotherapy": {"rolling-lp": 5, "lookahead": 10},
-    "saure": {"lookahead": 20},
-    "drifting": {"lookahead": 20},
+    "saure": {"rolling-lp": 4, "lookahead": 40},
 }
 
 
