@@ -41,8 +41,9 @@ MIDDLE_CENTRE = -0.5
 WIDTH_FACTOR = 4.0  # times half such a standard deviation
 MOST_HOLD = 4.0  # days of waiting
 
-PROBES = np.array([-0.25, 0.0, 0.25, 0.5])  # `nearest_action` compares curves this many deviations above today's work
-RIDGE = 0.003  # keeps its heights and its changes to the kinks small where floors would fit as well
+# `nearest_action` compares curves this many deviations above the work that a decision left, so mostly where it booked.
+PROBES = np.array([-0.5, -0.25, 0.0, 0.1])
+RIDGE = 0.001  # keeps its heights and its changes to the kinks small where floors would fit as well
 
 
 class VisitPricing:
