@@ -15,6 +15,7 @@ from cases import ROOT
 pytestmark = pytest.mark.slow
 TUTORIAL = ROOT / "docs/tutorial.md"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
+FIGURE = r"([\d,]+) \+- (\d+(?:,\d{3})*)"  # a mean and its standard error
 SMALL_BUDGET = {"STEPS": 12_800, "EPISODES": 30}
 
 
@@ -66,6 +67,15 @@ def test_the_rules_of_patrick_et_al_meet_their_table():
         # Their figures have a sampling error too, which is taken to be like ours. Both are rounded.
         assert float(ours) == pytest.approx(theirs, abs=3 * 2**0.5 * float(error) + 0.01)
         assert f"{ours} ± {error}" in page
+
+
+def test_the_myopic_rule_of_saure_et_al_meets_their_waits_and_evolved_beats_it():
+    output = subprocess.check_output([sys.executable, ROOT / "examples" / "saure_myopic.py", "8"], text=True)
+    figures = [[float(number.replace(",", "")) for number in pair] for pair in re.findall(FIGURE, output)]
+    myopic, evolved = figures[:4], figures[4:]
+    for (ours, error), theirs in zip(myopic[:3], (5, 29, 73), strict=True):
+        assert ours == pytest.approx(theirs, abs=3 * error + 2)  # all three are rounded to whole percent
+    assert evolved[-1][0] < 0.8 * myopic[-1][0]
 
 
 def test_the_synthetic_history_replays():
