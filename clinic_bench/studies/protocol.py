@@ -10,7 +10,7 @@ TRAINING_SEEDS = 3
 # A slow policy plays one episode in so many: on any preset, and then on those where it is slower still.
 ONE_IN = {"lookahead": 5, "policy2": 5, "sddp": 5}
 ONE_IN_BY_PRESET = {
-    "mri": {"rolling-lp": 5},
+    "mri": {"rolling-lp": 5, "lookahead": 20},
     "radiotherapy": {"rolling-lp": 5, "lookahead": 10},
     "saure": {"rolling-lp": 4, "lookahead": 40},
 }
