@@ -123,7 +123,8 @@ class _PresetTable:
         own["cost_by_cause"] = self.own["cost_by_cause"]
         own["episode_costs"] = [seed["episode_costs"] for seed in self.own.get("seeds", [self.own])]
         for key, name in (("against_reference", first_rival(ours, booking)), ("against_best", self.best)):
-            own[key] = {"against": name, **self._played(self.own).minus(self._played(ours[name]))}
+            other = self.baselines.get(name, ours[name])  # an agent counts with all its seeds, as in the table of costs
+            own[key] = {"against": name, **self._played(self.own).minus(self._played(other))}
         others = self.others(labels)
         own["against"] = {name: self._played(self.own).minus(self._played(row)) for name, row in others.items()}
         return {

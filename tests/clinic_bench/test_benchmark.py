@@ -74,6 +74,8 @@ def test_the_figures_follow_from_the_episode_costs(written):
         own = result["presets"][preset]["method"]
         assert own["cost_per_day"] == pytest.approx(costs.mean(), rel=1e-4)
         assert own["against_reference"]["against"] == "rolling-lp"
+        best = own["against_best"]
+        assert best["mean"] == pytest.approx(own["against"][best["against"]]["mean"])  # of all the best agent's seeds
         paired = stats.ttest_rel(costs.mean(axis=0), published_costs(preset, "rolling-lp")).confidence_interval()
         low, high = own["against_reference"]["ci95"]
         assert (low + high) / 2 == pytest.approx(np.mean(paired), abs=1e-3)

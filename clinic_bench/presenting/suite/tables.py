@@ -60,7 +60,7 @@ def differences(result: dict[str, Any]) -> tuple[Table, str]:
         "best policy without foresight, with paired 95% intervals. A number in brackets counts the paired episodes, "
         "where they are fewer. Gave up is a share of the outpatient requests."
     )
-    table = Table(["preset", "reference", "difference", "best", "difference", "gap", "gave up"], [("", rows)])
+    table = Table(["preset", "reference", "minus reference", "best", "minus best", "gap", "gave up"], [("", rows)])
     if result["extensions"]:
         return table.without("gap"), f"{caption} The clinic is extended by {extension_names(result['extensions'])}."
     return table, f"{caption} The gap is to the perfect-information bound."
@@ -79,7 +79,7 @@ def aggregates(result: dict[str, Any]) -> tuple[Table, str]:
     caption = (
         f"Scores over {presets}. A run's score is {SCORES[result['yardstick']]}, so higher is better. "
         f"IQM is the interquartile mean. The last column is the probability that a run of {result['method']} beats "
-        "one of that row. Intervals are 95%, from a stratified bootstrap over seeds and episodes, "
+        "one of that row, by however little. Intervals are 95%, from a stratified bootstrap over seeds and episodes, "
         "widened for few seeds."
     )
     if left_out := [name for name in result["baselines"] if name not in result["aggregates"]]:
