@@ -20,6 +20,7 @@ from solvers.program import FIRST_CLASS, INPATIENTS
 # Days in the window where no tuned settings apply. A day's program is several times as slow with visits.
 HORIZON = 50
 HORIZON_WITH_VISITS = 25
+SHORT_WINDOW = 2  # times the lead days; see `_default_horizon`
 # The margins where no tuned settings apply; see `default_settings`. They were chosen on the presets.
 SAFETY = 0.15
 SAFETY_IN_A_SMALL_CLINIC = -0.3
@@ -90,7 +91,7 @@ def default_settings(clinic: Clinic) -> Settings:
     the greater harm is a slot kept for patients who do not come, so it expects less.
     With visits or drift, a margin gains little.
     """
-    window = default_window(clinic, HORIZON_WITH_VISITS if clinic.has_visits else HORIZON)
+    window = default_window(clinic, _default_horizon(clinic))
     requests = sum(patients.rate for patients in clinic.outpatient)
     deviation = sum(patients.rate * patients.dispersion for patients in clinic.outpatient) ** 0.5
     if clinic.has_visits or clinic.drift:
@@ -100,6 +101,19 @@ def default_settings(clinic: Clinic) -> Settings:
     else:
         safety = SAFETY
     return window | {"safety": safety, "protect": 0.0}
+
+
+def _default_horizon(clinic: Clinic) -> int:
+    """Returns the days of an untuned window.
+
+    A plan must see from afar that the days after the episode can be booked, or that demand drifts. Elsewhere a long
+    plan on mean demand counts on far days having room, and does worse than a short one.
+    """
+    if clinic.has_visits:
+        return HORIZON_WITH_VISITS
+    if clinic.book_past_last_day or clinic.drift:
+        return HORIZON
+    return min(SHORT_WINDOW * clinic.lead_days, HORIZON)
 
 
 @lru_cache(maxsize=4096)

@@ -104,3 +104,12 @@ def test_the_defaults_beat_a_short_window_on_long_courses(changes):
     clinic = courses(**changes)
     default, short = (run_episodes(clinic, RollingLP(clinic, **each), 6).costs.mean() for each in ({}, {"horizon": 3}))
     assert default < short
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["paper", "balanced", "weekly", "tiny"])
+def test_the_defaults_come_within_a_twentieth_of_the_tuned_settings(preset):
+    clinic = load_clinic(preset)
+    tuned = run_episodes(clinic, RollingLP(clinic), 40).costs.mean()
+    untuned = run_episodes(clinic, RollingLP(clinic, **default_settings(clinic)), 40).costs.mean()
+    assert untuned < 1.05 * tuned
