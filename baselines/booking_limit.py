@@ -121,7 +121,7 @@ def _outpatient_slots(clinic: Clinic) -> int:
 
 def _levels_by_day(clinic: Clinic, protection: ArrayLike, fade_days: float, drift_protection: ArrayLike = 0) -> Ints:
     """Returns the faded levels, (day, band of recent demand, class, lead day), in slots."""
-    by_band = np.add(protection, surplus_by_band(clinic)[:, None, None] * drift_protection)
+    by_band = np.add(protection, surplus_by_band(clinic)[:, None, None] * np.asarray(drift_protection))
     levels = fading(clinic.days, fade_days)[:, None, None, None] * np.maximum(by_band, 0)
     return np.rint(levels).astype(np.int64)
 

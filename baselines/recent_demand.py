@@ -25,7 +25,7 @@ def surplus_by_band(clinic: Clinic) -> Floats:
     """Returns the surplus that each band stands for, (band,)."""
     if not has_drift(clinic):
         return np.zeros(1)
-    return BAND_WIDTH * np.arange(-BANDS_A_SIDE, BANDS_A_SIDE + 1)
+    return BAND_WIDTH * np.arange(-BANDS_A_SIDE, BANDS_A_SIDE + 1, dtype=np.float64)
 
 
 def bands_in(clinic: Clinic, state: RequestState) -> Ints:
