@@ -74,8 +74,6 @@ def test_the_figures_follow_from_the_episode_costs(written):
         own = result["presets"][preset]["method"]
         assert own["cost_per_day"] == pytest.approx(costs.mean(), rel=1e-4)
         assert own["against_reference"]["against"] == "rolling-lp"
-        best = own["against_best"]
-        assert best["mean"] == pytest.approx(own["against"][best["against"]]["mean"])  # of all the best agent's seeds
         paired = stats.ttest_rel(costs.mean(axis=0), published_costs(preset, "rolling-lp")).confidence_interval()
         low, high = own["against_reference"]["ci95"]
         assert (low + high) / 2 == pytest.approx(np.mean(paired), abs=1e-3)
@@ -230,3 +228,13 @@ def test_our_agent_is_aggregated_over_presets_that_ship_different_learners(clini
         seeds = [each.row for name, each in read_published(preset).policies.items() if name.split(",")[0] == agent]
         cost = np.mean([seed["episode_costs"][:5] for seed in seeds]) / load_clinic(preset).days
         assert result["presets"][preset]["baselines"]["our agent"]["cost_per_day"] == pytest.approx(cost)
+
+
+@pytest.mark.slow
+def test_the_difference_to_our_best_agent_is_to_all_its_seeds_as_its_cost_is(clinic_command):
+    arguments = ["--policies", "mine=policy1", "--presets", "balanced", "--episodes", 5, "--jobs", 1]
+    board = json.loads(clinic_command("benchmark", *arguments, "--out", "out", "--json").stdout)["presets"]["balanced"]
+    difference = board["method"]["against_best"]
+    best = board["baselines"][difference["against"]]
+    assert best["seeds"] == 3
+    assert difference["mean"] == pytest.approx(board["method"]["cost_per_day"] - best["cost_per_day"])

@@ -18,7 +18,7 @@ from clinic_env.files.atomic import reserved, write_atomically
 from cases import ROOT
 
 COMPARE = ["compare", "tiny", "--policies", "policy1,booking-limit", "--episodes", 3, "--jobs", 1]
-TRAIN = ["train", "tiny", "--algo", "learned", "--steps", 2000, "--jobs", 1, "--out", "out"]
+TRAIN = ["train", "tiny", "--algo", "evolved", "--steps", 256, "--jobs", 1, "--out", "out"]
 MINE = """
 import os, pathlib
 class Mine:

@@ -53,6 +53,7 @@ def test_saved_agents_of_each_kind_open_and_play_as_they_did():
     assert released.agent_costs(FOLDER) == {kind: exactly(costs) for kind, costs in EXPECTED["agents"].items()}
 
 
+@pytest.mark.slow
 def test_every_name_parameter_and_flag_is_still_there():
     today = released.interface()
     for name, parameters in EXPECTED["interface"].items():
