@@ -89,7 +89,8 @@ def curves(boards: dict[str, Board]) -> Figure:
         axes.set(title=f"{preset}, {RULES[booking].lower()}", xlabel="million steps")
         lengths = [row["training"]["steps"] / 1e6 for row in policies.values() if "training" in row]
         if max(lengths) > LOG_SCALE_FROM * min(lengths):
-            axes.set(xscale="log", xlim=(min(lengths) / 10, 1.2 * max(lengths)))
+            axes.set_xscale("log", nonpositive="mask")  # step 0 has no place on it
+            axes.set_xlim(min(lengths) / 10, 1.2 * max(lengths))
             axes.xaxis.set_major_formatter("{x:,g}")
         axes.set_ylim(-0.08 * max(final_gaps), 2 * max(final_gaps))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
