@@ -66,6 +66,8 @@ ALGORITHMS = {
     "evolved-on-arrival": Algorithm("on_arrival", EVOLVED, uses_torch=False),
 }
 BOOKING_OF: dict[str, Booking] = {name: algorithm.booking for name, algorithm in ALGORITHMS.items()}
+LEARNED_FOR: dict[str, str] = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
+EVOLVED_FOR: dict[str, str] = {"postponed": "evolved", "on_arrival": "evolved-on-arrival"}
 
 
 def algorithm_named(name: str) -> Algorithm:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.algorithms import BOOKING_OF
+from agents.algorithms import BOOKING_OF, EVOLVED_FOR, LEARNED_FOR
 from agents.folders import read_seeds, refuse_zip
 from agents.load import SHIPPED, is_shipped_near, load_agent
 from agents.saved import CARD
@@ -40,7 +40,6 @@ DEFAULT = (
     "learned",
     "learned-on-arrival",
 )
-EVOLVED_BESIDE = {"learned": "evolved", "learned-on-arrival": "evolved-on-arrival"}  # a preset ships one or both
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
 # A list of these is a method's seeds.
@@ -90,8 +89,8 @@ def _default_names(name: str, clinic: Clinic) -> list[str]:
     """The policies that a name in a list of defaults stands for on this clinic."""
     if name == "booking-limit":
         return [tuned_rule(clinic)]
-    if name in EVOLVED_BESIDE:
-        return [agent for agent in (name, EVOLVED_BESIDE[name]) if is_shipped_near(agent, clinic)]
+    if name in LEARNED_FOR.values():  # a preset ships that agent, the evolved one of its rule, or both
+        return [agent for agent in (name, EVOLVED_FOR[BOOKING_OF[name]]) if is_shipped_near(agent, clinic)]
     return [name]
 
 

@@ -24,8 +24,6 @@ Board = dict[str, Any]
 # The classical rivals, which paired differences are against. The protocol's reference is the first one that plays.
 RIVALS = {"postponed": ("rolling-lp", "lookahead", "sddp"), "on_arrival": ("booking-limit", "bid-price")}
 EXACT = {"postponed": "optimal", "on_arrival": "optimal-on-arrival"}
-LEARNED = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
-EVOLVED = {"postponed": "evolved", "on_arrival": "evolved-on-arrival"}
 DEEP = {"postponed": "ppo", "on_arrival": "maskable-ppo"}
 SOLVED = {"solved": 0.02, "close": 0.05}  # the most that some policy is certified above the optimum
 BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's keys that are split so

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from agents.folders import read_best
 from agents.load import SHIPPED_FOLDER
 from agents.saved import SavedAgent
@@ -12,7 +13,7 @@ from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, tuned_rule
-from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED
+from clinic_bench.studies.boards import DEEP
 from clinic_bench.studies.comparison import compare
 from clinic_bench.studies.documents import library_versions
 from clinic_bench.studies.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
@@ -107,7 +108,7 @@ def play_suite(suite: Suite, workers: Workers, note: Callable[[str], None]) -> d
 def _baselines_to_play(preset: str, booking: Booking) -> dict[str, Any]:
     """The protocol's reference and our quick baselines, each agent with all its seeds."""
     names = ["rolling-lp"] if booking == "postponed" else [tuned_rule(load_clinic(preset)), "policy1"]
-    folders = [SHIPPED_FOLDER / preset / agents[booking] for agents in (LEARNED, EVOLVED, DEEP)]
+    folders = [SHIPPED_FOLDER / preset / agents[booking] for agents in (LEARNED_FOR, EVOLVED_FOR, DEEP)]
     return {name: name for name in names} | {folder.name: [folder] for folder in folders if folder.is_dir()}
 
 

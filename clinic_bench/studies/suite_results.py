@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.studies import aggregates
-from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED, RIVALS, best_of, first_rival, with_all_seeds
+from clinic_bench.studies.boards import DEEP, RIVALS, best_of, first_rival, with_all_seeds
 from clinic_bench.studies.costs import Costs
 from clinic_bench.studies.documents import document
 from clinic_bench.studies.entries import MARKS
@@ -19,8 +20,14 @@ from clinic_env import Booking, load_clinic
 
 PROFILE_POINTS = 201
 BASELINES = {
-    "postponed": (*RIVALS["postponed"], LEARNED["postponed"], EVOLVED["postponed"], DEEP["postponed"]),
-    "on_arrival": (*RIVALS["on_arrival"], "policy1", LEARNED["on_arrival"], EVOLVED["on_arrival"], DEEP["on_arrival"]),
+    "postponed": (*RIVALS["postponed"], LEARNED_FOR["postponed"], EVOLVED_FOR["postponed"], DEEP["postponed"]),
+    "on_arrival": (
+        *RIVALS["on_arrival"],
+        "policy1",
+        LEARNED_FOR["on_arrival"],
+        EVOLVED_FOR["on_arrival"],
+        DEEP["on_arrival"],
+    ),
 }
 EITHER_RULE = "tuned rule"  # one column for `booking-limit` and `bid-price`, where the presets have some of each
 OUR_AGENT = "our agent"  # one column for `learned` and `evolved`, where neither is shipped for all the presets
@@ -149,7 +156,7 @@ def _labels(booking: Booking, tables: Sequence[_PresetTable], taken: Collection[
     both_on_one = any(all(name in table.baselines for name in RIVALS["on_arrival"]) for table in tables)
     if all(name in labels for name in RIVALS["on_arrival"]) and not both_on_one:
         labels |= dict.fromkeys(RIVALS["on_arrival"], EITHER_RULE)
-    agents = [name for name in (LEARNED[booking], EVOLVED[booking]) if name in labels]
+    agents = [name for name in (LEARNED_FOR[booking], EVOLVED_FOR[booking]) if name in labels]
     if not any(all(name in table.baselines for table in tables) for name in agents):
         labels |= dict.fromkeys(agents, OUR_AGENT)
     prefix = "built-in" if played else "published"

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
+from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.presenting.labels import RULES
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours
 from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
 from clinic_bench.studies.rows import ranked
 
 # The ends of the axis of certified gaps. A policy beyond one stands at it.
@@ -28,7 +29,7 @@ def standing(boards: dict[str, Board]) -> Figure:
     """A panel for each rule, and a row for each preset. Circles learn, and diamonds are classical rivals."""
     figure = Figure((9.5, 2 + 0.42 * len(boards)))
     for booking, axes in zip(RULES, figure.subplots(1, 2, sharey=True), strict=True):
-        shown = (LEARNED[booking], EVOLVED[booking], DEEP[booking], *RIVALS[booking])
+        shown = (LEARNED_FOR[booking], EVOLVED_FOR[booking], DEEP[booking], *RIVALS[booking])
         legend = {}
         for place, name in enumerate(shown):
             offset = 0.11 * (place - (len(shown) - 1) / 2)  # so that policies that tie do not hide each other

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
+from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.presenting.gaps import at_most, fault_warnings
 from clinic_bench.presenting.labels import RULES, TERMS
 from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
 from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.tables import Table, outcome
-from clinic_bench.studies.boards import DEEP, EVOLVED, LEARNED, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
 from clinic_bench.studies.records import Listing
 from clinic_env import PRESETS
 
@@ -52,7 +53,7 @@ Written by `clinic leaderboard`. {terms}
 ![Learning curves](curves.png)
 """
 HOW_TO_ENTER = "[CONTRIBUTING.md](../../CONTRIBUTING.md#sending-an-entry) says how to send one.\n"
-AGENT_COLUMNS = {"learned": LEARNED, "evolved": EVOLVED, "deep RL": DEEP}
+AGENT_COLUMNS = {"learned": LEARNED_FOR, "evolved": EVOLVED_FOR, "deep RL": DEEP}
 FINE_SHARE = 0.001  # a difference below this gets a second decimal
 
 

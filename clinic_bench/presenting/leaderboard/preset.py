@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
 from clinic_bench.presenting.labels import RULES, marked, slots_of
 from clinic_bench.presenting.leaderboard.entries import record_sentence, results_table
 from clinic_bench.presenting.report.findings import abandonment_warning, by_rule, common_scale_note
 from clinic_bench.presenting.report.tables import bound_rows
 from clinic_bench.presenting.tables import Table, markdown_text, number, percent, span, verdict
-from clinic_bench.studies.boards import EVOLVED, LEARNED, Board, first_rival
+from clinic_bench.studies.boards import Board, first_rival
 from clinic_bench.studies.records import Listing
 
 COST_COLUMNS = (
@@ -58,7 +59,7 @@ def _describe_run(run: dict[str, Any]) -> str:
 def _agents_against_rivals(board: Board) -> Table:
     policies = board["policies"]
     rows = []
-    for agent in (agents[rule] for rule in RULES for agents in (LEARNED, EVOLVED) if agents[rule] in policies):
+    for agent in (agents[rule] for rule in RULES for agents in (LEARNED_FOR, EVOLVED_FOR) if agents[rule] in policies):
         of_all_seeds = policies[agent].get("all_seeds", {}).get("against", {})
         for rival, difference in policies[agent]["against"].items():
             episodes = min(policies[agent]["episodes"], policies[rival]["episodes"])

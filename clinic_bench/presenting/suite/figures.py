@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from agents.algorithms import LEARNED_FOR
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
 from clinic_bench.presenting.suite.tables import METRIC_NAMES, SCORES, figures_on, shown_name
 from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.boards import LEARNED
 from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
 from clinic_env.files.text import printable
 
@@ -126,7 +126,7 @@ def _score_label(result: dict[str, Any]) -> str:
 
 
 def _colours(result: dict[str, Any]) -> dict[str, str]:
-    merged = {EITHER_RULE: POLICY_COLOURS["booking-limit"], OUR_AGENT: POLICY_COLOURS[LEARNED[result["booking"]]]}
+    merged = {EITHER_RULE: POLICY_COLOURS["booking-limit"], OUR_AGENT: POLICY_COLOURS[LEARNED_FOR[result["booking"]]]}
     return colours([result["method"], *result["baselines"]]) | merged
 
 
