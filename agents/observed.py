@@ -6,7 +6,7 @@ import numpy as np
 
 from clinic_env import Terms
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.simulation.spaces import day_fields, request_fields
+from clinic_env.simulation.spaces import fields_of
 
 RECENT_UNIT = 1000  # observations and lanes hold recent demand over expected demand in thousandths
 
@@ -33,7 +33,7 @@ class ObservationReader:
     def __init__(self, terms: Terms, whole_day: bool = False) -> None:
         clinic = terms.clinic
         per_request = terms.booking == "on_arrival" and not whole_day
-        self._fields = request_fields(clinic) if per_request else day_fields(clinic, terms.booking)
+        self._fields = fields_of(clinic, terms.booking, per_request)
         self.entries = len(self._fields.scale)
         self._days = clinic.days
         self._room = terms.room(clinic.slots_for(terms.booking))
