@@ -28,6 +28,9 @@ BATCHED_EPISODES = 1000  # the most in a task of a batched policy
 SINGLE_EPISODES = 25  # the most in a task of any other policy, or of a bound
 SINGLE_EPISODES_WITH_VISITS = 5  # their programs are larger, and a task should still take seconds
 
+# The kinds of policy that this process has warmed up, each with its clinic. Ours need that once, and some are slow.
+_warm: set[tuple[type, Clinic]] = set()
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -121,8 +124,9 @@ def _play_policy(task: Task, prepared: PreparedPolicy) -> EpisodeResults:
     extensions = task.extensions.make()
     watched = prepared.imported or task.extensions.imported
     with user_code(watched):
-        if task.warm_up:
+        if task.warm_up and (prepared.from_user or (type(policy), task.clinic) not in _warm):
             run_episodes(task.clinic, policy, task.episodes[:1], task.seed, task.demand, extensions=extensions)
+            _warm.add((type(policy), task.clinic))
         ledger = run_episodes(task.clinic, policy, task.episodes, task.seed, task.demand, stopwatch, extensions)
     read = files_read() if watched else {}
     return EpisodeResults([ledger.costs], ledger.totals(), stopwatch.seconds, read)
