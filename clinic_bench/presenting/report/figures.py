@@ -49,6 +49,8 @@ def paired_differences(summary: Summary) -> Figure:
     groups = list(differences(summary))
     colour = colours(summary["policies"])
     figure, panels = _stacked([len(others) for _, _, others in groups], share_x=False)
+    caption = "extra cost a day, with its paired 95% interval"
+    has_arrow = False
     for axes, (booking, reference, others) in zip(panels[:, 0], groups, strict=True):
         reach = _reach([extra["mean"] for extra in others.values()])
         interval_ends = [
@@ -62,6 +64,7 @@ def paired_differences(summary: Summary) -> Figure:
                 margin = extra["ci95"] and extra["ci95"][1] - extra["mean"]
                 axes.errorbar(at, row, xerr=margin, fmt="o", color=colour[name], mfc=face, capsize=4, ms=5)
             else:
+                has_arrow = True
                 at = np.sign(at) * arrow_at
                 axes.plot(at, row, ">" if at > 0 else "<", color=colour[name], mfc=face, ms=7)
             text = number(extra["mean"], 2, "+")
@@ -70,7 +73,7 @@ def paired_differences(summary: Summary) -> Figure:
         axes.margins(x=0.08)
         _name_rows(axes, {name: summary["policies"][name] for name in others})
         axes.set_title(against_heading(summary, booking, reference, label(reference)), wrap=True)
-    figure.supxlabel("extra cost a day, with its paired 95% interval (an arrow: beyond the scale)", size=9)
+    figure.supxlabel(f"{caption} (an arrow: beyond the scale)" if has_arrow else caption, size=9)
     return figure
 
 
