@@ -10,7 +10,7 @@ import numpy as np
 from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
-from clinic_bench.running.user_code import Stamp, files_read, unchanged, user_code
+from clinic_bench.running.user_code import Stamp, files_read, place_in_user_code, unchanged, user_code
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.demand.paths import Demand
@@ -107,7 +107,8 @@ def play(task: Task) -> EpisodeResults | str:
     try:
         return _play_policy(task, task.player)
     except PolicyError as error:
-        return str(error)
+        place = place_in_user_code(error.__cause__ or error)
+        return f"{error} ({place})" if place else str(error)
 
 
 def _solve_bound(task: Task, wanted: Bound) -> EpisodeResults:

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from pathlib import Path
 from stat import S_ISREG
 from typing import Any
 
+from clinic_bench.running.cache import PACKAGES
 from clinic_env import InputError
 from clinic_env.errors import suggest
 
@@ -63,9 +65,23 @@ def user_code(watched: bool = False) -> Iterator[None]:
             _watched_blocks.pop()
 
 
+def place_in_user_code(error: BaseException) -> str | None:
+    """The last file and line of a user's own that `error` passed through, if there is any."""
+    ours = Path(__file__).parents[2]
+    not_the_users = (*_library_folders(), *(f"{ours / package}{os.sep}" for package in PACKAGES))
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if Path(frame.filename).is_absolute() and not frame.filename.startswith(not_the_users):
+            return f"{Path(frame.filename).name}, line {frame.lineno}"
+    return None
+
+
+def _library_folders() -> tuple[str, ...]:
+    return tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
 def files_read() -> dict[str, Stamp]:
     """All that watched code has read in this process, and every loaded module that is no installed library."""
-    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    libraries = _library_folders()
     for module in list(sys.modules.values()):
         file = getattr(module, "__dict__", {}).get("__file__")
         if isinstance(file, str) and not file.startswith(libraries):

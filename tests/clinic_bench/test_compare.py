@@ -105,6 +105,9 @@ def test_a_failing_policy_is_reported_and_the_others_are_kept(clinic_command, jo
     assert result["policies"][names[0]]["outpatient_acceptance"] == 0
     assert f"'{names[1]}' failed: episode 2, day 5: the schedule books or refers" in run.stderr
     assert re.search(f"'{names[2]}' failed: episode 1, day .: ZeroDivisionError", run.stderr)
+    line = int(re.search(rf"\(mine{jobs}\.py, line (\d+)\)$", result["failures"][names[2]])[1])
+    assert MINE.splitlines()[line - 1].strip() == "return 1 // 0"
+    assert ", line " not in result["failures"][names[1]]  # its schedule was wrong, but its code raised nothing
     assert "KeyError" in result["failures"][names[3]]
 
 
