@@ -53,6 +53,11 @@ HEIGHT_SHARE = 0.1
 FADE_SHARE = 0.2  # at a weight of 0, prices are halved this share of the window before the end
 KNOT_GROWTH = 1.6  # each output has a bias that is linear between knots, whose gaps grow by this factor
 
+# A policy that anticipates has these weights too, and then one for each state input from recent demand on.
+TO_COME_SHARE, BACKLOG_BIAS, BACKLOG_AT_END, BACKLOG_BY_STATE = range(4)
+RECENT_DEMAND = 2 + BACKLOGS  # its place among the state inputs
+BACKLOG_STEP_SCALE = 3  # the backlog's price must range widely, so its weights count this many times
+
 NEAR_DAYS = 4  # the price of a day's wait is measured over this many first lead days
 LEAST_SHARE = 1e-3  # keeps units above 0 in a clinic where something is free of charge
 OVERTIME_BLUR = 1.7  # in standard deviations of a day's work; at this, `_corner` is close to the expected overtime
@@ -85,6 +90,7 @@ class Model(NamedTuple):
     date_inputs: Floats  # (day, input)
     nearness_of_end: Floats  # (date,)
     slot_unit: float  # the standard deviation of a day's work, if everyone were booked equally far ahead
+    slot_worth: float
     output_units: Floats32  # (output,), in money or in slots
     overtime_blur: float  # slots
 
@@ -134,6 +140,7 @@ def model_of(terms: Terms) -> Model:
         date_inputs=_date_inputs(terms),
         nearness_of_end=2 / (1 + days_to_end / END_DAYS),
         slot_unit=slot_unit,
+        slot_worth=slot_worth(terms),
         output_units=_output_units(terms, slot_unit),
         overtime_blur=max(OVERTIME_BLUR * planning_spread(terms) * math.sqrt(room.slots.max()), LEAST_SHARE),
     )
@@ -197,12 +204,16 @@ class Network(NamedTuple):
     fade: Floats32  # (lane, 1), how early that factor falls towards the end of the episode
     hold_bias: Floats32  # (lane, cohort)
     crowding: Floats32  # (lane, 1), how fast holding gets dearer with the number held
+    anticipation: Floats32  # (lane, weight), for `_anticipate`; a policy that does not anticipate has no such weights
 
 
-def weight_shapes(terms: Terms, extension_entries: int) -> Shapes:
-    """Returns the shapes of one network's weights, for `terms` and so many `extension_entries` in the observation."""
+def weight_shapes(terms: Terms, extension_entries: int, anticipates: bool = False) -> Shapes:
+    """Returns the shapes of one network's weights, for `terms` and so many `extension_entries` in the observation.
+
+    A policy that `anticipates` the rest of the day has one array more.
+    """
     state_inputs = 1 + BACKLOGS + 2 + _date_inputs(terms).shape[1] + extension_entries
-    return {
+    shapes: Shapes = {
         "from_day": (UNITS, DAY_INPUTS),
         "from_state": (UNITS, state_inputs),
         "to_output": (OUTPUTS, UNITS),
@@ -212,6 +223,9 @@ def weight_shapes(terms: Terms, extension_entries: int) -> Shapes:
         "hold_bias": (terms.stay.size,),
         "crowding": (1,),
     }
+    if anticipates:
+        shapes["anticipation"] = (BACKLOG_BY_STATE + state_inputs - RECENT_DEMAND,)
+    return shapes
 
 
 def _bias_basis(window: int) -> Floats:
@@ -298,7 +312,7 @@ class PriceCurves:
         self._model = model_of(self.terms)
         self._demand = demand_of(self.terms)
         bias_by_day = np.einsum("lok,ka->loa", weights["output_bias"], _bias_basis(self.terms.window))
-        arrays = weights | {"output_bias": bias_by_day}
+        arrays = {"anticipation": np.zeros((len(bias_by_day), 0))} | weights | {"output_bias": bias_by_day}
         self._network = Network(**{name: np.array(values, f32, order="C") for name, values in arrays.items()})
         self._extension_entries = self._network.from_state.shape[2] - weight_shapes(self.terms, 0)["from_state"][1]
         self._work = empty_workspace(self.terms, self._network.from_state.shape[2])
@@ -458,6 +472,8 @@ def _price_days(
     if not model.postponed:
         days_to_come += slots_wanted / demand.slots
     _shape_curves(model, work, _gain(model, network, own, work, days_to_come))
+    if network.anticipation.shape[1]:
+        _anticipate(model, demand, network.anticipation[own], work, slots_wanted, days_to_come)
 
 
 # The network's inputs. All are of a size near 1.
@@ -517,8 +533,8 @@ def _read_state(model: Model, demand: Demand, work: Workspace, situation: Situat
             mean_load += model.backlog_weights[backlog, ahead] * work.load[ahead]
         inputs[1 + backlog] = _squash(f32(mean_load))
     inputs[1 + BACKLOGS] = _squash(f32(surplus / demand.slots_spread))
-    inputs[2 + BACKLOGS] = _squash(f32((situation.recent_demand[lane] - 1) / demand.level_spread))
-    entry = 3 + BACKLOGS
+    inputs[RECENT_DEMAND] = _squash(f32((situation.recent_demand[lane] - 1) / demand.level_spread))
+    entry = RECENT_DEMAND + 1
     for value in model.date_inputs[situation.day[lane]]:
         inputs[entry] = value
         entry += 1
@@ -596,6 +612,30 @@ def _shape_curves(model: Model, work: Workspace, gain: Any) -> None:
         curves[FLOOR, 0] = 0
         curves[HEIGHT, 0] = 0
         curves[KINK, 0] = units[KINK]
+
+
+@vectorised
+def _anticipate(
+    model: Model, demand: Demand, weights: Floats32, work: Workspace, slots_to_come: float, days_to_come: float
+) -> None:
+    """On arrival: move the curves for the requests that are still to come today.
+
+    Where a day has hundreds of requests, this takes finer steps than the search can give the network. Tomorrow keeps
+    a share of the slots that those requests need. And every slot costs more by one price, which grows with the
+    backlog that the day is expected to leave. That price decides on referrals, and does not change the order of days.
+    """
+    work.curves[CENTRE, 0] -= (1 + weights[TO_COME_SHARE]) / 2 * slots_to_come
+
+    backlog = slots_to_come - demand.slots
+    for ahead in range(len(model.usual_work)):
+        backlog += work.load[ahead] * model.slot_unit
+    signal = weights[BACKLOG_BIAS] + weights[BACKLOG_AT_END] * 2 / (1 + days_to_come)
+    for entry in range(len(weights) - BACKLOG_BY_STATE):
+        signal += weights[BACKLOG_BY_STATE + entry] * work.state_inputs[RECENT_DEMAND + entry] / 2
+    # At a signal of 0, a slot costs its whole worth once the backlog is a day's demand.
+    price = model.slot_worth * max(backlog, 0) / demand.slots * _positive(f32(BACKLOG_STEP_SCALE * signal / 2))
+    for ahead in range(len(work.load)):
+        work.curves[FLOOR, ahead] += f32(price)
 
 
 @vectorised

@@ -30,7 +30,8 @@ class EvolvedPolicy(PriceCurves):
     @staticmethod
     def weight_shapes(card: Card, found: Shapes) -> Shapes:
         """The shapes that the card's weights must have."""
-        return policy.weight_shapes(terms_of(card.clinic, card.booking), card.extension_entries)
+        terms = terms_of(card.clinic, card.booking)
+        return policy.weight_shapes(terms, card.extension_entries, bool(card.settings.get("anticipates")))
 
     def predict(self, observation: Floats32) -> Any:
         """What to hand to the env's `step`, for an observation or a batch of them."""

@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.evolved.policy import CENTRE, DROP, PriceCurves, weight_shapes
+from agents.algorithms import BOOKING_OF
+from agents.evolved.policy import CENTRE, DROP, PriceCurves
+from agents.evolved.saved import EvolvedPolicy
 from agents.saved import Card, Shapes, Weights
 from agents.training import setting_types as types
 from agents.training.learner import Context, check_finite
-from clinic_env import Clinic, Extension, run_episodes, terms_of
+from clinic_env import Clinic, Extension, run_episodes
 from clinic_env.arrays import Floats, Ints
 from clinic_env.seeds import seed_for
 
@@ -25,6 +27,7 @@ from clinic_env.seeds import seed_for
 # than far ones, and put each day's step shortly before it is full.
 START_SPREAD = 0.3
 START_BIAS = {DROP: 0.15, CENTRE: -0.25}
+START_BIAS_ANTICIPATING = {DROP: -0.2, CENTRE: 0.0}  # tomorrow is kept free by other means, so near days fill first
 
 MOMENTUM = 0.7  # Adam's two rates of decay
 SQUARE_MOMENTUM = 0.99
@@ -37,7 +40,7 @@ class Search:
     def __init__(self, card: Card, context: Context | None = None) -> None:
         self._card = card
         self._context = context or Context()
-        self._shapes = weight_shapes(terms_of(card.clinic, card.booking), card.extension_entries)
+        self._shapes = EvolvedPolicy.weight_shapes(card, found={})
         self._weights = _start(self._shapes, np.random.default_rng(seed_for("training", card.seed)))
         self._mean_gradient = np.zeros_like(self._weights)
         self._mean_square = np.zeros_like(self._weights)
@@ -46,7 +49,8 @@ class Search:
     @classmethod
     def setting_types(cls, algorithm: str, clinic: Clinic) -> types.SettingTypes:
         """The settings that can be changed. `training/settings.toml` explains each."""
-        return {
+        on_arrival = {"anticipates": bool} if BOOKING_OF[algorithm] == "on_arrival" else {}
+        return on_arrival | {
             "pairs": types.whole(2, 10_000),
             "noise": types.POSITIVE,
             "last_noise": types.POSITIVE,
@@ -148,7 +152,8 @@ def _start(shapes: Shapes, generator: np.random.Generator) -> Floats:
     weights = {name: np.zeros(shape) for name, shape in shapes.items()}
     for name in ("from_day", "from_state"):
         weights[name] = generator.normal(0, START_SPREAD, shapes[name])
-    for output, bias in START_BIAS.items():
+    biases = START_BIAS_ANTICIPATING if "anticipation" in shapes else START_BIAS
+    for output, bias in biases.items():
         weights["output_bias"][output, 0] = bias
     return np.concatenate([values.ravel() for values in weights.values()])
 

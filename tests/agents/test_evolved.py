@@ -14,7 +14,7 @@ from agents.evolved import policy as curves
 from agents.evolved.policy import PriceCurves, weight_shapes
 from agents.saved import read_agent
 from agents.training.loop import train
-from agents.training.settings import settings_for
+from agents.training.settings import setting_types, settings_for
 from clinic_env import InputError, PolicyError, Replay, load_clinic, run_episodes, terms_of
 
 from cases import bookings, random_clinic, seeds
@@ -179,3 +179,39 @@ def test_the_command_needs_no_torch_and_two_processes_find_what_one_does(tmp_pat
     assert one.card.validation_cost < one.card.curve[0].cost_per_day
     for name, values in one.weights.items():
         np.testing.assert_array_equal(two.weights[name], values)
+
+
+def anticipating(clinic, share_kept):
+    """A policy whose only price is that of the backlog, at its starting weights."""
+    shapes = weight_shapes(terms_of(clinic, "on_arrival"), 0, anticipates=True)
+    weights = {name: np.zeros((1, *shape)) for name, shape in shapes.items()}
+    weights["output_bias"][0, curves.HEIGHT, 0] = -100
+    weights["anticipation"][0, curves.TO_COME_SHARE] = 2 * share_kept - 1
+    return PriceCurves(clinic, "on_arrival", weights)
+
+
+def test_anticipation_keeps_a_share_of_tomorrow_and_prices_the_backlog_on_all_days_alike():
+    clinic = load_clinic("drifting", {"drift": None, "days": 3})
+    policy = anticipating(clinic, share_kept=0.4)
+    terms = terms_of(clinic, "on_arrival")
+    demand = curves.demand_of(terms)
+    free = np.full((1, terms.window), clinic.capacity)
+    free[0, :2] -= [250, 100]
+    situation = curves.Situation(np.array([0]), free, np.zeros(free.shape), np.ones(1), np.zeros((1, 0), np.float32))
+    policy.answer(situation, np.array([0]), answered_today=100)
+    curve, _ = policy.last_curves()
+
+    to_come = demand.requests[0] - 100
+    backlog_in_days = (350 + to_come) / demand.slots - 1
+    cheapest_referral = 6
+    assert curve[curves.CENTRE, 0] == pytest.approx(-0.4 * to_come, rel=0.01)
+    assert not curve[curves.CENTRE, 1:].any()
+    assert curve[curves.FLOOR] == pytest.approx(cheapest_referral * backlog_in_days, rel=0.01)
+
+
+def test_an_agent_that_anticipates_is_saved_whole_and_postponed_training_refuses_the_setting(tmp_path):
+    chosen = quick("evolved-on-arrival", 120) | {"anticipates": True, "validation_episodes": 5}
+    trained = train(TINY, "evolved-on-arrival", tmp_path, settings=chosen)
+    assert read_agent(tmp_path).weights["anticipation"].shape == trained.weights["anticipation"].shape
+    assert "anticipates" in setting_types("evolved-on-arrival", TINY)
+    assert "anticipates" not in setting_types("evolved", TINY)
