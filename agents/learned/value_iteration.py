@@ -33,6 +33,7 @@ from clinic_env.seeds import episode_keys, seed_key
 from clinic_env.simulation.base import Simulation
 
 ADAM_BETAS = (0.9, 0.99)
+COARSE_LANE_POWER = 1.5  # a lane whose values lie further apart than `fine_difference` counts less, by this power
 SHIFTED_START_SHARE = 0.5  # with drift, the share of episodes whose level starts off by `start_level_spread`
 
 
@@ -69,6 +70,7 @@ class ValueIteration(ABC):
             "perturbation_size": types.POSITIVE,
             "learning_rate": types.POSITIVE,
             "averaging_rate": types.POSITIVE_SHARE,
+            "fine_difference": types.POSITIVE,
         }
         if clinic.drift:
             shared |= {"start_level_spread": types.number(most=10), "lasting_level_spread": types.number(most=10)}
@@ -134,6 +136,9 @@ class ValueIteration(ABC):
         losses = errors.square()
         if batch.lane_weights is not None:
             losses = losses * torch.from_numpy(batch.lane_weights).float()[:, None]
+        if fine_difference := self.settings.get("fine_difference"):
+            spread = values.detach().std(dim=1, keepdim=True) / self.network.cost_unit
+            losses = losses / (1 + spread / fine_difference) ** COARSE_LANE_POWER
         self._optimiser.zero_grad()
         losses.mean().backward()
         self._optimiser.step()

@@ -7,13 +7,14 @@ import pytest
 import torch
 
 from agents import load_agent
+from agents.learned.joint.network import JointNetwork
 from agents.learned.sequential import search
 from agents.learned.sequential.learner import SequentialLearner
 from agents.saved import read_agent
 from agents.training import loop
 from agents.training.loop import train
 from agents.training.settings import settings_for
-from clinic_env import InputError, load_clinic, run_episodes
+from clinic_env import InputError, load_clinic, run_episodes, terms_of
 from clinic_env.simulation.spaces import day_fields, request_fields
 
 from cases import random_clinic
@@ -123,6 +124,21 @@ def test_the_sequential_learner_improves_and_plays_the_value_that_was_trained(tm
     inputs = [torch.tensor(each).float() for each in ([value.progress[4, answered]], [states], [1.1])]
     trained = learner.acting_network(torch.tensor([7]), *inputs).detach().numpy()[0]
     assert np.ptp(played - trained) < 1e-3 < np.ptp(trained)
+
+
+@pytest.mark.parametrize("one_sided", [False, True])
+def test_one_sided_units_are_flat_below_their_bend_and_are_saved_as_huber_units(one_sided):
+    clinic = load_clinic("tiny")
+    network = JointNetwork(terms_of(clinic, "postponed"), {"units": 4, "one_sided": one_sided})
+    network.level.data[:4] = -50  # the biases, so that every state lies far below every bend
+    saved = network.export()
+    row = 1
+    slope_below_bends = saved["slope"][row] - saved["weight"] @ saved["height"][row]
+    states = torch.tensor(network.typical_states[:1] + np.array([[0], [1]])).float()
+    values = network(torch.tensor([row]), states[None])[0].detach()
+
+    assert np.allclose(slope_below_bends, 0, atol=1e-6) == one_sided
+    assert bool(torch.isclose(values[0], values[1], rtol=1e-6, atol=0)) == one_sided
 
 
 def test_another_run_is_replaced_only_by_force(tmp_path):

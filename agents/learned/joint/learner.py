@@ -37,7 +37,7 @@ class JointLearner(ValueIteration):
     def __init__(self, card: Card, context: Context | None = None) -> None:
         features.require(card.clinic, self.handles, "the learner")
         terms = terms_of(card.clinic, card.booking)
-        network = JointNetwork(terms, card.settings["units"])
+        network = JointNetwork(terms, card.settings)
         super().__init__(card, network, days_played=card.clinic.days)
         self._typical_states = np.rint(network.typical_states).astype(np.int64)  # (day, entry)
         self._states = np.zeros((self.simulation.size, self._typical_states.shape[1]), np.int64)  # (lane, entry)
@@ -47,7 +47,13 @@ class JointLearner(ValueIteration):
     @classmethod
     def setting_types(cls, algorithm: str, clinic: Clinic) -> types.SettingTypes:
         """The settings that can be changed. `training/settings.toml` explains each."""
-        own = {"explore": types.SHARE, "random_starts": types.SHARE, "fills_tomorrow": bool}
+        own = {
+            "explore": types.SHARE,
+            "random_starts": types.SHARE,
+            "fills_tomorrow": bool,
+            "one_sided": bool,
+            "slope_step_scale": types.POSITIVE,
+        }
         return super().setting_types(algorithm, clinic) | own
 
     def start_from_typical_states(self, lanes: Ints, rng: np.random.Generator) -> None:

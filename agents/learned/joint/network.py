@@ -5,9 +5,13 @@
 The inputs are the patients booked on each day and the patients held, less those of a typical state. The weights are the
 same on all days of an episode. The biases, heights and slopes change smoothly with the day. Heights are positive, so
 the value is convex, which the search relies on.
+
+A Huber function slopes on both sides of its bend. So the small slopes of an empty calendar are differences of large
+numbers, and are learned badly where a full calendar costs far more. With the setting `one_sided`, each unit also adds
+its own input to the value, which makes it flat below its bend. That part is linear, so it is saved within the slopes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -34,11 +38,14 @@ class _Coefficients(NamedTuple):
 class JointNetwork(ValueNetwork):
     """The value of a state whose entries are the free slots from the day after tomorrow on, then the patients held."""
 
-    def __init__(self, terms: Terms, units: int) -> None:
+    def __init__(self, terms: Terms, settings: dict[str, Any]) -> None:
+        units = settings["units"]
         calendar_days = terms.clinic.lead_days - 1
         holds = len(holdable(terms))
         super().__init__(terms, calendar_days, holds, units, reaches=range(-1, calendar_days + 1))
         self._calendar_days = calendar_days
+        self._one_sided = settings.get("one_sided", False)
+        self._slope_step_scale = settings.get("slope_step_scale", 1.0)
         self._sign = torch.cat([-torch.ones(calendar_days), torch.ones(holds)])  # turns free slots into patients
 
         basis = time_basis(terms)
@@ -92,8 +99,12 @@ class JointNetwork(ValueNetwork):
         by_row = self._basis @ self.by_time
         bias, raw_height = (self.level + by_row[:, : 2 * units]).split(units, dim=1)
         weight = self.hidden_weight() / self.slot_unit
-        slope = by_row[:, 2 * units :] @ self.input_features.T / self.slot_unit
-        return _Coefficients(weight, bias, softplus(raw_height) * self.cost_unit, slope * self.cost_unit)
+        height = softplus(raw_height) * self.cost_unit
+        slope = by_row[:, 2 * units :] @ self.input_features.T / self.slot_unit * self.cost_unit
+        slope = self._slope_step_scale * slope
+        if self._one_sided:
+            slope = slope + height @ weight.T
+        return _Coefficients(weight, bias, height, slope)
 
     def _drift_weight(self) -> Tensor:
         """(row, unit): what recent demand over expected demand, less 1, adds to the hidden units."""
