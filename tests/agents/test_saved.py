@@ -23,7 +23,7 @@ SHIPPED_FOR = {
     "learned": set(PRESETS) - {"saure"},
     "learned-on-arrival": set(PRESETS) - {"saure"},
     "evolved": {"radiotherapy", "saure"},
-    "evolved-on-arrival": {"targets", "radiotherapy", "saure"},
+    "evolved-on-arrival": {"targets", "radiotherapy", "drifting", "saure"},
     "ppo": set(PRESETS),
     "maskable-ppo": {"paper", "mri", "radiotherapy", "drifting"},
     "sac": {"paper"},
