@@ -1,4 +1,7 @@
-"""Times the jobs of `programs.py` in whichever version is on the path, so it uses the public interface alone."""
+"""Times the jobs of `programs.py` in whichever version is on the path, so it uses the public interface alone.
+
+It prints where that version lies. Then it reads one job from each line of its input, and prints the result as a line.
+"""
 
 import json
 import sys
@@ -11,16 +14,13 @@ from clinic_env import load_clinic, run_episodes, sample_demand
 from solvers import bound
 
 
-def time_bound(file: str, episodes: int, repeats: int) -> dict[str, Any]:
-    """Returns the bounds, and the processor's seconds for one episode."""
+def time_bound(file: str, first: int, episodes: int) -> dict[str, Any]:
+    """Returns the bounds of so many episodes from the `first` on, and the processor's seconds for one of them."""
     clinic = load_clinic(file)
-    paths = sample_demand(clinic, episodes)
-    seconds = []
-    for _ in range(repeats):
-        began = time.process_time()
-        costs = bound(clinic, "postponed", paths).costs
-        seconds.append(time.process_time() - began)
-    return {"costs": costs.tolist(), "seconds": min(seconds) / episodes}
+    paths = sample_demand(clinic, range(first, first + episodes))
+    began = time.process_time()
+    costs = bound(clinic, "postponed", paths).costs
+    return {"costs": costs.tolist(), "seconds": (time.process_time() - began) / episodes}
 
 
 def time_lookahead(file: str, settings: dict[str, int]) -> dict[str, float]:
@@ -35,7 +35,8 @@ def time_lookahead(file: str, settings: dict[str, int]) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    jobs = json.loads(sys.argv[1])
-    bounds = {preset: time_bound(*job) for preset, job in jobs["bounds"].items()}
-    lookahead = time_lookahead(*jobs["lookahead"])
-    print(json.dumps({"package": clinic_env.__file__, "bounds": bounds, "lookahead": lookahead}))
+    print(json.dumps(clinic_env.__file__), flush=True)
+    for line in sys.stdin:
+        job, *arguments = json.loads(line)
+        timed = time_bound(*arguments) if job == "bound" else time_lookahead(*arguments)
+        print(json.dumps(timed), flush=True)

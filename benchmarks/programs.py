@@ -10,9 +10,10 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ ROOT = Path(__file__).parents[1]
 RELEASE = "f644569"
 PACKAGES = ("clinic_env", "solvers", "baselines")
 
-# The episodes of a bound, and how often they are solved. The shortest time counts.
-BOUND_EFFORT = (10, 3)
-SLOW_BOUND_EFFORT = {"radiotherapy": (5, 1), "saure": (2, 1)}
+# The versions take turns, so that a slow spell of the machine hits both. These are the turns, and the episodes in each.
+BOUND_EFFORT = (10, 10)
+SLOW_BOUND_EFFORT = {"radiotherapy": (6, 1), "saure": (3, 1)}
 LOOKAHEAD = {"horizon": 80, "tail": 18, "futures": 3}  # as that version shipped it for radiotherapy
 
 
@@ -45,36 +46,58 @@ def released_tree() -> Iterator[Path]:
         yield Path(folder)
 
 
-def times_in(tree: Path, jobs: dict[str, Any]) -> dict[str, Any]:
-    """Returns what `program_times.py` measures with the packages in `tree`."""
-    command = [sys.executable, str(Path(__file__).with_name("program_times.py")), json.dumps(jobs)]
-    ran = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(tree)}, stdout=subprocess.PIPE, check=True)
-    found = json.loads(ran.stdout)
-    if not Path(found["package"]).resolve().is_relative_to(tree.resolve()):
-        raise RuntimeError(f"{tree} has no packages of its own, so {found['package']} was measured")
-    return found
+Timer = Callable[..., dict[str, Any]]
+
+
+@contextmanager
+def timer_of(tree: Path) -> Iterator[Timer]:
+    """Yields a function that hands a job to `program_times.py`, which runs with the packages in `tree`."""
+    command = [sys.executable, str(Path(__file__).with_name("program_times.py"))]
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    with subprocess.Popen(command, env=environment, stdin=PIPE, stdout=PIPE, text=True) as process:
+
+        def answer() -> Any:
+            assert process.stdout
+            if line := process.stdout.readline():
+                return json.loads(line)
+            raise RuntimeError(f"the version in {tree} failed")
+
+        def timed(*job: Any) -> dict[str, Any]:
+            print(json.dumps(job), file=process.stdin, flush=True)
+            return answer()
+
+        package = Path(answer()).resolve()
+        if not package.is_relative_to(tree.resolve()):
+            raise RuntimeError(f"{tree} has no packages of its own, so {package} would be measured")
+        timed("bound", _file_of("tiny"), 0, 1)  # to warm up
+        yield timed
 
 
 def measure() -> Iterator[Row]:
-    files = {preset: str(PRESET_FOLDER / f"{preset}.toml") for preset in PRESETS}
-    bounds = {preset: (file, *SLOW_BOUND_EFFORT.get(preset, BOUND_EFFORT)) for preset, file in files.items()}
-    with released_tree() as tree:
-        old = times_in(tree, {"bounds": bounds, "lookahead": (files["radiotherapy"], LOOKAHEAD)})
-    new = times_in(ROOT, {"bounds": bounds, "lookahead": (files["radiotherapy"], LOOKAHEAD | {"backlog": 1})})
+    with released_tree() as tree, timer_of(tree) as old, timer_of(ROOT) as new:
+        for preset in PRESETS:
+            target = "8" if preset == "saure" else "1"
+            yield f"the bound of {preset}, speed over 0.2.0", target, _bound_ratio(preset, old, new)
+        before = old("lookahead", _file_of("radiotherapy"), LOOKAHEAD)
+        now = new("lookahead", _file_of("radiotherapy"), LOOKAHEAD | {"backlog": 1})
+    yield "a decision of lookahead on radiotherapy, the same", "3", _ratio(before["seconds"], now["seconds"])
+    yield "its cost a day in that episode", "-", f"{now['cost_per_day']:.2f}, and {before['cost_per_day']:.2f} in 0.2.0"
 
-    for preset in PRESETS:
-        before = old["bounds"][preset]
-        now = new["bounds"][preset]
+
+def _bound_ratio(preset: str, old: Timer, new: Timer) -> str:
+    turns, episodes = SLOW_BOUND_EFFORT.get(preset, BOUND_EFFORT)
+    seconds = []
+    for turn in range(turns):
+        before, now = (timed("bound", _file_of(preset), turn * episodes, episodes) for timed in (old, new))
         if not np.allclose(before["costs"], now["costs"], rtol=1e-6):
             raise RuntimeError(f"the two versions disagree on the bound of {preset}")
-        yield f"the bound of {preset}, speed over 0.2.0", "8" if preset == "saure" else "1", _ratio(before, now)
-    yield "a decision of lookahead on radiotherapy, the same", "3", _ratio(old["lookahead"], new["lookahead"])
-    yield "its cost a day in that episode", "-", "{:.2f}, and {:.2f} in 0.2.0".format(*map(_cost, (new, old)))
+        seconds.append((before["seconds"], now["seconds"]))
+    return _ratio(*np.mean(seconds, axis=0))
 
 
-def _ratio(before: dict[str, Any], now: dict[str, Any]) -> str:
-    return f"{before['seconds'] / now['seconds']:.1f} ({now['seconds']:.3g} s)"
+def _file_of(preset: str) -> str:
+    return str(PRESET_FOLDER / f"{preset}.toml")
 
 
-def _cost(times: dict[str, Any]) -> float:
-    return times["lookahead"]["cost_per_day"]
+def _ratio(seconds_before: float, seconds_now: float) -> str:
+    return f"{seconds_before / seconds_now:.2f} ({seconds_now:.2g} s)"
