@@ -27,7 +27,9 @@ def certify(
         int | None, typer.Option(min=1, metavar="N", help="By default, up to 40,000 of a batched policy.")
     ] = None,
     seconds: Annotated[float | None, typer.Option(min=0, metavar="N", help="For the bound; 60 by default.")] = None,
-    iterations: Annotated[int | None, typer.Option(min=0, metavar="N", help="Stop the bound here, repeatably.")] = None,
+    iterations: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Add so many to the bound, repeatably.")
+    ] = None,
     seed: Seed = 0,
     tuned: Tuned = None,
     out: Out = None,
