@@ -22,9 +22,7 @@ def leaderboard(
     booking: Annotated[
         str | None, typer.Option(metavar="RULE", help="Play this rule alone, and keep the other.")
     ] = None,
-    episodes: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="1,000 by default, or the protocol's on the seed 'test'.")
-    ] = None,
+    episodes: Annotated[int | None, typer.Option(min=1, metavar="N", help="1,000 by default.")] = None,
     seed: Seed = 0,
     published: Annotated[
         bool, typer.Option("--published", help="Take the published rows, and play none. Needs --seed test.")
@@ -65,15 +63,15 @@ def leaderboard(
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
         earlier = boards.earlier_boards(out / "leaderboard.json") if presets or booking else {}
         listings = records.listings(entered, replays, workers)  # first, so that a bad entry wastes no time
+        count = episodes or TEST_EPISODES
         played = {}
         for name in names:
-            count = episodes or boards.default_episodes(name, seed)
             rows = read_published(name) if published else boards.play_board(name, rules, count, seed, workers)
             played[name] = boards.board_of(rows)
         merged = {
             name: records.with_records(name, each, listings) for name, each in boards.merged(earlier, played).items()
         }
-        result = document(episodes=episodes or TEST_EPISODES, seed=seed, presets=merged, entries=listings)
+        result = document(episodes=count, seed=seed, presets=merged, entries=listings)
         write_together(out, pages.leaderboard_files(result))
     _show_boards(pages.shown_boards(result))
     _show_entries(listings)

@@ -9,7 +9,6 @@ from clinic_bench.studies import statistics
 from clinic_bench.studies.costs import Costs
 from clinic_bench.studies.documents import RESULTS_FORMAT, library_versions
 from clinic_bench.studies.lineup import Lineup
-from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED, protocol_episodes
 from clinic_bench.studies.published import PlayedBoard
 from clinic_bench.studies.rows import BOUND, Row, contends, on_common_scale, ranked
 from clinic_bench.studies.stored import with_checked_gaps
@@ -28,11 +27,6 @@ DEEP = {"postponed": "ppo", "on_arrival": "maskable-ppo"}
 SOLVED = {"solved": 0.02, "close": 0.05}  # the most that some policy is certified above the optimum
 BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's keys that are split so
 MAX_BYTES = 10**9
-
-
-def default_episodes(preset: str, seed: Seed) -> int:
-    """The episodes of a board, unless the user chooses: on the test seed, those of the protocol."""
-    return protocol_episodes(preset) if seed == TEST_SEED else TEST_EPISODES
 
 
 def play_board(preset: str, rules: Sequence[Booking], episodes: int, seed: Seed, workers: Workers) -> PlayedBoard:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints, ValidationError, model_validator
 
-from clinic_bench.studies.protocol import TEST_EPISODES, protocol_episodes
+from clinic_bench.studies.protocol import TEST_EPISODES
 from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
 from clinic_env.clinic.differences import differences
 from clinic_env.errors import some, suggest
@@ -100,8 +100,8 @@ class Entry(About):
             if changed := differences(result.clinic, load_clinic(preset), self.booking):
                 raise ValueError(f"its clinic differs from the preset '{preset}' in {some(changed, 3)}")
             result.clinic.with_slots(self.booking, result.slots)  # refuses more than the clinic has
-            if result.episodes > protocol_episodes(preset):
-                raise ValueError(f"it has more episodes on '{preset}' than the protocol's {protocol_episodes(preset)}")
+            if result.episodes > TEST_EPISODES:
+                raise ValueError(f"it has more episodes on '{preset}' than the protocol's {TEST_EPISODES}")
         return self
 
 

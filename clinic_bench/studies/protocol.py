@@ -4,21 +4,15 @@ from typing import Final
 
 TEST_SEED: Final = "test"
 TEST_EPISODES = 1000
-FEWER_TEST_EPISODES = {"saure": 200}  # its bound is slow
 TRAINING_SEEDS = 3
 
 # A slow policy plays one episode in so many: on any preset, and then on those where it is slower still.
 ONE_IN = {"lookahead": 5, "policy2": 5, "sddp": 5}
 ONE_IN_BY_PRESET = {
-    "mri": {"rolling-lp": 5, "lookahead": 20},
+    "mri": {"rolling-lp": 5},
     "radiotherapy": {"rolling-lp": 5, "lookahead": 10},
-    "saure": {"rolling-lp": 4, "lookahead": 40},
+    "saure": {"rolling-lp": 5, "lookahead": 33},
 }
-
-
-def protocol_episodes(preset: str) -> int:
-    """The number of test episodes that the protocol asks for on a preset."""
-    return FEWER_TEST_EPISODES.get(preset, TEST_EPISODES)
 
 
 def episodes_played(preset: str, policy: str, episodes: int) -> int:

@@ -13,7 +13,7 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import NAMES
 from clinic_bench.running.tasks import Bound, play_all
 from clinic_bench.studies.lineup import Lineup
-from clinic_bench.studies.protocol import TEST_SEED, protocol_episodes
+from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.studies.published import PlayedRow, Player, algorithm_of, path_of, stored_rows, write_row
 from clinic_bench.studies.rows import statistics_of
 from clinic_env import InputError
@@ -76,7 +76,7 @@ def repeats(played: Sequence[float], stored: Sequence[float], differing_share: f
 
 
 def _lineup(preset: str) -> Lineup:
-    return Lineup.of(preset, BOOKINGS, protocol_episodes(preset), TEST_SEED)
+    return Lineup.of(preset, BOOKINGS, TEST_EPISODES, TEST_SEED)
 
 
 def _stale(

@@ -10,7 +10,7 @@ from clinic_bench.studies.boards import EXACT, Board, against_rivals, best_of, b
 from clinic_bench.studies.comparison import compare
 from clinic_bench.studies.costs import Costs
 from clinic_bench.studies.entries import ENTRY, Entry, agent_folders
-from clinic_bench.studies.protocol import TEST_SEED, protocol_episodes
+from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.studies.published import read_published
 from clinic_bench.studies.publishing import NEURAL_DIFFERING_SHARE, repeats
 from clinic_bench.studies.rows import Row, on_common_scale
@@ -18,7 +18,7 @@ from clinic_bench.studies.suite import sources_on
 from clinic_env import InputError
 from clinic_env.errors import suggest
 
-RECORD_ONE_IN = 20  # a record needs one of the protocol's episodes in so many, which our slowest rows play
+RECORD_ONE_IN = 20  # an entry's record needs one of the protocol's episodes in so many
 
 Listing = dict[str, Any]  # an entry as `leaderboard.json` holds it: what its authors say, and a row for each preset
 
@@ -79,10 +79,10 @@ def _record(name: str, row: Row, tied_with: list[str] | None, from_entry: bool) 
 def _contending_entries(preset: str, board: Board, rule: str, entries: Sequence[Listing]) -> dict[str, Row]:
     """The entries' rows that could hold this record. None can beat an exact optimum, or stand on other episodes."""
     run = board["runs"][rule]
-    if EXACT[rule] in board["policies"] or (run["seed"], run["episodes"]) != (TEST_SEED, protocol_episodes(preset)):
+    if EXACT[rule] in board["policies"] or (run["seed"], run["episodes"]) != (TEST_SEED, TEST_EPISODES):
         return {}
     rows = {entry["method"]: entry["presets"][preset] for entry in entries if preset in entry["presets"]}
-    least = protocol_episodes(preset) // RECORD_ONE_IN
+    least = TEST_EPISODES // RECORD_ONE_IN
     return {
         method: row
         for method, row in rows.items()

@@ -17,7 +17,7 @@ from clinic_bench.studies.boards import DEEP
 from clinic_bench.studies.comparison import compare
 from clinic_bench.studies.documents import library_versions
 from clinic_bench.studies.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
-from clinic_bench.studies.protocol import TEST_SEED, episodes_played, protocol_episodes
+from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED, episodes_played
 from clinic_bench.studies.published import read_published
 from clinic_bench.studies.rows import Row
 from clinic_env import Booking, InputError, load_clinic
@@ -35,9 +35,10 @@ class Suite:
     extensions: PreparedExtensions = NO_EXTENSIONS  # of every preset
     tuned: Path | None = None  # what `clinic tune` wrote
 
-    def episodes_on(self, preset: str) -> int:
-        """The number of test episodes that are played on a preset."""
-        return min(self.episodes or protocol_episodes(preset), protocol_episodes(preset))
+    @property
+    def test_episodes(self) -> int:
+        """The number of test episodes that are played on each preset."""
+        return min(self.episodes or TEST_EPISODES, TEST_EPISODES)
 
     def seeds_on(self, preset: str) -> dict[str, list[str]]:
         """The method and each rival, with the sources of their seeds on a preset."""
@@ -77,7 +78,7 @@ def play_suite(suite: Suite, workers: Workers, note: Callable[[str], None]) -> d
         comparison = compare(
             preset,
             policies,
-            suite.episodes_on(preset),
+            suite.test_episodes,
             TEST_SEED,
             workers=workers,
             fewer=fewer,
@@ -97,7 +98,7 @@ def play_suite(suite: Suite, workers: Workers, note: Callable[[str], None]) -> d
         baselines = {}
         if suite.extensions:
             sources = _baselines_to_play(preset, booking)
-            most = {name: episodes_played(preset, name, protocol_episodes(preset)) for name in sources}
+            most = {name: episodes_played(preset, name, TEST_EPISODES) for name in sources}
             baselines = play(preset, sources, fewer=most)
         own = seeds[suite.method]
         agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []

@@ -5,7 +5,7 @@ from typing import Any
 from clinic_bench.presenting.gaps import fault_warnings, gap_cell
 from clinic_bench.presenting.labels import MARKS, RULES, extension_names, extension_sentence, marked
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
-from clinic_bench.studies.protocol import TRAINING_SEEDS, protocol_episodes
+from clinic_bench.studies.protocol import TEST_EPISODES, TRAINING_SEEDS
 from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
 
 METRIC_NAMES = {"iqm": "IQM", "mean": "mean", "median": "median"}
@@ -105,7 +105,7 @@ def shown_name(result: dict[str, Any], name: str) -> str:
 def cautions(result: dict[str, Any]) -> list[str]:
     """Where the run falls short of the protocol, or lies below a bound."""
     found = _faults(result)
-    if short := [preset for preset, own in result["presets"].items() if own["episodes"] < protocol_episodes(preset)]:
+    if short := [preset for preset, own in result["presets"].items() if own["episodes"] < TEST_EPISODES]:
         found.append(f"There are fewer episodes than the protocol asks for on {', '.join(short)}.")
     seeds = min(own["method"]["seeds"] for own in result["presets"].values())
     if seeds < TRAINING_SEEDS:
