@@ -139,7 +139,8 @@ def test_the_action_for_any_schedule_does_as_well(name):
 
 def test_with_visits_only_the_turns_can_play_every_schedule():
     clinic = SHORT["mri"]
-    expert, days = RollingLP(clinic), gymnasium.make(DAY, clinic=clinic).unwrapped
+    expert = RollingLP(clinic, protect=0.0)  # with this setting it makes a schedule that fill levels cannot express
+    days = gymnasium.make(DAY, clinic=clinic).unwrapped
     with pytest.raises(Unsupported, match=r"outpatient\.visit"):
         play(days, lambda: days.action_for(expert.act(days.state)), seed=0)
     assert days.action_for(expert.act(days.state), nearest=True) in days.action_space
