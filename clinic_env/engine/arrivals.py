@@ -27,8 +27,9 @@ def distribution(mean: float, dispersion: float) -> tuple[NDArray[np.int64], NDA
     counts = np.arange(max(0, int(mean - spread)), int(mean + spread + 30 * dispersion))
     # P(k + 1) / P(k), in a form that becomes Poisson's mean / (k + 1) at dispersion 1.
     ratios = (mean + counts[:-1] * (dispersion - 1)) / (dispersion * counts[1:])
-    log_mass = np.concatenate([[0.0], np.cumsum(np.log(ratios))])
-    mass = np.exp(log_mass - log_mass.max())
+    # numpy's `log` and `exp` give another last bit on a processor with AVX-512, and those of `math` do not.
+    log_mass = np.cumsum([0.0, *map(math.log, ratios)])
+    mass = np.array([math.exp(each) for each in log_mass - log_mass.max()])
     kept = np.cumsum(mass[::-1])[::-1] >= TAIL * mass.sum()
     return counts[kept], mass[kept] / mass[kept].sum()
 
