@@ -3,16 +3,18 @@
 To add one:
 
 1. Write a `Learner` (see `training/learner.py`), and a `SavedPolicy` (see `saved.py`) that plays what it exports.
-2. List the two in `ALGORITHMS` below.
+2. List the two in `ALGORITHMS` below, with what a step of the learner comes to in env steps (see `effort.py`).
 3. Give the algorithm a table in `training/settings.toml`.
 
 Validation, checkpoints, resuming, saving and loading then work as they do for the others.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
+from agents import effort
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.errors import suggest
 
@@ -34,6 +36,7 @@ class Algorithm:
     method_with_visits: Method | None = None  # for clinics with visits, if `method` does not handle them
     uses_torch: bool = True
     takes_extensions: bool = True  # whether it can learn on a clinic with extensions
+    env_steps_a_step: Callable[[Clinic, Mapping[str, Any]], float] = effort.one_step  # from the clinic and settings
 
     def learner_class(self, clinic: Clinic) -> Any:
         """The `Learner` that trains on this clinic."""
@@ -61,9 +64,13 @@ ALGORITHMS = {
     "sac": Algorithm("postponed", SB3),
     "maskable-ppo": Algorithm("on_arrival", SB3),
     "learned": Algorithm("postponed", JOINT, method_with_visits=SEQUENTIAL, takes_extensions=False),
-    "learned-on-arrival": Algorithm("on_arrival", SEQUENTIAL, takes_extensions=False),
-    "evolved": Algorithm("postponed", EVOLVED, uses_torch=False),
-    "evolved-on-arrival": Algorithm("on_arrival", EVOLVED, uses_torch=False),
+    "learned-on-arrival": Algorithm(
+        "on_arrival", SEQUENTIAL, takes_extensions=False, env_steps_a_step=effort.requests_of_copy
+    ),
+    "evolved": Algorithm("postponed", EVOLVED, uses_torch=False, env_steps_a_step=effort.days_of_episode),
+    "evolved-on-arrival": Algorithm(
+        "on_arrival", EVOLVED, uses_torch=False, env_steps_a_step=effort.requests_of_episode
+    ),
 }
 BOOKING_OF: dict[str, Booking] = {name: algorithm.booking for name, algorithm in ALGORITHMS.items()}
 LEARNED_FOR: dict[str, str] = {"postponed": "learned", "on_arrival": "learned-on-arrival"}

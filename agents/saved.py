@@ -20,6 +20,7 @@ from pydantic import (
 from safetensors import SafetensorError
 
 from agents.algorithms import BOOKING_OF, algorithm_named
+from agents.effort import Effort
 from agents.setting_names import with_current_names, with_stored_names
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.arrays import Floats32
@@ -52,7 +53,7 @@ class Normalisation(BaseModel):
 class Point(BaseModel):
     """A point of the learning curve: one validation during training."""
 
-    steps: int
+    steps: int  # the learner's own; `Card.effort` has them in env steps
     seconds: float  # processor time spent on training so far
     cost_per_day: float
 
@@ -91,6 +92,20 @@ class Card(BaseModel):
     def validation_cost(self) -> float:
         """The cost a day of the saved weights, on the validation episodes."""
         return min((point.cost_per_day for point in self.curve), default=float("inf"))
+
+    @property
+    def effort(self) -> Effort:
+        """How much the run has trained, whether it has finished, and whether that changed the agent."""
+        env_steps_a_step = algorithm_named(self.algorithm).env_steps_a_step(self.clinic, self.settings)
+        steps = self.curve[-1].steps if self.curve else 0
+        kept = min(self.curve, key=lambda point: point.cost_per_day, default=None)
+        return Effort(
+            steps=steps,
+            steps_asked=self.settings.get("steps", steps),
+            curve_env_steps=tuple(round(point.steps * env_steps_a_step) for point in self.curve),
+            estimated=isinstance(env_steps_a_step, float),
+            untrained=kept is not None and kept.steps == 0,
+        )
 
     @field_validator("algorithm")
     @classmethod

@@ -15,6 +15,7 @@ import torch
 
 from agents.learned.features import WEEK, holdable, nearness, slot_unit, typical_plan
 from agents.learned.sequential.network import SequentialNetwork
+from agents.learned.sequential.parting import DAY_START_SHARE, latest_parting
 from agents.learned.sequential.rollouts import TOO_FEW_REQUESTS, Copies, Perturbations, finish_today, play_tomorrow
 from agents.learned.sequential.search import Workspace
 from agents.learned.sequential.value import HOLD, REFERRAL, ValueBuilder
@@ -32,11 +33,6 @@ from clinic_env.demand.paths import mean_demand
 PERTURBATION_SIGNS = (-1, 1)
 PERTURBATION_CHANCES = (0.6, 0.8)
 HOLD_ODDS = 0.3  # that a perturbation is of patients held, against 2 that it is of bookings
-
-# On arrival, the copies part after a number of requests that is uniform up to somewhat beyond the day's mean.
-LATEST_PARTING_FACTOR = 1.3
-LATEST_PARTING_EXTRA = 2  # requests
-DAY_START_SHARE = 0.25  # this share part before the first request, since the day before ends in that state
 
 
 class _TypicalStates(NamedTuple):
@@ -122,8 +118,7 @@ class SequentialLearner(ValueIteration):
         It is drawn without a look at the day's requests, as that would tell how many are still to come.
         """
         mean_requests = mean_demand(self.terms.clinic)[self.terms.weekday[days], 2:].sum(axis=1)
-        latest = LATEST_PARTING_FACTOR * mean_requests + LATEST_PARTING_EXTRA
-        parting = (rng.random(len(days)) * latest).astype(np.int64)
+        parting = (rng.random(len(days)) * latest_parting(mean_requests)).astype(np.int64)
         at_start = rng.random(len(days)) <= DAY_START_SHARE
         parting[at_start | self._postponed] = 0
         return parting
