@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from clinic_bench.presenting.report import write_report
     from clinic_bench.running.parallel import Workers
-    from clinic_bench.studies.certificate import certify
+    from clinic_bench.studies.certify.certificate import certify
     from clinic_bench.studies.comparison import compare
 
 __all__ = ["Workers", "certify", "compare", "write_report"]
 
 _HOMES = {
     "Workers": "running.parallel",
-    "certify": "studies.certificate",
+    "certify": "studies.certify.certificate",
     "compare": "studies.comparison",
     "write_report": "presenting.report",
 }

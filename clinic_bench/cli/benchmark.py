@@ -21,7 +21,7 @@ from clinic_bench.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from clinic_bench.studies.entries import About
+    from clinic_bench.results.entries import About
 
 
 def benchmark(
@@ -53,11 +53,11 @@ def benchmark(
     parallel: WorkerOptions,
 ) -> None:
     """Play your method on the presets, and write a paper's tables and figures, and an entry."""
+    from clinic_bench.presenting import benchmark as pages
     from clinic_bench.presenting import output
-    from clinic_bench.presenting import suite as pages
-    from clinic_bench.running.extensions import PreparedExtensions
-    from clinic_bench.studies import suite
-    from clinic_bench.studies.suite_results import suite_results
+    from clinic_bench.problems.extensions import PreparedExtensions
+    from clinic_bench.studies.benchmark import playing as suite
+    from clinic_bench.studies.benchmark.findings import suite_results
     from clinic_env import InputError
 
     methods = _parse_methods(policies)
@@ -118,7 +118,7 @@ def _parse_methods(text: str | None) -> dict[str, list[str]]:
 def _about(**fields: Any) -> "About":
     from pydantic import ValidationError
 
-    from clinic_bench.studies.entries import About, describe_invalid
+    from clinic_bench.results.entries import About, describe_invalid
     from clinic_env import InputError
 
     try:

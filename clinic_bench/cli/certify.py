@@ -42,7 +42,7 @@ def certify(
     """Bound the cost of every policy without foresight, and say how far from optimal each one can be."""
     from clinic_bench.presenting import certificate as pages
     from clinic_bench.presenting import output
-    from clinic_bench.studies import certificate
+    from clinic_bench.studies.certify import certificate
     from clinic_env import InputError
     from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together

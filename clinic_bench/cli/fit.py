@@ -44,8 +44,8 @@ def fit(
     """Turn a demand history into a clinic file, which is printed unless --out is given."""
     from clinic_bench.presenting import output, plots
     from clinic_bench.presenting.fit import fit_figure
+    from clinic_bench.results.documents import document
     from clinic_bench.studies import fitting
-    from clinic_bench.studies.documents import document
     from clinic_env.clinic.reading import clinic_to_dict
     from clinic_env.files.atomic import write_together
 

@@ -9,7 +9,7 @@ from clinic_bench.cli.command import say, show
 from clinic_bench.cli.options import Folder, Force, Seed, WorkerOptions, parse_presets
 
 if TYPE_CHECKING:
-    from clinic_bench.studies.entries import Entry
+    from clinic_bench.results.entries import Entry
 
 ENTRIES = Path("results/entries")
 
@@ -41,10 +41,10 @@ def leaderboard(
     """Score every baseline, shipped agent and entry on the presets."""
     from clinic_bench.presenting import leaderboard as pages
     from clinic_bench.presenting import output
-    from clinic_bench.studies import boards, records
-    from clinic_bench.studies.documents import document
-    from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
-    from clinic_bench.studies.published import read_published
+    from clinic_bench.results.documents import document
+    from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
+    from clinic_bench.results.published import read_published
+    from clinic_bench.studies.leaderboard import boards, records
     from clinic_env import InputError
     from clinic_env.clinic import BOOKINGS, check_booking
     from clinic_env.files.atomic import write_together
@@ -79,7 +79,7 @@ def leaderboard(
 
 
 def _read_entries(folder: Path | None) -> dict[Path, "Entry"]:
-    from clinic_bench.studies.entries import read_entries
+    from clinic_bench.results.entries import read_entries
     from clinic_env import InputError
 
     if folder and not folder.is_dir():

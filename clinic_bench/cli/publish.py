@@ -21,7 +21,7 @@ def publish(
     parallel: WorkerOptions,
 ) -> None:
     """For contributors: play the published rows that are out of date, and store them in the package."""
-    from clinic_bench.studies import publishing
+    from clinic_bench.studies.leaderboard import refreshing as publishing
     from clinic_env import InputError
 
     if check and afresh:

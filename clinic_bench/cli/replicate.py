@@ -21,7 +21,7 @@ def replicate(
 ) -> None:
     """Compute every table and figure of Kiani et al. again, beside the printed values."""
     from clinic_bench.presenting import output, replication
-    from clinic_bench.studies.documents import document
+    from clinic_bench.results.documents import document
     from clinic_bench.studies.replication.results import records
     from clinic_bench.studies.replication.study import run_study
     from clinic_env.files.atomic import write_together

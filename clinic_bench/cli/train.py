@@ -46,7 +46,7 @@ def train(
     if tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard: install clinic-env with the extra `tensorboard`")
     from agents.training.settings import changed, read_changes, settings_for
-    from clinic_bench.running.extensions import PreparedExtensions
+    from clinic_bench.problems.extensions import PreparedExtensions
     from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.training import Run, prepare, train_runs
     from clinic_env.files.atomic import reserved

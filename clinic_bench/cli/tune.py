@@ -23,10 +23,10 @@ def tune(
 ) -> None:
     """Tune rolling-lp, lookahead, and booking-limit or (with visits) bid-price, on validation episodes."""
     from clinic_bench.presenting import output
-    from clinic_bench.running.extensions import PreparedExtensions
-    from clinic_bench.studies import tuning
+    from clinic_bench.problems.extensions import PreparedExtensions
+    from clinic_bench.results.documents import document
     from clinic_bench.studies.comparison import with_all_slots
-    from clinic_bench.studies.documents import document
+    from clinic_bench.studies.tuning import clinic as tuning
     from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()

@@ -30,7 +30,7 @@ def watch(
 
     from clinic_bench.presenting import output
     from clinic_bench.presenting import watch as pictures
-    from clinic_bench.running.extensions import PreparedExtensions
+    from clinic_bench.problems.extensions import PreparedExtensions
     from clinic_bench.running.policies import PolicyLoader
     from clinic_bench.running.progress import showing_long_loops
     from clinic_bench.studies import watching

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from clinic_bench.presenting.tables import percent
-from clinic_bench.studies import statistics
+from clinic_bench.scoring import intervals as statistics
 
 GAP_KEYS = ("gap", "certified_gap")
 WITHHELD_CELLS = {"below_bound": "below the bound", "too_slack": "bound near 0"}

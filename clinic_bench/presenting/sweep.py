@@ -11,7 +11,7 @@ from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import colours, figure_files, label, styled, with_footnote
 from clinic_bench.presenting.report.findings import extension_notes
 from clinic_bench.presenting.tables import Table, number, records_csv
-from clinic_bench.studies.documents import Summary
+from clinic_bench.results.documents import Summary
 
 FILES = tuple(f"sweep.{kind}" for kind in ("json", "csv", "md", "tex", "png", "pdf"))
 

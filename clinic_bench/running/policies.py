@@ -14,10 +14,10 @@ from agents.load import SHIPPED, is_shipped_near, load_agent
 from agents.saved import CARD
 from baselines import BASELINES, Policy4, Sddp
 from baselines.tuned import Tuning, read_tuning
-from clinic_bench.running.extension_marks import extension_marks, why_left_out
-from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.extension_marks import extension_marks, why_left_out
+from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.methods import is_method, is_saved_agent, parse_policy, seeds_of
-from clinic_bench.running.user_code import Imported, user_code
+from clinic_bench.user_code import Imported, user_code
 from clinic_env import Booking, Clinic, InputError, Policy, Slots
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.differences import differences

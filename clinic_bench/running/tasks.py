@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
-from clinic_bench.running.user_code import Stamp, files_read, place_in_user_code, unchanged, user_code
+from clinic_bench.user_code import Stamp, files_read, place_in_user_code, unchanged, user_code
 from clinic_env import Booking, Clinic, PolicyError, Replay, Slots, run_episodes, sample_demand, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.demand.paths import Demand

@@ -5,14 +5,14 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from clinic_bench.running.extensions import ExtensionSources, PreparedExtensions
+from clinic_bench.problems.extensions import ExtensionSources, PreparedExtensions
+from clinic_bench.results.documents import Summary, document
+from clinic_bench.results.published import PlayedBoard, published_for
 from clinic_bench.running.methods import check_alike, seeds_of
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy, rules_played_by
 from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
-from clinic_bench.studies.documents import Summary, document
-from clinic_bench.studies.published import PlayedBoard, published_for
-from clinic_bench.studies.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
+from clinic_bench.scoring.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
 from clinic_env import Booking, Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from clinic_bench.results.documents import document
 from clinic_bench.running.parallel import Workers
-from clinic_bench.studies.documents import document
 from clinic_env import Booking, Clinic, Replay, Slots
 from clinic_env.arrays import Floats
 from clinic_env.clinic.reading import clinic_to_dict

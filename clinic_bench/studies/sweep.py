@@ -5,7 +5,7 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from clinic_bench.studies.documents import Summary, document
+from clinic_bench.results.documents import Summary, document
 from clinic_env import Clinic, InputError
 
 MAX_POINTS = 1000

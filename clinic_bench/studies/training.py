@@ -9,7 +9,7 @@ from agents.folders import clear_runs, runs_in
 from agents.saved import CARD, Card, Point, read_agent
 from agents.training.checkpoints import check_same_run
 from agents.training.loop import card_for, train
-from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.progress import progress_bar
 from clinic_env import Clinic, InputError

@@ -1,7 +1,7 @@
 """One episode under several policies, side by side."""
 
 from clinic_bench.running.policies import PolicyLoader, PreparedPolicy
-from clinic_bench.running.user_code import user_code
+from clinic_bench.user_code import user_code
 from clinic_env import InputError, Ledger, PolicyError, Replay, run_episodes
 from clinic_env.demand.paths import Demand
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from clinic_bench.presenting.leaderboard.entries import record_sentence
 from clinic_bench.presenting.tables import markdown_text
-from clinic_bench.studies.records import with_records
+from clinic_bench.studies.leaderboard.records import with_records
 from clinic_env import PRESETS, Clinic, load_clinic
 from clinic_env.clinic import BOOKINGS
 from docs.tools import ROOT

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from clinic_bench.studies import aggregates
-from clinic_bench.studies.costs import Costs
+from clinic_bench.scoring import aggregates
+from clinic_bench.scoring.costs import Costs
 
 
 def without_episode_noise(scores, draws=4000):

@@ -16,10 +16,10 @@ from agents.load import SHIPPED_FOLDER
 from clinic_bench import Workers, compare
 from clinic_bench.cli.app import app
 from clinic_bench.presenting.tables import latex_text, markdown_text
-from clinic_bench.studies import records
-from clinic_bench.studies.boards import board_of
-from clinic_bench.studies.entries import read_entries
-from clinic_bench.studies.published import read_published
+from clinic_bench.results.entries import read_entries
+from clinic_bench.results.published import read_published
+from clinic_bench.studies.leaderboard import records
+from clinic_bench.studies.leaderboard.boards import board_of
 from clinic_env import load_clinic
 
 NAME = "TD(λ) <b>$x_1$</b> & --co"

@@ -14,7 +14,7 @@ from scipy import stats
 from baselines import Policy1
 from clinic_bench import certify, compare
 from clinic_bench.presenting.gaps import at_most
-from clinic_bench.studies.expectation import expected, luck_of
+from clinic_bench.studies.certify.control_variates import expected, luck_of
 from clinic_env import load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
 from solvers import optimum, read_cuts
@@ -194,7 +194,7 @@ def test_a_policy_below_the_bound_gets_no_gap_but_a_warning(clinic_command, monk
     def false_bound(clinic, booking, **_):
         return replace(Cuts.none(clinic, booking), progress=(Progress(1, 1.0, 99.0),))
 
-    monkeypatch.setattr("clinic_bench.studies.certificate.sddp", false_bound)
+    monkeypatch.setattr("clinic_bench.studies.certify.certificate.sddp", false_bound)
     printed = clinic_command("certify", "tiny", "--policies", "random", "--out", "a", *QUICK).stdout
     for text in (printed, Path("a/certificate.md").read_text()):
         assert "Either the bound or the policy is at fault" in text

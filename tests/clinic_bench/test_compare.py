@@ -11,7 +11,7 @@ from scipy import stats
 
 from clinic_bench import compare, write_report
 from clinic_bench.presenting.report import findings, tables
-from clinic_bench.studies import statistics
+from clinic_bench.scoring import intervals as statistics
 from clinic_env import InputError, load_clinic
 
 from cases import GOLDEN, ROOT, golden, toy

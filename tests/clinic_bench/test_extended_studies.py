@@ -13,7 +13,7 @@ from baselines import BookingLimit, Policy1
 from clinic_bench import Workers, compare, write_report
 from clinic_bench.running import tasks
 from clinic_bench.studies import comparison
-from clinic_bench.studies.tuning_extended import adapted
+from clinic_bench.studies.tuning.extended import adapted
 from clinic_env import Extension, ExtensionError, load_clinic, run_episodes
 from clinic_env.extensions import Breakdowns, Cancellations
 

@@ -14,7 +14,7 @@ from baselines.tuned import SWITCHES, TUNED_FOLDER
 from clinic_bench import Workers, compare, write_report
 from clinic_bench.presenting.report import figures, findings, tables
 from clinic_bench.running.policies import PolicyLoader
-from clinic_bench.studies import tuning
+from clinic_bench.studies.tuning import clinic as tuning
 from clinic_env import PRESETS, load_clinic, terms_of
 
 from cases import ROOT

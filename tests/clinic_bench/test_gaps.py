@@ -11,9 +11,9 @@ import pytest
 from clinic_bench import compare, write_report
 from clinic_bench.presenting.report import findings
 from clinic_bench.running import tasks
-from clinic_bench.studies import statistics
-from clinic_bench.studies.certified import certified_gap
-from clinic_bench.studies.expectation import expected
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.scoring.certified import certified_gap
+from clinic_bench.studies.certify.control_variates import expected
 from clinic_env import PRESETS, load_clinic
 
 from cases import ROOT

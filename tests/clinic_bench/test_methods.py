@@ -11,7 +11,7 @@ from scipy import stats
 
 from agents.load import SHIPPED_FOLDER
 from clinic_bench import compare, write_report
-from clinic_bench.studies.costs import Costs
+from clinic_bench.scoring.costs import Costs
 from clinic_env import InputError
 
 QUICK = ["compare", "tiny", "--episodes", 6, "--jobs", 1]

@@ -11,9 +11,9 @@ import pytest
 from scipy import stats
 
 from clinic_bench import Workers, compare
+from clinic_bench.results import published
 from clinic_bench.running import tasks
-from clinic_bench.studies import published
-from clinic_bench.studies.publishing import stale_rows
+from clinic_bench.studies.leaderboard.refreshing import stale_rows
 from clinic_env import PRESETS, InputError, load_clinic, sample_demand
 
 from cases import ROOT

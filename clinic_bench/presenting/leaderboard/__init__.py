@@ -8,8 +8,8 @@ from clinic_bench.presenting.leaderboard.preset import preset_page
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import figure_files, styled
 from clinic_bench.presenting.tables import records_csv
-from clinic_bench.studies.boards import Board, board_up_to_date
-from clinic_bench.studies.rows import on_common_scale
+from clinic_bench.scoring.rows import on_common_scale
+from clinic_bench.studies.leaderboard.boards import Board, board_up_to_date
 from clinic_env import PRESETS
 
 FILES = (

@@ -7,9 +7,9 @@ from typing import Any
 from clinic_bench.presenting.gaps import gap_cell
 from clinic_bench.presenting.labels import RULES
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
-from clinic_bench.studies.boards import Board, first_rival
-from clinic_bench.studies.records import Listing
-from clinic_bench.studies.rows import on_common_scale
+from clinic_bench.scoring.rows import on_common_scale
+from clinic_bench.studies.leaderboard.boards import Board, first_rival
+from clinic_bench.studies.leaderboard.records import Listing
 
 UNSTATED = "not stated"
 

@@ -12,8 +12,8 @@ from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.presenting.labels import RULES
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours
 from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.studies.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
-from clinic_bench.studies.rows import ranked
+from clinic_bench.scoring.rows import ranked
+from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
 
 # The ends of the axis of certified gaps. A policy beyond one stands at it.
 LEAST = 0.0005

@@ -10,8 +10,8 @@ from clinic_bench.presenting.labels import RULES, TERMS
 from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
 from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.tables import Table, outcome
-from clinic_bench.studies.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
-from clinic_bench.studies.records import Listing
+from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.studies.leaderboard.records import Listing
 from clinic_env import PRESETS
 
 PAGE = """# Leaderboard

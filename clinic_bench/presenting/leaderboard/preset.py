@@ -10,8 +10,8 @@ from clinic_bench.presenting.leaderboard.entries import record_sentence, results
 from clinic_bench.presenting.report.findings import abandonment_warning, by_rule, common_scale_note
 from clinic_bench.presenting.report.tables import bound_rows
 from clinic_bench.presenting.tables import Table, markdown_text, number, percent, span, verdict
-from clinic_bench.studies.boards import Board, first_rival
-from clinic_bench.studies.records import Listing
+from clinic_bench.studies.leaderboard.boards import Board, first_rival
+from clinic_bench.studies.leaderboard.records import Listing
 
 COST_COLUMNS = (
     *("policy", "cost", "95% interval", "gap", "above the optimum", "minus the reference"),

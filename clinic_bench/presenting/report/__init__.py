@@ -12,8 +12,8 @@ from clinic_bench.presenting.plots import colours, encode, styled
 from clinic_bench.presenting.report import findings, spreadsheets, tables
 from clinic_bench.presenting.report.figures import all_figures
 from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.documents import RESULTS_FORMAT, Summary
-from clinic_bench.studies.stored import up_to_date
+from clinic_bench.results.documents import RESULTS_FORMAT, Summary
+from clinic_bench.scoring.stored import up_to_date
 from clinic_env import InputError
 from clinic_env.clinic.writing import clinic_text
 from clinic_env.files.atomic import write_together

@@ -13,7 +13,7 @@ from clinic_bench.presenting.plots import colours, label, with_footnote
 from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.report.tables import against_heading, differences, part_of_cost
 from clinic_bench.presenting.tables import number
-from clinic_bench.studies.documents import Summary
+from clinic_bench.results.documents import Summary
 
 WIDTH = 7.0  # inches: a journal's page
 # Greys and hatches, so that a cause is never taken for a policy.

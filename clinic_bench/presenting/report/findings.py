@@ -9,10 +9,10 @@ from clinic_bench.presenting.gaps import TOO_SLACK, fault_warnings, withheld_for
 from clinic_bench.presenting.labels import RULE_TERMS, RULES, TERMS, extension_sentence, marked
 from clinic_bench.presenting.report.origin import origin_sentence
 from clinic_bench.presenting.tables import number, percent, span
+from clinic_bench.results.documents import Summary
+from clinic_bench.scoring.costs import difference
+from clinic_bench.scoring.rows import BOUND, contends, on_common_scale, ranked
 from clinic_bench.studies.comparison import NO_BOUND_WITH_EXTENSIONS
-from clinic_bench.studies.costs import difference
-from clinic_bench.studies.documents import Summary
-from clinic_bench.studies.rows import BOUND, contends, on_common_scale, ranked
 
 NOTABLE_SAVING = 0.01  # of a policy's cost
 

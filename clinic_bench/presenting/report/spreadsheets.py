@@ -5,8 +5,8 @@ from typing import Any
 from clinic_bench.presenting.labels import MARKS
 from clinic_bench.presenting.report.tables import differences
 from clinic_bench.presenting.tables import records_csv, to_csv
-from clinic_bench.studies.documents import Summary
-from clinic_bench.studies.rows import on_common_scale
+from clinic_bench.results.documents import Summary
+from clinic_bench.scoring.rows import on_common_scale
 
 LATER_MARKS = tuple(mark for mark in MARKS if mark != "clairvoyant")
 LATER_KEYS = ("gap_withheld", "certified_gap_withheld", "episodes", "own_cost_per_day", "statistics_episodes")

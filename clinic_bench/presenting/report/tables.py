@@ -8,8 +8,8 @@ from clinic_bench.presenting.gaps import at_most, gap_cell
 from clinic_bench.presenting.labels import RULES, marked, slots_of
 from clinic_bench.presenting.report.findings import by_rule
 from clinic_bench.presenting.tables import Table, number, percent, span
-from clinic_bench.studies.documents import Summary
-from clinic_bench.studies.rows import on_common_scale
+from clinic_bench.results.documents import Summary
+from clinic_bench.scoring.rows import on_common_scale
 
 TODAY = "today, in your file"
 

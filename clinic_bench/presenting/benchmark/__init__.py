@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from agents.saved import CARD, WEIGHTS, SavedAgent
+from clinic_bench.presenting.benchmark import figures, tables
 from clinic_bench.presenting.labels import extension_names
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import encode, styled, with_footnote
-from clinic_bench.presenting.suite import figures, tables
 from clinic_bench.presenting.tables import latex_text
-from clinic_bench.studies.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
+from clinic_bench.results.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
 from clinic_env import PRESETS, InputError
 from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.files.atomic import write_together

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
-from clinic_bench.studies import aggregates
-from clinic_bench.studies.boards import DEEP, RIVALS, best_of, first_rival, with_all_seeds
-from clinic_bench.studies.costs import Costs
-from clinic_bench.studies.documents import document
-from clinic_bench.studies.entries import MARKS
-from clinic_bench.studies.protocol import TEST_SEED
-from clinic_bench.studies.published import read_published
-from clinic_bench.studies.rows import BOUND, Row, Scoring, on_common_scale, ranked
-from clinic_bench.studies.suite import Attempt, Suite
+from clinic_bench.results.documents import document
+from clinic_bench.results.entries import MARKS
+from clinic_bench.results.protocol import TEST_SEED
+from clinic_bench.results.published import read_published
+from clinic_bench.scoring import aggregates
+from clinic_bench.scoring.costs import Costs
+from clinic_bench.scoring.rows import BOUND, Row, Scoring, on_common_scale, ranked
+from clinic_bench.studies.benchmark.playing import Attempt, Suite
+from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, best_of, first_rival, with_all_seeds
 from clinic_env import Booking, load_clinic
 
 PROFILE_POINTS = 201

@@ -9,17 +9,17 @@ from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from agents.folders import read_best
 from agents.load import SHIPPED_FOLDER
 from agents.saved import SavedAgent
-from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.results.documents import library_versions
+from clinic_bench.results.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
+from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED, episodes_played
+from clinic_bench.results.published import read_published
 from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, tuned_rule
-from clinic_bench.studies.boards import DEEP
+from clinic_bench.scoring.rows import Row
 from clinic_bench.studies.comparison import compare
-from clinic_bench.studies.documents import library_versions
-from clinic_bench.studies.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
-from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED, episodes_played
-from clinic_bench.studies.published import read_published
-from clinic_bench.studies.rows import Row
+from clinic_bench.studies.leaderboard.boards import DEEP
 from clinic_env import Booking, InputError, load_clinic
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from clinic_bench.presenting.gaps import fault_warnings, gap_cell
 from clinic_bench.presenting.labels import MARKS, RULES, extension_names, extension_sentence, marked
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
-from clinic_bench.studies.protocol import TEST_EPISODES, TRAINING_SEEDS
-from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
+from clinic_bench.results.protocol import TEST_EPISODES, TRAINING_SEEDS
+from clinic_bench.studies.benchmark.findings import EITHER_RULE, OUR_AGENT
 
 METRIC_NAMES = {"iqm": "IQM", "mean": "mean", "median": "median"}
 SCORES = {"bound": "the bound over its cost", "reference": "the reference's cost over its own"}  # by `yardstick`

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints, ValidationError, model_validator
 
-from clinic_bench.studies.protocol import TEST_EPISODES
+from clinic_bench.results.protocol import TEST_EPISODES
 from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
 from clinic_env.clinic.differences import differences
 from clinic_env.errors import some, suggest

@@ -67,7 +67,7 @@ def user_code(watched: bool = False) -> Iterator[None]:
 
 def place_in_user_code(error: BaseException) -> str | None:
     """The last file and line of a user's own that `error` passed through, if there is any."""
-    ours = Path(__file__).parents[2]
+    ours = Path(__file__).parents[1]
     not_the_users = (*_library_folders(), *(f"{ours / package}{os.sep}" for package in PACKAGES))
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         if Path(frame.filename).is_absolute() and not frame.filename.startswith(not_the_users):

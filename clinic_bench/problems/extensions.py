@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import clinic_env.extensions
-from clinic_bench.running.user_code import Imported, user_code
+from clinic_bench.user_code import Imported, user_code
 from clinic_env import Extension, ExtensionError
 from clinic_env.simulation.extension import as_extensions, name_of
 from clinic_env.simulation.extension_identity import digest_of

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from clinic_bench.studies import statistics
-from clinic_bench.studies.expectation import Estimate
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.studies.certify.control_variates import Estimate
 from clinic_env.arrays import Floats
 
 

@@ -1,9 +1,9 @@
 """A summary that an earlier release stored, brought up to what today's tables and figures read."""
 
+from clinic_bench.results.documents import Summary
 from clinic_bench.running.tasks import Bound
-from clinic_bench.studies import statistics
-from clinic_bench.studies.documents import Summary
-from clinic_bench.studies.rows import Row, Scoring, paired_differences
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.scoring.rows import Row, Scoring, paired_differences
 from clinic_env import Clinic, Slots, load_clinic
 
 

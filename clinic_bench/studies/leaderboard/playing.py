@@ -15,14 +15,14 @@ from agents.load import SHIPPED, SHIPPED_FOLDER
 from agents.saved import SavedAgent
 from baselines import BASELINES
 from baselines.tuned import shipped_settings
+from clinic_bench.results.documents import library_versions
+from clinic_bench.results.protocol import episodes_played
+from clinic_bench.results.published import PlayedRow, Player
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, PreparedPolicy
 from clinic_bench.running.tasks import Bound, EpisodeResults, Task, play_all, tasks_for
-from clinic_bench.studies.documents import library_versions
-from clinic_bench.studies.protocol import episodes_played
-from clinic_bench.studies.published import PlayedRow, Player
-from clinic_bench.studies.rows import Row, statistics_of
-from clinic_bench.studies.statistics import gap_to, negligible_cost
+from clinic_bench.scoring.intervals import gap_to, negligible_cost
+from clinic_bench.scoring.rows import Row, statistics_of
 from clinic_env import Booking, Clinic, load_clinic
 from clinic_env.seeds import Seed, seed_for
 from solvers.multistage.shipped import CUTS, shipped_file

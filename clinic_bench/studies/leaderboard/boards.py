@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from clinic_bench.results.documents import RESULTS_FORMAT, library_versions
+from clinic_bench.results.published import PlayedBoard
 from clinic_bench.running.parallel import Workers
-from clinic_bench.studies import statistics
-from clinic_bench.studies.costs import Costs
-from clinic_bench.studies.documents import RESULTS_FORMAT, library_versions
-from clinic_bench.studies.lineup import Lineup
-from clinic_bench.studies.published import PlayedBoard
-from clinic_bench.studies.rows import BOUND, Row, contends, on_common_scale, ranked
-from clinic_bench.studies.stored import with_checked_gaps
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.scoring.costs import Costs
+from clinic_bench.scoring.rows import BOUND, Row, contends, on_common_scale, ranked
+from clinic_bench.scoring.stored import with_checked_gaps
+from clinic_bench.studies.leaderboard.playing import Lineup
 from clinic_env import PRESETS, Booking, InputError, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.reading import clinic_to_dict

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from agents.algorithms import LEARNED_FOR
+from clinic_bench.presenting.benchmark.tables import METRIC_NAMES, SCORES, figures_on, shown_name
 from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
-from clinic_bench.presenting.suite.tables import METRIC_NAMES, SCORES, figures_on, shown_name
 from clinic_bench.presenting.tables import Table
-from clinic_bench.studies.suite_results import EITHER_RULE, OUR_AGENT
+from clinic_bench.studies.benchmark.findings import EITHER_RULE, OUR_AGENT
 from clinic_env.files.text import printable
 
 WIDTH = 7.0  # inches

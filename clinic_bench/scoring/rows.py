@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from clinic_bench.running.tasks import Bound, EpisodeResults
-from clinic_bench.studies import statistics
-from clinic_bench.studies.certified import by_shipped
-from clinic_bench.studies.costs import Costs
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.scoring.certified import by_shipped
+from clinic_bench.scoring.costs import Costs
 from clinic_env import Booking, Clinic, Slots
 from clinic_env.arrays import Floats
 from clinic_env.clinic import BOOKINGS

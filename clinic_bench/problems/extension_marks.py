@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from baselines import BASELINES
-from clinic_bench.running.extensions import PreparedExtensions, settings_text
+from clinic_bench.problems.extensions import PreparedExtensions, settings_text
 from clinic_env import Policy
 from clinic_env.errors import some
 from clinic_env.simulation.policy import why_not_extended

@@ -17,11 +17,11 @@ from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
 from baselines.planner import default_window
 from baselines.tuned import Settings
-from clinic_bench.running.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
-from clinic_bench.studies.tuning_extended import adapted
+from clinic_bench.studies.tuning.extended import adapted
 from clinic_env import Clinic, Policy, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic.reading import clinic_to_dict

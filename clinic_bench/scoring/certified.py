@@ -3,9 +3,9 @@
 from math import hypot
 from typing import Any
 
-from clinic_bench.studies import statistics
-from clinic_bench.studies.costs import Costs
-from clinic_bench.studies.expectation import Estimate
+from clinic_bench.scoring import intervals as statistics
+from clinic_bench.scoring.costs import Costs
+from clinic_bench.studies.certify.control_variates import Estimate
 from clinic_env.arrays import Floats
 
 

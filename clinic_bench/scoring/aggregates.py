@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from clinic_bench.studies.costs import Costs, Variance, degrees_of_freedom
+from clinic_bench.scoring.costs import Costs, Variance, degrees_of_freedom
 from clinic_env.arrays import Floats
 
 DRAWS = 4000  # of the bootstrap

@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from agents.saved import CARD
+from clinic_bench.results.entries import ENTRY, Entry, agent_folders
+from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
+from clinic_bench.results.published import read_published
 from clinic_bench.running.parallel import Workers
-from clinic_bench.studies.boards import EXACT, Board, against_rivals, best_of, board_up_to_date
+from clinic_bench.scoring.costs import Costs
+from clinic_bench.scoring.rows import Row, on_common_scale
+from clinic_bench.studies.benchmark.playing import sources_on
 from clinic_bench.studies.comparison import compare
-from clinic_bench.studies.costs import Costs
-from clinic_bench.studies.entries import ENTRY, Entry, agent_folders
-from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
-from clinic_bench.studies.published import read_published
-from clinic_bench.studies.publishing import NEURAL_DIFFERING_SHARE, repeats
-from clinic_bench.studies.rows import Row, on_common_scale
-from clinic_bench.studies.suite import sources_on
+from clinic_bench.studies.leaderboard.boards import EXACT, Board, against_rivals, best_of, board_up_to_date
+from clinic_bench.studies.leaderboard.refreshing import NEURAL_DIFFERING_SHARE, repeats
 from clinic_env import InputError
 from clinic_env.errors import suggest
 

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from baselines import Sddp
+from clinic_bench.results.documents import document
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import Policies, PolicyLoader, PreparedPolicy
 from clinic_bench.running.tasks import Bound, play_all, tasks_for
-from clinic_bench.studies.certified import certified_gap
+from clinic_bench.scoring.certified import certified_gap
+from clinic_bench.scoring.intervals import negligible_cost
+from clinic_bench.studies.certify.control_variates import Estimate, expected, luck_of
 from clinic_bench.studies.comparison import check_episodes, with_all_slots
-from clinic_bench.studies.documents import document
-from clinic_bench.studies.expectation import Estimate, expected, luck_of
-from clinic_bench.studies.statistics import negligible_cost
 from clinic_env import Booking, Clinic, InputError, features, load_clinic, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from clinic_bench.results.protocol import TEST_SEED
 from clinic_bench.running.policies import NAMES
 from clinic_bench.running.tasks import Bound
-from clinic_bench.studies.protocol import TEST_SEED
-from clinic_bench.studies.rows import Row, Scoring, first_episodes
+from clinic_bench.scoring.rows import Row, Scoring, first_episodes
 from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
 from clinic_env.clinic import BOOKINGS
 from clinic_env.clinic.differences import differences, nearest_presets

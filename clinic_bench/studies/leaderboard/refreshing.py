@@ -9,13 +9,13 @@ from itertools import groupby
 
 import numpy as np
 
+from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
+from clinic_bench.results.published import PlayedRow, Player, algorithm_of, path_of, stored_rows, write_row
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import NAMES
 from clinic_bench.running.tasks import Bound, play_all
-from clinic_bench.studies.lineup import Lineup
-from clinic_bench.studies.protocol import TEST_EPISODES, TEST_SEED
-from clinic_bench.studies.published import PlayedRow, Player, algorithm_of, path_of, stored_rows, write_row
-from clinic_bench.studies.rows import statistics_of
+from clinic_bench.scoring.rows import statistics_of
+from clinic_bench.studies.leaderboard.playing import Lineup
 from clinic_env import InputError
 from clinic_env.clinic import BOOKINGS
 from clinic_env.errors import suggest

@@ -1,0 +1,1 @@
+"""What the bench needs of a problem, and the kinds of problem that give it."""

@@ -1,0 +1,1 @@
+"""From the costs of episodes to means, gaps, paired differences and aggregates, each with its interval."""

@@ -1,0 +1,1 @@
+"""`clinic benchmark`: one method on several presets, by the protocol."""

@@ -1,0 +1,1 @@
+"""`clinic certify`: how far above the optimum a policy can be."""

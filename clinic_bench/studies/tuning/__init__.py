@@ -1,0 +1,1 @@
+"""`clinic tune`: choosing the settings of the rivals on validation episodes."""
