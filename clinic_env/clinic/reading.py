@@ -15,7 +15,7 @@ from clinic_env import limits
 from clinic_env.clinic import BOOKINGS, Clinic
 from clinic_env.clinic.description import Outpatient, Section
 from clinic_env.clinic.short import Target, fill_in
-from clinic_env.errors import InputError, suggest
+from clinic_env.errors import InputError, Unsupported, suggest
 from clinic_env.files.text import decode, read_bytes
 
 # The names of the clinics that come with the package.
@@ -41,7 +41,7 @@ def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | Non
         return source
     data, origin = read_changed(source, changes or {})
     _fill_in(data, origin)
-    return _validate(type(source) if isinstance(source, Clinic) else Clinic, data, origin, data)
+    return validate(type(source) if isinstance(source, Clinic) else Clinic, data, origin, data)
 
 
 def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
@@ -53,23 +53,25 @@ def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict
         data = copy.deepcopy(dict(source))
         origin = "clinic"
     elif isinstance(source, str | os.PathLike):
-        data = _read(source)
+        data = read_toml(source, PRESETS, PRESET_FOLDER)
         origin = str(source)
     else:
         raise InputError(f"a clinic is a preset's name, a file's path, a dictionary or a Clinic, not {source!r:.60}")
+    if "resource" in data:
+        raise Unsupported(f"{origin}: has resources, so it is a department; a clinic is needed here")
     if changes:
         origin += f" (after changing {', '.join(changes)})"
     for key, value in changes.items():
         if _reaches_into_a_table_left_out(data, key):
             _fill_in(data, origin)
-        _change(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+        change(data, key, value)
     return data, origin
 
 
 def check_clinic(clinic: Clinic) -> None:
     """pydantic's `model_copy` and `model_construct` check nothing, and compiled code trusts a clinic's sizes."""
     data = clinic.model_dump(warnings=False)
-    _validate(type(clinic), data, f"clinic '{clinic.name}'", data)
+    validate(type(clinic), data, f"clinic '{clinic.name}'", data)
 
 
 def clinic_to_dict(clinic: Clinic) -> dict[str, Any]:
@@ -101,17 +103,17 @@ def _reaches_into_a_table_left_out(data: dict[str, Any], key: str) -> bool:
 
 def _fill_in(data: dict[str, Any], origin: str) -> None:
     try:
-        fill_in(data, lambda kind, table, place: _validate(kind, table, origin, data, place))
+        fill_in(data, lambda kind, table, place: validate(kind, table, origin, data, place))
     except InputError:
         raise
     except ValueError as error:
         raise InputError(f"{origin}: {error}") from None
 
 
-def _validate(
+def validate(
     kind: type[Kind], table: Any, origin: str, data: dict[str, Any], place: tuple[int | str, ...] = ()
 ) -> Kind:
-    """`table` stands at `place` in `data`."""
+    """The `table` as a section of this `kind`. It stands at `place` in `data`, which messages call `origin`."""
     try:
         return kind.model_validate(table)
     except ValidationError as invalid:
@@ -122,10 +124,11 @@ def _validate(
         raise InputError(": ".join(filter(None, [origin, where, cause]))) from None
 
 
-def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
-    path = PRESET_FOLDER / f"{source}.toml" if source in PRESETS else Path(source)
+def read_toml(source: str | os.PathLike[str], presets: tuple[str, ...], folder: Path) -> dict[str, Any]:
+    """The data of a file, or of one of the `presets` that lie in `folder`."""
+    path = folder / f"{source}.toml" if source in presets else Path(source)
     if not os.path.lexists(path):
-        hint = "" if path.suffix else f", and no such preset; {suggest(str(source), PRESETS)}"
+        hint = "" if path.suffix else f", and no such preset; {suggest(str(source), presets)}"
         raise InputError(f"{source}: no such file{hint}")
     text = decode(read_bytes(path, limits.CLINIC_FILE_BYTES), str(source))
     try:
@@ -136,7 +139,10 @@ def _read(source: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{source}: not valid TOML: {error}{hint}") from None
 
 
-def _change(data: dict[str, Any], key: str, value: Any) -> None:
+def change(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set the entry of `data` at the dotted path `key`, or remove it if `value` is None."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
     *parents, last = key.split(".")
     table: Any = data
     for part in parents:
@@ -186,8 +192,9 @@ def section_of(section: type[Section], key: str) -> type[Section]:
 
 def _place(location: tuple[int | str, ...], data: dict[str, Any]) -> str:
     parts = [str(part + 1) if isinstance(part, int) else part for part in location]
-    if len(location) > 1 and location[0] == "outpatient":
-        entry = data["outpatient"][location[1]]
+    blocks = data.get(parts[0]) if len(location) > 1 else None
+    if isinstance(blocks, list | tuple) and isinstance(location[1], int):
+        entry = blocks[location[1]]
         if isinstance(entry, dict) and entry.get("name"):
             parts[1] = str(entry["name"])
     return ".".join(parts)
