@@ -17,6 +17,12 @@ BATCH_CELLS = 500_000_000  # whole numbers held by one simulation or one sample 
 BATCH_BYTES = 2_000_000_000  # a batch that needs more gets a warning, or an error if the process cannot hold it
 CLINIC_FILE_BYTES = 10_000_000
 
+# Departments
+RESOURCES = 100
+OPTIONS = 500  # of one kind of patient, with each single resource counted
+EPISODE_PATIENTS = 1_000_000
+LEAST_WEIGHT = 1e-9
+
 # Demand files
 DEMAND_FILE_BYTES = 500_000_000  # a workbook's unpacked size counts
 ROWS = 5_000_000
