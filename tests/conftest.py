@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 
 from clinic_bench.cli.app import app
 
-pytest.register_assert_rewrite("conformance")
+pytest.register_assert_rewrite("comparing", "conformance")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )

@@ -11,42 +11,15 @@ from clinic_env import load_clinic
 from solvers import read_cuts
 
 import released_v2 as released
+from comparing import assert_same_traces, each_exactly, exactly, keys_of, read_json
 
 FOLDER = Path(__file__).with_name("v2")
-
-
-def read_json(path):
-    return json.loads(path.read_text())
-
-
 EXPECTED = read_json(FOLDER / "expected.json")
-
-
-def exactly(value):
-    """Another processor may add a day's prices in another order."""
-    return pytest.approx(value, rel=1e-12)
-
-
-def each_exactly(values):
-    return {name: exactly(value) for name, value in values.items()}
-
-
-def keys_of(value, path=""):
-    """The path of every key in a JSON document. The entries of a list share one path."""
-    if isinstance(value, list):
-        return {found for inner in value for found in keys_of(inner, f"{path}[]")}
-    if isinstance(value, dict):
-        return {found for key, inner in value.items() for found in (f"{path}/{key}", *keys_of(inner, f"{path}/{key}"))}
-    return set()
 
 
 @pytest.mark.parametrize("preset", released.PRESETS)
 def test_seeded_episodes_repeat_in_every_env(preset):
-    today = released.traces(preset, EXPECTED["info_keys"])
-    for env, expected in EXPECTED["traces"][preset].items():
-        assert today[env]["seen"] == expected["seen"], env
-        assert today[env]["rewards"] == exactly(expected["rewards"]), env
-        assert today[env]["details"] == exactly(expected["details"]), env
+    assert_same_traces(released.traces(preset, EXPECTED["info_keys"]), EXPECTED["traces"][preset])
 
 
 @pytest.mark.parametrize("preset", released.PRESETS)

@@ -1,4 +1,4 @@
-"""No public name, parameter, method or attribute of either release is gone or has changed its meaning in a call."""
+"""No public name, parameter, method or attribute of any release is gone or has changed its meaning in a call."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ HARMLESS = {
 
 
 def released_parts():
-    for release in ("v1", "v2"):
+    for release in sorted(RELEASES):
         for part in RELEASES[release]:
             yield pytest.param(release, part, marks=[pytest.mark.slow] if part in NEED_TORCH else [])
 

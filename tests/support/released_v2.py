@@ -211,7 +211,7 @@ def arguments(command, folder):
     return [word.format(folder=folder) for word in command.split()]
 
 
-def _run(command):
+def run(command):
     result = CliRunner().invoke(app, arguments(command, "."), catch_exceptions=False)
     assert result.exit_code == 0, result.stderr
     return result.stdout
@@ -219,8 +219,8 @@ def _run(command):
 
 def _store_files():
     """Write what a user of the release might have kept, into the working directory."""
-    _run(f"init clinic.toml --base mri --set days={SHORT_DAYS}")
-    _run("tune clinic.toml --episodes 4 --requests 1 --jobs 1 --out tuned")
+    run(f"init clinic.toml --base mri --set days={SHORT_DAYS}")
+    run("tune clinic.toml --episodes 4 --requests 1 --jobs 1 --out tuned")
     visits = load_clinic("clinic.toml")
     Path("visits.safetensors").write_bytes(sddp(visits, iterations=4).to_bytes())
 
@@ -230,13 +230,13 @@ def _store_files():
     shutil.copy(package / "training" / "settings.toml", "shipped-settings.toml")
     Path("own-settings.toml").write_text(OWN_SETTINGS)
     for algorithm, command in TRAININGS.items():
-        _run(f"{command} --out agents/tiny/{algorithm}")
+        run(f"{command} --out agents/tiny/{algorithm}")
 
     shutil.copy(package.parent / "examples" / "synthetic_demand.csv", "demand.csv")
-    _run("leaderboard --presets tiny --booking on_arrival --episodes 3 --jobs 1 --out leaderboard")
+    run("leaderboard --presets tiny --booking on_arrival --episodes 3 --jobs 1 --out leaderboard")
     Path("documents").mkdir()
     for name, command in DOCUMENTS.items():
-        Path("documents", f"{name}.json").write_text(_run(f"{command} --json"))
+        Path("documents", f"{name}.json").write_text(run(f"{command} --json"))
     for path in [*Path().glob("certificate/*"), *Path().glob("leaderboard/*")]:
         if path.suffix not in (".json", ".safetensors"):
             path.unlink()
