@@ -1,7 +1,7 @@
 """The daily action of prices on a clinic with visits: a price curve for each day, from which the schedule follows.
 
 Fill levels cannot say who starts a course when, nor weigh a wait against overtime. So here an action sets the curves of
-`agents/evolved/policy.py`, which also places the patients, and the env is handed that exact schedule.
+`price_curves.py`, which also places the patients, and the env is handed that exact schedule.
 
 | entries | what they set |
 |---|---|
@@ -19,9 +19,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from agents.evolved import policy
-from agents.evolved.policy import CENTRE, FLOOR, HEIGHT, HOLD, KINK, OUTPUTS, WIDTH, Model, Situation, Workspace
+from agents import price_curves
 from agents.observed import ObservationReader
+from agents.price_curves import CENTRE, CURVE_ENTRIES, FLOOR, HEIGHT, HOLD, KINK, WIDTH, Placing, Situation, Workspace
 from clinic_env import Booking, Clinic, Schedule, features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import compiled
@@ -55,8 +55,9 @@ class VisitPricing:
         features.require(clinic, self.handles, "acting by prices")
         self._terms = terms_of(clinic, booking)
         self._reader = ObservationReader(self._terms, whole_day=True)
-        self._model = policy.model_of(self._terms)
-        self._worth = policy.slot_worth(self._terms)
+        self._placing = price_curves.placing_of(self._terms)
+        self._scales = price_curves.scales_of(self._terms)
+        self._worth = self._scales.slot_worth
         self._may_hold = self._terms.shape[1] > 1
         self.action_size = HOLD_ENTRY + 1 if self._may_hold else HOLD_ENTRY
         share_ahead = (np.arange(self._terms.window) - 1) / max(self._terms.window - 2, 1)
@@ -76,23 +77,23 @@ class VisitPricing:
         seen.free[:, :1] += seen.fields["released"]
         no_entries = np.zeros((len(actions), 0), np.float32)
         situation = Situation(seen.days, seen.free, seen.absent, seen.recent_demand, no_entries)
-        work = policy.empty_workspace(self._terms, state_inputs=0)
+        work = price_curves.empty_workspace(self._terms)
         queue = seen.fields["queue"]
         flows = np.zeros((*queue.shape, len(work.choice_cost)), np.int64)
-        _schedule_all(self._model, work, situation, self._curves(actions.clip(-1, 1)), queue, flows)
-        return policy.schedule_of(flows.reshape(*batch_shape, *self._terms.stay.shape, -1), self._terms)
+        _schedule_all(self._placing, work, situation, self._curves(actions.clip(-1, 1)), queue, flows)
+        return price_curves.schedule_of(flows.reshape(*batch_shape, *self._terms.stay.shape, -1), self._terms)
 
     def nearest_action(self, curves: Floats32, excess: Floats32) -> Floats32:
-        """Returns the action whose prices come nearest to `curves`, (output, window day), around each day's `excess`.
+        """Returns the action whose prices come nearest to `curves` around each day's `excess`.
 
         Both are those of a `PriceCurves` after a decision. This shows how much of its play an action can express.
         """
-        unit = self._model.slot_unit
-        overtime_price = self._model.output_units[KINK]
+        unit = self._scales.work_spread
+        overtime_price = np.float32(self._scales.overtime)
         later = slice(1, self._terms.window)
         probes = excess[later] + unit * PROBES[:, None]  # (probe, day)
         curves = curves[:, later].astype(float)
-        overtime_share = np.clip(0.5 + probes / (2 * self._model.overtime_blur), 0, 1)
+        overtime_share = np.clip(0.5 + probes / (2 * self._placing.overtime_blur), 0, 1)
         wanted = curves[FLOOR] + curves[HEIGHT] * _step(probes, curves[CENTRE], curves[WIDTH])
         wanted += (curves[KINK] - overtime_price) * overtime_share
 
@@ -118,24 +119,24 @@ class VisitPricing:
         action[KINKS] = fitted[KINKS]
         action[CENTRE_ENTRY] = (centre / unit - MIDDLE_CENTRE) / CENTRE_RANGE
         action[WIDTH_ENTRY] = np.log(2 * width / unit) / np.log(WIDTH_FACTOR)
-        action[HOLD_ENTRY] = curves[HOLD].mean() / (MOST_HOLD * self._model.output_units[HOLD])
+        action[HOLD_ENTRY] = curves[HOLD].mean() / (MOST_HOLD * np.float32(self._scales.wait_a_day))
         return action[: self.action_size].clip(-1, 1).astype(np.float32)
 
     def _curves(self, actions: Floats32) -> Floats32:
-        """(lane, output, window day), from actions within their bounds."""
-        unit = self._model.slot_unit
+        """(lane, curve entry, window day), from actions within their bounds."""
+        unit = self._scales.work_spread
         floor_steps = MOST_FLOOR_STEP * self._worth * actions[:, FLOORS] * abs(actions[:, FLOORS])
         floors = np.cumsum(floor_steps[:, ::-1], axis=1)[:, ::-1]
         heights = MOST_HEIGHT * self._worth * ((actions[:, HEIGHTS] + 1) / 2) ** 3
 
-        curves = np.zeros((len(actions), OUTPUTS, self._terms.window), np.float32)
+        curves = np.zeros((len(actions), CURVE_ENTRIES, self._terms.window), np.float32)
         curves[:, FLOOR] = floors @ self._by_day
         curves[:, HEIGHT] = heights @ self._by_day
         curves[:, CENTRE] = unit * (MIDDLE_CENTRE + CENTRE_RANGE * actions[:, [CENTRE_ENTRY]])
         curves[:, WIDTH] = unit / 2 * WIDTH_FACTOR ** actions[:, [WIDTH_ENTRY]]
-        curves[:, KINK] = self._model.output_units[KINK] * (1 + actions[:, KINKS] @ self._by_day)
+        curves[:, KINK] = np.float32(self._scales.overtime) * (1 + actions[:, KINKS] @ self._by_day)
         if self._may_hold:
-            curves[:, HOLD] = MOST_HOLD * self._model.output_units[HOLD] * actions[:, [HOLD_ENTRY]]
+            curves[:, HOLD] = MOST_HOLD * np.float32(self._scales.wait_a_day) * actions[:, [HOLD_ENTRY]]
         return curves
 
 
@@ -146,12 +147,12 @@ def _step(excess: Floats, centre: Any, width: Any) -> Floats:
 
 @compiled
 def _schedule_all(
-    model: Model, work: Workspace, situation: Situation, curves: Floats32, queue: Ints, flows: Ints
+    placing: Placing, work: Workspace, situation: Situation, curves: Floats32, queue: Ints, flows: Ints
 ) -> None:
     """Place each lane's queue under its `curves`. `flows` is (lane, cohort, choice), patients."""
     for lane in range(len(queue)):
-        policy.read_excess(model, work, situation, lane)
-        for output in range(OUTPUTS):
+        price_curves.read_excess(placing, work, situation, lane)
+        for entry in range(CURVE_ENTRIES):
             for ahead in range(curves.shape[2]):
-                work.curves[output, ahead] = curves[lane, output, ahead]
-        policy.place_queue(model, work, situation.day[lane], queue[lane], situation.free[lane], flows[lane])
+                work.curves[entry, ahead] = curves[lane, entry, ahead]
+        price_curves.place_queue(placing, work, situation.day[lane], queue[lane], situation.free[lane], flows[lane])

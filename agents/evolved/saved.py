@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.evolved import policy
-from agents.evolved.policy import PriceCurves, Situation
+from agents.evolved import network
+from agents.evolved.policy import PriceCurves
 from agents.extended import ExtensionInputs
 from agents.observed import ObservationReader
+from agents.price_curves import Situation
 from agents.saved import Card, SavedAgent, Shapes
 from clinic_env import Clinic, features, terms_of
 from clinic_env.arrays import Floats32
@@ -31,7 +32,7 @@ class EvolvedPolicy(PriceCurves):
     def weight_shapes(card: Card, found: Shapes) -> Shapes:
         """The shapes that the card's weights must have."""
         terms = terms_of(card.clinic, card.booking)
-        return policy.weight_shapes(terms, card.extension_entries, bool(card.settings.get("anticipates")))
+        return network.weight_shapes(terms, card.extension_entries, bool(card.settings.get("anticipates")))
 
     def predict(self, observation: Floats32) -> Any:
         """What to hand to the env's `step`, for an observation or a batch of them."""

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.algorithms import BOOKING_OF
-from agents.evolved.policy import CENTRE, DROP, PriceCurves
+from agents.evolved.network import TO_CENTRE, TO_DROP
+from agents.evolved.policy import PriceCurves
 from agents.evolved.saved import EvolvedPolicy
 from agents.saved import Card, Shapes, Weights
 from agents.training import setting_types as types
@@ -26,8 +27,11 @@ from clinic_env.seeds import seed_for
 # The search starts from random hidden units that nothing listens to yet. These biases make near days a little dearer
 # than far ones, and put each day's step shortly before it is full.
 START_SPREAD = 0.3
-START_BIAS = {DROP: 0.15, CENTRE: -0.25}
-START_BIAS_ANTICIPATING = {DROP: -0.2, CENTRE: 0.0}  # tomorrow is kept free by other means, so near days fill first
+START_BIAS = {TO_DROP: 0.15, TO_CENTRE: -0.25}
+START_BIAS_ANTICIPATING = {
+    TO_DROP: -0.2,
+    TO_CENTRE: 0.0,
+}  # tomorrow is kept free by other means, so near days fill first
 
 MOMENTUM = 0.7  # Adam's two rates of decay
 SQUARE_MOMENTUM = 0.99

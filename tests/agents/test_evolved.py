@@ -10,8 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents import load_agent
-from agents.evolved import policy as curves
-from agents.evolved.policy import PriceCurves, weight_shapes
+from agents import price_curves as curves
+from agents.evolved.inputs import demand_of
+from agents.evolved.network import TO_COME_SHARE, TO_HEIGHT, weight_shapes
+from agents.evolved.policy import PriceCurves
 from agents.saved import read_agent
 from agents.training.loop import train
 from agents.training.settings import setting_types, settings_for
@@ -39,7 +41,7 @@ def random_weights(clinic, booking, networks, seed, entries=0, spread=0.4):
 def without_prices(clinic, booking):
     """Weights under which slots cost their overtime alone, to within a millionth of their worth."""
     weights = random_weights(clinic, booking, 1, 0, spread=0)
-    weights["output_bias"][0, curves.HEIGHT, 0] = -100
+    weights["output_bias"][0, TO_HEIGHT, 0] = -100
     return weights
 
 
@@ -185,8 +187,8 @@ def anticipating(clinic, share_kept):
     """A policy whose only price is that of the backlog, at its starting weights."""
     shapes = weight_shapes(terms_of(clinic, "on_arrival"), 0, anticipates=True)
     weights = {name: np.zeros((1, *shape)) for name, shape in shapes.items()}
-    weights["output_bias"][0, curves.HEIGHT, 0] = -100
-    weights["anticipation"][0, curves.TO_COME_SHARE] = 2 * share_kept - 1
+    weights["output_bias"][0, TO_HEIGHT, 0] = -100
+    weights["anticipation"][0, TO_COME_SHARE] = 2 * share_kept - 1
     return PriceCurves(clinic, "on_arrival", weights)
 
 
@@ -194,7 +196,7 @@ def test_anticipation_keeps_a_share_of_tomorrow_and_prices_the_backlog_on_all_da
     clinic = load_clinic("drifting", {"drift": None, "days": 3})
     policy = anticipating(clinic, share_kept=0.4)
     terms = terms_of(clinic, "on_arrival")
-    demand = curves.demand_of(terms)
+    demand = demand_of(terms)
     free = np.full((1, terms.window), clinic.capacity)
     free[0, :2] -= [250, 100]
     situation = curves.Situation(np.array([0]), free, np.zeros(free.shape), np.ones(1), np.zeros((1, 0), np.float32))
