@@ -57,7 +57,7 @@ JOINT = Method("agents.learned.joint.learner:JointLearner", "agents.learned.join
 SEQUENTIAL = Method(
     "agents.learned.sequential.learner:SequentialLearner", "agents.learned.sequential.policy:SequentialPolicy"
 )
-EVOLVED = Method("agents.evolved.search:Search", "agents.evolved.saved:EvolvedPolicy")
+EVOLVED = Method("agents.evolved.learner:EvolvedLearner", "agents.evolved.saved:EvolvedPolicy")
 
 ALGORITHMS = {
     "ppo": Algorithm("postponed", SB3),

@@ -24,20 +24,20 @@ class Context:
     jobs: int = 1  # the processes that the learner may use
     seconds_elsewhere: float = 0.0  # the processor time that `map` has spent in other processes
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any]:
-        """Returns `function` of each of the `tasks`, in their order, from up to `jobs` processes."""
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """Returns `function` of the arguments in each of the `calls`, in their order, from up to `jobs` processes."""
         run = joblib.Parallel(self.jobs, max_nbytes=None)
         results = []
-        for result, process, seconds in run(joblib.delayed(_timed)(function, task) for task in tasks):
+        for result, process, seconds in run(joblib.delayed(_timed)(function, arguments) for arguments in calls):
             results.append(result)
             if process != os.getpid():
                 self.seconds_elsewhere += seconds
         return results
 
 
-def _timed(function: Callable[[Any], Any], task: Any) -> tuple[Any, int, float]:
+def _timed(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, int, float]:
     began = time.thread_time()
-    result = function(task)
+    result = function(*arguments)
     return result, os.getpid(), time.thread_time() - began
 
 
