@@ -24,12 +24,13 @@ class Predictor:
 
     Args:
         model: Anything with Stable-Baselines3's `predict`. If it is recurrent, its memory lasts an episode.
-            Or a function from one observation to an action: of `ClinicDay-v0` by default, and of
-            `ClinicRequest-v0` with `booking="on_arrival"`.
+            Or any other `predict` from a batch of observations to a batch of actions, or a function from one
+            observation to an action. Without an `action_space`, that is an action of `ClinicDay-v0` by default,
+            and of `ClinicRequest-v0` with `booking="on_arrival"`.
         normalise: A function that is applied to observations first, such as `VecNormalize.normalize_obs`.
             By default it is that of the `VecNormalize` that the model holds. A loaded model holds none.
         booking: The booking rule of the model's env.
-        whole_day: With a function and `booking="on_arrival"`, says that it plays `ClinicDay-v0`.
+        whole_day: With no `action_space` and `booking="on_arrival"`, says that it plays `ClinicDay-v0`.
         scale_of: For a model that was trained across clinics, the first one, at whose scale it saw them all.
         per_patient: Says that the model plays `ClinicRequest-v0` with `booking="postponed"`.
         priced: Says that the model was trained through `PricedAction`.
@@ -53,14 +54,15 @@ class Predictor:
         deterministic: bool = True,
         trained_on: ClinicSource | None = None,
     ) -> None:
-        self.batched = hasattr(model, "predict")
+        self.batched = callable(getattr(model, "predict", None))
         if not (self.batched or callable(model)):
             raise InputError(f"Predictor needs a model with `predict`, or a function; not {model!r:.60}")
         self._normalise = normalise or _held_normalisation(model)
         known = provenance_of(model, normalised=normalise is not None, priced=priced)
 
-        if self.batched:
-            answers_patients = hasattr(model.action_space, "n")
+        action_space = getattr(model, "action_space", None) if self.batched else None
+        if action_space is not None:
+            answers_patients = hasattr(action_space, "n")
         else:
             answers_patients = booking == "on_arrival" and not whole_day
         self._per_patient = per_patient or (answers_patients and known.booking == "postponed")
@@ -106,8 +108,9 @@ class Predictor:
             return pricing.decision(state.observation_at(None), action, state.added_slots)
         if mask is not None:
             return _referred_if_full(action, mask)
-        if not self.batched and np.ndim(action) == 0 and np.asarray(action).dtype.kind in "iu":
-            raise InputError('the function returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
+        if np.ndim(action) < observation.ndim and np.asarray(action).dtype.kind in "iu":
+            source = "model" if self.batched else "function"
+            raise InputError(f'the {source} returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
         return action
 
     def _with_extensions(self, own: Any, state: Any) -> Any:
@@ -182,14 +185,17 @@ class _Function:
 
 
 class _Model:
-    """Anything with SB3's `predict`, which takes a batch. `memory` is None unless it is recurrent."""
+    """Anything whose `predict` takes a batch, as SB3's does. `memory` is None unless it is recurrent."""
 
     def __init__(self, model: Any) -> None:
         self._is_sb3 = _is_sb3(model)
         # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
         self._model = getattr(model, "policy", model) if self._is_sb3 else model
         self._has_state_dependent_noise = self._is_sb3 and getattr(model, "use_sde", False)
-        self._parameters = set(inspect.signature(self._model.predict).parameters)
+        parameters = inspect.signature(self._model.predict).parameters
+        self._parameters = set(parameters)
+        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+            self._parameters.add("deterministic")
         self.memory: Any = None
 
     def most_likely(self, observations: Any, masks: Any) -> Any:
@@ -215,12 +221,14 @@ class _Model:
 
     def _predict(self, observations: Any, masks: Any, memory: Any, deterministic: bool) -> tuple[Any, Any]:
         offered = {
+            "deterministic": deterministic,
             "state": memory,
             "episode_start": np.full(len(observations), memory is None),
             "action_masks": masks,
         }
         arguments = {name: value for name, value in offered.items() if name in self._parameters and value is not None}
-        actions, memory = self._model.predict(observations, deterministic=deterministic, **arguments)
+        returned = self._model.predict(observations, **arguments)
+        actions, memory = returned if isinstance(returned, tuple) else (returned, None)
         return _as_numpy(actions), memory
 
 

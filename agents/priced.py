@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from agents.priced_visits import VisitPricing
+from agents.priced_visits import VisitPricing, as_prices
 from clinic_env import features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.compiled import SUPPLY, Scratch, assign, compiled
-from clinic_env.simulation.feasibility import as_action, check_finite
 from clinic_env.simulation.spaces import action_size, day_fields
 
+ENTRIES = "an entry of prices for each lead day, then a share to hold for each cohort"
 STEP = 0.02  # of the cheapest referral: the most by which the prices of neighbouring days differ
 
 
@@ -49,9 +49,7 @@ class Pricing:
         lead_days = terms.clinic.lead_days
         observed = self._fields.checked(observation)
         shape = (*np.shape(observation)[:-1], self.action_size)
-        actions = as_action(action, shape).reshape(-1, self.action_size)
-        check_finite(actions)
-        actions = actions.clip(-1, 1)
+        actions = as_prices(action, shape, ENTRIES)
 
         days = terms.clinic.days - observed["days_left"]  # (lane, 1)
         to_assign = self._not_held(observed, actions[:, lead_days:])

@@ -22,16 +22,17 @@ from scipy.optimize import lsq_linear
 from agents import price_curves
 from agents.observed import ObservationReader
 from agents.price_curves import CENTRE, CURVE_ENTRIES, FLOOR, HEIGHT, HOLD, KINK, WIDTH, Placing, Situation, Workspace
-from clinic_env import Booking, Clinic, Schedule, features, terms_of
+from clinic_env import Booking, Clinic, InputError, Schedule, features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import compiled
-from clinic_env.simulation.feasibility import as_action, check_finite
+from clinic_env.simulation.feasibility import check_finite
 
 KNOTS = np.array([0, 0.05, 0.15, 0.3, 0.6, 1])  # shares of the way from the day after tomorrow to the window's end
 FLOORS = slice(0, len(KNOTS))
 HEIGHTS = slice(len(KNOTS), 2 * len(KNOTS))
 KINKS = slice(2 * len(KNOTS), 3 * len(KNOTS))
 CENTRE_ENTRY, WIDTH_ENTRY, HOLD_ENTRY = range(KINKS.stop, KINKS.stop + 3)
+ENTRIES = "six floors, six heights and six kinks, then a centre, a width and, if patients can be held, a price for that"
 
 # What an entry of 1 stands for. Floors and heights grow faster than their entries, so that low prices have fine steps.
 MOST_FLOOR_STEP = 0.5  # of a slot's worth
@@ -71,8 +72,7 @@ class VisitPricing:
         """
         seen = self._reader.read(observation, added_slots)
         batch_shape = np.shape(observation)[:-1]
-        actions = as_action(action, (*batch_shape, self.action_size)).reshape(-1, self.action_size)
-        check_finite(actions)
+        actions = as_prices(action, (*batch_shape, self.action_size), ENTRIES)
 
         seen.free[:, :1] += seen.fields["released"]
         no_entries = np.zeros((len(actions), 0), np.float32)
@@ -80,7 +80,7 @@ class VisitPricing:
         work = price_curves.empty_workspace(self._terms)
         queue = seen.fields["queue"]
         flows = np.zeros((*queue.shape, len(work.choice_cost)), np.int64)
-        _schedule_all(self._placing, work, situation, self._curves(actions.clip(-1, 1)), queue, flows)
+        _schedule_all(self._placing, work, situation, self._curves(actions), queue, flows)
         return price_curves.schedule_of(flows.reshape(*batch_shape, *self._terms.stay.shape, -1), self._terms)
 
     def nearest_action(self, curves: Floats32, excess: Floats32) -> Floats32:
@@ -138,6 +138,19 @@ class VisitPricing:
         if self._may_hold:
             curves[:, HOLD] = MOST_HOLD * np.float32(self._scales.wait_a_day) * actions[:, [HOLD_ENTRY]]
         return curves
+
+
+def as_prices(action: Any, shape: tuple[int, ...], entries: str) -> Floats32:
+    """(lane, entry): an `action` of prices within its bounds. If it lacks the `shape`, the error names its `entries`."""
+    try:
+        prices = np.array(action, np.float32, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"an action of prices is an array of numbers, not {action!r:.60}") from None
+    if prices.shape != shape:
+        raise InputError(f"the action has shape {prices.shape}, but acting by prices needs {shape}: {entries}")
+    prices = prices.reshape(-1, shape[-1])
+    check_finite(prices)
+    return prices.clip(-1, 1)
 
 
 def _step(excess: Floats, centre: Any, width: Any) -> Floats:

@@ -1,6 +1,7 @@
 """Gymnasium wrappers for what our Stable-Baselines3 agents train with: a shaped reward, and acting by prices."""
 
 import copy
+import warnings
 from typing import Any
 
 import gymnasium
@@ -14,7 +15,7 @@ from agents.priced import Pricing, pricing_of
 from agents.priced_visits import VisitPricing
 from agents.space_labels import LABEL_ATTRIBUTE, label_spaces
 from agents.training.shaping import Shaping, shaping_of
-from clinic_env import InputError, Terms
+from clinic_env import InputError, Schedule, Terms, terms_of
 from clinic_env.envs.ledger_sums import Weights
 from clinic_env.envs.single_base import ClinicEnv
 from clinic_env.envs.vector_base import ClinicVectorEnv
@@ -78,11 +79,12 @@ class PricedAction(gymnasium.ActionWrapper[Any, Any, Any], RecordConstructorArgs
     """Makes an `env` of `ClinicDay-v0` take a price for each day's slots, in place of its fill level.
 
     `agents/priced.py` says what each entry of such an action means, and `agents/priced_visits.py` says it for a clinic
-    with visits, where the action has another size.
+    with visits, where the action has another size. Wrappers that change actions, such as `ClipAction`, go above it.
     """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         _pricing_of(env.unwrapped)
+        _check_wrappers_beneath(env, type(self).__name__)
         RecordConstructorArgs.__init__(self)
         gymnasium.ActionWrapper.__init__(self, env)
         label_spaces(env.unwrapped)
@@ -99,6 +101,7 @@ class PricedVectorAction(VectorActionWrapper):
 
     def __init__(self, env: VectorEnv) -> None:
         _pricing_of(env.unwrapped)
+        _check_wrappers_beneath(env, type(self).__name__)
         super().__init__(env)
         label_spaces(env.unwrapped)
         self.single_action_space = _priced_space(env.single_action_space, env.unwrapped)
@@ -114,6 +117,34 @@ def _pricing_of(env: Any) -> Pricing | VisitPricing:
     if not isinstance(getattr(env, "simulation", None), DaySimulation):
         raise InputError("acting by prices needs ClinicDay-v0, or its native vector env")
     return pricing_of(env.clinic, env.booking)
+
+
+def _check_wrappers_beneath(env: Any, name: str) -> None:
+    """An action wrapper beneath gets the decision, and not the prices. It must leave that as it is."""
+    inner = env.unwrapped
+    while env is not inner:
+        if isinstance(env, gymnasium.ActionWrapper | VectorActionWrapper) and not _leaves_decisions(env):
+            beneath = f"{type(env).__name__} lies beneath {name}"
+            advice = f"put it above, as in {type(env).__name__}({name}(env))"
+            if inner.clinic.has_visits:
+                raise InputError(f"{beneath}, and cannot take the schedule that prices give with visits; {advice}")
+            warnings.warn(f"{beneath}, so it changes the fill levels that the prices give; {advice}", stacklevel=3)
+        env = env.env
+
+
+def _leaves_decisions(wrapper: Any) -> bool:
+    """Whether an action wrapper passes on a decision of the kind that prices give on its clinic."""
+    inner = wrapper.unwrapped
+    convert = wrapper.actions if isinstance(wrapper, VectorActionWrapper) else wrapper.action
+    shape = inner.action_space.shape
+    try:
+        if inner.clinic.has_visits:
+            nobody = np.zeros((*shape[:-1], *terms_of(inner.clinic, inner.booking).shape), np.int64)
+            return isinstance(convert(Schedule(book=nobody, refer=nobody[..., 0])), Schedule)
+        levels = np.linspace(-1, 1, np.prod(shape), dtype=np.float32).reshape(shape)
+        return np.allclose(convert(levels.copy()), levels, atol=1e-6)
+    except Exception:  # a user's wrapper may fail in any way on what it was not made for
+        return False
 
 
 def _decision(env: Any, observation: Any, action: Any) -> Any:
