@@ -5,7 +5,7 @@
 | turn bytes into a table of columns | `sheets.py`, `header.py`, `table.py` |
 | give each column its role | `roles.py` states the rule; `date_role.py`, `class_role.py`, `count_role.py`, `names.py` |
 | turn cells into dates and counts | `spellings.py`, `dates.py`, `counts.py` |
-| choose the rows that count | `filters.py`, `labels.py`, `repeats.py` |
+| choose the rows that count | `filters.py`, `ids.py`, `labels.py`, `repeats.py`, `totals.py` |
 | lay the counts on a calendar | `periods.py`, `calendar.py`, `stocks.py`, `ends.py` |
 | read a log's appointments and outcomes | `details.py` |
 | cut the days into episodes | `replay.py` |

@@ -15,8 +15,8 @@ from clinic_env.history.class_role import EVERYONE
 from clinic_env.history.counts import parse_counts
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.questions import Answer, Question
-from clinic_env.history.repeats import by_label, find_total
 from clinic_env.history.table import BLANK, Table
+from clinic_env.history.totals import by_label, find_total
 
 Streams = dict[str, str]  # a folded label, and the name of its stream
 SIMILAR = 0.8  # by difflib's measure, a label this close to another is a slip of the pen

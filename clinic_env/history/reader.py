@@ -19,6 +19,7 @@ from clinic_env.history.counts import UNKNOWN, parse_counts
 from clinic_env.history.date_role import with_dates
 from clinic_env.history.details import Details, read_details
 from clinic_env.history.ends import refuse_strays, whole_days
+from clinic_env.history.ids import first_mentions
 from clinic_env.history.layout import DETAIL_OPTIONS, Layout, flag, fold
 from clinic_env.history.periods import DAY, FINER, find_period
 from clinic_env.history.questions import read_or_ask
@@ -160,7 +161,7 @@ def _rows_that_count(table: Table, stream_of: labels.Streams, layout: Layout, to
         return table
     table = table.rows(labels.labelled_rows(table, stream_of, layout, to_fit, notes))
     if not table.counts:
-        table = table.rows(filters.first_mentions(table, layout, notes))
+        table = table.rows(first_mentions(table, layout, notes))
         filters.note_mixed_rows(table, layout, notes)
     return table
 
