@@ -7,7 +7,7 @@ import copy
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -17,9 +17,7 @@ from clinic_env.clinic.prices import CAUSES
 from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.errors import ExtensionError, suggest
 from clinic_env.limits import PRICE
-
-if TYPE_CHECKING:
-    from clinic_env.simulation.extension_day import Day
+from clinic_env.simulation.extension_day import Day
 
 METHODS = ("reset", "start_day", "end_day", "observe")
 
@@ -48,10 +46,10 @@ class Extension:
     def reset(self, clinic: Clinic) -> None:
         """Called before each episode, with the clinic that is played."""
 
-    def start_day(self, day: "Day") -> None:
+    def start_day(self, day: Day) -> None:
         """Called after the day's arrivals and before its first decision, with the `Day` to read and to change."""
 
-    def end_day(self, day: "Day") -> None:
+    def end_day(self, day: Day) -> None:
         """Called after the day's last decision and before the calendar moves on, with the `Day`."""
 
     def observe(self) -> ArrayLike:

@@ -1,22 +1,74 @@
 """What an extension sees of a day, and how it changes it. Every change is checked before anything is changed."""
 
+import hashlib
 import math
+from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.arrays import Flags, Ints
+from clinic_env.clinic.terms import Terms
 from clinic_env.engine import changes
+from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
+from clinic_env.engine.types import DAY, Lanes, Rules
 from clinic_env.errors import InputError, suggest
 from clinic_env.limits import PATIENTS_A_DAY
 
-if TYPE_CHECKING:
-    from clinic_env.simulation.extension_hooks import Hooks
-
 LARGEST_COUNT = 1e30  # the ledger's 32-bit numbers can hold the sum of many such
+
+Generators = dict[tuple[Any, ...], np.random.Generator]
+
+
+class Batch(NamedTuple):
+    """What a `Day` reads and changes of a simulation."""
+
+    terms: Terms
+    rules: Rules
+    lanes: Lanes
+    variant: bool  # which machine code `direct` picks
+    columns: changes.ChangeColumns
+    open_dates: Flags  # (date,), by the clinic's own calendar
+    daily_keys: NDArray[Key]  # (lane, day)
+    tomorrows_requests: list[list[Ints]]  # a lane's list holds one array or none
+    generators: list[Generators]  # each lane's. Making one is slow, so an old one is set anew.
+
+    def add_requests_today(self, lane: int, patients: Ints) -> None:
+        """Let `patients`, (class,), arrive in a lane."""
+        row = self.lanes.rows[lane, self.lanes.status[lane, DAY]]
+        _check_requests(self.terms.block(row, "requests_added_by_class") + patients)
+        direct(changes.add_requests, self.variant)(self.rules, self.lanes, self.columns, lane, patients)
+
+    def add_requests_tomorrow(self, lane: int, patients: Ints) -> None:
+        """Let them arrive when its next day starts."""
+        waiting = self.tomorrows_requests[lane]
+        together = waiting[0] + patients if waiting else patients
+        _check_requests(together)
+        waiting[:] = [together]
+
+    def generator(self, lane: int, stream: tuple[str, ...]) -> np.random.Generator:
+        """Today's random numbers of the `stream`, from their beginning."""
+        address = f"{self.lanes.key.item(lane)} {self.lanes.status.item(lane, DAY)} {' '.join(stream)}"
+        bits = hashlib.blake2b(address.encode(), digest_size=32).digest()
+        state = {"state": int.from_bytes(bits[:16], "little"), "inc": int.from_bytes(bits[16:], "little") | 1}
+        generators = self.generators[lane]
+        if stream not in generators:
+            generators[stream] = np.random.Generator(np.random.PCG64(0))
+        generator = generators[stream]
+        generator.bit_generator.state = {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
+        return generator
+
+
+class Caller(NamedTuple):
+    """The extension to which a `Day` is handed."""
+
+    extension: Any  # the episode's own copy
+    method: str
+    stream_name: str  # of its random numbers
+    ledger_prices: Mapping[str, float]  # its prices, as they were when the simulation was made
 
 
 class Day:
@@ -28,41 +80,40 @@ class Day:
         index: the day, from 0.
     """
 
-    __slots__ = ("_hooks", "_lane", "_method", "_place", "_rng", "index")
+    __slots__ = ("_batch", "_caller", "_lane", "_rng", "index")
 
-    def __init__(self, hooks: "Hooks", lane: int, index: int, place: int, method: str) -> None:
+    def __init__(self, batch: Batch, lane: int, index: int, caller: Caller) -> None:
         self.index = index
-        self._hooks: Hooks | None = hooks  # None once the call is over
+        self._batch: Batch | None = batch  # None once the call is over
         self._lane = lane
-        self._place = place  # of the extension in the list
-        self._method = method
+        self._caller = caller
         self._rng: np.random.Generator | None = None
 
     @property
     def rng(self) -> np.random.Generator:
         """Random numbers that are fixed by the seed, the episode, the day, the extension and its method alone."""
-        hooks = self._live_hooks()
+        batch = self._live_batch()
         if self._rng is None:
-            self._rng = hooks.generator(self._lane, self._place, self._method)
+            self._rng = batch.generator(self._lane, (self._caller.stream_name, self._caller.method))
         return self._rng
 
     @property
     def queue(self) -> Ints:
         """(class, stage): the patients who wait for a decision. In `end_day` they are those who are held."""
-        hooks = self._live_hooks()
-        return hooks.lanes.queue[self._lane].reshape(hooks.terms.stay.shape).copy()
+        batch = self._live_batch()
+        return batch.lanes.queue[self._lane].reshape(batch.terms.stay.shape).copy()
 
     @property
     def free_slots(self) -> Ints:
         """(lead day,): the slots that can still be booked, with overbooking and without released inpatient slots."""
-        hooks = self._live_hooks()
-        return np.maximum(hooks.lanes.free[self._lane, : hooks.rules.lead_days], 0)
+        batch = self._live_batch()
+        return np.maximum(batch.lanes.free[self._lane, : batch.rules.lead_days], 0)
 
     @property
     def is_open(self) -> Flags:
         """(lead day,): whether the clinic's own calendar lets a visit start on that day."""
-        hooks = self._live_hooks()
-        return hooks.open_dates[self._lead_dates(hooks)].copy()
+        batch = self._live_batch()
+        return batch.open_dates[self._lead_dates(batch)].copy()
 
     @property
     def booked(self) -> Ints:
@@ -83,16 +134,16 @@ class Day:
             patients: (class, lead day), whole numbers up to `booked`.
             at_random: choose them among all who are booked then. By default the latest bookings are cancelled.
         """
-        hooks = self._live_hooks()
-        shape = (hooks.rules.classes, hooks.rules.lead_days)
+        batch = self._live_batch()
+        shape = (batch.rules.classes, batch.rules.lead_days)
         counts = _whole_numbers(patients, "cancel", shape, "(class, lead day)", least=0)
-        cancel = direct(changes.cancel, hooks.variant)
-        cell = cancel(hooks.rules, hooks.lanes, hooks.columns, self._lane, counts, bool(at_random), hooks.daily_keys)
+        cancel = direct(changes.cancel, batch.variant)
+        cell = cancel(batch.rules, batch.lanes, batch.columns, self._lane, counts, bool(at_random), batch.daily_keys)
         if cell >= 0:
-            patient_class, lead = divmod(cell, hooks.rules.lead_days)
+            patient_class, lead = divmod(cell, batch.rules.lead_days)
             raise InputError(
                 f"cancel: {counts[patient_class, lead]} patients of class "
-                f"'{hooks.terms.clinic.class_names[patient_class]}' cannot be cancelled on lead day {lead + 1}, "
+                f"'{batch.terms.clinic.class_names[patient_class]}' cannot be cancelled on lead day {lead + 1}, "
                 f"where {self.booked[patient_class, lead]} are booked"
             )
 
@@ -105,14 +156,14 @@ class Day:
         Args:
             slots: (lead day,), whole numbers. They may be negative, down to minus `free_slots`.
         """
-        hooks = self._live_hooks()
-        counts = _whole_numbers(slots, "add_slots", (hooks.rules.lead_days,), "(lead day,)", least=-PATIENTS_A_DAY)
-        dates = self._lead_dates(hooks)
-        if not hooks.terms.can_start[dates].all():
-            self._drop_slots_that_nobody_can_book(hooks, counts)
-        if (hooks.lanes.added_slots[self._lane, dates] + counts).max() > PATIENTS_A_DAY:
+        batch = self._live_batch()
+        counts = _whole_numbers(slots, "add_slots", (batch.rules.lead_days,), "(lead day,)", least=-PATIENTS_A_DAY)
+        dates = self._lead_dates(batch)
+        if not batch.terms.can_start[dates].all():
+            self._drop_slots_that_nobody_can_book(batch, counts)
+        if (batch.lanes.added_slots[self._lane, dates] + counts).max() > PATIENTS_A_DAY:
             raise InputError(f"add_slots: a day cannot gain more than {PATIENTS_A_DAY:,} slots")
-        lead = direct(changes.add_slots)(hooks.lanes, hooks.columns, self._lane, counts)
+        lead = direct(changes.add_slots)(batch.lanes, batch.columns, self._lane, counts)
         if lead >= 0:
             raise InputError(
                 f"add_slots: {-counts[lead]} slots cannot be taken from lead day {lead + 1}, "
@@ -127,12 +178,12 @@ class Day:
         Args:
             patients: (class,), whole numbers from 0 up.
         """
-        hooks = self._live_hooks()
-        counts = _whole_numbers(patients, "add_requests", (hooks.rules.classes,), "(class,)", least=0)
-        if self._method == "start_day":
-            hooks.add_requests_today(self._lane, counts)
+        batch = self._live_batch()
+        counts = _whole_numbers(patients, "add_requests", (batch.rules.classes,), "(class,)", least=0)
+        if self._caller.method == "start_day":
+            batch.add_requests_today(self._lane, counts)
         else:
-            hooks.add_requests_tomorrow(self._lane, counts)
+            batch.add_requests_tomorrow(self._lane, counts)
 
     def count(self, name: str, n: float = 1) -> None:
         """Add to one of the extension's counts in today's ledger, at its price.
@@ -141,9 +192,9 @@ class Day:
             name: a key of the extension's `prices`.
             n: a number from 0 up, which need not be whole.
         """
-        hooks = self._live_hooks()
-        prices = hooks.extensions[self._place].prices
-        prices_now = hooks.copies[self._lane][self._place].prices
+        batch = self._live_batch()
+        prices = self._caller.ledger_prices
+        prices_now = self._caller.extension.prices
         if not isinstance(name, str) or name not in prices_now:
             advice = suggest(str(name), prices) if prices else "its `prices` are empty"
             raise InputError(f"count: {name!r:.60} is not among its prices; {advice}")
@@ -154,33 +205,39 @@ class Day:
         number = n.item() if isinstance(n, np.generic | np.ndarray) and n.ndim == 0 else n
         if not (isinstance(number, Real) and math.isfinite(number) and 0 <= float(number) <= LARGEST_COUNT):
             raise InputError(f"count: '{name}' takes one finite number from 0 up, not {number!r:.60}")
-        hooks.lanes.rows[self._lane, self.index, hooks.terms.first_columns[name]] += float(number)
+        batch.lanes.rows[self._lane, self.index, batch.terms.first_columns[name]] += float(number)
 
-    def _live_hooks(self) -> "Hooks":
-        if self._hooks is None:
-            raise InputError(f"the `day` of an earlier call of {self._method} was used; each is valid during its call")
-        return self._hooks
+    def _live_batch(self) -> Batch:
+        if self._batch is None:
+            method = self._caller.method
+            raise InputError(f"the `day` of an earlier call of {method} was used; each is valid during its call")
+        return self._batch
 
-    def _lead_dates(self, hooks: "Hooks") -> slice:
-        return slice(self.index + 1, self.index + 1 + hooks.rules.lead_days)
+    def _lead_dates(self, batch: Batch) -> slice:
+        return slice(self.index + 1, self.index + 1 + batch.rules.lead_days)
 
     def _count_booked(self, oldest_age: int) -> Ints:
-        hooks = self._live_hooks()
-        booked = np.empty((hooks.rules.classes, hooks.rules.lead_days), np.int64)
-        count = direct(changes.count_booked, hooks.variant)
-        count(hooks.rules, hooks.lanes, hooks.columns, self._lane, oldest_age, booked)
+        batch = self._live_batch()
+        booked = np.empty((batch.rules.classes, batch.rules.lead_days), np.int64)
+        count = direct(changes.count_booked, batch.variant)
+        count(batch.rules, batch.lanes, batch.columns, self._lane, oldest_age, booked)
         return booked
 
-    def _drop_slots_that_nobody_can_book(self, hooks: "Hooks", slots: Ints) -> None:
+    def _drop_slots_that_nobody_can_book(self, batch: Batch, slots: Ints) -> None:
         """Those after the episode's end are set to 0, and those on a day that courses skip are refused."""
-        clinic = hooks.terms.clinic
-        for lead in np.flatnonzero(~hooks.terms.can_start[self._lead_dates(hooks)] & (slots > 0)):
+        clinic = batch.terms.clinic
+        for lead in np.flatnonzero(~batch.terms.can_start[self._lead_dates(batch)] & (slots > 0)):
             if clinic.book_past_last_day or self.index + 1 + lead <= clinic.days:
                 raise InputError(
                     f"add_slots: lead day {lead + 1} is closed, and cannot open in a clinic whose visits last several "
                     "days (outpatient.visit); add slots only where day.is_open"
                 )
             slots[lead] = 0
+
+
+def _check_requests(added: Ints) -> None:
+    if added.max() > PATIENTS_A_DAY:
+        raise InputError(f"add_requests: a class cannot gain more than {PATIENTS_A_DAY:,} requests on one day")
 
 
 def _whole_numbers(values: Any, method: str, shape: tuple[int, ...], axes: str, least: int) -> Ints:

@@ -1,7 +1,6 @@
 """Calling the extensions of a batch of episodes, each lane's own copies in the order of their list."""
 
 import copy
-import hashlib
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -13,12 +12,10 @@ from clinic_env.clinic import Clinic
 from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.engine import changes
 from clinic_env.engine.chance import Key
-from clinic_env.engine.jit import direct
 from clinic_env.engine.types import DAY, Lanes, Rules
 from clinic_env.errors import ExtensionError, InputError
-from clinic_env.limits import PATIENTS_A_DAY
 from clinic_env.simulation.extension import METHODS, Extension, has_method, name_of
-from clinic_env.simulation.extension_day import Day
+from clinic_env.simulation.extension_day import Batch, Caller, Day, Generators
 
 
 class Hooks:
@@ -47,7 +44,7 @@ class Hooks:
         self.copies: list[list[Extension]] = [[] for _ in range(size)]  # those that each lane's episode plays
         self.observations = np.zeros((size, self._entries[-1].stop), np.float32)  # (lane, entry)
         self.daily_keys = np.zeros((size, rules.days), Key)  # each lane's key on each day, as a fork changes it
-        self._generators: list[dict[tuple[int, str], np.random.Generator]] = [{} for _ in range(size)]
+        self._generators: list[Generators] = [{} for _ in range(size)]
         self._episodes = np.zeros(size, np.int64)  # each lane's number within its seed
         self._tomorrows_requests: list[list[Ints]] = [[] for _ in range(size)]  # a lane's list holds one array or none
         self._failed = np.zeros(size, bool)  # whether an error has left the lane's day half played
@@ -93,7 +90,7 @@ class Hooks:
         day = self.lanes.status.item(lane, DAY)
         if day < self.rules.days:
             if self._tomorrows_requests[lane]:
-                self.add_requests_today(lane, self._tomorrows_requests[lane].pop())
+                self._batch().add_requests_today(lane, self._tomorrows_requests[lane].pop())
             self._call("start_day", lane, day)
         for place in self._having["observe"]:
             try:
@@ -117,41 +114,30 @@ class Hooks:
         is_to_come = np.arange(self.rules.days) >= self.lanes.status[:, DAY, None]
         self.daily_keys[:] = np.where(is_to_come, self.lanes.key[:, None], self.daily_keys)
 
-    def generator(self, lane: int, place: int, method: str) -> np.random.Generator:
-        """The random numbers of today's call of a method. Making a generator is slow, so an old one is set anew."""
-        day = self.lanes.status.item(lane, DAY)
-        address = f"{self.lanes.key.item(lane)} {day} {self._stream_names[place]} {method}"
-        bits = hashlib.blake2b(address.encode(), digest_size=32).digest()
-        state = {"state": int.from_bytes(bits[:16], "little"), "inc": int.from_bytes(bits[16:], "little") | 1}
-        generators = self._generators[lane]
-        if (place, method) not in generators:
-            generators[place, method] = np.random.Generator(np.random.PCG64(0))
-        generator = generators[place, method]
-        generator.bit_generator.state = {"bit_generator": "PCG64", "state": state, "has_uint32": 0, "uinteger": 0}
-        return generator
-
-    def add_requests_today(self, lane: int, patients: Ints) -> None:
-        """Let `patients`, (class,), arrive in a lane."""
-        row = self.lanes.rows[lane, self.lanes.status[lane, DAY]]
-        _check_requests(self.terms.block(row, "requests_added_by_class") + patients)
-        direct(changes.add_requests, self.variant)(self.rules, self.lanes, self.columns, lane, patients)
-
-    def add_requests_tomorrow(self, lane: int, patients: Ints) -> None:
-        """Let them arrive when its next day starts."""
-        waiting = self._tomorrows_requests[lane]
-        together = waiting[0] + patients if waiting else patients
-        _check_requests(together)
-        waiting[:] = [together]
+    def _batch(self) -> Batch:
+        return Batch(
+            self.terms,
+            self.rules,
+            self.lanes,
+            self.variant,
+            self.columns,
+            self.open_dates,
+            self.daily_keys,
+            self._tomorrows_requests,
+            self._generators,
+        )
 
     def _call(self, method: str, lane: int, index: int) -> None:
         for place in self._having[method]:
-            day = Day(self, lane, index, place, method)
+            extension = self.copies[lane][place]
+            caller = Caller(extension, method, self._stream_names[place], self.extensions[place].prices)
+            day = Day(self._batch(), lane, index, caller)
             try:
-                getattr(self.copies[lane][place], method)(day)
+                getattr(extension, method)(day)
             except Exception as error:
                 raise self._failure(error, lane, place, method) from error
             finally:
-                day._hooks = None
+                day._batch = None
 
     def _failure(self, error: Exception, lane: int, place: int, method: str) -> ExtensionError:
         self._failed[lane] = True
@@ -206,11 +192,6 @@ def _checked_entries(observed: Any, size: int) -> Floats32:
             shown = "NaN" if np.isnan(value) else f"{value:g}"
             raise InputError(f"its entry {place} is {shown}, but each must be from 0 to 1")
     return entries
-
-
-def _check_requests(added: Ints) -> None:
-    if added.max() > PATIENTS_A_DAY:
-        raise InputError(f"add_requests: a class cannot gain more than {PATIENTS_A_DAY:,} requests on one day")
 
 
 def _cause(error: Exception) -> str:
