@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from agents.extended import observed_as_trained
 from agents.priced import pricing_of
 from agents.provenance import Provenance, provenance_of, training_seeds
 from agents.sampling import Generators, global_generators_seeded, sample_batch
 from clinic_env import Booking, InputError, Unsupported, load_clinic
 from clinic_env.clinic.reading import ClinicSource
+from clinic_env.simulation.extension import Extensions, as_extensions
+from clinic_env.simulation.identity import Identity
 from clinic_env.simulation.spaces import stretch
 from clinic_env.simulation.turns import TurnSimulation
 
@@ -38,6 +41,7 @@ class Predictor:
             the seed of the episodes, and the results mark the policy as sampled.
         trained_on: The clinic of the model's env. On any other, the results mark it as trained elsewhere.
             Passing it also says that the other arguments are complete, so nothing is reported as assumed.
+        trained_with: The extensions of the model's env, in their order. It gets their entries in that order.
     """
 
     batched = True  # a function is not
@@ -53,6 +57,7 @@ class Predictor:
         priced: bool = False,
         deterministic: bool = True,
         trained_on: ClinicSource | None = None,
+        trained_with: Extensions = None,
     ) -> None:
         self.batched = callable(getattr(model, "predict", None))
         if not (self.batched or callable(model)):
@@ -77,7 +82,7 @@ class Predictor:
         self._scale_of = load_clinic(scale_of) if scale_of else known.scale_of
         self.deterministic = bool(deterministic)
         self.trained_on = load_clinic(trained_on) if trained_on else known.clinic
-        self.trained_with = known.extensions
+        self.trained_with = tuple(map(Identity.of, as_extensions(trained_with))) or known.extensions
         self.training_seeds = training_seeds(model)
         self.assumptions = [] if trained_on else self._assumptions(known)
         for assumption in self.assumptions:
@@ -118,7 +123,7 @@ class Predictor:
         reads_own_alone = self._observation_shape == own.shape[-1:]
         if reads_own_alone or not state.extension_observation.size:
             return own
-        return np.concatenate([own, state.extension_observation], axis=-1)
+        return np.concatenate([own, observed_as_trained(state, self.trained_with)], axis=-1)
 
     def _assumptions(self, known: Provenance) -> list[str]:
         if known.found_env or not self.batched:  # a function's arguments are all there is to know

@@ -14,6 +14,7 @@ from gymnasium.spaces import Box
 from agents.space_labels import read_label
 from agents.wrappers import PRICED_ATTRIBUTE, PricedAction, PricedVectorAction
 from clinic_env import Booking, Clinic, InputError
+from clinic_env.simulation.identity import Identity
 
 PROBES = 200  # random inputs that a wrapper must pass on unchanged to count as changing nothing
 PRICED_WRAPPERS = (PricedAction, PricedVectorAction)
@@ -26,7 +27,7 @@ class Provenance:
     booking: Booking | None = None
     clinic: Clinic | None = None
     scale_of: Clinic | None = None  # the first clinic of a model that was trained across clinics
-    extensions: tuple[str, ...] = ()  # the repr of each
+    extensions: tuple[Identity, ...] = ()
     priced: bool = False
     found_env: bool = False  # whether one of our envs, or its label, was found at all
     assumptions: list[str] = field(default_factory=list)
@@ -67,7 +68,7 @@ def _from_envs(envs: "_HeldEnvs") -> Provenance:
         booking=envs.shared("booking"),
         clinic=clinic if isinstance(clinic, Clinic) else None,
         scale_of=envs.shared("scale_of") if any(envs.values("changed_clinic")) else None,
-        extensions=tuple(repr(extension) for extension in extensions),
+        extensions=tuple(Identity.of(extension) for extension in extensions),
         priced=envs.wrapped_in(PricedAction) or envs.wrapped_in(PricedVectorAction),
         found_env=bool(envs.values("booking")),
     )

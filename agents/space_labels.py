@@ -11,6 +11,7 @@ from gymnasium import Space
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import clinic_to_dict, load_clinic
 from clinic_env.errors import InputError
+from clinic_env.simulation.identity import Identity
 
 LABEL_ATTRIBUTE = "clinic_env_label"
 FORMAT_VERSION = 1
@@ -22,13 +23,14 @@ class Label(NamedTuple):
     clinic: Clinic
     booking: Booking
     scale_of: Clinic | None  # the env's first clinic, if it has played others since
-    extensions: tuple[str, ...]  # the repr of each
+    extensions: tuple[Identity, ...]
 
 
 def label_spaces(env: Any) -> None:
     """Write the present clinic and rule of one of our envs, single or vector, on the spaces of one episode."""
     action_space = getattr(env, "single_action_space", env.action_space)
     observation_space = getattr(env, "single_observation_space", env.observation_space)
+    identities = env.simulation.hooks.identities if env.simulation.hooks else ()
     # One dictionary is updated in place, so that a model that already holds a space sees a change of clinic.
     label = vars(action_space).setdefault(LABEL_ATTRIBUTE, {})
     label.update(
@@ -36,7 +38,8 @@ def label_spaces(env: Any) -> None:
         clinic=clinic_to_dict(env.clinic),
         booking=env.booking,
         scale_of=clinic_to_dict(env.scale_of) if env.changed_clinic else None,
-        extensions=[repr(extension) for extension in env.simulation.extensions],
+        extensions=[str(identity) for identity in identities],  # for 0.3.0, which reads these alone
+        identities=[identity.record() for identity in identities],
     )
     setattr(observation_space, LABEL_ATTRIBUTE, label)
 
@@ -49,4 +52,5 @@ def read_label(space: Space[Any] | None) -> Label | None:
     if label["format_version"] != FORMAT_VERSION:
         raise InputError(f"the model's spaces have a label of version {label['format_version']}; upgrade clinic-env")
     scale_of = load_clinic(label["scale_of"]) if label["scale_of"] else None
-    return Label(load_clinic(label["clinic"]), label["booking"], scale_of, tuple(label.get("extensions", ())))
+    records = label.get("identities") or [{"settings": settings} for settings in label.get("extensions", ())]
+    return Label(load_clinic(label["clinic"]), label["booking"], scale_of, tuple(map(Identity.from_record, records)))

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -15,6 +15,7 @@ from clinic_env.arrays import Floats
 from clinic_env.clinic.differences import NEAR, besides_slots, differences, nearest_presets
 from clinic_env.errors import some, suggest
 from clinic_env.files.text import read_document
+from clinic_env.simulation.identity import Identity, difference
 from clinic_env.simulation.spaces import shape_of
 
 TUNED_FOLDER = Path(__file__).with_name("settings")  # PRESET.json
@@ -33,7 +34,7 @@ class Tuning:
 
     clinic: Clinic | None  # the first release did not record it
     chosen: dict[str, Settings]  # by the policy's name
-    extensions: tuple[str, ...] = ()  # with which the clinic was tuned, each with its settings
+    extensions: tuple[Identity, ...] = ()  # with which the clinic was tuned
 
     def unfit(self, clinic: Clinic, booking: Booking) -> str | None:
         """Returns why these settings count as untuned on `clinic`, or None if they were tuned for it."""
@@ -41,6 +42,11 @@ class Tuning:
         if not differing:
             return None
         return f"its settings are for a clinic that differs in {some(differing, FIELDS_NAMED)}"
+
+    def other_extensions(self, played: Sequence[Identity]) -> str | None:
+        """Returns why settings that were tuned with extensions count as untuned with those `played`, if they do."""
+        found = difference(self.extensions, played) if self.extensions else None
+        return found and f"its settings are for a clinic with {found}"
 
 
 def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
@@ -55,7 +61,7 @@ def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
         raise InputError(f"{file}: not a file of `clinic tune`: it has no table `chosen`")
     try:
         clinic = load_clinic(dict(data["clinic"])) if "clinic" in data else None
-        extensions = tuple(str(dict(each).get("settings")) for each in data.get("extensions", ()))
+        extensions = tuple(Identity.from_record(dict(each)) for each in data.get("extensions", ()))
     except (TypeError, ValueError) as error:
         raise InputError(f"{file}: {error}") from None
     return Tuning(clinic, chosen, extensions)

@@ -8,6 +8,7 @@ import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
 from agents.algorithms import algorithm_named
+from agents.extended import other_extensions
 from agents.folders import CHECKPOINT, LOG, TORCH_CHECKPOINT
 from agents.saved import Card, SavedAgent, Weights
 from agents.training.learner import Learner
@@ -74,11 +75,8 @@ def _first_difference(earlier: Card, card: Card, keys: Sequence[str]) -> str | N
         return "algorithm"
     if differences(earlier.clinic, card.clinic, card.booking):
         return "clinic"
-    if [note.digest for note in earlier.extensions] != [note.digest for note in card.extensions]:
-        before_extensions = [note.settings for note in earlier.extensions]
-        if before_extensions == [note.settings for note in card.extensions]:
-            return f"extensions (the code of {', '.join(note.name for note in card.extensions)} has been edited)"
-        return f"extensions (it has {', '.join(before_extensions) or 'none'})"
+    if extensions := other_extensions(earlier, card):
+        return f"extensions (it has {extensions})"
     for key in keys:
         if getattr(earlier, key) != getattr(card, key):
             return key

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from baselines import BASELINES
-from clinic_bench.problems.extensions import PreparedExtensions, settings_text
+from clinic_bench.problems.extensions import PreparedExtensions
 from clinic_env import Policy
-from clinic_env.errors import some
+from clinic_env.simulation.identity import Identity, difference, places_of
 from clinic_env.simulation.policy import why_not_extended
 
 WITHOUT_PLAN = ("policy1", "policy4", "random")  # they rest on no model of the clinic, so an extension belies none
@@ -27,21 +27,19 @@ def extension_marks(
     known = _known_extensions(policy)
     if known is None:
         return {"unaware": False}
-    known_names = {text.partition("(")[0] for text in known}
-    unknown = [text for text in extensions.settings if text.partition("(")[0] not in known_names]
-    marks = {"unaware": bool(unknown)}
-    if absent := [text for text in known if text not in extensions.settings]:
+    places = places_of(known, extensions.identities)
+    marks = {"unaware": any(place not in places for place in range(len(extensions.identities)))}
+    if found := difference(known, extensions.identities, others_may_join=True):
         marks["trained_elsewhere"] = True
-        here = some(extensions.settings, 3) if extensions else "no extension"
-        note(f"{name} was trained with {some(absent, 3)}, and this clinic has {here}; see --extension")
+        note(f"{name} was trained with {found}; see --extension")
     return marks
 
 
-def _known_extensions(policy: Policy) -> list[str] | None:
+def _known_extensions(policy: Policy) -> list[Identity] | None:
     """Those that a policy was made for. It is None if it has no plan, or is a user's and does not say."""
     trained_with = getattr(policy, "trained_with", None)
     if trained_with is not None:
-        return [settings_text(each if isinstance(each, str) else repr(each)) for each in trained_with]
+        return [Identity.of(each) for each in trained_with]
     is_our_planner = any(type(policy) is kind for name, kind in BASELINES.items() if name not in WITHOUT_PLAN)
     is_our_agent = hasattr(policy, "algorithm") and hasattr(policy, "trained_on")
     return [] if is_our_planner or is_our_agent else None

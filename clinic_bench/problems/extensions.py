@@ -1,6 +1,5 @@
 """From the extensions that a user names to ones that every worker can make, and that results can name."""
 
-import re
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,8 +9,8 @@ from typing import Any
 import clinic_env.extensions
 from clinic_bench.user_code import Imported, user_code
 from clinic_env import Extension, ExtensionError
-from clinic_env.simulation.extension import as_extensions, name_of
-from clinic_env.simulation.extension_identity import digest_of
+from clinic_env.simulation.extension import as_extensions
+from clinic_env.simulation.identity import Identity
 
 # A list of these, or one alone: an `Extension`, a class or function that makes one, or `module:attribute` for any of
 # them. A function or an attribute may also give a list of extensions.
@@ -23,7 +22,7 @@ class PreparedExtensions:
     """A clinic's extensions, checked and ready to be sent to a worker. It is false if there are none."""
 
     sources: tuple[Extension | Imported, ...] = ()
-    digest: str = ""  # of their code and settings, so that no stored result outlives an edit
+    identities: tuple[Identity, ...] = ()  # a stored result's key covers them, so that it outlives no edit
     described: tuple[dict[str, Any], ...] = field(default=(), compare=False)  # as `extensions` in a summary
 
     @classmethod
@@ -32,16 +31,17 @@ class PreparedExtensions:
         if isinstance(given, cls):
             return given
         sources: list[Extension | Imported] = []
-        extensions: list[Extension] = []
+        identities = []
         described = []
         for each in _listed(given):
             named = each if isinstance(each, str) else None
             imported = _imported(named) if named is not None else None
             made = _made(imported.load() if imported else each, named)
             sources += [imported] if imported else made
-            extensions += made
-            described += [_description(extension, named) for extension in made]
-        return cls(tuple(sources), digest_of(tuple(extensions)), tuple(described))
+            for extension in made:
+                identities.append(Identity.of(extension))
+                described.append(_description(extension, identities[-1], named))
+        return cls(tuple(sources), tuple(identities), tuple(described))
 
     def __bool__(self) -> bool:
         return bool(self.described)
@@ -52,9 +52,9 @@ class PreparedExtensions:
         return bool(self) and all(isinstance(source, Imported) for source in self.sources)
 
     @property
-    def settings(self) -> list[str]:
-        """Each extension with its settings, as in `Cancellations(chance=0.02, ...)`."""
-        return [each["settings"] for each in self.described]
+    def recorded(self) -> list[dict[str, Any]]:
+        """`described`, with the digests by which a later run knows them again."""
+        return [each | identity.record() for each, identity in zip(self.described, self.identities, strict=True)]
 
     @property
     def flags(self) -> str:
@@ -71,11 +71,6 @@ class PreparedExtensions:
 
 
 NO_EXTENSIONS = PreparedExtensions()
-
-
-def settings_text(shown: str) -> str:
-    """An extension's `repr` without the addresses of its objects, which differ from run to run."""
-    return re.sub(r" at 0x[0-9A-Fa-f]+", "", shown)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -107,11 +102,11 @@ def _made(source: Any, named: str | None) -> tuple[Extension, ...]:
     return extensions
 
 
-def _description(extension: Extension, named: str | None) -> dict[str, Any]:
+def _description(extension: Extension, identity: Identity, named: str | None) -> dict[str, Any]:
     """`source` is there for the reader. Nothing is ever imported because a stored result names it."""
     return {
-        "name": name_of(extension),
-        "settings": settings_text(repr(extension)),
+        "name": identity.name,
+        "settings": str(identity),
         "prices": {count: float(price) for count, price in extension.prices.items()},
         "source": named,
     }

@@ -233,8 +233,8 @@ class PolicyLoader:
             return make(self.clinic)
         policy = make(self.clinic, **self.tuning.chosen[name])
         policy.untuned = self.tuning.unfit(self.clinic, policy.booking)
-        if self.tuning.extensions and list(self.tuning.extensions) != self.extensions.settings:
-            policy.untuned = f"its settings are for a clinic with {some(list(self.tuning.extensions), 3)}"
+        if reason := self.tuning.other_extensions(self.extensions.identities):
+            policy.untuned = reason
         elif policy.booking == "on_arrival":  # such a rule has no model, so its tuning is all that it can know
             policy.trained_with = self.tuning.extensions
         return policy

@@ -172,6 +172,7 @@ class Simulation:
         if self.hooks:
             fields["_added_slots"] = pick(self.added_slots())
             fields["_extension_observation"] = pick(self.hooks.observations)
+            fields["_observers"] = self.hooks.observers
         return fields
 
 

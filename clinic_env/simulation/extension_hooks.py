@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from clinic_env.engine.types import DAY, Lanes, Rules
 from clinic_env.errors import ExtensionError, InputError
 from clinic_env.simulation.extension import METHODS, Extension, has_method, name_of
 from clinic_env.simulation.extension_day import Batch, Caller, Day, Generators
+from clinic_env.simulation.identity import Identity
 
 
 class Hooks:
@@ -53,6 +55,16 @@ class Hooks:
     def change_the_clinic(self) -> bool:
         """Whether any extension gets a `Day`, with which it can add slots and requests."""
         return bool(self._having["start_day"] or self._having["end_day"])
+
+    @cached_property
+    def identities(self) -> tuple[Identity, ...]:
+        """What tells each extension from others."""
+        return tuple(Identity.of(extension) for extension in self.extensions)
+
+    @cached_property
+    def observers(self) -> tuple[tuple[Identity, slice], ...]:
+        """Each extension with the place of its entries. It is empty unless two observe, so that their order matters."""
+        return tuple(zip(self.identities, self._entries, strict=True)) if len(self._having["observe"]) > 1 else ()
 
     def view(self, lane: int, lanes: Lanes) -> Self:
         """The hooks of one lane, whose arrays are `lanes`. They share their memory with these."""

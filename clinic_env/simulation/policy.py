@@ -38,6 +38,7 @@ class State:
     _scale_of: Clinic | None = field(default=None, repr=False)
     _added_slots: Any = None
     _extension_observation: Any = None
+    _observers: Any = field(default=(), repr=False)
 
     @property
     def free_ahead(self) -> Ints:
@@ -137,6 +138,7 @@ class Policy(Protocol):
     - `whole_day = True`: under `on_arrival`, it gets a `DayState`. It then knows the day's later requests.
     - `foresee(demand)`: it is handed each episode's demand, (day, stream), and is marked clairvoyant.
     - `trained_on`: a `Clinic`. On any other, it is marked as trained elsewhere, and stays out of the verdict.
+    - `trained_with`: a list of extensions. Without one of them, or in another order, it is marked likewise.
     - `training_seeds`: the seeds of its training episodes. `compare` warns if it is scored on one of them.
     - `handles`: the clinic's fields that it can deal with, from `clinic_env.features`. Any other is refused.
     - `untuned`: why its settings may not suit this clinic. It is marked so.

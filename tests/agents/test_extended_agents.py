@@ -11,6 +11,7 @@ import pytest
 from agents import Predictor, PricedAction, load_agent
 from agents.training.loop import train
 from agents.training.settings import settings_for
+from clinic_bench import compare
 from clinic_env import Extension, InputError, Unsupported, load_clinic, run_episodes
 from clinic_env.errors import ExtensionError
 from clinic_env.extensions import Breakdowns, Cancellations
@@ -85,6 +86,40 @@ def test_an_agent_is_refused_without_the_extension_that_it_reads(tmp_path, algor
         agent.predict(plain.reset(seed=0)[0])
 
 
+class Shows(Extension):
+    def __init__(self, *entries):
+        self.entries = entries
+
+    def observe(self):
+        return self.entries
+
+
+def test_an_agent_reads_its_extensions_entries_in_the_order_of_its_training(tmp_path):
+    from stable_baselines3 import PPO
+
+    extensions = [Breakdowns(0.3), Cancellations(0), Shows(1, 0), Shows(0.5)]
+    model = PPO("MlpPolicy", gymnasium.make("ClinicDay-tiny-v0", extensions=extensions), seed=5)
+    model.policy.action_net.weight.data *= 100  # so that its actions depend on what it sees
+    model.save(tmp_path / "model.zip")
+    train(TINY, "ppo", tmp_path / "ours", settings=quick("ppo"), extensions=extensions)
+    for agent in (Predictor(model), Predictor(PPO.load(tmp_path / "model.zip")), load_agent(tmp_path / "ours", TINY)):
+        rows = [
+            compare(TINY, {"mine": agent}, 3, extensions=played).summary()["policies"]["mine"]
+            for played in (extensions, extensions[::-1])
+        ]
+        assert rows[0]["episode_costs"] == rows[1]["episode_costs"]
+        assert [row["trained_elsewhere"] for row in rows] == [False, True]
+
+
+def test_a_function_is_told_the_order_of_its_entries():
+    seen = []
+    policy = Predictor(
+        lambda shown: seen.append(shown) or 0, booking="on_arrival", trained_with=[Shows(1, 0), Shows(0.5)]
+    )
+    run_episodes(TINY, policy, extensions=[Shows(0.5), Shows(1, 0)])
+    assert seen[0][-3:].tolist() == [1, 0, 0.5]
+
+
 def test_an_agent_that_reads_nothing_plays_beside_any_extension(tmp_path):
     train(TINY, "evolved", tmp_path, settings=quick("evolved"))
     assert "extensions" not in json.loads((tmp_path / "agent.json").read_text())
@@ -105,13 +140,16 @@ def test_resuming_notices_other_settings_and_an_edit_and_loading_imports_nothing
     with pytest.raises(KeyboardInterrupt):
         train(TINY, "evolved", folder, settings=quick("evolved"), extensions=[mine], report=interrupt)
 
-    with pytest.raises(InputError, match=r"differs in its extensions \(it has Mine\(\)\)"):
+    with pytest.raises(InputError, match=r"differs in its extensions \(it has Mine\(\), and this clinic has no ext"):
         train(TINY, "evolved", folder, settings=quick("evolved"))
-    (tmp_path / "my_extension.py").write_text(source.format(0.5))
+    edited = {}
+    exec(source.format(0.5), edited)
     with pytest.raises(InputError, match="the code of Mine has been edited"):
-        train(TINY, "evolved", folder, settings=quick("evolved"), extensions=[mine])
-    (tmp_path / "my_extension.py").write_text(source.format(0.25))
+        train(TINY, "evolved", folder, settings=quick("evolved"), extensions=[edited["Mine"]])
     assert len(train(TINY, "evolved", folder, settings=quick("evolved"), extensions=[mine]).card.curve) == 3
+
+    with pytest.raises(InputError, match="the code of Mine has been edited"):  # now that it is finished
+        train(TINY, "evolved", folder, settings=quick("evolved"), extensions=[edited["Mine"]])
 
     del sys.modules["my_extension"]
     assert load_agent(folder, TINY).trained_with == ("Mine()",)

@@ -10,7 +10,6 @@ from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
 
 from clinic_env import Extension, Replay, Schedule, Unsupported, load_clinic, run_episodes
-from clinic_env.simulation.extension_identity import digest_of
 from clinic_env.view.scene import scene_at
 
 from cases import TOY_DEMAND, clinics, toy
@@ -334,17 +333,3 @@ def test_a_clairvoyant_policy_is_refused_by_the_extensions_name():
 
     with pytest.raises(Unsupported, match="Seer does not handle the extension Idle: it is clairvoyant"):
         run_episodes("tiny", Seer(), extensions=[Idle()])
-
-
-def test_the_digest_follows_settings_and_the_users_files(tmp_path, monkeypatch):
-    assert digest_of((Meddler(2),)) == digest_of((Meddler(2),)) != digest_of((Meddler(3),))
-    assert digest_of((Scripted(start=lambda day: 1),)) != digest_of((Scripted(start=lambda day: 2),))
-    (tmp_path / "my_rates.py").write_text("RATE = 1\n")
-    (tmp_path / "my_model.py").write_text(
-        "import my_rates\nimport clinic_env\nclass Mine(clinic_env.Extension): pass\n"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    mine = __import__("my_model").Mine()
-    before = digest_of((mine,))
-    (tmp_path / "my_rates.py").write_text("RATE = 2\n")
-    assert digest_of((mine,)) != before

@@ -109,7 +109,7 @@ def tune(
             on_arrival[name] = adapted(settings, search.costs)
     return {
         "clinic": clinic_to_dict(clinic),
-        "extensions": list(extensions.described),
+        "extensions": extensions.recorded,
         "chosen": {**on_arrival, "rolling-lp": rolling, "lookahead": lookahead},
         "tried": {"rolling-lp": rolling_search.record(), "lookahead": lookahead_search.record()},
     }
