@@ -1,7 +1,8 @@
-"""A diagnostic clinic as Gymnasium environments. Importing this package registers them."""
+"""A diagnostic clinic and a hospital department as Gymnasium environments. Importing this package registers them."""
 
 import gymnasium
 
+from clinic_env import department
 from clinic_env._version import __version__
 from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.reading import PRESETS, load_clinic
@@ -42,7 +43,7 @@ __all__ = [
 
 
 def _register() -> None:
-    """`ClinicDay-v0` and `ClinicRequest-v0`, and each with a preset's name, as in `ClinicDay-weekly-v0`."""
+    """`ClinicDay-v0`, `ClinicRequest-v0` and `Department-v0`, and each with a preset's name: `ClinicDay-weekly-v0`."""
     for kind, module in (("ClinicDay", "day"), ("ClinicRequest", "request")):
         for preset in (None, *PRESETS):
             gymnasium.register(
@@ -51,6 +52,13 @@ def _register() -> None:
                 vector_entry_point=f"clinic_env.envs.vector:{kind}VectorEnv",
                 kwargs={"clinic": preset} if preset else {},
             )
+    for preset in (None, *department.PRESETS):
+        gymnasium.register(
+            f"Department-{preset}-v0" if preset else "Department-v0",
+            entry_point="clinic_env.department.env:DepartmentEnv",
+            vector_entry_point="clinic_env.department.vector:DepartmentVectorEnv",
+            kwargs={"department": preset} if preset else {},
+        )
 
 
 _register()

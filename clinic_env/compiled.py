@@ -5,6 +5,8 @@ Compiled code checks no index, so check what comes from outside first.
 | names | what they are |
 |---|---|
 | `compiled`, `inlined`, `vectorised` | Decorators. Each returns its function compiled, and unable to allocate. |
+| `direct` | It returns a compiled `function` that is quicker to call, and trusts the types of its arguments. |
+| `unsigned` | It returns an `index` that is never negative, in a form that tells the compiler so. |
 | `checked_requests` | It returns a `RequestState` as arrays within the clinic's sizes. |
 | `Rules`, `Lanes` | A `Simulation`'s `rules` and `lanes`: the clinic as arrays, and a batch of episodes. |
 | `DAY`, `RELEASED`, `REQUEST`, `ANSWERED` | Columns of `lanes.status`. |
@@ -35,7 +37,7 @@ The steps share their arguments.
 from clinic_env.engine.answers import answer, draw_request
 from clinic_env.engine.assignment import assign, assign_once
 from clinic_env.engine.chance import Key, uniform
-from clinic_env.engine.jit import compiled, inlined, vectorised
+from clinic_env.engine.jit import compiled, direct, inlined, unsigned, vectorised
 from clinic_env.engine.transition import book, close_day, open_day, refer, row_cost
 from clinic_env.engine.types import (
     ANSWERED,
@@ -75,6 +77,7 @@ __all__ = [
     "checked_requests",
     "close_day",
     "compiled",
+    "direct",
     "draw_request",
     "inlined",
     "most_that_fit",
@@ -83,6 +86,7 @@ __all__ = [
     "row_cost",
     "take_slots",
     "uniform",
+    "unsigned",
     "vectorised",
     "visit_part",
     "visits_of",

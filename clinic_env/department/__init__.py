@@ -7,6 +7,7 @@
 | `transition` | What a booking does. Other packages can compile its steps into their own loops. |
 | `generator`, `pham` | Where instances come from. |
 | `policy`, `runner`, `ledger` | What a policy is, how it is played, and what is counted. |
+| `env`, `observation`, `lanes`, `vector`, `view` | `Department-v0`: what it shows, how it steps, and its picture. |
 """
 
 from clinic_env.department.description import Department

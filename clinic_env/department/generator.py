@@ -54,6 +54,7 @@ class Generator:
         self.arrivals = arrivals_of(department)
         self.warm_up_days = department.warm_up_days
         self.listed = _listed_patients(department)
+        self.most_patients = len(self.listed) or self._most_in(department.days)  # of an episode
         self.booked = np.zeros((len(self.rules.capacity), self.rules.horizon), np.int32)
         for resource, block in enumerate(self.rules.pool):
             booked = department.resource[block].booked_at_start[: self.rules.horizon]
@@ -80,10 +81,13 @@ class Generator:
     def _empty_calendar(self, days_before: int) -> Calendar:
         return np.repeat(self.rules.capacity[:, None].astype(np.int32), days_before + self.rules.horizon, axis=1)
 
-    def _draw(self, key: Key, purpose: int, days: int) -> Ints:
+    def _most_in(self, days: int) -> int:
+        """More patients come in so many days with a chance below 1e-20."""
         expected = self.arrivals.rate * days
-        most = int(expected + 10 * math.sqrt(expected)) + 30  # more come with a chance below 1e-20
-        patients = np.empty((most, len(Patient._fields)), np.int64)
+        return int(expected + 10 * math.sqrt(expected)) + 30
+
+    def _draw(self, key: Key, purpose: int, days: int) -> Ints:
+        patients = np.empty((self._most_in(days), len(Patient._fields)), np.int64)
         return patients[: direct(_draw_patients)(self.arrivals, key, purpose, days, patients)]
 
 

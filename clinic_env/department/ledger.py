@@ -80,7 +80,7 @@ class Ledger:
         return Totals(waits, lateness, referred, offered - self.free[:, : rules.days].sum(axis=1), offered)
 
 
-def ledger_of(rules: Rules, instance: Instance, free: Calendar, bookings: list[Booking]) -> Ledger:
+def ledger_of(rules: Rules, instance: Instance, free: Calendar, bookings: list[Booking] | Floats) -> Ledger:
     *whole_numbers, costs = np.array(bookings, float).reshape(-1, len(Booking._fields)).T
     start, option, wait, late = np.array(whole_numbers, np.int64)
     return Ledger(rules, instance, free, start, option, wait, late, costs)

@@ -1,11 +1,17 @@
 """What a department's policy sees, and what it answers."""
 
+import operator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.arrays import Flags, Floats32
 from clinic_env.department.instance import Calendar, Patient
+from clinic_env.department.observation import action_count, mark_places, observation_size, place_of, show
 from clinic_env.department.rules import Rules
-from clinic_env.department.transition import first_place, fits, last_start, price
+from clinic_env.department.transition import NOWHERE, first_place, fits, last_start, price
 from clinic_env.engine.jit import compiled, direct
 from clinic_env.errors import InputError
 
@@ -33,6 +39,38 @@ class State:
         """The patient's options."""
         return range(self.rules.options[self.patient.kind])
 
+    @property
+    def observation(self) -> Floats32:
+        """What `Department-v0` shows here."""
+        observation = np.empty(observation_size(self.rules), np.float32)
+        direct(_show)(self.rules, self.free, self.patient, observation)
+        return observation
+
+    @property
+    def action_mask(self) -> Flags:
+        """A flag for each action of `Department-v0`, which is true if the course fits there."""
+        mask = np.empty(action_count(self.rules), np.int8)
+        direct(_mark_places)(self.rules, self.free, self.patient, mask)
+        return mask.view(bool)
+
+    def action_for(self, place: Any) -> int:
+        """Returns the action of `Department-v0` for a `place`, which is any answer that a `Policy` may give."""
+        options = self.rules.slots.shape[1]
+        try:
+            if place is None or np.ndim(place) == 0:
+                day, option = place_of(self.rules, self.patient, operator.index(place or 0))
+                if not 0 <= day - self.day < self.rules.lead_days:
+                    raise InputError(f"an action must be from 0 to {action_count(self.rules) - 1}, not {place}")
+            else:
+                day, option = map(operator.index, place)
+        except InputError:
+            raise
+        except (TypeError, ValueError):
+            raise InputError(f"a policy returns a day and an option, both whole numbers, not {place!r:.60}") from None
+        if not NOWHERE <= option < options:
+            raise InputError(f"the option must be from 0 to {options - 1}, not {option}")
+        return min(max(day - self.day, 0), self.rules.lead_days - 1) * options + max(option, 0)
+
     def fits(self, day: int, option: int, limit: float = 1.0) -> bool:
         """Returns whether the course can start on that `day` and `option`, and fills no resource beyond `limit`."""
         if day not in self.starts or option not in self.options:
@@ -55,11 +93,11 @@ class State:
 class Policy(Protocol):
     """Anything with an `act` method. If it has a method `reset()`, that is called before each episode."""
 
-    def act(self, state: State, /) -> tuple[int, int] | None:
-        """Returns the day and the option on which to start the patient of the `state`, or None for the first place.
+    def act(self, state: State, /) -> tuple[int, int] | int | None:
+        """Returns the day and the option on which to start the patient of the `state`, or the env's action for them.
 
-        If the course does not fit there, it takes the first place from that day on, or failing that the last one
-        before. Only a patient who fits nowhere is referred.
+        None stands for the first place. If the course does not fit, it takes the first place from that day on, or
+        failing that the last one before. Only a patient who fits nowhere is referred.
         """
 
 
@@ -71,3 +109,13 @@ def _fits(rules: Rules, free: Calendar, patient: Patient, day: int, option: int,
 @compiled
 def _first_place(rules: Rules, free: Calendar, patient: Patient, first: int, limit: float) -> tuple[int, int]:
     return first_place(rules, free, patient, first, last_start(rules, patient), limit)
+
+
+@compiled
+def _show(rules: Rules, free: Calendar, patient: Patient, observation: Floats32) -> None:
+    show(rules, free, patient, observation)
+
+
+@compiled
+def _mark_places(rules: Rules, free: Calendar, patient: Patient, mask: NDArray[np.int8]) -> None:
+    mark_places(rules, free, patient, mask)

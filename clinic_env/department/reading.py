@@ -58,6 +58,27 @@ def department_to_dict(department: Department) -> dict[str, Any]:
     return department.model_dump(mode="json", exclude_none=True, warnings=False)
 
 
+def differences(first: Department, second: Department) -> list[str]:
+    """Returns the dotted paths of the fields in which the `first` and the `second` differ, their names aside."""
+    one, other = _fields(first), _fields(second)
+    return [path for path in one | other if one.get(path) != other.get(path)]
+
+
+def nearest_presets(department: Department) -> list[tuple[str, list[str]]]:
+    """Returns each preset and where the department differs from it, nearest first."""
+    found = [(name, differences(department, load_department(name))) for name in PRESETS]
+    return sorted(found, key=lambda each: len(each[1]))
+
+
+def _fields(department: Department) -> dict[str, Any]:
+    fields = department.model_dump(exclude={"name"})
+    for block in OWN_BLOCKS:
+        entries = fields.pop(block)
+        fields[block] = [entry["name"] for entry in entries]
+        fields |= {f"{block}.{entry['name']}.{key}": value for entry in entries for key, value in entry.items()}
+    return fields
+
+
 def _read(source: DepartmentSource) -> tuple[dict[str, Any], str]:
     """The source's data, still unchecked, and its name for messages."""
     if isinstance(source, Department):

@@ -51,7 +51,7 @@ class Arrivals(NamedTuple):
     due: Ints  # (kind,), days after arrival
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def rules_of(department: Department) -> Rules:
     """Returns the department's `Rules`. Their arrays are shared, and so are read-only."""
     load_department(department_to_dict(department))  # `model_copy` checks nothing, and compiled code trusts the sizes
@@ -89,7 +89,7 @@ def rules_of(department: Department) -> Rules:
     )
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def arrivals_of(department: Department) -> Arrivals:
     """Returns the department's `Arrivals`. Their arrays are shared, and so are read-only."""
     kinds = department.kind

@@ -2,12 +2,12 @@
 
 import operator
 from collections.abc import Sequence
-from typing import Any
 
 from clinic_env.department.description import Department
 from clinic_env.department.generator import draw_instances, episode_numbers
 from clinic_env.department.instance import Calendar, Instance, Patient, checked_instance
 from clinic_env.department.ledger import Booking, Ledger, booking_of, ledger_of
+from clinic_env.department.observation import place_of
 from clinic_env.department.policy import Policy, State
 from clinic_env.department.reading import DepartmentSource, load_department
 from clinic_env.department.rules import Rules, rules_of
@@ -60,26 +60,12 @@ def run_instance(
             call(policy.reset)
         for row in instance.patients.tolist():
             state = State(rules, shown, Patient(*row))
-            day, option = _place(state, call(policy.act, state))
+            day, option = place_of(rules, state.patient, state.action_for(call(policy.act, state)))
             bookings.append(direct(_book)(rules, free, state.patient, day, option))
     except (Exception, SystemExit) as error:
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise PolicyError(f"patient {len(bookings) + 1}: {cause}") from error
     return ledger_of(rules, instance, free, bookings)
-
-
-def _place(state: State, answer: Any) -> tuple[int, int]:
-    """A policy's answer as a day and an option."""
-    if answer is None:
-        return state.day, 0
-    try:
-        day, option = map(operator.index, answer)
-    except (TypeError, ValueError):
-        raise InputError(f"a policy returns a day and an option, both whole numbers, not {answer!r:.60}") from None
-    options = state.rules.slots.shape[1]
-    if not -1 <= option < options:
-        raise InputError(f"the option must be from 0 to {options - 1}, not {option}")
-    return day, option
 
 
 @compiled

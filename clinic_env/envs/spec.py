@@ -13,6 +13,7 @@ from clinic_env.clinic import BOOKINGS, Clinic
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import PRESETS, clinic_to_dict, load_clinic
 from clinic_env.demand.paths import Replay
+from clinic_env.department import Department, department_to_dict
 
 
 class _Storable(EnvSpec):
@@ -37,7 +38,10 @@ def warn_of_another_clinic(spec: EnvSpec, clinic: Clinic) -> None:
 
 def storable(spec: EnvSpec) -> EnvSpec:
     """The spec itself, or one like it if its arguments need converting for JSON."""
-    if not any(isinstance(value, Clinic | os.PathLike | Enum | Replay | np.ndarray) for value in spec.kwargs.values()):
+    if not any(
+        isinstance(value, Clinic | Department | os.PathLike | Enum | Replay | np.ndarray)
+        for value in spec.kwargs.values()
+    ):
         return spec
     return _Storable(**{field.name: getattr(spec, field.name) for field in fields(spec) if field.init})
 
@@ -46,6 +50,8 @@ def _plain(value: Any) -> Any:
     """A form that the envs take too."""
     if isinstance(value, Clinic):
         return clinic_to_dict(value)
+    if isinstance(value, Department):
+        return department_to_dict(value)
     if isinstance(value, Replay):
         return value.paths.tolist()
     if isinstance(value, np.ndarray):

@@ -61,8 +61,8 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
         self.num_envs = num_envs
-        self.max_episode_steps = _time_limit(max_episode_steps)
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.max_episode_steps = checked_time_limit(max_episode_steps)
+        self.autoreset_mode = checked_autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._keep_ledger = keep_ledger or render_mode is not None
         clinic = load_clinic(clinic)
@@ -251,7 +251,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         return final | {f"_{key}": ended.copy() for key in final}
 
 
-def _time_limit(max_episode_steps: int | None) -> int | None:
+def checked_time_limit(max_episode_steps: int | None) -> int | None:
     if max_episode_steps is None or max_episode_steps == -1:  # -1 means none, as in `gymnasium.make`
         return None
     if not isinstance(max_episode_steps, int) or max_episode_steps < 1:
@@ -259,7 +259,7 @@ def _time_limit(max_episode_steps: int | None) -> int | None:
     return max_episode_steps
 
 
-def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+def checked_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     try:
         return AutoresetMode(mode)
     except ValueError:

@@ -38,16 +38,16 @@ def as_picture(scene: Scene, title: str = "") -> NDArray[np.uint8]:
     draw = ImageDraw.Draw(image)
     y = MARGIN
     if title:
-        draw.text((MARGIN, y - 4), title, INK, _font(18))
+        draw.text((MARGIN, y - 4), title, INK, font(18))
         y += LINE
-    draw.text((MARGIN, y), f"{scene.heading}: {scene.costs}", INK, _font(15))
-    draw.text((MARGIN, y + LINE), scene.others, INK, _font(12))
+    draw.text((MARGIN, y), f"{scene.heading}: {scene.costs}", INK, font(15))
+    draw.text((MARGIN, y + LINE), scene.others, INK, font(12))
     if scene.changes:
         y += LINE
-        draw.text((MARGIN, y + LINE - 4), scene.changes, INK, _font(12))
+        draw.text((MARGIN, y + LINE - 4), scene.changes, INK, font(12))
     y = _queue(draw, scene, y + 2 * LINE + 8)
     y = _calendar(draw, scene, y + 12)
-    draw.text((MARGIN, y + 4), scene.waiting, INK, _font(12))
+    draw.text((MARGIN, y + 4), scene.waiting, INK, font(12))
     return np.array(image)
 
 
@@ -57,12 +57,12 @@ def _queue(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
     for name, counts in zip(scene.cohorts, scene.fates, strict=True):
         y += LINE
         x = float(LABELS)
-        draw.text((MARGIN, y), name, INK, _font(12))
+        draw.text((MARGIN, y), name, INK, font(12))
         for count, colour in zip(counts, FATE_COLOURS, strict=True):
             if count:
                 draw.rectangle((x, y, x + count * scale, y + 14), colour)
                 x += count * scale
-        draw.text((WIDTH - MARGIN, y), " / ".join(map(str, counts)), INK, _font(12), anchor="ra")
+        draw.text((WIDTH - MARGIN, y), " / ".join(map(str, counts)), INK, font(12), anchor="ra")
     return y + LINE
 
 
@@ -74,7 +74,7 @@ def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
     floor = y + LINE + CALENDAR
     scale = (CALENDAR - MARGIN) / max(scene.most_slots, 1)
     step = (WIDTH - 2 * MARGIN) / len(scene.lead_days)
-    label_every = int(np.ceil(max(draw.textlength(name, _font(11)) + 6 for name in scene.lead_days) / step))
+    label_every = int(np.ceil(max(draw.textlength(name, font(11)) + 6 for name in scene.lead_days) / step))
     for lead, name in enumerate(scene.lead_days):
         left = MARGIN + step * (lead + 0.08)
         right = MARGIN + step * (lead + 0.92)
@@ -89,21 +89,21 @@ def _calendar(draw: ImageDraw.ImageDraw, scene: Scene, y: int) -> int:
         if top > slots:
             draw.rectangle((left, floor - top * scale, right, floor - slots * scale), outline=RELEASED, width=3)
         if lead % label_every == 0:
-            draw.text(((left + right) / 2, floor + 3), name, INK, _font(11), anchor="ma")
+            draw.text(((left + right) / 2, floor + 3), name, INK, font(11), anchor="ma")
         if step > 40:
             tally = f"{booked}/{top}" if top or booked else "closed"
-            draw.text(((left + right) / 2, floor - max(top, booked) * scale - 2), tally, INK, _font(11), anchor="md")
+            draw.text(((left + right) / 2, floor - max(top, booked) * scale - 2), tally, INK, font(11), anchor="md")
     return floor + LINE
 
 
 def _legend(draw: ImageDraw.ImageDraw, y: int, heading: str, entries: list[tuple[str, str]]) -> None:
-    draw.text((MARGIN, y - 2), heading, INK, _font(14))
+    draw.text((MARGIN, y - 2), heading, INK, font(14))
     for index, (name, colour) in enumerate(entries):
         x = LABELS + (WIDTH - LABELS - MARGIN) // len(entries) * index
         draw.rectangle((x, y + 2, x + 10, y + 12), colour)
-        draw.text((x + 15, y), name, INK, _font(12))
+        draw.text((x + 15, y), name, INK, font(12))
 
 
 @cache
-def _font(size: int) -> Any:
+def font(size: int) -> Any:
     return ImageFont.load_default(size)
