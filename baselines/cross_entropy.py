@@ -1,4 +1,4 @@
-"""The cross-entropy method, which tunes the rules that play on arrival.
+"""The cross-entropy method, which tunes the rules that play on arrival and the rivals of a department.
 
 A candidate is a vector of numbers from 0 to 1, which the rule turns into its settings. Each generation draws candidates
 from a normal distribution, in mirrored pairs, and plays them all on the same validation episodes. The distribution's
@@ -50,23 +50,37 @@ def search(
     """
     generations, episodes = _split_budget(clinic, generations, requests)
     simulation = RequestSimulation(clinic, episodes, keep_ledger=False)
+
+    def costs_of(candidates: Floats, generation: int) -> list[float]:
+        numbers = generation * episodes + np.arange(episodes)
+        keys = episode_keys(seed_key(seed_for("validation")), numbers)
+        costs = []
+        for candidate in candidates:
+            simulation.start(keys, numbers)
+            costs.append(play(simulation, candidate))
+        return costs
+
+    return minimise(costs_of, resolution, generations, first_spread)
+
+
+def minimise(
+    costs_of: Callable[[Floats, int], list[float]],
+    resolution: Floats,
+    generations: int,
+    first_spread: float = FIRST_SPREAD,
+    what: str = "the rule on arrival",
+) -> Floats:
+    """Returns the best candidate. `costs_of` takes a generation's candidates and its number."""
     rng = np.random.default_rng(0)
     mean = np.full(len(resolution), FIRST_MEAN)
     spread = np.full(len(resolution), first_spread)
     half_a_setting = 0.5 / resolution
     least_spread = LEAST_SPREAD * first_spread + half_a_setting
 
-    for generation in tracked(range(generations), "tuning the rule on arrival"):
+    for generation in tracked(range(generations), f"tuning {what}"):
         noise = spread * rng.standard_normal((POPULATION // 2, len(mean)))
         candidates = np.clip(mean + np.concatenate([noise, -noise]), -MARGIN, 1 + MARGIN)
-
-        numbers = generation * episodes + np.arange(episodes)
-        keys = episode_keys(seed_key(seed_for("validation")), numbers)
-        costs = []
-        for candidate in candidates:
-            simulation.start(keys, numbers)
-            costs.append(play(simulation, candidate.clip(0, 1)))
-
+        costs = costs_of(candidates.clip(0, 1), generation)
         elite = candidates[np.argsort(costs, kind="stable")[:ELITE]]
         elite_spread = np.sqrt(((elite - mean) ** 2).mean(axis=0))
         spread = _blend(SPREAD_WEIGHTS, spread, elite_spread)

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -12,8 +12,10 @@ import numpy as np
 
 from clinic_env import Booking, Clinic, InputError, limits, load_clinic
 from clinic_env.arrays import Floats
-from clinic_env.clinic.differences import NEAR, besides_slots, differences, nearest_presets
+from clinic_env.clinic.differences import NEAR, besides_slots
+from clinic_env.department import Department, load_department
 from clinic_env.errors import some, suggest
+from clinic_env.facility import Facility, differences, nearest_presets, noun
 from clinic_env.files.text import read_document
 from clinic_env.simulation.identity import Identity, difference
 from clinic_env.simulation.spaces import shape_of
@@ -32,16 +34,16 @@ Settings = dict[str, Any]
 class Tuning:
     """The content of a file of `clinic tune`."""
 
-    clinic: Clinic | None  # the first release did not record it
+    clinic: Facility | None  # the first release did not record it
     chosen: dict[str, Settings]  # by the policy's name
     extensions: tuple[Identity, ...] = ()  # with which the clinic was tuned
 
-    def unfit(self, clinic: Clinic, booking: Booking) -> str | None:
+    def unfit(self, clinic: Facility, booking: Booking) -> str | None:
         """Returns why these settings count as untuned on `clinic`, or None if they were tuned for it."""
         differing = differences(self.clinic, clinic, booking) if self.clinic else []
         if not differing:
             return None
-        return f"its settings are for a clinic that differs in {some(differing, FIELDS_NAMED)}"
+        return f"its settings are for a {noun(clinic)} that differs in {some(differing, FIELDS_NAMED)}"
 
     def other_extensions(self, played: Sequence[Identity]) -> str | None:
         """Returns why settings that were tuned with extensions count as untuned with those `played`, if they do."""
@@ -60,21 +62,25 @@ def read_tuning(path: str | os.PathLike[str], name: str) -> Tuning:
     if not isinstance(chosen, dict) or not all(isinstance(settings, dict) for settings in chosen.values()):
         raise InputError(f"{file}: not a file of `clinic tune`: it has no table `chosen`")
     try:
-        clinic = load_clinic(dict(data["clinic"])) if "clinic" in data else None
+        clinic: Facility | None = load_clinic(dict(data["clinic"])) if "clinic" in data else None
+        if "department" in data:
+            clinic = load_department(dict(data["department"]))
         extensions = tuple(Identity.from_record(dict(each)) for each in data.get("extensions", ()))
     except (TypeError, ValueError) as error:
         raise InputError(f"{file}: {error}") from None
     return Tuning(clinic, chosen, extensions)
 
 
-def shipped_settings(clinic: Clinic, policy: str, booking: Booking) -> tuple[Settings, str | None]:
+def shipped_settings(clinic: Facility, policy: str, booking: Booking) -> tuple[Settings, str | None]:
     """Returns the policy's settings on a near preset, if there is one, and why they count as untuned, if they do."""
     preset, differing = nearest_presets(clinic, booking)[0]
     path = TUNED_FOLDER / f"{preset}.json"
-    is_near = len(besides_slots(differing)) <= NEAR
-    settings = None
-    if is_near and shape_of(clinic, booking) == shape_of(load_clinic(preset), booking) and path.exists():
-        settings = json.loads(path.read_bytes())["chosen"].get(policy)
+    if isinstance(clinic, Department):  # its settings are shares, which suit any numbers of the same things
+        is_near = not {"resource", "kind"} & set(differing)
+    else:
+        same_shape = shape_of(clinic, booking) == shape_of(load_clinic(preset), booking)
+        is_near = same_shape and len(besides_slots(differing)) <= NEAR
+    settings = json.loads(path.read_bytes())["chosen"].get(policy) if is_near and path.exists() else None
     if not settings:
         return {}, "it has its default settings"
     if differing:
@@ -103,6 +109,20 @@ def planner_settings(clinic: Clinic, policy: str, defaults: Settings, given: Set
     # The defaults have each switch on wherever it can be, and a near preset's may be on where it cannot.
     impossible = {name: 0 for name in SWITCHES if not defaults[name]}
     return defaults | shipped | impossible, untuned
+
+
+def department_settings(
+    department: Department, policy: str, ranges: Mapping[str, tuple[float, float, float]], given: Settings
+) -> tuple[Settings, str | None]:
+    """Like `planner_settings`, for a department. `ranges` has each setting's least and most value, and its default."""
+    check_names(policy, given, ranges)
+    for name, value in given.items():
+        least, most, _ = ranges[name]
+        if not (isinstance(value, Real) and least <= float(value) <= most):
+            raise InputError(f"{policy}: {name} must be a number from {least:g} to {most:g}, not {value!r:.60}")
+    shipped, untuned = shipped_settings(department, policy, "on_arrival")
+    defaults = {name: default for name, (_, _, default) in ranges.items()}
+    return defaults | shipped | given, None if given else untuned
 
 
 def check_names(policy: str, given: Collection[str], known: Collection[str]) -> None:

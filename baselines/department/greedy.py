@@ -16,7 +16,7 @@ class Greedy:
     def __init__(self, department: Department, limit: float = 0.9) -> None:
         if not (isinstance(limit, Real) and 0 < limit <= 1):
             raise InputError(f"greedy: limit must be a share above 0 and at most 1, not {limit!r:.60}")
-        self.limit = limit
+        self.limit: float = limit
 
     def act(self, state: State) -> tuple[int, int] | None:
         """Returns the place for the patient of the `state`. If none keeps within the limit, any will do."""

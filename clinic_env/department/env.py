@@ -53,7 +53,7 @@ class SharedDepartment:
             warnings.warn(f"the id names '{preset}', but another department is played; use Department-v0", stacklevel=2)
         self._spec = spec and storable(spec)
 
-    def _spaces(self) -> tuple[Box, Discrete]:
+    def _spaces(self) -> tuple[Any, Any]:
         return Box(0, 1, self.fields.scale.shape, np.float32), Discrete(self._lanes.actions)
 
     def _shown(self) -> tuple[Floats32, dict[str, Any]]:

@@ -21,7 +21,7 @@ from clinic_env.engine.jit import compiled, direct, inlined
 class _Arrays(NamedTuple):
     free: NDArray[np.int32]  # (lane, resource, day)
     patients: Ints  # (lane, patient, field of `Patient`); after the last one stands nobody
-    count: Ints  # (lane,), the patients of the episode
+    total: Ints  # (lane,), the patients of the episode
     turn: Ints  # (lane,), how many of them have been answered
     bookings: Floats  # (lane, patient, field of `Booking`)
 
@@ -39,7 +39,7 @@ class Lanes:
         self._arrays = _Arrays(
             free=np.zeros((size, len(rules.capacity), rules.horizon), np.int32),
             patients=np.zeros((size, most, len(Patient._fields)), np.int64),
-            count=np.zeros(size, np.int64),
+            total=np.zeros(size, np.int64),
             turn=np.zeros(size, np.int64),
             bookings=np.zeros((size, most, len(Booking._fields))),
         )
@@ -52,7 +52,7 @@ class Lanes:
         arrays.patients[lane, : len(patients)] = patients
         end = self.rules.days
         arrays.patients[lane, len(patients)] = Patient(kind=0, arrival=end, ready=end, due=end, sessions=0, size=0)
-        arrays.count[lane], arrays.turn[lane] = len(patients), 0
+        arrays.total[lane], arrays.turn[lane] = len(patients), 0
 
     def book(self, actions: Ints) -> tuple[Floats, Flags]:
         """Book each lane's waiting patient, if it has one. Returns the rewards, and whether each episode has ended."""
@@ -95,7 +95,7 @@ class Lanes:
 def _book(rules: Rules, arrays: _Arrays, actions: Ints, rewards: Floats, ended: Flags) -> None:
     for lane in range(len(actions)):
         rewards[lane] = 0
-        if arrays.turn[lane] < arrays.count[lane]:
+        if arrays.turn[lane] < arrays.total[lane]:
             patient = _waiting(arrays, lane)
             day, option = place_of(rules, patient, actions[lane])
             start, option, wait, late, cost = booking_of(rules, arrays.free[lane], patient, day, option)
@@ -103,7 +103,7 @@ def _book(rules: Rules, arrays: _Arrays, actions: Ints, rewards: Floats, ended: 
                 arrays.bookings[lane, arrays.turn[lane], field] = value
             rewards[lane] -= cost
             arrays.turn[lane] += 1
-        ended[lane] = arrays.turn[lane] == arrays.count[lane]
+        ended[lane] = arrays.turn[lane] == arrays.total[lane]
 
 
 @compiled

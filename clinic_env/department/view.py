@@ -62,7 +62,7 @@ def _picture(lines: list[str], names: tuple[str, ...], fills: list[Floats]) -> N
         floor = top + ROW * (resource + 1) - 4
         draw.text((MARGIN, floor - ROW / 2 - 4), name[:14], INK, font(12))
         for colour, fill in zip(layers.values(), [np.ones_like(fills[0]), *fills], strict=True):
-            for day in np.flatnonzero(fill[resource]):
+            for day in np.flatnonzero(fill[resource]).tolist():
                 height = fill[resource, day] * (ROW - 4)
                 draw.rectangle((edges[day], floor - height, max(edges[day + 1] - 2, edges[day]), floor), colour)
     draw.text((MARGIN, bottom), "open days", INK, font(12))

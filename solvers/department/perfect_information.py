@@ -50,4 +50,4 @@ def _slot_costs(rules: Rules, groups: Groups, slot_prices: Floats) -> Floats:
     course = before[groups.start + groups.sessions[:, None]] - before[groups.start]  # (group, choice, pool)
     slots = pooled_options(rules)[groups.kind]  # (group, option, pool)
     costs = np.einsum("gcp,gop->gco", course, slots)
-    return groups.size[:, None] * costs.min(axis=2, where=slots.any(axis=2)[:, None], initial=np.inf)
+    return groups.size[:, None] * costs.min(axis=2, where=slots[:, None].any(axis=3), initial=np.inf)

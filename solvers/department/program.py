@@ -8,9 +8,10 @@ From each day's row that of the day before is subtracted. A course of any length
 where it starts, and one after it ends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.department import Rules
@@ -37,7 +38,7 @@ class Program:
         start = groups.start[group, choice]
 
         builder = MatrixBuilder()
-        book = builder.variables(slots.any(axis=2)[group])  # (start, option), patients
+        book = builder.variables(slots[group].any(axis=2))  # (start, option), patients
         refer = builder.variables(np.ones(len(slots), bool))  # (group,), patients
         idle = builder.variables(np.ones((days, slots.shape[2]), bool))  # (day, pool), slots
 
@@ -51,17 +52,17 @@ class Program:
         builder.add(self._change, idle, 1)
         builder.add(self._change[1:], idle[:-1], -1)
 
-        booking = np.repeat(groups.price[group, choice], slots.any(axis=2).sum(axis=1)[group])
+        booking = np.repeat(groups.price[group, choice], slots[group].any(axis=2).sum(axis=1))
         cost = np.concatenate([booking, rules.refer_cost[groups.kind], np.zeros(idle.size)])
         self.lp = WarmLP(cost, *builder.finish())
 
-    def slot_prices(self, patients: Floats, free: Floats) -> Floats:
+    def slot_prices(self, patients: NDArray[Any], free: Floats) -> Floats:
         """Returns the dual price of a slot, (pool, day), given each group's `patients` and the `free` slots alike."""
         self.lp.solve(np.concatenate([patients, np.diff(free.T, axis=0, prepend=0).ravel()]))
         return np.diff(self.lp.duals()[self._change], axis=0, append=0).T.clip(0)
 
 
-def pooled(rules: Rules, slots: Ints | Floats) -> Floats:
+def pooled(rules: Rules, slots: NDArray[Any]) -> Floats:
     """Returns `slots`, (resource, ...), added up over each pool."""
     return np.add.reduceat(slots, np.flatnonzero(np.diff(rules.pool, prepend=-1)), dtype=float)
 
