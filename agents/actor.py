@@ -46,6 +46,21 @@ class Actor:
         return logits.argmax(axis=-1)
 
 
+def layer_shapes(card: Card, found: Shapes, inputs: int, outputs: int) -> Shapes:
+    """The shapes of an `Actor` with so many inputs and outputs, and the hidden layers that were `found`."""
+    scales = card.normalisation
+    if not (scales and len(scales.mean) == len(scales.std) == inputs):
+        raise InputError(f"normalisation: needs a mean and a std for each of its clinic's {inputs} inputs")
+
+    hidden_layers = len(found) // 2 - 1
+    sizes = [inputs, *(last_size(found, f"{layer}.bias") for layer in range(hidden_layers)), outputs]
+    shapes: Shapes = {}
+    for layer in range(len(sizes) - 1):
+        shapes[f"{layer}.weight"] = (sizes[layer + 1], sizes[layer])
+        shapes[f"{layer}.bias"] = (sizes[layer + 1],)
+    return shapes
+
+
 class ActorPolicy:
     """Plays a saved actor's most likely action."""
 
@@ -81,17 +96,7 @@ class ActorPolicy:
             outputs = pricing_of(card.clinic, card.booking).action_size
         else:
             outputs = action_size(card.clinic, card.booking)
-        scales = card.normalisation
-        if not (scales and len(scales.mean) == len(scales.std) == inputs):
-            raise InputError(f"normalisation: needs a mean and a std for each of its clinic's {inputs} inputs")
-
-        hidden_layers = len(found) // 2 - 1
-        sizes = [inputs, *(last_size(found, f"{layer}.bias") for layer in range(hidden_layers)), outputs]
-        shapes: Shapes = {}
-        for layer in range(len(sizes) - 1):
-            shapes[f"{layer}.weight"] = (sizes[layer + 1], sizes[layer])
-            shapes[f"{layer}.bias"] = (sizes[layer + 1],)
-        return shapes
+        return layer_shapes(card, found, inputs, outputs)
 
     def act(self, state: Any) -> Any:
         """The decision for a state, or for a batch of them."""

@@ -16,7 +16,9 @@ from typing import Any
 
 from agents import effort
 from clinic_env import Booking, Clinic, InputError
+from clinic_env.department import Department
 from clinic_env.errors import suggest
+from clinic_env.facility import Facility
 
 
 @dataclass(frozen=True)
@@ -36,18 +38,18 @@ class Algorithm:
     method_with_visits: Method | None = None  # for clinics with visits, if `method` does not handle them
     uses_torch: bool = True
     takes_extensions: bool = True  # whether it can learn on a clinic with extensions
-    env_steps_a_step: Callable[[Clinic, Mapping[str, Any]], float] = effort.one_step  # from the clinic and settings
+    env_steps_a_step: Callable[[Any, Mapping[str, Any]], float] = effort.one_step  # from the clinic and settings
 
-    def learner_class(self, clinic: Clinic) -> Any:
+    def learner_class(self, clinic: Facility) -> Any:
         """The `Learner` that trains on this clinic."""
         return resolve_name(self._method_on(clinic).learner)
 
-    def policy_class(self, clinic: Clinic) -> Any:
+    def policy_class(self, clinic: Facility) -> Any:
         """The `SavedPolicy` that plays this clinic."""
         return resolve_name(self._method_on(clinic).policy)
 
-    def _method_on(self, clinic: Clinic) -> Method:
-        if clinic.has_visits and self.method_with_visits:
+    def _method_on(self, clinic: Facility) -> Method:
+        if isinstance(clinic, Clinic) and clinic.has_visits and self.method_with_visits:
             return self.method_with_visits
         return self.method
 
@@ -72,13 +74,35 @@ ALGORITHMS = {
         "on_arrival", EVOLVED, uses_torch=False, env_steps_a_step=effort.requests_of_episode
     ),
 }
+DEPARTMENT_ALGORITHMS = {
+    "ppo": Algorithm(
+        "on_arrival",
+        Method("agents.department.ppo:PPOLearner", "agents.department.actor:ActorPolicy"),
+        takes_extensions=False,
+    ),
+    "evolved": Algorithm(
+        "on_arrival",
+        Method("agents.department.evolved:SlotValuesLearner", "agents.department.evolved:SlotValues"),
+        uses_torch=False,
+        takes_extensions=False,
+        env_steps_a_step=effort.patients_of_episode,
+    ),
+}
 BOOKING_OF: dict[str, Booking] = {name: algorithm.booking for name, algorithm in ALGORITHMS.items()}
 LEARNED_FOR: dict[str, str] = {"postponed": "learned", "on_arrival": "learned-on-arrival"}
 EVOLVED_FOR: dict[str, str] = {"postponed": "evolved", "on_arrival": "evolved-on-arrival"}
 
 
-def algorithm_named(name: str) -> Algorithm:
-    """The algorithm of that name. Raises `InputError` if there is none."""
-    if name not in ALGORITHMS:
-        raise InputError(f"unknown algorithm '{name}'; {suggest(name, ALGORITHMS)}")
-    return ALGORITHMS[name]
+def algorithms_for(facility: Facility | None) -> dict[str, Algorithm]:
+    """The algorithms that train on a department, or else those for clinics."""
+    return DEPARTMENT_ALGORITHMS if isinstance(facility, Department) else ALGORITHMS
+
+
+def algorithm_named(name: str, facility: Facility | None = None) -> Algorithm:
+    """The algorithm of that name, for a clinic or the `facility`. Raises `InputError` if there is none."""
+    known = algorithms_for(facility)
+    if name in ALGORITHMS.keys() - known:
+        raise InputError(f"{name} is for clinics; a department has {' and '.join(known)}")
+    if name not in known:
+        raise InputError(f"unknown algorithm '{name}'; {suggest(name, known)}")
+    return known[name]

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrc
 
+from agents.department.variants import variants_of
 from agents.learned.sequential.parting import DAY_START_SHARE, latest_parting
 from clinic_env import Clinic, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.demand.paths import mean_demand
+from clinic_env.department import Department
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ def days_of_episode(clinic: Clinic, settings: Mapping[str, Any]) -> int:
 def requests_of_episode(clinic: Clinic, settings: Mapping[str, Any]) -> float:
     """For a learner that counts episodes of `ClinicRequest-v0`."""
     return float(_requests_by_day(clinic).sum())
+
+
+def patients_of_episode(department: Department, settings: Mapping[str, Any]) -> float:
+    """For a learner that counts episodes of `Department-v0`, a share of them in variants of the department."""
+    varied = settings.get("varied", 0)
+    in_variants = np.mean([each.rate * each.days for each in variants_of(department)]) if varied else 0
+    return float((1 - varied) * (len(department.patients) or department.rate * department.days) + varied * in_variants)
 
 
 def requests_of_copy(clinic: Clinic, settings: Mapping[str, Any]) -> float:

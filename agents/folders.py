@@ -8,7 +8,7 @@ from zipfile import BadZipFile, ZipFile
 
 from agents.saved import CARD, WEIGHTS, SavedAgent, read_agent
 from clinic_env import InputError
-from clinic_env.clinic.differences import differences
+from clinic_env.facility import differences
 from clinic_env.files.atomic import reserved, write_together
 
 CHECKPOINT = "checkpoint.safetensors"
@@ -30,7 +30,7 @@ def read_seeds(folder: Path) -> list[SavedAgent]:
     agents = [read_agent(each) for each in seeds]
     first = agents[0].card
     for each, agent in zip(seeds, agents, strict=True):
-        if agent.card.algorithm != first.algorithm or differences(agent.card.clinic, first.clinic, first.booking):
+        if agent.card.algorithm != first.algorithm or differences(agent.card.facility, first.facility, first.booking):
             raise InputError(
                 f"{folder}: {seeds[0].name} and {each.name} differ in their clinic or algorithm, so their "
                 f"validation costs cannot choose between them; name one of them, as in {each}"

@@ -2,33 +2,37 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from agents.algorithms import ALGORITHMS, algorithm_named
 from agents.folders import read_best
 from agents.saved import SavedAgent, SavedPolicy
-from clinic_env import Clinic, InputError, load_clinic
-from clinic_env.clinic.differences import nearest_presets
+from clinic_env import InputError, load_clinic
 from clinic_env.clinic.reading import ClinicSource
+from clinic_env.department import is_department, load_department
+from clinic_env.department.reading import DepartmentSource
+from clinic_env.facility import Facility, nearest_presets
 
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"  # PRESET/ALGORITHM/seed-N
 SHIPPED = tuple(ALGORITHMS)
 
 
-def load_agent(source: str | os.PathLike[str], clinic: ClinicSource = "paper") -> SavedPolicy:
-    """Returns a saved agent as a policy for `clinic`. No torch is needed.
+def load_agent(source: str | os.PathLike[str], clinic: ClinicSource | DepartmentSource = "paper") -> SavedPolicy:
+    """Returns a saved agent as a policy for `clinic`, which may be a department too. No torch is needed.
 
     `source` is the agent's folder, or the name of a shipped agent, such as "learned".
 
-    Besides `act`, the policy has `predict`, which takes an env's observation and returns what to hand to its `step`.
+    Besides `act`, a clinic's policy has `predict`, which turns an env's observation into what to hand to its `step`.
     """
-    played = load_clinic(clinic)
+    source_of_either: Any = clinic
+    played = load_department(source_of_either) if is_department(clinic) else load_clinic(source_of_either)
     return policy_of(find_agent(source, played), played)
 
 
-def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
+def find_agent(source: str | os.PathLike[str], clinic: Facility) -> SavedAgent:
     """The agent that `source` means. A shipped name means that of the nearest preset by content, of those that fit."""
     if source in SHIPPED:
-        presets = nearest_presets(clinic, ALGORITHMS[str(source)].booking)
+        presets = nearest_presets(clinic, algorithm_named(str(source), clinic).booking)
         candidates = [SHIPPED_FOLDER / preset / source for preset, _ in presets]
         folders = [folder for folder in candidates if folder.is_dir()]
     else:
@@ -46,14 +50,14 @@ def find_agent(source: str | os.PathLike[str], clinic: Clinic) -> SavedAgent:
     raise InputError(f"no agent '{source}' is shipped; `clinic train` makes one")
 
 
-def is_shipped_near(algorithm: str, clinic: Clinic) -> bool:
+def is_shipped_near(algorithm: str, clinic: Facility) -> bool:
     """Whether the preset that is nearest to `clinic` ships an agent of this algorithm."""
-    preset, _ = nearest_presets(clinic, ALGORITHMS[algorithm].booking)[0]
+    preset, _ = nearest_presets(clinic, algorithm_named(algorithm, clinic).booking)[0]
     return (SHIPPED_FOLDER / preset / algorithm).is_dir()
 
 
-def policy_of(agent: SavedAgent, clinic: Clinic) -> SavedPolicy:
+def policy_of(agent: SavedAgent, clinic: Facility) -> SavedPolicy:
     """The policy that plays `agent` on `clinic`."""
     agent.check_fits(clinic, agent.card.algorithm)
-    policy_class = algorithm_named(agent.card.algorithm).policy_class(clinic)
+    policy_class = agent.card.method.policy_class(clinic)
     return policy_class(agent, clinic)

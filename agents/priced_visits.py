@@ -141,7 +141,7 @@ class VisitPricing:
 
 
 def as_prices(action: Any, shape: tuple[int, ...], entries: str) -> Floats32:
-    """(lane, entry): an `action` of prices within its bounds. If it lacks the `shape`, the error names its `entries`."""
+    """(lane, entry): an `action` of prices within its bounds. Without that `shape`, an error names the `entries`."""
     try:
         prices = np.array(action, np.float32, order="C")
     except (TypeError, ValueError):

@@ -9,8 +9,10 @@ from typing import Any, Protocol
 import numpy as np
 import safetensors.numpy
 from pydantic import (
+    AliasChoices,
     BaseModel,
     ConfigDict,
+    Field,
     NonNegativeInt,
     PositiveFloat,
     ValidationError,
@@ -19,12 +21,14 @@ from pydantic import (
 )
 from safetensors import SafetensorError
 
-from agents.algorithms import BOOKING_OF, algorithm_named
+from agents.algorithms import Algorithm, algorithm_named
 from agents.effort import Effort
 from agents.setting_names import with_current_names, with_stored_names
 from clinic_env import Booking, Clinic, InputError
 from clinic_env.arrays import Floats32
-from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env.department import Department, is_department, rules_of
+from clinic_env.department.observation import action_count, observation_size
+from clinic_env.facility import Facility, noun, to_dict
 from clinic_env.files.atomic import write_together
 from clinic_env.files.text import read_bytes, read_document
 from clinic_env.simulation.spaces import other_shape
@@ -32,6 +36,7 @@ from clinic_env.simulation.spaces import other_shape
 FORMAT_VERSION = 1
 PRICED_VERSION = 2  # of agents that act by prices, which a reader of version 1 would take for fill levels
 EXTENDED_VERSION = 3  # of agents trained with extensions, which an earlier reader would play without
+DEPARTMENT_VERSION = 4  # of agents that play a department
 CARD = "agent.json"
 WEIGHTS = "weights.safetensors"
 MAX_BYTES = 1_000_000_000
@@ -75,13 +80,30 @@ class Card(BaseModel):
     format_version: int = FORMAT_VERSION
     algorithm: str
     booking: Booking
-    clinic: Clinic
+    facility: Facility = Field(validation_alias=AliasChoices("clinic", "department", "facility"))
     normalisation: Normalisation | None
     settings: dict[str, Any]
     seed: int
     curve: list[Point]  # the weights are those of its cheapest point
     versions: dict[str, str]
     extensions: list[ExtensionNote] = []
+
+    @property
+    def clinic(self) -> Clinic:
+        """The clinic that it was trained on, for code that knows it to be one."""
+        assert isinstance(self.facility, Clinic)
+        return self.facility
+
+    @property
+    def department(self) -> Department:
+        """The department that it was trained on, for code that knows it to be one."""
+        assert isinstance(self.facility, Department)
+        return self.facility
+
+    @property
+    def method(self) -> Algorithm:
+        """What its algorithm's name stands for."""
+        return algorithm_named(self.algorithm, self.facility)
 
     @property
     def extension_entries(self) -> int:
@@ -96,7 +118,7 @@ class Card(BaseModel):
     @property
     def effort(self) -> Effort:
         """How much the run has trained, whether it has finished, and whether that changed the agent."""
-        env_steps_a_step = algorithm_named(self.algorithm).env_steps_a_step(self.clinic, self.settings)
+        env_steps_a_step = self.method.env_steps_a_step(self.facility, self.settings)
         steps = self.curve[-1].steps if self.curve else 0
         kept = min(self.curve, key=lambda point: point.cost_per_day, default=None)
         return Effort(
@@ -112,6 +134,12 @@ class Card(BaseModel):
     def _is_known(cls, name: str) -> str:
         algorithm_named(name)
         return name
+
+    @field_validator("facility", mode="plain")
+    @classmethod
+    def _read_facility(cls, given: Any) -> Facility:
+        is_one = not isinstance(given, str) and is_department(given)
+        return Department.model_validate(given) if is_one else Clinic.model_validate(given)
 
     @field_validator("settings")
     @classmethod
@@ -133,14 +161,14 @@ class SavedAgent:
     def check_whole(self) -> None:
         """Refuse a card that does not describe these weights, as compiled code would read past them."""
         card = self.card
-        if card.booking != BOOKING_OF[card.algorithm]:
-            raise InputError(f"booking: {card.algorithm} plays {BOOKING_OF[card.algorithm]}, not {card.booking}")
+        if card.booking != card.method.booking:
+            raise InputError(f"booking: {card.algorithm} plays {card.method.booking}, not {card.booking}")
         if card.settings.get("priced") and card.algorithm not in ("ppo", "sac"):
             raise InputError(f"settings: {card.algorithm} does not act by prices")
-        if card.extensions and not algorithm_named(card.algorithm).takes_extensions:
+        if card.extensions and not card.method.takes_extensions:
             raise InputError(f"extensions: {card.algorithm} does not learn with any")
         found = {name: values.shape for name, values in self.weights.items()}
-        needed = algorithm_named(card.algorithm).policy_class(card.clinic).weight_shapes(card, found)
+        needed = card.method.policy_class(card.facility).weight_shapes(card, found)
         for name in needed | found:
             if needed.get(name) != found.get(name):
                 raise InputError(
@@ -150,23 +178,37 @@ class SavedAgent:
             if self.weights[name].dtype.kind != "f" or not np.isfinite(self.weights[name]).all():
                 raise InputError(f"'{name}' in {WEIGHTS} holds other values than finite fractions")
 
-    def check_fits(self, clinic: Clinic, name: str) -> None:
-        """Refuse a clinic whose observations or actions have another shape. `name` is the agent's, for the message."""
-        if differences := other_shape(self.card.clinic, clinic, self.card.booking):
+    def check_fits(self, played: Facility, name: str) -> None:
+        """Refuse a facility that needs other observations or actions. `name` is the agent's, for the message."""
+        own = self.card.facility
+        if differences := _other_shape(self.card, played):
             raise InputError(
-                f"agent '{name}' was trained on clinic '{self.card.clinic.name}', and clinic '{clinic.name}' "
+                f"agent '{name}' was trained on {noun(own)} '{own.name}', and {noun(played)} '{played.name}' "
                 f"has another shape: {differences}. `clinic train` makes an agent for it"
             )
 
     def save(self, folder: Path) -> None:
         """Write both files into `folder`, together or not at all."""
         weights = safetensors.numpy.save({name: np.ascontiguousarray(array) for name, array in self.weights.items()})
-        card = self.card.model_dump(
-            mode="json", exclude={"clinic"} if self.card.extensions else {"clinic", "extensions"}
-        )
-        card["clinic"] = clinic_to_dict(self.card.clinic)
+        left_out = {"facility"} if self.card.extensions else {"facility", "extensions"}
+        card = self.card.model_dump(mode="json", exclude=left_out)
+        card[noun(self.card.facility)] = to_dict(self.card.facility)
         card["weights_sha256"] = hashlib.sha256(weights).hexdigest()
         write_together(folder, {WEIGHTS: weights, CARD: json.dumps(card, indent=1) + "\n"})
+
+
+def _other_shape(card: Card, played: Facility) -> str | None:
+    own = card.facility
+    if isinstance(own, Clinic) and isinstance(played, Clinic):
+        return other_shape(own, played, card.booking)
+    if not (isinstance(own, Department) and isinstance(played, Department)):
+        return "it is another kind of problem"
+    if (len(own.resource), len(own.kind)) != (len(played.resource), len(played.kind)):
+        return f"{len(played.resource)} types of resource and {len(played.kind)} kinds of patient"
+    sizes = [(observation_size(rules), action_count(rules)) for rules in map(rules_of, (own, played))]
+    if card.normalisation and sizes[0] != sizes[1]:  # `evolved` reads no observation, and plays any size
+        return f"{sizes[1][0]} entries in its observation and {sizes[1][1]} actions"
+    return None
 
 
 class SavedPolicy(Protocol):
@@ -199,7 +241,7 @@ def last_size(shapes: Shapes, name: str) -> int:
 def read_agent(folder: Path) -> SavedAgent:
     """The agent in `folder`. Raises `InputError` if a file is missing, damaged or at odds with the other."""
     path = folder / CARD
-    data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION, EXTENDED_VERSION)
+    data = read_document(path, MAX_BYTES, FORMAT_VERSION, PRICED_VERSION, EXTENDED_VERSION, DEPARTMENT_VERSION)
     try:
         card = Card.model_validate(data)
     except ValidationError as invalid:

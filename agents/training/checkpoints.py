@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
-from agents.algorithms import algorithm_named
 from agents.extended import other_extensions
 from agents.folders import CHECKPOINT, LOG, TORCH_CHECKPOINT
 from agents.saved import Card, SavedAgent, Weights
 from agents.training.learner import Learner
 from agents.training.settings import in_effect
 from clinic_env import InputError
-from clinic_env.clinic.differences import differences
 from clinic_env.errors import some
+from clinic_env.facility import differences, noun
 from clinic_env.files.atomic import write_atomically
 
 
@@ -29,7 +28,7 @@ class Checkpoint(NamedTuple):
 def save_stage(folder: Path, best: SavedAgent, learner: Learner) -> None:
     """Write the checkpoint, the best agent so far and the learning curve."""
     pack = _pack
-    if algorithm_named(best.card.algorithm).uses_torch:
+    if best.card.method.uses_torch:
         from agents.training.with_torch import pack
     content = pack(best.card.model_dump_json(), best.weights, learner.state())
     write_atomically(_checkpoint_path(folder, best.card), content)
@@ -44,7 +43,7 @@ def read_checkpoint(folder: Path, card: Card) -> Checkpoint | None:
     if not path.exists():
         return None
     unpack = _unpack
-    if algorithm_named(card.algorithm).uses_torch:
+    if card.method.uses_torch:
         from agents.training.with_torch import unpack
     try:
         stored_card, weights, learner_state = unpack(path)
@@ -73,21 +72,21 @@ def check_same_run(folder: Path, earlier: Card, card: Card, keys: Sequence[str] 
 def _first_difference(earlier: Card, card: Card, keys: Sequence[str]) -> str | None:
     if earlier.algorithm != card.algorithm:
         return "algorithm"
-    if differences(earlier.clinic, card.clinic, card.booking):
-        return "clinic"
+    if differences(earlier.facility, card.facility, card.booking):
+        return noun(card.facility)
     if extensions := other_extensions(earlier, card):
         return f"extensions (it has {extensions})"
     for key in keys:
         if getattr(earlier, key) != getattr(card, key):
             return key
-    before = in_effect(earlier.settings, card.algorithm, card.clinic)
-    now = in_effect(card.settings, card.algorithm, card.clinic)
+    before = in_effect(earlier.settings, card.algorithm, card.facility)
+    now = in_effect(card.settings, card.algorithm, card.facility)
     other = [f"{key} = {before.get(key, 'off')}" for key in before | now if before.get(key) != now.get(key)]
     return f"settings (it has {some(other, 3)})" if other else None
 
 
 def _checkpoint_path(folder: Path, card: Card) -> Path:
-    return folder / (TORCH_CHECKPOINT if algorithm_named(card.algorithm).uses_torch else CHECKPOINT)
+    return folder / (TORCH_CHECKPOINT if card.method.uses_torch else CHECKPOINT)
 
 
 def _pack(card: str, weights: Weights, learner_state: dict[str, Any]) -> bytes:

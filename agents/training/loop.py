@@ -14,11 +14,22 @@ from agents.algorithms import algorithm_named
 from agents.extended import notes_of
 from agents.folders import holds_run
 from agents.load import policy_of
-from agents.saved import CARD, EXTENDED_VERSION, FORMAT_VERSION, PRICED_VERSION, Card, Point, SavedAgent, read_agent
+from agents.saved import (
+    CARD,
+    DEPARTMENT_VERSION,
+    EXTENDED_VERSION,
+    FORMAT_VERSION,
+    PRICED_VERSION,
+    Card,
+    Point,
+    SavedAgent,
+    read_agent,
+)
 from agents.training.checkpoints import check_same_run, read_checkpoint, remove_checkpoint, save_stage
 from agents.training.learner import Context, Diverged, Learner, check_finite
 from agents.training.settings import settings_for
-from clinic_env import Clinic, PolicyError, Unsupported, __version__, features, run_episodes
+from clinic_env import Clinic, PolicyError, Unsupported, __version__, department, features, run_episodes
+from clinic_env.facility import Facility
 from clinic_env.files.atomic import reserved
 from clinic_env.seeds import seed_for
 from clinic_env.simulation.extension import Extensions, as_extensions, name_of
@@ -29,7 +40,7 @@ TORCH_LIBRARIES = ("torch", "stable-baselines3", "sb3-contrib")
 
 
 def train(
-    clinic: Clinic,
+    clinic: Facility,
     algorithm: str,
     folder: Path,
     seed: int = 0,
@@ -58,12 +69,15 @@ def train(
 
 
 def card_for(
-    clinic: Clinic, algorithm: str, seed: int, settings: dict[str, Any], extensions: Extensions = None
+    clinic: Facility, algorithm: str, seed: int, settings: dict[str, Any], extensions: Extensions = None
 ) -> Card:
     """The card of a run that has not begun. Every algorithm handles visits, and nothing beyond them."""
-    features.require(clinic, features.ANY_VISIT, algorithm)
-    chosen = algorithm_named(algorithm)
     extensions = as_extensions(extensions)
+    if isinstance(clinic, Clinic):
+        features.require(clinic, features.ANY_VISIT, algorithm)
+    elif extensions:
+        raise Unsupported(f"{clinic.name}: is a department, and extensions are for clinics")
+    chosen = algorithm_named(algorithm, clinic)
     if extensions and not chosen.takes_extensions:
         other = "evolved" if chosen.booking == "postponed" else "evolved-on-arrival"
         raise Unsupported(
@@ -73,18 +87,20 @@ def card_for(
     format_version = EXTENDED_VERSION if extensions else FORMAT_VERSION
     if settings.get("priced"):
         format_version = max(format_version, PRICED_VERSION)
+    if not isinstance(clinic, Clinic):
+        format_version = DEPARTMENT_VERSION
     libraries = LIBRARIES + TORCH_LIBRARIES if chosen.uses_torch else LIBRARIES
     return Card(
         format_version=format_version,
         algorithm=algorithm,
         booking=chosen.booking,
-        clinic=clinic,
+        facility=clinic,
         normalisation=None,
         settings=settings,
         seed=seed,
         curve=[],
         versions={"clinic-env": __version__} | {name: version(name) for name in libraries},
-        extensions=notes_of(clinic, chosen.booking, extensions),
+        extensions=notes_of(clinic, chosen.booking, extensions) if isinstance(clinic, Clinic) else [],
     )
 
 
@@ -98,7 +114,7 @@ def _train(card: Card, folder: Path, force: bool, report: Callable[[Point], None
     if force:
         remove_checkpoint(folder)
     with _seeded(card, seed_for("training", card.seed)):
-        learner: Learner = algorithm_named(card.algorithm).learner_class(card.clinic)(card, context)
+        learner: Learner = card.method.learner_class(card.facility)(card, context)
         if checkpoint:
             learner.restore(checkpoint.learner_state)
             best = checkpoint.best
@@ -156,21 +172,24 @@ def _validation_cost(agent: SavedAgent, extensions: Extensions) -> float:
     check_finite(*agent.weights.values())
     try:
         with np.errstate(over="raise", invalid="raise"):
-            policy = policy_of(agent, card.clinic)
-            episodes = card.settings["validation_episodes"]
-            ledger = run_episodes(card.clinic, policy, episodes, seed_for("validation"), extensions=extensions)
+            policy: Any = policy_of(agent, card.facility)
+            episodes = card.settings["validation_episodes"], seed_for("validation")
+            if isinstance(card.facility, Clinic):
+                costs = run_episodes(card.facility, policy, *episodes, extensions=extensions).costs
+            else:
+                costs = np.array([each.cost for each in department.run_episodes(card.facility, policy, *episodes)])
     except FloatingPointError as error:
         raise Diverged from error
     except PolicyError as error:
         if isinstance(error.__cause__, FloatingPointError):
             raise Diverged from error
         raise
-    return float(ledger.costs.mean()) / card.clinic.days
+    return float(costs.mean()) / card.facility.days
 
 
 def _seeded(card: Card, seed: int) -> AbstractContextManager[None]:
     """Seeds torch's generator, if the card's algorithm uses it."""
-    if not algorithm_named(card.algorithm).uses_torch:
+    if not card.method.uses_torch:
         return nullcontext()
     from agents.training.with_torch import seeded
 

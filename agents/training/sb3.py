@@ -25,8 +25,8 @@ from agents.training.learner import Context, Diverged
 from agents.training.starts import SharedSeedBaseline, SharedSeeds, StaggeredStarts
 from agents.training.vec_envs import SB3VecEnv
 from agents.wrappers import PricedVectorAction, ShapedVectorReward
-from clinic_env import Clinic
 from clinic_env.envs.vector import ClinicDayVectorEnv, ClinicRequestVectorEnv
+from clinic_env.facility import Facility
 from clinic_env.simulation.extension import Extensions
 
 MODELS: dict[str, Any] = {"ppo": PPO, "sac": SAC, "maskable-ppo": MaskablePPO}
@@ -81,7 +81,7 @@ class SB3Learner:
         self.model.set_logger(context.logger or Logger(None, []))
 
     @classmethod
-    def setting_types(cls, algorithm: str, clinic: Clinic) -> types.SettingTypes:
+    def setting_types(cls, algorithm: str, clinic: Facility) -> types.SettingTypes:
         """The settings that can be changed. `settings.toml` explains ours, and Stable-Baselines3 the dotted ones."""
         accepted = inspect.signature(MODELS[algorithm]).parameters
         found = {"num_envs": types.whole(2), "reward_scale_gamma": types.SHARE}

@@ -15,6 +15,7 @@ from agents.space_labels import label_spaces
 from agents.training.shaping import Shaping
 from agents.wrappers import ShapedVectorReward
 from clinic_env import InputError
+from clinic_env.department.vector import DepartmentVectorEnv
 from clinic_env.envs.vector_base import ClinicVectorEnv
 
 __all__ = ["DayVecEnv", "SB3VecEnv"]
@@ -24,7 +25,7 @@ ATTRIBUTES_BY_ENV = ("state", "ledger")
 
 
 class SB3VecEnv(VecEnv):
-    """Takes either native vector env, in any autoreset mode and under vector wrappers, and makes it SB3's `VecEnv`.
+    """Takes any native vector env, in any autoreset mode and under vector wrappers, and makes it SB3's `VecEnv`.
 
     A wrapper that cannot work here is refused at once, with what to use in its place.
 
@@ -34,7 +35,7 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, envs: VectorEnv) -> None:
         inner = envs.unwrapped
-        if not isinstance(inner, ClinicVectorEnv):
+        if not isinstance(inner, ClinicVectorEnv | DepartmentVectorEnv):
             raise InputError(f"the adapter takes our native vector envs, not {inner!r:.60}")
         self.envs = envs
         self._outermost = envs
@@ -44,7 +45,8 @@ class SB3VecEnv(VecEnv):
         _check_wrappers(self._wrappers, inner)
         # NormalizeReward forgets its running returns on a reset, so it gets Gymnasium's own way to the next episode.
         self._resets_by_step = inner.autoreset_mode == AutoresetMode.NEXT_STEP and self._is_wrapped(NormalizeReward)
-        label_spaces(inner)
+        if isinstance(inner, ClinicVectorEnv):
+            label_spaces(inner)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Any:
@@ -168,18 +170,18 @@ def _wrappers_of(envs: VectorEnv) -> list[VectorWrapper]:
     return wrappers
 
 
-def _check_wrappers(wrappers: list[VectorWrapper], inner: ClinicVectorEnv) -> None:
+def _check_wrappers(wrappers: list[VectorWrapper], inner: ClinicVectorEnv | DepartmentVectorEnv) -> None:
     """Refuse those that would fail in the middle of training, or give other results than in Gymnasium's own loop."""
     envs_end_apart = isinstance(inner.single_action_space, Discrete) and inner.num_envs > 1
     for wrapper in wrappers:
         if isinstance(wrapper, NormalizeObservation) and envs_end_apart:
             raise InputError(
-                "NormalizeObservation cannot reset some envs alone, and those of ClinicRequest-v0 end at different "
+                "NormalizeObservation cannot reset some envs alone, and these envs end at different "
                 "steps; leave it out, and use VecNormalize(SB3VecEnv(envs)) from Stable-Baselines3"
             )
         if isinstance(wrapper, NormalizeReward) and envs_end_apart and inner.autoreset_mode == AutoresetMode.NEXT_STEP:
             raise InputError(
-                "NormalizeReward forgets the returns of all envs when one is reset, and those of ClinicRequest-v0 end "
+                "NormalizeReward forgets the returns of all envs when one is reset, and these envs end "
                 'at different steps; make them with autoreset_mode="SameStep", or use VecNormalize(SB3VecEnv(envs))'
             )
     # Gymnasium's converters need optional packages to be imported, so they are known by the library that they target.
