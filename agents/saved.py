@@ -146,6 +146,10 @@ class Card(BaseModel):
     def _read_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
         return with_current_names(settings)
 
+    @field_serializer("facility")
+    def _write_facility(self, facility: Facility) -> dict[str, Any]:
+        return to_dict(facility)
+
     @field_serializer("settings")
     def _write_settings(self, settings: dict[str, Any]) -> dict[str, Any]:
         return with_stored_names(settings)

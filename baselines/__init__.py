@@ -9,6 +9,8 @@ Each policy has a file of its own, which opens with its method. Start with `poli
 | `rolling_lp`, `lookahead` | planners, built on `planner`, `window` and `backlog` |
 | `sddp`, `optimal` | the policies of the multistage bound and of the exact optimum |
 | `rounding`, `assignment` | from a plan in fractions to a schedule in whole patients |
+| `department/` | the policies of a department |
+| `catalogue` | the name and the role of every built-in policy |
 | `tuned`, `settings/` | the settings that `clinic tune` found |
 """
 
@@ -16,6 +18,7 @@ from collections.abc import Callable
 
 from baselines.bid_price import BidPrice
 from baselines.booking_limit import BookingLimit
+from baselines.catalogue import OF_CLINICS
 from baselines.lookahead import Lookahead
 from baselines.optimal import Optimal, OptimalOnArrival
 from baselines.policy1 import Policy1
@@ -44,17 +47,4 @@ __all__ = [
 ]
 
 # Each baseline's class, by the name that the commands take.
-BASELINES: dict[str, Callable[[Clinic], Policy]] = {
-    "policy1": Policy1,
-    "policy2": Policy2,
-    "policy3": Policy3,
-    "policy4": Policy4,
-    "random": Random,
-    "booking-limit": BookingLimit,
-    "bid-price": BidPrice,
-    "rolling-lp": RollingLP,
-    "lookahead": Lookahead,
-    "sddp": Sddp,
-    "optimal": Optimal,
-    "optimal-on-arrival": OptimalOnArrival,
-}
+BASELINES: dict[str, Callable[[Clinic], Policy]] = OF_CLINICS.baselines

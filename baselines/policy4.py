@@ -45,6 +45,7 @@ class Policy4:
     """The paper's rule of thumb for `clinic`. Pass a `rule` to choose the shares and the days yourself."""
 
     booking: Booking = "on_arrival"
+    borrows_slots_of: Booking = "postponed"
     handles = features.ONE_SLOT
     batched = True
 

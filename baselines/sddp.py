@@ -31,6 +31,7 @@ class Sddp:
 
     booking: Booking = "postponed"
     handles = HANDLES
+    improved_by = "certify"  # the command to advise where it plays untuned
 
     def __init__(self, clinic: Clinic, cuts: Cuts | str | os.PathLike[str] | None = None) -> None:
         features.require(clinic, self.handles, "sddp")

@@ -15,6 +15,7 @@ import numpy as np
 from agents import load_agent
 from baselines import Policy1, Policy4
 from benchmarks.timing import Row, medians, seconds
+from clinic_bench.problems import load_problem
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
@@ -53,7 +54,8 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 
 
 def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
-    play_all({"": tasks_for(clinic, PreparedPolicy.of(policy, clinic), episodes, 0, None)}, Workers(), "")
+    problem = load_problem(clinic)
+    play_all({"": tasks_for(problem, PreparedPolicy.of(policy, problem), episodes, 0)}, Workers(), "")
 
 
 def measure() -> Iterator[Row]:

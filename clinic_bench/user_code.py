@@ -14,10 +14,10 @@ from pathlib import Path
 from stat import S_ISREG
 from typing import Any
 
-from clinic_bench.running.cache import PACKAGES
 from clinic_env import InputError
 from clinic_env.errors import suggest
 
+PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")  # ours
 Stamp = tuple[int, int] | None  # a file's size and time of change, if it exists
 _stamps: dict[str, Stamp] = {}  # as each file was when this process first read it
 _watched_blocks: list[None] = []  # an entry for each watched `user_code` block that is open

@@ -8,12 +8,12 @@ from clinic_env.clinic import Booking, Clinic, Slots
 from clinic_env.clinic.reading import PRESETS, load_clinic
 from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import Replay, sample_demand
-from clinic_env.errors import ExtensionError, InfeasibleSchedule, InputError, Unsupported
+from clinic_env.errors import ExtensionError, InfeasibleSchedule, InputError, PolicyError, Unsupported
 from clinic_env.simulation.extension import Extension
 from clinic_env.simulation.extension_day import Day
 from clinic_env.simulation.ledger import Ledger
 from clinic_env.simulation.policy import DayState, Policy, RequestState, Schedule
-from clinic_env.simulation.runner import PolicyError, run_episodes
+from clinic_env.simulation.runner import run_episodes
 
 __all__ = [
     "PRESETS",

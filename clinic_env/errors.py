@@ -20,6 +20,10 @@ class ExtensionError(InputError):
     """An extension made a mistake or raised an error. The message names it, the episode and the day, from 1."""
 
 
+class PolicyError(RuntimeError):
+    """A policy raised an error or broke a limit. The message names the episode and the day or patient, from 1."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or all of them."""
     known = list(choices)

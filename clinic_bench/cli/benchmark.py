@@ -13,7 +13,6 @@ from clinic_bench.cli.options import (
     Folder,
     Force,
     Json,
-    Presets,
     Tuned,
     WorkerOptions,
     parse_policies,
@@ -33,7 +32,7 @@ def benchmark(
             help="Your method and its seeds: module:attribute, or saved agents' folders. {preset} is filled in.",
         ),
     ],
-    presets: Presets = None,
+    presets: Annotated[str | None, typer.Option(metavar="A,B", help="Of one kind; all clinics by default.")] = None,
     episodes: Annotated[
         int | None, typer.Option(min=2, metavar="N", help="At most this many test episodes; the protocol's by default.")
     ] = None,
@@ -56,9 +55,9 @@ def benchmark(
     from clinic_bench.presenting import benchmark as pages
     from clinic_bench.presenting import output
     from clinic_bench.problems.extensions import PreparedExtensions
-    from clinic_bench.studies.benchmark import playing as suite
+    from clinic_bench.studies.benchmark import playing
     from clinic_bench.studies.benchmark.findings import suite_results
-    from clinic_env import InputError
+    from clinic_env import PRESETS, InputError
 
     methods = _parse_methods(policies)
     if len(methods) != 1:
@@ -67,27 +66,27 @@ def benchmark(
         )
     ((method, sources),) = methods.items()
     about = _about(method=method, authors=authors, description=description, training_budget=training_budget)
-    names = parse_presets(presets)
+    names = parse_presets(presets, default=PRESETS)
     command = ["clinic", "benchmark", "--policies", policies, "--presets", ",".join(names)]
     if episodes:
         command += ["--episodes", str(episodes)]
     if tuned:
         command += ["--tuned", str(tuned)]
-    wanted = suite.Suite(
+    wanted = playing.Suite(
         method, sources, names, episodes, _parse_methods(rivals), PreparedExtensions.of(extension), tuned
     )
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
         pages.check_agents_folder(out)
-        attempts = suite.play_suite(wanted, workers, say)
+        attempts = playing.play_suite(wanted, workers, say)
         result = suite_results(wanted, attempts)
         if extension:
             pages.write_suite(out, result, entry=None, agents={})
         else:
-            entry = suite.entry_of(about, attempts, shlex.join(command))
+            entry = playing.entry_of(about, attempts, shlex.join(command))
             pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
 
     if json:
-        print(output.to_json(result), end="")
+        print(output.to_json(result.to_json()), end="")
     else:
         for make in pages.tables.TABLES.values():
             table, caption = make(result)
@@ -118,7 +117,8 @@ def _parse_methods(text: str | None) -> dict[str, list[str]]:
 def _about(**fields: Any) -> "About":
     from pydantic import ValidationError
 
-    from clinic_bench.results.entries import About, describe_invalid
+    from clinic_bench.results.documents import describe_invalid
+    from clinic_bench.results.entries import About
     from clinic_env import InputError
 
     try:

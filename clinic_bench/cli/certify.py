@@ -56,7 +56,7 @@ def certify(
         seconds = None
     if seconds is None and iterations is None:
         seconds = certificate.SECONDS
-    clinic = source.load()
+    clinic = source.load_clinic()
     rule = check_booking(booking.replace("-", "_")) if booking else None
     cuts = out / CUTS if out else None
     # A run that adds to its cuts replaces its own certificate by a better one.

@@ -23,7 +23,7 @@ from clinic_bench.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from clinic_env import Clinic
+    from clinic_bench.results.summaries import Summary
 
 
 def compare(
@@ -55,19 +55,20 @@ def compare(
     """Play policies on the same patients, against the perfect-information bound."""
     from clinic_bench.presenting import output, report
     from clinic_bench.presenting import sweep as sweep_pages
+    from clinic_bench.problems import load_problem
     from clinic_bench.studies import comparison
     from clinic_bench.studies import sweep as sweeping
     from clinic_env import InputError
     from clinic_env.files.atomic import write_together
 
-    clinic = source.load()
+    problem = load_problem(source.load())
     swept = sweeping.parse_sweep(sweep) if sweep else None
     if swept and published:
         raise InputError("--published: the published rows are for the presets unchanged, and --sweep changes one")
     names = parse_policies(policies)
-    with output.claim(out, sweep_pages.FILES if swept else report.FILES, force), parallel.open() as workers:
+    with output.claim(out, sweep_pages.FILES if swept else report.files_of(problem), force), parallel.open() as workers:
 
-        def summarise(each: "Clinic", changes: dict[str, Any]) -> dict[str, Any]:
+        def summarise(each: Any, changes: dict[str, Any]) -> "Summary":
             found = comparison.compare(
                 each,
                 names,
@@ -82,18 +83,17 @@ def compare(
                 against=against,
                 extensions=extension,
             )
-            return found.summary()
+            return found.scored()
 
-        result = sweeping.sweep(source.load, *swept, summarise) if swept else summarise(clinic, {})
-        if out:
-            stored = result | {"command": shlex.join(["clinic", *sys.argv[1:]])}
-            if swept:
-                write_together(out, sweep_pages.sweep_files(stored))
-            else:
-                report.replace_report(stored, out)
+        result: Any = sweeping.sweep(source.load, *swept, summarise) if swept else summarise(problem.facility, {})
+        stored = result.but(command=shlex.join(["clinic", *sys.argv[1:]]))
+        if out and swept:
+            write_together(out, sweep_pages.sweep_files(stored))
+        elif out:
+            report.replace_report(stored, out)
 
     if json:
-        print(output.to_json(result), end="")
+        print(output.to_json(result.to_json()), end="")
     elif swept:
         sweep_pages.sweep_table(result).show()
         for warning in sweep_pages.sweep_warnings(result):
@@ -102,25 +102,24 @@ def compare(
         _show_summary(result, with_differences=against is not None)
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
-    failures = {name: cause for each in result.get("points", [result]) for name, cause in each["failures"].items()}
-    fail_for(failures)
+    fail_for({name: cause for each in (result.points if swept else [result]) for name, cause in each.failures.items()})
 
 
-def _show_summary(summary: dict[str, Any], with_differences: bool) -> None:
+def _show_summary(summary: "Summary", with_differences: bool) -> None:
+    from clinic_bench.presenting.kinds import view_of
     from clinic_bench.presenting.report import findings, tables
 
-    clinic = summary["clinic"]
-    show(f"Clinic {clinic['name']}: {summary['episodes']:,} episodes of {clinic['days']} days, seed {summary['seed']}")
+    problem, view = summary.problem, view_of(summary.problem)
+    conditions = f"{summary.episodes:,} episodes of {problem.days} days, seed {summary.seed}"
+    show(f"{problem.noun.capitalize()} {problem.name}: {conditions}")
     for note in findings.extension_notes(summary):
         show(textwrap.fill(note, LINE_WIDTH))
-    show(textwrap.fill(findings.terms_of(summary), LINE_WIDTH) + "\n")
+    show(textwrap.fill(view.terms(summary), LINE_WIDTH) + "\n")
     tables.main_table(summary).show()
     for note in findings.sample_notes(summary):
         show("\n" + textwrap.fill(note, LINE_WIDTH))
-    if with_differences:
+    differences = [tables.difference_table(summary)] if with_differences else []
+    for table in [*differences, *view.terminal_tables(summary)]:
         show("")
-        tables.difference_table(summary).show()
-    if tables.observed_waits(summary):
-        show("")
-        tables.wait_table(summary).show()
+        table.show()
     show("\n" + "\n".join([*findings.verdicts(summary), *findings.cautions(summary)]))

@@ -10,8 +10,8 @@ import typer
 from clinic_bench.cli.command import say
 
 if TYPE_CHECKING:
-    from clinic_env import Clinic
     from clinic_env.demand.paths import Demand
+    from clinic_env.facility import Facility
     from clinic_env.history import Layout
 
 
@@ -76,15 +76,17 @@ class DemandOptions(LayoutOptions):
 
     demand: Annotated[Path | None, _option("FILE", "Replay this history, cut into episodes.")] = None
 
-    def load(self, clinic: "Clinic") -> "Demand":
+    def load(self, clinic: "Facility") -> "Demand":
         """Return the replay for `clinic` and print its notes, or None if no file was given."""
-        from clinic_env import InputError
+        from clinic_env import Clinic, InputError
         from clinic_env.history import Layout, read_demand
 
         if self.demand is None:
             if self.layout() != Layout():
                 raise InputError("options for reading a demand file were given, but no --demand FILE")
             return None
+        if not isinstance(clinic, Clinic):
+            raise InputError(f"--demand: {clinic.name} is a department; to replay patients, list them in its file")
         replay = read_demand(self.demand, clinic, self.layout())
         for note in replay.notes:
             say(note)

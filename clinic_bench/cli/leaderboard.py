@@ -41,16 +41,19 @@ def leaderboard(
     """Score every baseline, shipped agent and entry on the presets."""
     from clinic_bench.presenting import leaderboard as pages
     from clinic_bench.presenting import output
-    from clinic_bench.results.documents import document
+    from clinic_bench.problems import PRESETS
     from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
     from clinic_bench.results.published import read_published
     from clinic_bench.studies.leaderboard import boards, records
     from clinic_env import InputError
-    from clinic_env.clinic import BOOKINGS, check_booking
+    from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together
 
     names = parse_presets(presets)
-    rules = [check_booking(booking.replace("-", "_"))] if booking else BOOKINGS
+    rule = booking and check_booking(booking.replace("-", "_"))
+    rules = {name: [each for each in PRESETS[name].rules if rule in (None, each)] for name in names}
+    if not any(rules.values()):
+        raise InputError(f"--booking {booking}: none of these presets has that rule")
     if published and (seed != TEST_SEED or episodes or booking):
         raise InputError("--published takes whole boards as they are: pass --seed test, and no --episodes or --booking")
     entered = _read_entries(entries)
@@ -65,13 +68,13 @@ def leaderboard(
         listings = records.listings(entered, replays, workers)  # first, so that a bad entry wastes no time
         count = episodes or TEST_EPISODES
         played = {}
-        for name in names:
-            rows = read_published(name) if published else boards.play_board(name, rules, count, seed, workers)
+        for name in filter(rules.get, names):
+            rows = read_published(name) if published else boards.play_board(name, rules[name], count, seed, workers)
             played[name] = boards.board_of(rows)
         merged = {
             name: records.with_records(name, each, listings) for name, each in boards.merged(earlier, played).items()
         }
-        result = document(episodes=count, seed=seed, presets=merged, entries=listings)
+        result = boards.leaderboard_of(merged, listings, count, seed)
         write_together(out, pages.leaderboard_files(result))
     _show_boards(pages.shown_boards(result))
     _show_entries(listings)
@@ -108,11 +111,11 @@ def _show_boards(boards: dict[str, Any]) -> None:
     show("")
 
 
-def _show_entries(listings: list[dict[str, Any]]) -> None:
+def _show_entries(listings: list[Any]) -> None:
     from clinic_bench.presenting.leaderboard import entries
-    from clinic_env import PRESETS
+    from clinic_bench.problems import PRESETS
 
     if listings:
-        entries.results_table(listings, PRESETS).show()
+        entries.results_table(listings, list(PRESETS)).show()
     else:
         show("There are no entries.")

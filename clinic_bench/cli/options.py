@@ -2,6 +2,7 @@
 
 import shlex
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +12,7 @@ import typer
 if TYPE_CHECKING:
     from clinic_bench.running.parallel import Workers
     from clinic_env import Clinic
+    from clinic_env.facility import Facility
 
 
 def _seed(text: str | int) -> Any:
@@ -53,13 +55,19 @@ Changes = Annotated[
 
 @dataclass(frozen=True)
 class ClinicOptions:
-    """The clinic that a command works on, and the changes to it."""
+    """The clinic or department that a command works on, and the changes to it."""
 
     clinic: Annotated[str, typer.Argument(metavar="CLINIC", help="A preset's name or a TOML file.")] = "paper"
     changes: Changes = None
 
-    def load(self, further: dict[str, Any] | None = None) -> "Clinic":
-        """The clinic, with the changes of `--set` and then the `further` ones."""
+    def load(self, further: dict[str, Any] | None = None) -> "Facility":
+        """The clinic or department, with the changes of `--set` and then the `further` ones."""
+        from clinic_bench.problems import load_problem
+
+        return load_problem(self.clinic, parse_changes(self.changes) | (further or {})).facility
+
+    def load_clinic(self, further: dict[str, Any] | None = None) -> "Clinic":
+        """The same for a command that refuses a department."""
         from clinic_env import load_clinic
 
         return load_clinic(self.clinic, parse_changes(self.changes) | (further or {}))
@@ -110,12 +118,12 @@ def parse_changes(changes: list[str] | None, flag: str = "--set", example: str =
     return parsed
 
 
-def parse_presets(presets: str | None) -> list[str]:
-    """The names in `--presets`, or all presets if it was not given."""
-    from clinic_env import PRESETS, InputError
-    from clinic_env.errors import suggest
+def parse_presets(presets: str | None, default: Iterable[str] | None = None) -> list[str]:
+    """The names in `--presets`. If it was not given, they are the `default` ones, or all."""
+    from clinic_bench.problems import PRESETS
+    from clinic_env.errors import InputError, suggest
 
-    names = [name.strip() for name in presets.split(",")] if presets else list(PRESETS)
+    names = [name.strip() for name in presets.split(",")] if presets else list(default or PRESETS)
     for name in names:
         if name not in PRESETS:
             raise InputError(f"--presets: unknown preset '{name}'; {suggest(name, PRESETS)}")

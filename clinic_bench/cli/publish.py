@@ -21,7 +21,7 @@ def publish(
     parallel: WorkerOptions,
 ) -> None:
     """For contributors: play the published rows that are out of date, and store them in the package."""
-    from clinic_bench.studies.leaderboard import refreshing as publishing
+    from clinic_bench.studies.leaderboard import refreshing
     from clinic_env import InputError
 
     if check and afresh:
@@ -31,12 +31,12 @@ def publish(
     with parallel.open() as workers:
         for preset in parse_presets(presets):
             if check:
-                stale = publishing.stale_rows(preset, workers, only)
+                stale = refreshing.stale_rows(preset, workers, only)
                 for player, reason in stale.items():
-                    show(f"{preset}: {publishing.name_of(player)} is out of date, as {reason}")
+                    show(f"{preset}: {refreshing.name_of(player)} is out of date, as {reason}")
                     out_of_date = True
             else:
-                stale = publishing.publish(preset, workers, say, only, afresh)
+                stale = refreshing.publish(preset, workers, say, only, afresh)
             if not stale:
                 show(f"{preset}: up to date")
     if out_of_date:

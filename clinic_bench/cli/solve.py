@@ -32,7 +32,7 @@ def solve(
     from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together
 
-    clinic = source.load({"slots": None})
+    clinic = source.load_clinic({"slots": None})
     rule = check_booking(booking.replace("-", "_"))
     demand = history.load(clinic)
     saa_settings = {

@@ -17,7 +17,8 @@ def train(
     algo: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="ppo, sac, maskable-ppo, learned, learned-on-arrival, evolved or evolved-on-arrival."
+            metavar="NAME",
+            help="ppo or evolved; for clinics also sac, maskable-ppo, learned[-on-arrival] or evolved-on-arrival.",
         ),
     ] = "ppo",
     steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="The learner's own number by default.")] = None,
@@ -36,23 +37,22 @@ def train(
 ) -> None:
     """Train an agent, and keep the version that does best on validation episodes."""
     from agents.algorithms import algorithm_named
+    from clinic_bench.problems import load_problem
     from clinic_env import InputError
 
     if seed == "test":
         raise InputError("--seed test: the test seed is for scoring alone; train with a number")
-    needs_torch = algorithm_named(algo).uses_torch or tensorboard
+    problem = load_problem(source.load(), extensions=extension)
+    clinic = problem.facility
+    needs_torch = algorithm_named(algo, clinic).uses_torch or tensorboard
     if needs_torch and not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib"))):
         raise InputError("training needs torch and Stable-Baselines3: install clinic-env with the extra `train`")
     if tensorboard and not find_spec("tensorboard"):
         raise InputError("--tensorboard: install clinic-env with the extra `tensorboard`")
     from agents.training.settings import changed, read_changes, settings_for
-    from clinic_bench.problems.extensions import PreparedExtensions
-    from clinic_bench.studies.comparison import with_all_slots
     from clinic_bench.studies.training import Run, prepare, train_runs
     from clinic_env.files.atomic import reserved
 
-    clinic = source.load()
-    extensions = PreparedExtensions.of(extension)
     chosen = settings_for(algo, clinic)
     if settings:
         chosen = changed(chosen, read_changes(settings, algo, clinic), algo, clinic, str(settings))
@@ -64,11 +64,11 @@ def train(
     if seeds > 1:
         folders = {each: out / f"seed-{each}" for each in range(seed, seed + seeds)}
     with reserved(out / "seeds"), parallel.open() as workers:
-        clinic = with_all_slots(clinic, None, say)
+        clinic = problem.with_slots(say).facility
         runs = []
         for each, folder in folders.items():
             logs = tensorboard.absolute() / f"seed-{each}" if tensorboard else None
-            runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs, extensions))
+            runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs, problem.extensions))
         prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
             last = card.curve[-1]

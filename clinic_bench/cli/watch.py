@@ -14,7 +14,9 @@ from clinic_bench.cli.options import ClinicOptions, Extensions, Seed, Tuned
 def watch(
     *,
     source: ClinicOptions,
-    policies: Annotated[str, typer.Option(metavar="A,B", help="As for compare.")] = "policy1,learned",
+    policies: Annotated[
+        str | None, typer.Option(metavar="A,B", help="As for compare; by default a rule and an agent.")
+    ] = None,
     extension: Extensions = None,
     seed: Seed = 0,
     tuned: Tuned = None,
@@ -30,25 +32,25 @@ def watch(
 
     from clinic_bench.presenting import output
     from clinic_bench.presenting import watch as pictures
-    from clinic_bench.problems.extensions import PreparedExtensions
-    from clinic_bench.running.policies import PolicyLoader
+    from clinic_bench.problems import load_problem
+    from clinic_bench.running.lineup import Lineup
+    from clinic_bench.running.policies import PolicyLoader, named_sources
     from clinic_bench.running.progress import showing_long_loops
     from clinic_bench.studies import watching
-    from clinic_bench.studies.comparison import with_slots_to_play
     from clinic_env.files.atomic import write_atomically
 
     clinic = source.load()
-    demand = history.load(clinic)
+    problem = load_problem(clinic, demand=history.load(clinic), extensions=extension)
+    sources = named_sources(problem.catalogue.watched if policies is None else policies)
     with output.claim(gif and gif.parent, [gif.name] if gif else [], force), showing_long_loops():
-        loader = PolicyLoader.of(clinic, clinic, seed, say, source.named(), tuned, PreparedExtensions.of(extension))
-        loader = with_slots_to_play(loader, loader.sources(policies, ()), demand, both_rules=not extension)
-        ledgers = pictures.titled(watching.play_side_by_side(loader, policies, episode - 1, demand))
+        lineup = Lineup.of(PolicyLoader.of(clinic, problem, seed, say, source.named(), tuned), sources)
+        ledgers = pictures.titled(watching.play_side_by_side(lineup, episode - 1))
         if gif:
-            write_atomically(gif, pictures.gif(ledgers, clinic.days, delay))
+            write_atomically(gif, pictures.gif(problem, ledgers, delay))
             say(f"wrote {gif}")
             return
     console = Console()
-    frames = pictures.terminal_frames(ledgers, clinic.days)
+    frames = pictures.terminal_frames(problem, ledgers)
     if not console.is_terminal:
         console.width = (pictures.PANEL_WIDTH + 2) * len(ledgers)  # with room between the panels
         console.print(*frames)

@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
+from clinic_bench.presenting.gaps import at_most, gap_warnings
 from clinic_bench.presenting.labels import RULES, marked
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import OKABE_ITO, figure_files, label, styled
-from clinic_bench.presenting.tables import Table, number, records_csv, span
+from clinic_bench.presenting.tables import Table, number, percent, records_csv, span
+from clinic_bench.results.rows import Row
 
 FILES = tuple(f"certificate.{kind}" for kind in ("json", "csv", "md", "png", "pdf"))
 BLUE, ORANGE = OKABE_ITO[:2]
@@ -30,7 +31,7 @@ def describe(result: dict[str, Any]) -> str:
         if foresight["cost_per_day"] >= bound:
             line += " That is the higher one, so the gaps are to it."
         lines.append(line)
-    return "\n".join([*lines, *gap_warnings(result["policies"])])
+    return "\n".join([*lines, *gap_warnings(_ranked(result))])
 
 
 def certificate_table(result: dict[str, Any]) -> Table:
@@ -39,10 +40,10 @@ def certificate_table(result: dict[str, Any]) -> Table:
     rows = [
         [
             marked(name, policy),
-            number(policy["cost_per_day"]),
-            span(policy["ci95"]),
-            f"{policy['episodes']:,}",
-            gap_cell(policy, "certified_gap", 2),
+            number(policy.cost_per_day),
+            span(policy.ci95),
+            f"{policy.episodes:,}",
+            at_most(policy) if policy.certified_gap_withheld else percent(policy.certified_gap, 2),
             at_most(policy),
         ]
         for name, policy in _ranked(result).items()
@@ -54,7 +55,7 @@ def certificate_files(result: dict[str, Any]) -> dict[str, str | bytes]:
     """Returns the content of each of `FILES`, by name."""
     records = [{"policy": name, **policy} for name, policy in result["policies"].items()]
     markdown = certificate_table(result).markdown()
-    for warning in gap_warnings(result["policies"]):
+    for warning in gap_warnings(_ranked(result)):
         markdown += f"\n{warning}\n"
     with styled():
         return {
@@ -65,8 +66,9 @@ def certificate_files(result: dict[str, Any]) -> dict[str, str | bytes]:
         }
 
 
-def _ranked(result: dict[str, Any]) -> dict[str, Any]:
-    return dict(sorted(result["policies"].items(), key=lambda item: item[1]["cost_per_day"]))
+def _ranked(result: dict[str, Any]) -> dict[str, Row]:
+    rows = [(name, Row.model_validate(policy)) for name, policy in result["policies"].items()]
+    return dict(sorted(rows, key=lambda item: item[1].cost_per_day))
 
 
 def _figure(result: dict[str, Any]) -> Figure:
@@ -93,9 +95,9 @@ def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
         foresight = result["perfect_information"]["cost_per_day"]
         name, best = next(iter(_ranked(result).items()))
         axes.axhline(foresight, color="#222222", linestyle=":", label="perfect information")
-        axes.axhline(best["cost_per_day"], color=ORANGE, label=marked(label(name), best))
+        axes.axhline(best.cost_per_day, color=ORANGE, label=marked(label(name), best))
         # The first rounds lie far below, and would squeeze together the three levels that matter.
-        levels = (foresight, result["lower_bound_per_day"], best["cost_per_day"])
+        levels = (foresight, result["lower_bound_per_day"], best.cost_per_day)
         extent = max(levels) - min(levels)
         if extent > 0:
             axes.set_ylim(min(levels) - 0.5 * extent, max(levels) + 0.15 * extent)
@@ -108,9 +110,9 @@ def _draw_gaps(axes: Axes, result: dict[str, Any]) -> None:
     rows = range(len(policies))
     foresight = result["perfect_information"]["cost_per_day"]
     value_of_foresight = max(result["lower_bound_per_day"] - foresight, 0)
-    costs = np.array([policy["cost_per_day"] for policy in policies.values()])
+    costs = np.array([policy.cost_per_day for policy in policies.values()])
     still_open = costs - foresight - value_of_foresight
-    margins = [policy["ci95"][1] - policy["cost_per_day"] if policy["ci95"] else 0 for policy in policies.values()]
+    margins = [policy.ci95[1] - policy.cost_per_day if policy.ci95 else 0 for policy in policies.values()]
 
     axes.barh(rows, value_of_foresight, height=0.6, color=BLUE, label="foresight, at least")
     open_bars = axes.barh(

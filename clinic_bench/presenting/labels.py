@@ -3,33 +3,34 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from clinic_bench.results.rows import MARKS, Marks, Row
+
 RULES = {"postponed": "Postponed", "on_arrival": "On arrival"}
-# The keys of a row that are true or false.
-MARKS = ("clairvoyant", "trained_elsewhere", "untuned", "sampled", "published", "unaware")
 RULE_TERMS = (
     "There are two booking rules. Postponed: requests wait in a queue, and are decided at the end of a day. "
     "On arrival: each is answered at once."
 )
-TERMS = (
-    f"{RULE_TERMS} The bound is the cost of the best plan that knows all demand in advance. "
+BOUND_TERMS = (
+    "The bound is the cost of the best plan that knows all demand in advance. "
     "A policy's gap is how far it lies above that."
 )
+TERMS = f"{RULE_TERMS} {BOUND_TERMS}"
 LONGEST_SETTINGS = 200  # letters of an extension's settings in a sentence; the JSON has them all
 
 
-def marks_of(policy: dict[str, Any]) -> list[str]:
+def marks_of(row: Marks) -> list[str]:
     """What a reader must know of a row beside its name: its `MARKS`, its seeds, and its episodes if they are fewer."""
-    marks = [key.replace("_", " ") for key in MARKS if policy.get(key)]
-    if "seeds" in policy:
-        marks.append(f"{len(policy['seeds'])} seeds")
-    if "common_scale" in policy:
-        marks.append(f"{policy['episodes']:,} episodes")
+    marks = [mark.replace("_", " ") for mark in MARKS if getattr(row, mark)]
+    if isinstance(row, Row) and row.seeds:
+        marks.append(f"{len(row.seeds)} seeds")
+    if isinstance(row, Row) and row.common_scale:
+        marks.append(f"{row.episodes:,} episodes")
     return marks
 
 
-def marked(name: str, policy: dict[str, Any]) -> str:
+def marked(name: str, row: Marks) -> str:
     """A row's name, with its marks in brackets."""
-    marks = marks_of(policy)
+    marks = marks_of(row)
     return f"{name} ({', '.join(marks)})" if marks else name
 
 
@@ -49,6 +50,6 @@ def extension_sentence(extensions: Sequence[Mapping[str, Any]]) -> str:
     return sentence
 
 
-def slots_of(entry: dict[str, Any]) -> str:
-    """The slots that a policy or bound sets aside for inpatients and for emergencies."""
-    return "{inpatient}, {emergency}".format(**entry["slots"])
+def slots_of(row: Row) -> str:
+    """The slots that a policy or bound sets aside: for inpatients, and for emergencies."""
+    return ", ".join(map(str, row.slots.values()))

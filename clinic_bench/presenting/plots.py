@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
@@ -10,25 +10,17 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from clinic_bench.presenting.labels import extension_names, marked
+from clinic_bench.problems import KINDS
+from clinic_bench.results.rows import Row
 from clinic_env.files.text import printable
 
-# Colours for colour-blind readers. The two booking rules never share a panel, so each has a palette:
-# Okabe and Ito's, and Paul Tol's muted one.
+# Colours for colour-blind readers: Okabe and Ito's, and Paul Tol's muted ones.
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
 SPARE_COLOURS = ("#EE3377", "#663333", "#225555", "#666633")  # for users' policies beside all of ours
-POSTPONED_POLICIES = ("learned", "ppo", "rolling-lp", "lookahead", "sac", "policy2", "optimal", "random")
-ON_ARRIVAL_POLICIES = (
-    *("policy1", "policy4", "booking-limit", "policy3"),
-    *("maskable-ppo", "optimal-on-arrival", "learned-on-arrival", "bid-price"),
-)
-POLICY_COLOURS = {
-    "sddp": "#882255",
-    "evolved": "#6A3D9A",
-    "evolved-on-arrival": "#EE7733",
-    **dict(zip(POSTPONED_POLICIES, OKABE_ITO, strict=True)),
-    **dict(zip(ON_ARRIVAL_POLICIES, TOL_MUTED, strict=False)),
-}
+POLICY_COLOURS = {name: entry.colour for kind in KINDS.values() for name, entry in kind.catalogue.entries.items()}
+WIDTH = 7.0  # inches: a journal's page
 LONGEST_LABEL = 30  # letters
 STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
@@ -62,12 +54,28 @@ def label(name: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def with_footnote(figure: Figure, extension_names: str) -> Figure:
+def with_footnote(figure: Figure, extensions: Sequence[Mapping[str, Any]]) -> Figure:
     """The figure, with a last line that names the clinic's extensions if it has any."""
-    if extension_names:
-        lines = [figure.get_supxlabel(), f"The clinic is extended by {printable(extension_names)}."]
+    if extensions:
+        lines = [figure.get_supxlabel(), f"The clinic is extended by {printable(extension_names(extensions))}."]
         figure.supxlabel("\n".join(filter(None, lines)), size=9, wrap=True)
     return figure
+
+
+def stacked(rows: list[int], columns: int = 1, share_x: bool = True) -> tuple[Figure, Any]:
+    """Panels one above another, each as tall as its rows."""
+    heights = [count + 0.6 for count in rows]
+    figure = Figure((WIDTH, 0.7 + 0.45 * len(rows) + 0.3 * sum(heights)))
+    return figure, figure.subplots(
+        len(rows), columns, squeeze=False, sharex=share_x, sharey="row", height_ratios=heights
+    )
+
+
+def name_rows(axes: Any, policies: Mapping[str, Row]) -> None:
+    """Put the policies down the side of a panel, the first at the top."""
+    axes.set_yticks(range(len(policies)), [marked(label(name), policy) for name, policy in policies.items()])
+    axes.set_ylim(len(policies) - 0.4, -0.8)
+    axes.grid(axis="x")
 
 
 @contextmanager

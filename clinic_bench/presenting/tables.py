@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from clinic_bench.results.rows import Difference
 from clinic_env.files.text import printable
 
 PIPE_WIDTH = 200  # letters in a line, where no terminal says
@@ -173,18 +174,10 @@ def span(ends: Sequence[float] | None, digits: int = 2, sign: str = "") -> str:
     return "-" if ends is None else " to ".join(number(end, digits, sign) for end in ends)
 
 
-def outcome(difference: dict[str, Any]) -> str:
-    """Whether a paired difference in cost "wins", "loses" or "ties", by its interval."""
-    low, high = difference["ci95"] or (0, 0)
-    if high < 0:
-        return "wins"
-    return "loses" if low > 0 else "ties"
-
-
-def verdict(difference: dict[str, Any] | None) -> str:
+def verdict(difference: Difference | None) -> str:
     """A paired difference in cost with its `outcome` and interval, or a dash for None."""
     if difference is None:
         return "-"
-    an_end_rounds_to_0 = any(abs(end) < 0.005 for end in difference["ci95"] or ())
-    digits = 3 if abs(difference["mean"]) < 0.1 or an_end_rounds_to_0 else 2
-    return f"{outcome(difference)}: {number(difference['mean'], digits, '+')} ({span(difference['ci95'], digits, '+')})"
+    an_end_rounds_to_0 = any(abs(end) < 0.005 for end in difference.ci95 or ())
+    digits = 3 if abs(difference.mean) < 0.1 or an_end_rounds_to_0 else 2
+    return f"{difference.outcome}: {number(difference.mean, digits, '+')} ({span(difference.ci95, digits, '+')})"

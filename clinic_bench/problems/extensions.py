@@ -15,6 +15,7 @@ from clinic_env.simulation.identity import Identity
 # A list of these, or one alone: an `Extension`, a class or function that makes one, or `module:attribute` for any of
 # them. A function or an attribute may also give a list of extensions.
 ExtensionSources = Any
+NO_BOUND_WITH_EXTENSIONS = "its program knows nothing of extensions, so a policy could cost less than it"
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstraints, ValidationError, model_validator
 
+from clinic_bench.problems import PRESETS, load_problem
+from clinic_bench.results.documents import OnProblem, describe_invalid
 from clinic_bench.results.protocol import TEST_EPISODES
-from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
-from clinic_env.clinic.differences import differences
-from clinic_env.errors import some, suggest
+from clinic_env.errors import InputError, some, suggest
 from clinic_env.files.text import read_document
 
 FORMAT_VERSION = 1
@@ -53,13 +53,11 @@ class SeedResult(_Checked):
     episode_costs: Annotated[list[Amount], Field(min_length=LEAST_EPISODES, max_length=TEST_EPISODES)]
 
 
-class PresetResult(_Checked):
-    """A method on one preset."""
+class PresetResult(OnProblem):
+    """A method on one preset. Besides the problem, its `further` keys hold that problem's `headline` statistic."""
 
-    clinic: Clinic
-    slots: Slots
+    slots: dict[str, Annotated[int, Field(strict=True)]] = {}
     marks: list[Name] = []  # such as "sampled"
-    abandonment: Annotated[Amount, Field(le=1)] | None = None
     seeds: Annotated[list[SeedResult], Field(min_length=1, max_length=MAX_SEEDS)]
 
     @property
@@ -68,7 +66,12 @@ class PresetResult(_Checked):
         return len(self.seeds[0].episode_costs)
 
     @model_validator(mode="after")
-    def _seeds_played_alike(self) -> Self:
+    def _is_whole(self) -> Self:
+        for key in self.further.keys() - {self.problem.headline, *self.problem.to_json()}:
+            raise ValueError(f"unknown key {key!r:.60}")
+        share = self.further.setdefault(self.problem.headline, None)
+        if not (share is None or (type(share) in (int, float) and 0 <= share <= 1)):
+            raise ValueError(f"{self.problem.headline}: a share from 0 to 1 is needed, not {share!r:.60}")
         if any(len(seed.episode_costs) != self.episodes for seed in self.seeds):
             raise ValueError("its seeds differ in their number of episodes")
         return self
@@ -78,12 +81,16 @@ class Entry(About):
     """The content of `entry.json`."""
 
     format_version: int = FORMAT_VERSION
-    booking: Booking
+    booking: Name
     clairvoyant: Annotated[bool, Field(strict=True)]
     seed: Literal["test"]
     command: Text
     versions: Annotated[dict[Name, Name], Field(max_length=50)]
     presets: Annotated[dict[str, PresetResult], Field(min_length=1)]
+
+    def to_json(self) -> dict[str, Any]:
+        """The entry as plain data."""
+        return self.model_dump(mode="json") | {"presets": {name: own.to_json() for name, own in self.presets.items()}}
 
     @model_validator(mode="before")
     @classmethod
@@ -97,20 +104,18 @@ class Entry(About):
         for preset, result in self.presets.items():
             if preset not in PRESETS:
                 raise ValueError(f"unknown preset {preset!r:.60}; {suggest(preset, PRESETS)}")
-            if changed := differences(result.clinic, load_clinic(preset), self.booking):
-                raise ValueError(f"its clinic differs from the preset '{preset}' in {some(changed, 3)}")
-            result.clinic.with_slots(self.booking, result.slots)  # refuses more than the clinic has
+            problem = result.problem
+            if self.booking not in problem.rules:
+                raise ValueError(
+                    f"booking: {self.booking!r} is no rule of '{preset}'; {suggest(self.booking, problem.rules)}"
+                )
+            if changed := problem.changes_from(load_problem(preset), [self.booking]):
+                raise ValueError(f"its {problem.noun} differs from the preset '{preset}' in {some(changed, 3)}")
+            if dict(problem.bound_at(self.booking, result.slots).slots) != result.slots:  # it refuses too many, too
+                raise ValueError(f"its slots on '{preset}' are not those that a {problem.noun} sets aside")
             if result.episodes > TEST_EPISODES:
                 raise ValueError(f"it has more episodes on '{preset}' than the protocol's {TEST_EPISODES}")
         return self
-
-
-def describe_invalid(invalid: ValidationError) -> str:
-    """The place and cause of the first thing that pydantic refused."""
-    first = invalid.errors()[0]
-    cause = first["msg"].removeprefix("Value error, ")
-    place = ".".join(map(str, first["loc"]))
-    return f"{place}: {cause}" if place else cause
 
 
 def read_entry(path: Path) -> Entry:

@@ -10,18 +10,12 @@ import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from clinic_bench.problems import Bound, Problem, load_problem
+from clinic_bench.results.documents import OnProblem
 from clinic_bench.results.protocol import TEST_SEED
-from clinic_bench.running.policies import NAMES
-from clinic_bench.running.tasks import Bound
-from clinic_bench.scoring.rows import Row, Scoring, first_episodes
-from clinic_env import PRESETS, Booking, Clinic, InputError, Slots, load_clinic
-from clinic_env.clinic import BOOKINGS
-from clinic_env.clinic.differences import differences, nearest_presets
-from clinic_env.clinic.reading import clinic_to_dict
-from clinic_env.demand.paths import Demand
-from clinic_env.errors import some
+from clinic_bench.results.rows import Row, Training
+from clinic_env.errors import InputError, some
 from clinic_env.files.atomic import write_atomically
 from clinic_env.files.text import read_bytes
 from clinic_env.seeds import Seed
@@ -31,115 +25,99 @@ SUFFIX = ".json.gz"
 FORMAT_VERSION = 1
 MAX_BYTES = 10_000_000
 
-Player = str | Bound  # a policy's name on the leaderboard, or a bound
+Player = str | Bound  # a policy's name, or a bound
 
 
-@dataclass(frozen=True)
-class PlayedRow:
+class PlayedRow(OnProblem):
     """A policy or bound as it was once played."""
 
+    first_keys = ("format_version", "policy", "row")
+    format_version: int
+    policy: str | None  # None for a bound
     row: Row  # before scoring: its rule, marks, statistics and episode costs
-    clinic: Clinic
     inputs: str  # a digest of the weights, settings or cuts that it played with
     versions: dict[str, str]
     times: dict[str, float]  # `microseconds_a_day` and, if it is batched, `microseconds_a_day_singly`
-    training: dict[str, Any] | None  # an agent's budget and learning curve
+    training: Training | None
+
+    @property
+    def player(self) -> Player:
+        """Who was played."""
+        bound = self.problem.bound_at(self.row.booking, self.row.slots)
+        return self.policy or bound
 
     @property
     def episodes(self) -> int:
         """The number of episodes that it played."""
-        return len(self.row["episode_costs"])
+        return len(self.row.episode_costs)
 
-    def changes_in(self, clinic: Clinic) -> list[str]:
-        """What sets `clinic` apart from the one that was played, of all that matters under the row's rule."""
-        return _changes(clinic, self.clinic, [self.row["booking"]])
+    def changes_in(self, problem: Problem) -> list[str]:
+        """What sets `problem` apart from the one that was played, of all that matters under the row's rule."""
+        return _changes(problem, self.problem, [self.row.booking])
 
 
 @dataclass(frozen=True)
 class PlayedBoard:
     """The policies and bounds of one preset, on the first episodes of a seed."""
 
-    clinic: Clinic
+    problem: Problem
     seed: Seed
     policies: dict[str, PlayedRow]
     bounds: dict[Bound, PlayedRow]
 
     @classmethod
-    def of(cls, clinic: Clinic, seed: Seed, played: Mapping[Player, PlayedRow]) -> "PlayedBoard":
-        """The board of these rows, with the policies in the order in which the manual lists them."""
-        policies = {name: each for name, each in played.items() if isinstance(name, str)}
+    def of(cls, problem: Problem, seed: Seed, played: Mapping[Player, PlayedRow]) -> "PlayedBoard":
+        """The board of these rows, with the policies in the order of the catalogue."""
+        places = {name: place for place, name in enumerate(problem.catalogue.entries)}
+        names = sorted(name for name in played if isinstance(name, str))
+        names.sort(key=lambda name: places.get(algorithm_of(name), len(places)))
         bounds = {bound: each for bound, each in played.items() if isinstance(bound, Bound)}
-        return cls(clinic, seed, {name: policies[name] for name in sorted(policies, key=_place_of)}, bounds)
+        return cls(problem, seed, {name: played[name] for name in names}, bounds)
 
     @property
     def episodes(self) -> int:
         """The board's number of episodes, which is that of its bounds. Slow policies have fewer."""
         return min(bound.episodes for bound in self.bounds.values())
 
-    def scoring(self, episodes: int | None = None) -> Scoring:
-        """What scores a row beside these, on the first `episodes` or on all."""
-        episodes = episodes or self.episodes
-        rows = {name: first_episodes(each.row, episodes, self.clinic.days) for name, each in self.policies.items()}
-        return Scoring(self.clinic, episodes, self.bound_rows(episodes), rows)
 
-    def rows(self, rules: Collection[Booking], episodes: int, taken: Collection[str] = ()) -> dict[str, Row]:
-        """The policies of these rules on at most `episodes` episodes, marked as published.
-
-        One whose name is `taken` is called "published NAME".
-        """
-
-        def shown(name: str) -> str:
-            return f"published {name}" if name in taken else name
-
-        rows = {}
-        for name, played in self.policies.items():
-            if played.row["booking"] in rules:
-                row: Row = {**first_episodes(played.row, episodes, self.clinic.days), "published": True}
-                if "other_seed_of" in row:
-                    row["other_seed_of"] = shown(row["other_seed_of"])
-                rows[shown(name)] = row
-        return rows
-
-    def bound_rows(self, episodes: int) -> dict[Bound, Row]:
-        """The bounds on the first `episodes` episodes, or none if they were solved on fewer."""
-        if episodes > self.episodes:
-            return {}
-        rows = {bound: first_episodes(each.row, episodes, self.clinic.days) for bound, each in self.bounds.items()}
-        return {bound: {key: row[key] for key in row if key != "booking"} for bound, row in rows.items()}
-
-
-def published_for(clinic: Clinic, seed: Seed, demand: Demand) -> PlayedBoard:
+def published_for(problem: Problem, seed: Seed) -> PlayedBoard:
     """The published episodes that a comparison may pair with. It is refused unless its patients are the same."""
+    advice = "name the rivals in --policies to play them here"
+    if problem.extensions:
+        raise InputError(
+            "--published: the published rows were played without extensions, so they do not compare with this "
+            f"{problem.noun}; {advice}"
+        )
     if seed != TEST_SEED:
         raise InputError(f"--published: the published rows were played on the seed 'test', not {seed}; use --seed test")
-    if demand is not None:
+    if problem.demand is not None:
         raise InputError("--published: the published rows met the preset's own patients, so the demand cannot be yours")
-    preset = nearest_presets(clinic, "postponed")[0][0]
-    if changed := _changes(clinic, load_clinic(preset), BOOKINGS):
-        if clinic.name in PRESETS and clinic.name != preset:
-            preset = clinic.name
-            changed = _changes(clinic, load_clinic(preset), BOOKINGS)
-        raise InputError(
-            f"--published: the published rows are for the presets unchanged, and this clinic differs from '{preset}' "
-            f"in {some(changed, 3)}; name the rivals in --policies to play them here"
-        )
-    return read_published(preset)
+    preset = problem.nearest_preset()
+    if not _changes(problem, load_problem(preset), problem.rules):
+        return read_published(preset)
+    if problem.name in problem.presets:
+        preset = problem.name
+    changed = some(_changes(problem, load_problem(preset), problem.rules), 3)
+    raise InputError(
+        f"--published: the published rows are for the presets unchanged, and this {problem.noun} differs from "
+        f"'{preset}' in {changed}; {advice}"
+    )
 
 
 def read_published(preset: str) -> PlayedBoard:
     """A preset's published episodes. They are refused if the preset has been edited since."""
-    clinic = load_clinic(preset)
+    problem = load_problem(preset)
     stored = stored_rows(preset)
     advice = f"`clinic publish --presets {preset}` plays them"
     for player, played in stored.items():
-        if changed := played.changes_in(clinic):
+        if changed := played.changes_in(problem):
             raise InputError(
                 f"{path_of(preset, player)}: the preset has changed in {some(changed, 3)} since its rows were "
                 f"published; {advice} again"
             )
-    if any(Bound(booking, clinic.slots_for(booking)) not in stored for booking in BOOKINGS):
+    if any(problem.bound_at(booking) not in stored for booking in problem.rules):
         raise InputError(f"{FOLDER / preset}: the rows of preset '{preset}' are not published; {advice}")
-    return PlayedBoard.of(clinic, TEST_SEED, stored)
+    return PlayedBoard.of(problem, TEST_SEED, stored)
 
 
 def stored_rows(preset: str) -> dict[Player, PlayedRow]:
@@ -150,22 +128,16 @@ def stored_rows(preset: str) -> dict[Player, PlayedRow]:
 def path_of(preset: str, player: Player) -> Path:
     """The file of a published policy or bound."""
     if isinstance(player, Bound):
-        stem = f"bound-{player.booking}-{player.slots.inpatient}-{player.slots.emergency}"
+        stem = "-".join(["bound", player.booking, *(str(count) for _, count in player.slots)])
     else:
         stem = player.replace(", seed ", "-seed-")
     return FOLDER / preset / f"{stem}{SUFFIX}"
 
 
-def write_row(preset: str, player: Player, played: PlayedRow) -> None:
+def write_row(preset: str, played: PlayedRow) -> None:
     """Store a policy or bound as published. Equal rows give equal files."""
-    content = {
-        "format_version": FORMAT_VERSION,
-        "policy": None if isinstance(player, Bound) else player,
-        **vars(played),
-        "clinic": clinic_to_dict(played.clinic),
-    }
-    text = json.dumps(content, separators=(",", ":"), allow_nan=False)
-    write_atomically(path_of(preset, player), gzip.compress(text.encode(), mtime=0))
+    text = json.dumps(played.to_json(), separators=(",", ":"), allow_nan=False)
+    write_atomically(path_of(preset, played.player), gzip.compress(text.encode(), mtime=0))
 
 
 def algorithm_of(name: str) -> str:
@@ -177,23 +149,18 @@ def _read_row(path: Path) -> tuple[Player, PlayedRow]:
     compressed = read_bytes(path, MAX_BYTES)
     try:
         content = json.loads(gzip.decompress(compressed))  # gzip's checksum notices a changed bit
-        version = content.pop("format_version")
+        version = content["format_version"]
         if version == FORMAT_VERSION:
-            name = content.pop("policy")
-            played = PlayedRow(**content | {"clinic": load_clinic(dict(content["clinic"]))})
-            return name or Bound(played.row["booking"], Slots(**played.row["slots"])), played
-    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError, AttributeError) as error:
+            played = PlayedRow.model_validate(content)
+            return played.player, played
+    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is damaged ({error}); install clinic-env again") from None
     raise InputError(f"{path}: has format_version {version!r}; this clinic-env reads {FORMAT_VERSION}")
 
 
-def _place_of(name: str) -> tuple[int, str]:
-    algorithm = algorithm_of(name)
-    return NAMES.index(algorithm) if algorithm in NAMES else len(NAMES), name
-
-
-def _changes(clinic: Clinic, original: Clinic, rules: Collection[Booking]) -> list[str]:
-    changed = [path for booking in rules for path in differences(clinic, original, booking)]
-    if clinic.class_names != original.class_names:
+def _changes(problem: Problem, original: Problem, rules: Collection[str]) -> list[str]:
+    """The statistics go by the names of the patients, so those count too."""
+    changed = problem.changes_from(original, rules)
+    if problem.patient_names != original.patient_names:
         changed.append("the names of its classes")
-    return list(dict.fromkeys(changed))
+    return changed

@@ -13,10 +13,9 @@ from typing import Any
 
 import joblib
 
+from clinic_bench.user_code import PACKAGES
 from clinic_env.errors import InputError
 from clinic_env.files.atomic import write_atomically
-
-PACKAGES = ("clinic_env", "solvers", "baselines", "agents", "clinic_bench")
 
 
 class TaskCache:

@@ -8,8 +8,8 @@ from typing import Any
 from agents.folders import read_seeds
 from agents.load import SHIPPED
 from agents.saved import CARD
-from baselines import BASELINES
-from clinic_env import InputError
+from clinic_bench.problems import KINDS, Traits
+from clinic_env.errors import InputError
 
 
 def parse_policy(text: str) -> tuple[str, str | list[str]]:
@@ -50,6 +50,11 @@ def seeds_of(name: str, source: Any) -> dict[str, Any]:
     return {f"{name} ({label_of(seed, place)})": seed for place, seed in enumerate(seeds, 1)}
 
 
+def sources_on(preset: str, sources: Sequence[str]) -> list[str]:
+    """A method's sources for one preset, whose name takes the place of `{preset}`."""
+    return [source.replace("{preset}", preset) for source in sources]
+
+
 def label_of(source: Any, place: int) -> str:
     """A seed's source as text or, for an object, its place in the list."""
     return os.fspath(source) if isinstance(source, str | os.PathLike) else f"policy {place}"
@@ -57,12 +62,17 @@ def label_of(source: Any, place: int) -> str:
 
 def is_saved_agent(source: Any) -> bool:
     """Whether a source names a folder, and no built-in policy."""
-    return isinstance(source, str | os.PathLike) and source not in (*BASELINES, *SHIPPED) and Path(source).is_dir()
+    built_in = [*SHIPPED, *(name for kind in KINDS.values() for name in kind.catalogue.baselines)]
+    return isinstance(source, str | os.PathLike) and source not in built_in and Path(source).is_dir()
 
 
-def check_alike(name: str, traits: Mapping[str, Sequence[Any]]) -> None:
-    """Refuse a method whose seeds differ in one of `traits`, which maps a description to each seed's value."""
-    for description, values in traits.items():
+def check_alike(name: str, traits: Sequence[Traits], further: Mapping[str, Sequence[Any]]) -> None:
+    """Refuse a method whose seeds differ in kind, or in the values that `further` has under a description."""
+    of_kind: dict[str, Sequence[Any]] = {
+        "their booking rule": [each.booking for each in traits],
+        "whether they know the future": [each.clairvoyant for each in traits],
+    }
+    for description, values in {**of_kind, **further}.items():
         if any(value != values[0] for value in values):
             raise InputError(f"the policies of method '{name}' differ in {description}, so they cannot make one row")
 

@@ -1,45 +1,26 @@
 """From what a user names to policies ready to play."""
 
+import copy
 import inspect
 import os
 import shlex
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from agents.algorithms import BOOKING_OF, EVOLVED_FOR, LEARNED_FOR
+from agents.algorithms import algorithms_for
 from agents.folders import read_seeds, refuse_zip
 from agents.load import SHIPPED, is_shipped_near, load_agent
 from agents.saved import CARD
-from baselines import BASELINES, Policy4, Sddp
 from baselines.tuned import Tuning, read_tuning
-from clinic_bench.problems.extension_marks import extension_marks, why_left_out
-from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
-from clinic_bench.running.methods import is_method, is_saved_agent, parse_policy, seeds_of
+from clinic_bench.problems import KINDS, Problem, Traits
+from clinic_bench.problems.interface import Note
+from clinic_bench.results.rows import Marks
+from clinic_bench.running.methods import is_method, is_saved_agent, parse_policy
 from clinic_bench.user_code import Imported, user_code
-from clinic_env import Booking, Clinic, InputError, Policy, Slots
-from clinic_env.clinic import BOOKINGS
-from clinic_env.clinic.differences import differences
-from clinic_env.clinic.reading import ClinicSource
-from clinic_env.errors import some, suggest
+from clinic_env.errors import InputError, some, suggest
 from clinic_env.seeds import Seed, seed_number
-from clinic_env.simulation.policy import Traits, clinic_played_by, traits_of
-
-NAMES = (*BASELINES, *SHIPPED)
-UNNAMED_CLINIC = "CLINIC.toml"  # stands for a clinic without a file, in the commands that we advise
-DEFAULT = (
-    "policy1",
-    "policy2",
-    "policy3",
-    "policy4",
-    "random",
-    "booking-limit",
-    "rolling-lp",
-    "ppo",
-    "learned",
-    "learned-on-arrival",
-)
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
 # A list of these is a method's seeds.
@@ -49,170 +30,128 @@ Policies = Sequence[str] | Mapping[str, PolicySource] | None
 
 @dataclass(frozen=True)
 class PreparedPolicy:
-    """A policy that is checked against a clinic, and ready to be sent to a worker."""
+    """A policy that is checked against a problem, and ready to be sent to a worker."""
 
-    source: Policy | Imported
+    source: Any  # the policy or, if each worker is to import it and make its own, an `Imported`
     traits: Traits
-    slots: Slots
     from_user: bool = False  # it is a user's code, and none of ours
-    marks: dict[str, Any] = field(default_factory=dict, compare=False)  # such as `untuned`, for the summary
+    marks: Marks = field(default_factory=Marks, compare=False)
 
     @classmethod
-    def of(
-        cls, policy: Policy, clinic: Clinic, from_user: bool = False, source: Imported | None = None
-    ) -> "PreparedPolicy":
-        """Prepare `policy` for `clinic`. With a `source`, each worker imports it from there and makes its own."""
-        traits = traits_of(policy)
-        slots = clinic_played_by(policy, clinic).slots_for(traits.booking)
-        return cls(source or policy, traits, slots, from_user)
+    def of(cls, policy: Any, problem: Problem) -> "PreparedPolicy":
+        """Prepare one of our own policies, without marks."""
+        return cls(policy, problem.traits_of(policy))
 
     @property
     def imported(self) -> bool:
         """Whether it was named as `module:attribute`."""
         return isinstance(self.source, Imported)
 
-    def policy(self, clinic: Clinic) -> Policy:
-        """The object that plays."""
-        if not isinstance(self.source, Imported):
-            return self.source
+    def policy(self, facility: Any) -> Any:
+        """The object that plays. Ours is a copy, so that each task starts from the policy as it was made."""
+        if not self.imported:
+            return self.source if self.from_user else copy.deepcopy(self.source)
         attribute = self.source.load()
         with user_code(watched=True):
-            return _instance(attribute, clinic)
+            return _instance(attribute, facility)
 
 
-def tuned_rule(clinic: Clinic) -> str:
-    """The name of the tuned baseline on arrival. Booking limits count patients, so visits need bid prices."""
-    return "bid-price" if clinic.has_visits else "booking-limit"
+class ConstructionFailed(Exception):
+    """A user's imported policy failed as it was made. The others still play."""
 
 
-def _default_names(name: str, clinic: Clinic) -> list[str]:
-    """The policies that a name in a list of defaults stands for on this clinic."""
-    if name == "booking-limit":
-        return [tuned_rule(clinic)]
-    if name in LEARNED_FOR.values():  # a preset ships that agent, the evolved one of its rule, or both
-        return [agent for agent in (name, EVOLVED_FOR[BOOKING_OF[name]]) if is_shipped_near(agent, clinic)]
-    return [name]
+class RuledOut(Exception):
+    """The problem leaves a policy out, as an extended clinic does a clairvoyant one. The others still play."""
 
 
-def rules_played_by(source: PolicySource) -> set[Booking]:
-    """The booking rules whose slots a policy or method may need. It is both, if only making the policy would tell."""
+def named_sources(policies: Sequence[str] | Mapping[str, PolicySource]) -> Mapping[str, PolicySource]:
+    """Each policy's name and source, from a mapping, a list, or a text with commas."""
+    if isinstance(policies, str):
+        policies = policies.split(",")
+    if not policies:
+        raise InputError("no policy was named")
+    if isinstance(policies, Mapping):
+        return policies
+    sources: dict[str, PolicySource] = {}
+    for name, source in map(parse_policy, policies):
+        if sources.setdefault(name, source) != source:
+            raise InputError(f"--policies: the name '{name}' is given to two policies")
+    return sources
+
+
+def suitable(problem: Problem, names: Iterable[str]) -> list[str]:
+    """Those built-in policies that suit the problem. A preset ships our learned agent, our evolved one, or both."""
+    entries = [problem.catalogue.entries[name] for name in names]
+    ours = [entry.name for entry in entries if entry.role in ("learned", "evolved")]
+    missing = [name for name in ours if not is_shipped_near(name, problem.facility)]
+    return [entry.name for entry in entries if entry.suits(problem.facility) and entry.name not in missing]
+
+
+def default_policies(problem: Problem) -> list[str]:
+    """What is compared if no policy is named: some baselines, and then each rule's agents."""
+    entries = [entry for entry in problem.catalogue.entries.values() if entry.default]
+    entries.sort(key=lambda entry: -1 if entry.make else problem.rules.index(entry.booking))
+    return suitable(problem, (entry.name for entry in entries))
+
+
+def rules_played_by(source: PolicySource, problem: Problem) -> set[str]:
+    """The booking rules whose slots a policy or method may need. It is all, if only making the policy would tell."""
     if is_method(source):
-        return {rule for seed in source for rule in rules_played_by(seed)}
+        return {rule for seed in source for rule in rules_played_by(seed, problem)}
     if is_saved_agent(source):
         return {agent.card.booking for agent in read_seeds(Path(source))}
-    if isinstance(source, str) and source in SHIPPED:
-        return {BOOKING_OF[source]}
-    if isinstance(source, str) and source in BASELINES:
-        source = BASELINES[source]
+    if isinstance(source, str) and source in (agents := algorithms_for(problem.facility)):
+        return {agents[source].booking}
+    if isinstance(source, str) and source in problem.catalogue.baselines:
+        source = problem.catalogue.baselines[source]
     elif isinstance(source, str) and ":" in source and not Path(source).drive:
         source = Imported(source, str(Path.cwd())).load()
-    if source is Policy4:  # it answers on arrival, at the slots of the other rule
-        return set(BOOKINGS)
-    return {rule for rule in BOOKINGS if rule == getattr(source, "booking", None)} or set(BOOKINGS)
+    needed = (getattr(source, "booking", None), getattr(source, "borrows_slots_of", None))
+    return {rule for rule in problem.rules if rule in needed} or set(problem.rules)
 
 
 @dataclass(frozen=True)
 class PolicyLoader:
-    """Makes the policies that a user names for one clinic, and says through `note` what makes a score unfair."""
+    """Makes the policies that a user names for one problem, and says through `note` what makes a score unfair."""
 
-    clinic: Clinic
+    problem: Problem
     seed: Seed  # of the episodes that they will be scored on
-    note: Callable[[str], None]
-    named: str = UNNAMED_CLINIC  # the clinic as a command line names it
+    note: Note = lambda text: None
+    named: str = ""  # the problem as a command line names it, for the commands that we advise
     tuning: Tuning | None = None
-    extensions: PreparedExtensions = NO_EXTENSIONS
-    left_out: dict[str, str] = field(default_factory=dict)  # each policy that the extensions rule out, and why
 
     @classmethod
-    def of(
-        cls,
-        source: ClinicSource,
-        clinic: Clinic,
-        seed: Seed,
-        note: Callable[[str], None],
-        named: str | None,
-        tuned: str | os.PathLike[str] | None,
-        extensions: PreparedExtensions = NO_EXTENSIONS,
-    ) -> "PolicyLoader":
-        """A loader for `clinic`, which was read from `source`. `tuned` is the path of what `clinic tune` wrote."""
-        tuning = None if tuned is None else read_tuning(tuned, clinic.name)
+    def of(cls, source: Any, problem: Problem, seed: Seed, note: Note, named: str | None, tuned: Any) -> "PolicyLoader":
+        """A loader for `problem`, which was read from `source`. `tuned` is the path of what `clinic tune` wrote."""
+        tuning = None if tuned is None else read_tuning(tuned, problem.name)
         if tuning and not tuning.clinic:
-            note(f"{tuned} does not say which clinic it was tuned on, and is taken to suit this one")
+            note(f"{tuned} does not say which {problem.noun} it was tuned on, and is taken to suit this one")
         if not named and isinstance(source, str | os.PathLike):
             named = shlex.quote(os.fspath(source))
-        return cls(clinic, seed, note, named or UNNAMED_CLINIC, tuning, extensions)
+        return cls(problem, seed, note, named or f"{problem.noun.upper()}.toml", tuning)
 
-    def load(self, policies: Policies) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
-        """`prepare` the policies or, for None, those of the default ones that accept the clinic."""
-        return self.prepare(self.sources(policies, DEFAULT), strict=policies is not None)
-
-    def sources(self, policies: Policies, default: Sequence[str]) -> Mapping[str, PolicySource]:
-        """Each policy's name and source, from a mapping, a list, a text with commas, or None for `default`."""
-        if policies is None:
-            policies = [name for kind in default for name in _default_names(kind, self.clinic)]
-        if isinstance(policies, str):
-            policies = policies.split(",")
-        if not policies:
-            raise InputError("no policy was named")
-        if isinstance(policies, Mapping):
-            return policies
-        sources: dict[str, PolicySource] = {}
-        for name, source in map(parse_policy, policies):
-            if sources.setdefault(name, source) != source:
-                raise InputError(f"--policies: the name '{name}' is given to two policies")
-        return sources
-
-    def prepare(
-        self, sources: Mapping[str, PolicySource], strict: bool
-    ) -> tuple[dict[str, PreparedPolicy], dict[str, str]]:
-        """The policies that can play, and the reason for each user's policy that failed as it was made.
-
-        A policy that refuses the clinic is an error if `strict`, and is otherwise left out with a note. One that
-        cannot play any extended clinic is always left out, so that a command still works once it gains an extension.
-        """
-        prepared = {}
-        failures = {}
-        for name, source in sources.items():
-            try:
-                prepared[name] = self._from_source(name, source)
-            except _ConstructionFailed as failure:
-                failures[name] = str(failure)
-            except _RuledOut as reason:
-                self.left_out[name] = str(reason)
-                self.note(f"{name} is left out: {reason}")
-            except InputError as reason:
-                if strict:
-                    raise
-                self.note(f"{name} is left out: {reason}")
-        return prepared, failures
-
-    def check_any_plays(self, playing: Collection[str]) -> None:
-        """Refuse a study of which the extensions have left nothing."""
-        if self.left_out and not playing:
-            name, reason = next(iter(self.left_out.items()))
-            raise InputError(f"none of the policies can play an extended clinic: {name} cannot, as {reason}")
-
-    def _from_source(self, name: str, source: PolicySource) -> PreparedPolicy:
-        if is_method(source):
-            source, *others = seeds_of(name, source).values()
-            if others:
-                raise InputError(f"'{name}' has several seeds, which make one row in compare and benchmark alone")
+    def prepare(self, name: str, source: PolicySource) -> PreparedPolicy:
+        """Make one policy. Raises `ConstructionFailed`, `RuledOut`, or `InputError` if it refuses the problem."""
+        problem = self.problem
         if not isinstance(source, str | os.PathLike):
             with user_code():
-                return self._marked(name, _instance(source, self.clinic), from_user=True)
+                return self._marked(name, _instance(source, problem.facility), from_user=True)
         text = os.fspath(source)
-        if text in NAMES and Path(text, CARD).exists():
+        names = [*problem.catalogue.baselines, *algorithms_for(problem.facility)]
+        if text in names and Path(text, CARD).exists():
             self.note(f"{text} means the built-in policy; for the agent in the folder of that name, write ./{text}")
-        if text in BASELINES:
+        if text in problem.catalogue.baselines:
             return self._marked(name, self._baseline(text))
         if text in SHIPPED or Path(text).is_dir():
-            return self._marked(name, load_agent(text, self.clinic))
+            return self._marked(name, load_agent(text, problem.facility))
         if ":" in text and not Path(text).drive:
             return self._from_module(name, text)
         refuse_zip(Path(text))
+        for noun in (noun for noun, kind in KINDS.items() if text in kind.catalogue.baselines):
+            raise InputError(f"{text} is a {noun}'s policy; a {problem.noun} has {', '.join(names)}")
         raise InputError(
             f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
-            f"{suggest(text, NAMES)}"
+            f"{suggest(text, names)}"
         )
 
     def _from_module(self, name: str, text: str) -> PreparedPolicy:
@@ -220,92 +159,75 @@ class PolicyLoader:
         attribute = imported.load()
         try:
             with user_code(watched=True):
-                return self._marked(name, _instance(attribute, self.clinic), from_user=True, source=imported)
-        except _RuledOut:
+                return self._marked(name, _instance(attribute, self.problem.facility), True, imported)
+        except RuledOut:
             raise
         except Exception as error:
-            raise _ConstructionFailed(f"before its first episode: {type(error).__name__}: {error}") from error
+            raise ConstructionFailed(f"before its first episode: {type(error).__name__}: {error}") from error
 
-    def _baseline(self, name: str) -> Policy:
-        make: Any = BASELINES[name]
+    def _baseline(self, name: str) -> Any:
+        make = self.problem.catalogue.baselines[name]
         self._check_can_play(make)  # before it is made, which may take long
         if not (self.tuning and name in self.tuning.chosen):
-            return make(self.clinic)
-        policy = make(self.clinic, **self.tuning.chosen[name])
-        policy.untuned = self.tuning.unfit(self.clinic, policy.booking)
-        if reason := self.tuning.other_extensions(self.extensions.identities):
-            policy.untuned = reason
-        elif policy.booking == "on_arrival":  # such a rule has no model, so its tuning is all that it can know
-            policy.trained_with = self.tuning.extensions
+            return make(self.problem.facility)
+        policy = make(self.problem.facility, **self.tuning.chosen[name])
+        self.problem.mark_tuned(policy, self.tuning)
         return policy
 
     def _check_can_play(self, policy: Any) -> None:
-        if self.extensions and (reason := why_left_out(policy)):
-            raise _RuledOut(reason)
+        if reason := self.problem.why_left_out(policy):
+            raise RuledOut(reason)
 
     def _marked(
-        self, name: str, policy: Policy, from_user: bool = False, source: Imported | None = None
+        self, name: str, policy: Any, from_user: bool = False, imported: Imported | None = None
     ) -> PreparedPolicy:
         """Prepare the policy, and mark whatever makes its score unfair, to it or to the others."""
         self._check_can_play(policy)
-        prepared = PreparedPolicy.of(policy, self.clinic, from_user, source)
-        prepared.marks.update(trained_elsewhere=False, untuned=False)
-        prepared.marks.update(self._training_marks(name, policy))
-        prepared.marks.update(self._tuning_marks(name, policy))
-        prepared.marks["sampled"] = getattr(policy, "deterministic", True) is False
-        prepared.marks.update(extension_marks(name, policy, self.extensions, self.note))
+        traits = self.problem.traits_of(policy)
+        marks = {"clairvoyant": traits.clairvoyant, **self._training_marks(name, policy)}
+        marks["untuned"] = self._is_untuned(name, policy)
+        marks["sampled"] = getattr(policy, "deterministic", True) is False
+        marks |= self.problem.marks_of(name, policy, self.note)
         for assumption in getattr(policy, "assumptions", ()):
             self.note(f"{name}: {assumption}")
         if seed_number(self.seed) in getattr(policy, "training_seeds", ()):
             self.note(
                 f"{name} was trained on episodes of seed {self.seed}, which it is now scored on; use the seed 'test'"
             )
-        return prepared
+        return PreparedPolicy(imported or policy, traits, from_user, Marks(**marks))
 
-    def _training_marks(self, name: str, policy: Policy) -> dict[str, Any]:
-        trained_on = getattr(policy, "trained_on", None)
-        if not isinstance(trained_on, Clinic):
-            return {}
-        changed = differences(trained_on, clinic_played_by(policy, self.clinic), policy.booking)
+    def _training_marks(self, name: str, policy: Any) -> dict[str, Any]:
+        problem = self.problem
+        changed = getattr(policy, "trained_on", None) and problem.changes_since_training(policy)
         if not changed:
-            return {}
+            return {"trained_elsewhere": False}
         marks: dict[str, Any] = {"trained_elsewhere": True}
         advice = "train it again on this one"
         if algorithm := getattr(policy, "algorithm", None):
-            folder = shlex.quote(f"runs/{self.clinic.name}-{algorithm}")
-            marks["train_command"] = (
-                f"clinic train {self.named}{self.extensions.flags} --algo {algorithm} --out {folder}"
-            )
-            advice = f"to train one here: {marks['train_command']}"
+            folder = shlex.quote(f"runs/{problem.name}-{algorithm}")
+            command = f"clinic train {self.named}{problem.extensions.flags} --algo {algorithm} --out {folder}"
+            marks["train_command"] = command
+            advice = f"to train one here: {command}"
         self.note(
-            f"{name} was trained on clinic '{trained_on.name}', "
+            f"{name} was trained on {problem.noun} '{policy.trained_on.name}', "
             f"which differs from this one in {some(changed, 3)}; {advice}"
         )
         return marks
 
-    def _tuning_marks(self, name: str, policy: Policy) -> dict[str, Any]:
+    def _is_untuned(self, name: str, policy: Any) -> bool:
         reason = getattr(policy, "untuned", None)
         if not reason:
-            return {}
-        if isinstance(policy, Sddp):
-            advice = f"`clinic certify {self.named}` plays better ones"
-        else:
-            advice = f"run `clinic tune {self.named}{self.extensions.flags} --out tuned`, and pass --tuned tuned"
+            return False
+        advice = f"run `clinic tune {self.named}{self.problem.extensions.flags} --out tuned`, and pass --tuned tuned"
+        if command := getattr(policy, "improved_by", None):
+            advice = f"`clinic {command} {self.named}` plays better ones"
         self.note(f"{name} plays untuned: {reason}; {advice}")
-        return {"untuned": True}
+        return True
 
 
-class _ConstructionFailed(Exception):
-    """A user's imported policy failed as it was made. The others still play."""
-
-
-class _RuledOut(Exception):
-    """A policy cannot play an extended clinic. The others still play."""
-
-
-def _instance(source: Any, clinic: Clinic) -> Policy:
-    """The policy itself. A class or function is called for it, with the clinic if it takes an argument."""
+def _instance(source: Any, facility: Any) -> Any:
+    """The policy itself. A class or function is called for it, with the facility if it takes an argument."""
     makes_one = inspect.isclass(source) or (callable(source) and not hasattr(source, "act"))
     if not makes_one:
         return source
-    return source(clinic) if inspect.signature(source).parameters else source()
+    return source(facility) if inspect.signature(source).parameters else source()

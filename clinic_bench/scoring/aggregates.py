@@ -1,7 +1,7 @@
 """Statistics over several presets, after Agarwal et al. (2021), "Deep RL at the Edge of the Statistical Precipice".
 
 A run is one training seed on one preset. Its score is a yardstick's cost over its own, so higher is better.
-The yardstick is the bound, where the clinic has one.
+The yardstick is the bound, where there is one.
 
 The stratified bootstrap draws each preset's runs again, as theirs does. We differ in two ways:
 
@@ -12,11 +12,11 @@ The stratified bootstrap draws each preset's runs again, as theirs does. We diff
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from clinic_bench.results.suites import Aggregate
 from clinic_bench.scoring.costs import Costs, Variance, degrees_of_freedom
 from clinic_env.arrays import Floats
 
@@ -69,16 +69,16 @@ class Bootstrap:
         draws = np.take_along_axis(on_other_episodes, chosen_seeds, axis=1)
         return cls(scores, draws, _widening(scores, on_other_episodes))
 
-    def aggregate(self, metric: Callable[[Floats], Floats]) -> dict[str, Any]:
+    def aggregate(self, metric: Callable[[Floats], Floats]) -> Aggregate:
         """The `value` of one of `METRICS`, its `ci95`, and the `percentile_ci95` that this widens."""
         return _with_intervals(metric(self.scores), metric(self.draws), self.widening, most=np.inf)
 
-    def profile(self, thresholds: Floats) -> dict[str, Any]:
+    def profile(self, thresholds: Floats) -> Aggregate:
         """The same for the performance profile, with a list over the thresholds in place of each number."""
         values = share_above(self.scores, thresholds)
         return _with_intervals(values, share_above(self.draws, thresholds), self.widening, most=1)
 
-    def improvement_on(self, other: "Bootstrap") -> dict[str, Any]:
+    def improvement_on(self, other: "Bootstrap") -> Aggregate:
         """The same for the probability of improvement on another method."""
         value = probability_of_improvement(self.scores, other.scores)
         draws = probability_of_improvement(self.draws, other.draws)
@@ -144,7 +144,7 @@ def _widening(scores: Floats, on_other_episodes: Floats) -> float:
     return float(student / (ndtri(0.975) * np.sqrt(found)))
 
 
-def _with_intervals(value: Floats, draws: Floats, widening: float, most: float) -> dict[str, Any]:
+def _with_intervals(value: Floats, draws: Floats, widening: float, most: float) -> Aggregate:
     ends = np.percentile(draws, [2.5, 97.5], axis=0)
     widened = np.clip(value + widening * (ends - value), 0, most)
-    return {"value": np.asarray(value).tolist(), "ci95": widened.tolist(), "percentile_ci95": ends.tolist()}
+    return Aggregate(value=np.asarray(value).tolist(), ci95=widened.tolist(), percentile_ci95=ends.tolist())

@@ -3,9 +3,8 @@
 from math import hypot
 from typing import Any
 
-from clinic_bench.scoring import intervals as statistics
 from clinic_bench.scoring.costs import Costs
-from clinic_bench.studies.certify.control_variates import Estimate
+from clinic_bench.scoring.intervals import Estimate, Gap, gap, gap_to
 from clinic_env.arrays import Floats
 
 
@@ -15,10 +14,10 @@ def certified_gap(
     """A policy's `certified_gap`, with its interval, why it is withheld if it is, and the bound it is `certified_by`.
 
     `cost` is the policy's expected cost a day, and `foresight` the expected perfect-information bound. `costs` and
-    `bounds` are the same two by episode. `negligible` comes from `statistics.negligible_cost`.
+    `bounds` are the same two by episode. `negligible` comes from `Problem.negligible_cost`.
     """
     shared = min(len(costs), len(bounds))
-    paired = statistics.gap(costs[:shared], bounds[:shared], negligible)
+    paired = gap(costs[:shared], bounds[:shared], negligible)
     return _by_higher_bound(cost, multistage, foresight.mean, paired, negligible)
 
 
@@ -38,10 +37,10 @@ def by_shipped(certificate: dict[str, Any] | None, costs: Costs, bounds: Floats,
 
 
 def _by_higher_bound(
-    cost: Estimate, multistage: float, foresight: float, paired: statistics.Gap, negligible: float
+    cost: Estimate, multistage: float, foresight: float, paired: Gap, negligible: float
 ) -> dict[str, Any]:
     # A policy that lies below either bound gets no certificate from the other.
     if multistage > foresight and paired.withheld != "below_bound":
-        gap = statistics.gap_to(multistage, cost.mean, cost.ci95, negligible)
-        return gap.fields("certified_gap") | {"certified_by": "multistage"}
+        to_multistage = gap_to(multistage, cost.mean, cost.ci95, negligible)
+        return to_multistage.fields("certified_gap") | {"certified_by": "multistage"}
     return paired.fields("certified_gap") | {"certified_by": "perfect_information"}

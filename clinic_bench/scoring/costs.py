@@ -3,14 +3,14 @@
 Both episodes and seeds are samples, so an interval adds their variances, with Satterthwaite's degrees of freedom.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from clinic_bench.scoring import intervals as statistics
-from clinic_bench.studies.certify.control_variates import Estimate
+from clinic_bench.results.rows import Difference, Row
+from clinic_bench.scoring.intervals import Estimate, Gap, gap_to
 from clinic_env.arrays import Floats
 
 
@@ -33,9 +33,9 @@ class Costs:
     reference: Floats | None = None  # (episode,)
 
     @classmethod
-    def of(cls, row: Mapping[str, Any], days: int) -> "Costs":
-        """The costs in a row of a summary: those of its `seeds`, if it has any, and otherwise its own."""
-        return cls(np.array([each["episode_costs"] for each in row.get("seeds", [row])]) / days)
+    def of(cls, row: Row, days: int) -> "Costs":
+        """The costs in a row: those of its `seeds`, if it has any, and otherwise its own."""
+        return cls(np.array([seed.episode_costs for seed in row.seeds] or [row.episode_costs]) / days)
 
     @property
     def by_episode(self) -> Floats:
@@ -78,30 +78,24 @@ class Costs:
             return []
         return [_variance_of_mean(self.by_seed.mean(axis=1))]
 
-    def gap(self, bounds: Floats, negligible: float) -> statistics.Gap:
-        """`statistics.gap_to` a bound that is solved on the same episodes, with an interval by the delta method."""
+    def gap(self, bounds: Floats, negligible: float) -> Gap:
+        """`gap_to` a bound that is solved on the same episodes, with an interval by the delta method."""
         cost = self.mean
         bound = float(bounds[: self.scale].mean())
         if bound <= 0:
-            return statistics.gap_to(bound, cost, None, negligible)
+            return gap_to(bound, cost, None, negligible)
         unexplained = self.estimate(less=cost / bound * bounds)
-        return statistics.gap_to(bound, cost, unexplained._replace(mean=cost).ci95, negligible)
+        return gap_to(bound, cost, unexplained._replace(mean=cost).ci95, negligible)
 
-    def minus(self, other: "Costs") -> dict[str, Any]:
-        """The paired difference to `other`: its `mean`, its `ci95`, and the number of `episodes` that both played."""
+    def minus(self, other: "Costs") -> Difference:
+        """The paired difference to `other`: subtracting episode by episode cancels the luck that the two share."""
         shared = min(self.episodes, other.episodes)
         first = Costs(self.by_seed[:, :shared])
         second = Costs(other.by_seed[:, :shared])
         differences = first.by_episode - second.by_episode
         variances = [_variance_of_mean(differences), *first.seed_variances(), *second.seed_variances()]
         estimate = _estimate(differences.mean(), variances)
-        return {"mean": estimate.mean, "ci95": estimate.ci95, "episodes": shared}
-
-
-def difference(summary: Mapping[str, Any], first: str, second: str) -> dict[str, Any]:
-    """`Costs.minus` for two policies of a summary, by name."""
-    days = summary["clinic"]["days"]
-    return Costs.of(summary["policies"][first], days).minus(Costs.of(summary["policies"][second], days))
+        return Difference(mean=estimate.mean, ci95=estimate.ci95, episodes=shared)
 
 
 def degrees_of_freedom(variances: Sequence[Variance]) -> int:

@@ -1,19 +1,31 @@
 """Means and gaps with 95% intervals. Policies meet the same patients, so they are compared episode by episode."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from clinic_env import Booking, Clinic, terms_of
+from clinic_bench.results.rows import Withheld
 from clinic_env.arrays import Floats
 
-# Why a gap is left out: the policy costs less than its lower bound, or the bound is near 0.
-Withheld = Literal["below_bound", "too_slack"]
-
-SLACK_SHARE = 0.001  # a bound is near 0 if it is less than this share of the requests paying a middling price
 ROUNDING = 1e-6  # a gap this small may be the solver's tolerance alone
+
+
+class Estimate(NamedTuple):
+    """An estimate of an expected cost."""
+
+    mean: float
+    error: float | None  # the standard error
+    freedom: int  # the degrees of freedom of the standard error
+
+    @property
+    def ci95(self) -> list[float] | None:
+        """The ends of the 95% confidence interval, or None if there is no standard error."""
+        if self.error is None:
+            return None
+        margin = float(stdtrit(self.freedom, 0.975)) * self.error
+        return [self.mean - margin, self.mean + margin]
 
 
 class Gap(NamedTuple):
@@ -24,7 +36,7 @@ class Gap(NamedTuple):
     withheld: Withheld | None = None
 
     def fields(self, key: str = "gap") -> dict[str, Any]:
-        """The gap as a JSON result holds it: under `key`, `key_ci95` and `key_withheld`."""
+        """The gap as a row holds it: under `key`, `key_ci95` and `key_withheld`."""
         return {key: self.fraction, f"{key}_ci95": self.ci95, f"{key}_withheld": self.withheld}
 
 
@@ -36,25 +48,11 @@ def interval(values: Floats) -> list[float] | None:
     return [float(values.mean() - margin), float(values.mean() + margin)]
 
 
-def negligible_cost(clinic: Clinic, booking: Booking) -> float:
-    """The cost a day up to which a bound on this clinic counts as near 0.
-
-    The middling price is the median of the distinct prices, so that one huge price that forbids something cannot
-    make a busy clinic look slack.
-    """
-    prices = terms_of(clinic, booking).prices.row
-    distinct = np.unique(prices[prices > 0])
-    if not len(distinct):
-        return 0.0
-    requests_a_day = sum(patients.rate for patients in clinic.outpatient)
-    return float(SLACK_SHARE * requests_a_day * np.quantile(distinct, 0.5, method="lower"))
-
-
 def gap_to(bound: float, cost: float, cost_ci95: Sequence[float] | None, negligible: float) -> Gap:
     """The gap of a cost a day, with its interval, to a bound. Every gap that is printed or stored comes from here.
 
-    It is withheld where the bound is at most `negligible` (see `negligible_cost`), since it would then be a huge
-    number that means nothing. It is also withheld where the whole interval lies below the bound, which a valid
+    It is withheld where the bound is at most `negligible` (see `Problem.negligible_cost`), since it would then be a
+    huge number that means nothing. It is also withheld where the whole interval lies below the bound, which a valid
     bound and a policy that keeps to the rules do not allow.
     """
     if bound <= max(negligible, 1e-9 * cost):

@@ -1,40 +1,64 @@
-"""A summary that an earlier release stored, brought up to what today's tables and figures read."""
+"""Results that an earlier release stored, brought up to what today's tables and figures read."""
 
-from clinic_bench.results.documents import Summary
-from clinic_bench.running.tasks import Bound
-from clinic_bench.scoring import intervals as statistics
-from clinic_bench.scoring.rows import Row, Scoring, paired_differences
-from clinic_env import Clinic, Slots, load_clinic
+from clinic_bench.problems import Problem
+from clinic_bench.results.rows import BOUND, CommonScale, Row
+from clinic_bench.results.summaries import Best, Board, Summary
+from clinic_bench.scoring.intervals import gap_to
+from clinic_bench.scoring.standing import best_of
+from clinic_bench.scoring.table import Scoring
 
 
-def up_to_date(summary: Summary) -> Summary:
+def summary_up_to_date(summary: Summary) -> Summary:
     """A copy of `summary` with checked gaps, a common scale and differences. Today's summaries have all three."""
-    if "differences" in summary:
+    if summary.has("differences"):
         return summary
-    clinic = load_clinic(summary["clinic"])
-    bounds = {Bound(booking, Slots(**row["slots"])): row for booking, row in summary["bounds"].items()}
-    scoring = Scoring(clinic, summary["episodes"], bounds, summary["policies"], summary["demand"] == "sampled")
+    problem = summary.problem
+    bounds = {problem.bound_at(booking, row.slots): row for booking, row in summary.bounds.items()}
+    scoring = Scoring(problem, summary.episodes, bounds, summary.policies)
     policies = {}
-    for name, row in summary["policies"].items():
-        policies[name] = with_checked_gaps(row, clinic)
-        if len(row["episode_costs"]) < summary["episodes"]:
-            policies[name] = scoring.scored(policies[name])
-    return summary | {"policies": policies, "differences": paired_differences(policies, clinic.days)}
+    for name, row in summary.policies.items():
+        has_fewer = len(row.episode_costs) < summary.episodes
+        policies[name] = _with_checked_gaps(row, problem)
+        if has_fewer:
+            scored = scoring.scored(row)
+            policies[name] = policies[name].but(episodes=scored.episodes, common_scale=scored.common_scale)
+    return summary.but(policies=policies, differences=scoring.differences())
 
 
-def with_checked_gaps(row: Row, clinic: Clinic) -> Row:
-    """A copy of a stored row, without those gaps that `statistics.gap_to` withholds."""
-    checked = dict(row)
-    bound = row.get("bound_cost_per_day")
-    if bound is None or "gap_withheld" in row:
-        return checked
-    negligible = statistics.negligible_cost(clinic, row["booking"])
-    for key in ("gap", "certified_gap"):
-        if key in row:
-            # `gap_to` takes costs, so the stored fractions are turned back into them.
-            cost = bound * (1 + (row[key] or 0))
-            ends = [bound * (1 + end) for end in row[f"{key}_ci95"] or ()]
-            gap = statistics.gap_to(bound, cost, ends or None, negligible)
-            if gap.withheld:
-                checked |= gap.fields(key)
-    return checked
+def board_up_to_date(board: Board) -> Board:
+    """A copy of `board` with checked gaps, a common scale and its best policies.
+
+    Its episodes were not kept. So a row with fewer goes on the common scale through its bound, with no interval.
+    """
+    problem = board.problem
+    policies = {}
+    for name, stored in board.policies.items():
+        row = _with_checked_gaps(stored, problem)
+        if row.training and name != row.training.algorithm:
+            row = row.but(other_seed_of=row.training.algorithm)
+        episodes = board.runs[row.booking].episodes
+        if row.episodes < episodes and not row.common_scale:
+            bound = board.bounds[row.booking].cost_per_day
+            cost = bound + row.cost_per_day - (row.bound_cost_per_day or 0)
+            gap = gap_to(bound, cost, None, problem.negligible_cost(row.booking)).fields()
+            row = row.but(
+                common_scale=CommonScale(through=BOUND, episodes=episodes, cost_per_day=cost, ci95=None, **gap)
+            )
+        policies[name] = row
+    best = {rule: Best(policy=best_of(problem, policies, rule), tied_with=None) for rule in board.bounds}
+    return board.but(policies=policies, best=best | board.best)
+
+
+def _with_checked_gaps(row: Row, problem: Problem) -> Row:
+    """A stored row without those gaps that `gap_to` withholds."""
+    bound = row.bound_cost_per_day
+    if bound is None or row.has("gap_withheld"):
+        return row
+    for key in filter(row.has, ("gap", "certified_gap")):
+        # `gap_to` takes costs, so the stored fractions are turned back into them.
+        cost = bound * (1 + (getattr(row, key) or 0))
+        ends = [bound * (1 + end) for end in getattr(row, f"{key}_ci95") or ()]
+        gap = gap_to(bound, cost, ends or None, problem.negligible_cost(row.booking))
+        if gap.withheld:
+            row = row.but(**gap.fields(key))
+    return row

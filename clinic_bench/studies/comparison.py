@@ -1,95 +1,109 @@
 """Policies and bounds on the same patients."""
 
 import os
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from clinic_bench.problems.extensions import ExtensionSources, PreparedExtensions
-from clinic_bench.results.documents import Summary, document
-from clinic_bench.results.published import PlayedBoard, published_for
-from clinic_bench.running.methods import check_alike, seeds_of
+from clinic_bench.problems import Bound, Problem, load_problem
+from clinic_bench.problems.extensions import ExtensionSources
+from clinic_bench.results.documents import Json, document
+from clinic_bench.results.published import PlayedBoard, Player, published_for
+from clinic_bench.results.rows import Row
+from clinic_bench.results.summaries import Summary
+from clinic_bench.running.lineup import Lineup, Outcome
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import DEFAULT, Policies, PolicyLoader, PolicySource, PreparedPolicy, rules_played_by
-from clinic_bench.running.tasks import Bound, EpisodeResults, Task, episode_count, play_all, tasks_for
-from clinic_bench.scoring.rows import Row, Scoring, mean_of_seeds, paired_differences, statistics_of
-from clinic_env import Booking, Clinic, InputError, Replay, Slots, Unsupported, features, load_clinic
-from clinic_env.clinic import BOOKINGS
-from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
-from clinic_env.demand.paths import Demand
-from clinic_env.demand.sources import DemandSource, as_demand
-from clinic_env.errors import suggest
+from clinic_bench.running.policies import Policies, PolicyLoader, PolicySource, default_policies, named_sources
+from clinic_bench.running.tasks import EpisodeResults
+from clinic_bench.scoring.table import Scoring
+from clinic_env.errors import InputError, Unsupported, suggest
 from clinic_env.seeds import Seed, seed_key
-from clinic_env.simulation.policy import Traits
-from solvers.program import Program
-from solvers.sample_average import best_slots
 
-EPISODES = 200  # by default
-EPISODES_WITH_VISITS = 50  # their programs are slower
 MAX_EPISODES = 10_000_000
-NO_BOUND_WITH_EXTENSIONS = "its program knows nothing of extensions, so a policy could cost less than it"
-
-Seeds = dict[str, PreparedPolicy]  # what makes up one row: a single policy, or a method's training seeds, by name
 
 
 @dataclass(frozen=True)
-class PolicyResult:
-    """What one row of a comparison played."""
+class Notes:
+    """Keeps each note that it is called with, and passes it on."""
 
-    traits: Traits
-    bound: Bound  # the same rule and slots
-    played: EpisodeResults  # for a method, the mean of its seeds
-    marks: dict[str, Any]
-    seeds: dict[str, EpisodeResults] = field(default_factory=dict)  # of a method, by name
+    on_note: Callable[[str], None]
+    kept: list[str] = field(default_factory=list)
 
-    def row(self) -> Row:
-        """Its rule, marks, statistics and episode costs, as plain data."""
-        row = {"booking": self.traits.booking, "clairvoyant": self.traits.clairvoyant, **self.marks}
-        row |= statistics_of(self.played) | {"published": False}
-        if self.seeds:
-            each_seed = {name: statistics_of(results) for name, results in self.seeds.items()}
-            row["seeds"] = [
-                {"name": name, "cost_per_day": own["cost_per_day"], "episode_costs": own["episode_costs"]}
-                for name, own in each_seed.items()
-            ]
-        return row
+    def __call__(self, text: str) -> None:
+        self.kept.append(text)
+        self.on_note(text)
 
 
 @dataclass(frozen=True)
 class Comparison:
     """What `compare` found. `summary()` gives it as plain data."""
 
-    clinic: Clinic
+    problem: Problem
     seed: Seed
     episodes: int
-    demand: str  # where the patients came from
-    outcomes: dict[str, PolicyResult]
-    bounds: dict[Bound, EpisodeResults]
+    played: dict[Player, Outcome]
+    published: Scoring  # the rows and bounds that were read, and not played
+    against: str | None  # the reference of the differences; by default each rule's best
     failures: dict[str, str]  # policy, and what went wrong where
+    left_out: dict[str, str]  # each policy that the extensions rule out, and why
     notes: tuple[str, ...]
-    published_rows: dict[str, Row] = field(default_factory=dict)  # read, and not played
-    published_bounds: dict[Bound, Row] = field(default_factory=dict)
-    against: str | None = None  # the reference of the differences; by default each rule's best
-    extensions: tuple[dict[str, Any], ...] = ()  # each one's name, settings, prices and source
-    left_out: dict[str, str] = field(default_factory=dict)  # each policy that the extensions rule out, and why
 
-    def summary(self) -> Summary:
+    @property
+    def clinic(self) -> Any:
+        """The clinic, with any slots that were solved for it, or the department."""
+        return self.problem.facility
+
+    @property
+    def demand(self) -> str:
+        """Where the patients came from."""
+        if self.problem.replayed_episodes():
+            return "replayed"
+        return "sampled" if self.problem.demand is None else "a user's model"
+
+    @property
+    def extensions(self) -> tuple[Json, ...]:
+        """Each extension's name, settings, prices and source."""
+        return self.problem.extensions.described
+
+    @property
+    def outcomes(self) -> dict[str, Outcome]:
+        """What each policy or method played."""
+        return {name: outcome for name, outcome in self.played.items() if isinstance(name, str)}
+
+    @property
+    def bounds(self) -> dict[Bound, EpisodeResults]:
+        """The bounds that were solved."""
+        return {bound: outcome.played for bound, outcome in self.played.items() if isinstance(bound, Bound)}
+
+    @property
+    def published_rows(self) -> dict[str, Json]:
+        """The rows that were read, as plain data."""
+        return {name: row.to_json() for name, row in self.published.rows.items()}
+
+    @property
+    def published_bounds(self) -> dict[Bound, Json]:
+        """The bounds that were read, as plain data."""
+        return {bound: row.to_json() for bound, row in self.published.bounds.items()}
+
+    def summary(self) -> Json:
         """The content of `summary.json`. Every table and figure is drawn from it."""
-        rows = {name: outcome.row() for name, outcome in self.outcomes.items()} | self.published_rows
-        bounds = self.published_bounds | {bound: statistics_of(results) for bound, results in self.bounds.items()}
-        certifiable = self.demand == "sampled" and not self.extensions
-        scoring = Scoring(self.clinic, self.episodes, bounds, rows, certifiable)
-        policies = scoring.scored_rows()
-        return document(
-            clinic=clinic_to_dict(self.clinic),
+        return self.scored().to_json()
+
+    def scored(self) -> Summary:
+        """The same as a record."""
+        rows = {name: outcome.row().but(published=False) for name, outcome in self.outcomes.items()}
+        bounds = {**self.published.bounds, **{bound: self.played[bound].row() for bound in self.bounds}}
+        scoring = Scoring(self.problem, self.episodes, bounds, {**rows, **self.published.rows})
+        return Summary(
+            **document(**self.problem.to_json()),
             extensions=list(self.extensions),
             seed=self.seed,
             episodes=self.episodes,
             demand=self.demand,
             bounds=scoring.rule_bounds(),
             lower_bound_per_day=scoring.multistage_bounds(),
-            policies=policies,
-            differences=paired_differences(policies, self.clinic.days, self.against),
+            policies=scoring.scored_rows,
+            differences=scoring.differences(self.against),
             failures=self.failures,
             left_out=self.left_out,
             notes=list(self.notes),
@@ -97,11 +111,11 @@ class Comparison:
 
 
 def compare(
-    clinic: ClinicSource = "paper",
+    clinic: Any = "paper",
     policies: Policies = None,
     episodes: int | None = None,
     seed: Seed = 0,
-    demand: DemandSource = None,
+    demand: Any = None,
     workers: Workers | None = None,
     *,
     fewer: Mapping[str, int] | None = None,
@@ -117,7 +131,7 @@ def compare(
 
     Returns a `Comparison`. Its `summary()` is what `clinic compare --json` prints, and what `write_report` takes.
 
-    - `clinic` is a preset's name, the path of a clinic file, or a `Clinic`.
+    - `clinic` is a preset's name, the path of a clinic's or a department's file, a `Clinic` or a `Department`.
     - `policies` is a list of names, or maps names to policies. A list of policies under one name is a method's
       training seeds, and makes one row. A policy that fails is listed in `failures`, and the others' results stand.
     - `published` adds the leaderboard's rows for the rules in play, without playing them. It needs an unchanged
@@ -130,76 +144,27 @@ def compare(
     - `tuned` is the path of what `clinic tune` wrote. `named` is how the commands in notes name the clinic.
     - `on_note` is called with each note, such as that a policy plays untuned.
     """
-    notes: list[str] = []
-
-    def note(text: str) -> None:
-        notes.append(text)
-        on_note(text)
-
+    notes = Notes(on_note)
     seed_key(seed)
-    loaded = load_clinic(clinic)
-    patients = as_demand(demand, loaded)
-    prepared_extensions = PreparedExtensions.of(extensions)
-    if published and prepared_extensions:
-        raise InputError(
-            "--published: the published rows were played without extensions, so they do not compare with this clinic; "
-            "name the rivals in --policies to play them here"
-        )
-    board = published_for(loaded, seed, patients) if published else None
-    count = episode_count(episodes, patients, _default_episodes(loaded, board))
-    check_episodes(count)
-    if isinstance(patients, Replay):
-        notes += patients.notes
-        if episodes is not None and episodes != len(patients.paths):
-            note(f"the demand holds {len(patients.paths)} episodes, of which {count} are played")
+    problem = load_problem(clinic, demand=demand, extensions=extensions)
+    board = published_for(problem, seed) if published else None
+    count = _episode_count(problem, episodes, board, notes)
 
-    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned, prepared_extensions)
-    sources = {} if published and policies is None else loader.sources(policies, DEFAULT)
-    why_no_bound = _why_no_bound(loaded, prepared_extensions)
-    loader = with_slots_to_play(loader, sources, patients, both_rules=not why_no_bound)
-    loaded = loader.clinic
-    rows, failures = _prepare_rows(loader, sources, strict=policies is not None)
-    loader.check_any_plays([*rows, *failures])
-    if why_no_bound and not (rows or prepared_extensions):
-        raise Unsupported(why_no_bound)
-    if why_no_bound:
-        note(f"the bound is left out: {why_no_bound}")
-    published_rows = _published_rows(board, sources, rows, count) if board else {}
-    published_bounds = board.bound_rows(count) if board else {}
-    _check_reference(against, [*rows, *published_rows, *failures])
+    sources = _sources(problem, policies, published)
+    lineup = Lineup.of(PolicyLoader.of(clinic, problem, seed, notes, named, tuned), sources, policies is not None)
+    lineup.check_any_plays()
+    read = _published_rows(board, lineup, sources, count)
+    _check_reference(against, [*lineup.rows, *read.rows, *lineup.failures])
 
-    tasks: dict[Any, list[Task]] = {}
-    for name, seeds in rows.items():
-        own_count = min(count, (fewer or {}).get(name, count))
-        for seed_name, policy in seeds.items():
-            own_tasks = tasks_for(loaded, policy, own_count, seed, patients, prepared_extensions)
-            tasks[name, seed_name] = [replace(task, warm_up=warm_up) for task in own_tasks]
-    other_bounds = [Bound(row["booking"], Slots(**row["slots"])) for row in published_rows.values()]
-    for bound in () if why_no_bound else dict.fromkeys([*_bounds_needed(loaded, rows), *other_bounds]):
-        if bound not in published_bounds:
-            tasks[bound] = tasks_for(loaded, bound, count, seed, patients)
-
-    failed_seeds: dict[Any, str] = {}
-    played = play_all(tasks, workers or Workers(), f"playing {loaded.name}", failed_seeds)
-    for (name, seed_name), cause in failed_seeds.items():
-        failures.setdefault(name, _failure(name, seed_name, cause))
-    if against in failures:
-        note(f"{against} failed, so the differences are to the best policy of each rule")
+    to_play: dict[Player, int] = {name: min(count, (fewer or {}).get(name, count)) for name in lineup.rows}
+    to_play |= dict.fromkeys(_bounds_to_solve(lineup, read, notes), count)
+    played = lineup.play(to_play, workers or Workers(), warm_up)
+    if against in lineup.failures:
+        notes(f"{against} failed, so the differences are to the best policy of each rule")
         against = None
+    seed = seed if isinstance(seed, str) else int(seed)
     return Comparison(
-        clinic=loaded,
-        seed=seed if isinstance(seed, str) else int(seed),
-        episodes=count,
-        demand=_describe(patients),
-        outcomes={name: _result(name, seeds, played) for name, seeds in rows.items() if name not in failures},
-        bounds={key: results for key, results in played.items() if isinstance(key, Bound)},
-        failures=failures,
-        notes=tuple(notes),
-        published_rows=published_rows,
-        published_bounds=published_bounds,
-        against=against,
-        extensions=prepared_extensions.described,
-        left_out=loader.left_out,
+        lineup.problem, seed, count, played, read, against, lineup.failures, lineup.left_out, (*notes.kept,)
     )
 
 
@@ -209,78 +174,45 @@ def check_episodes(count: int) -> None:
         raise InputError(f"the number of episodes must be from 1 to {MAX_EPISODES:,}, not {count:,}")
 
 
-def with_slots_to_play(
-    loader: PolicyLoader, sources: Mapping[str, PolicySource], demand: Demand, both_rules: bool
-) -> PolicyLoader:
-    """The loader for its clinic with the slots of `both_rules`, or else only those that these policies need."""
-    if all(getattr(loader.clinic.slots, booking) is not None for booking in BOOKINGS):
-        return loader
-    rules = BOOKINGS if both_rules else rules_played_by(list(sources.values()))
-    suffix = ", for the clinic without its extensions" if loader.extensions else ""
-    clinic = with_all_slots(loader.clinic, demand, lambda text: loader.note(text + suffix), rules)
-    return replace(loader, clinic=clinic)
+def _episode_count(problem: Problem, asked: int | None, board: PlayedBoard | None, notes: Notes) -> int:
+    """Those that are `asked` for, or else the default. A replay gives all that it holds, and no more."""
+    held = problem.replayed_episodes()
+    default = board.episodes if board else problem.default_episodes()
+    count = (held or default) if asked is None else min(asked, held or asked)
+    check_episodes(count)
+    notes.kept.extend(problem.demand_notes())
+    if held and asked not in (None, held):
+        notes(f"the demand holds {held} episodes, of which {count} are played")
+    return count
 
 
-def with_all_slots(
-    clinic: Clinic, demand: Demand, note: Callable[[str], None], rules: Collection[Booking] = BOOKINGS
-) -> Clinic:
-    """The clinic with any slots that these rules lack solved, on other episodes than any policy is tested on."""
-    for booking in BOOKINGS:
-        if booking in rules and getattr(clinic.slots, booking) is None:
-            # Slots fitted to a replay would know its future, so they come from the clinic's rates.
-            slots = best_slots(clinic, booking, None if isinstance(demand, Replay) else demand)
-            clinic = clinic.with_slots(booking, slots)
-            note(f"solved [slots.{booking}]: inpatient = {slots.inpatient}, emergency = {slots.emergency}")
-    return clinic
-
-
-def _default_episodes(clinic: Clinic, board: PlayedBoard | None) -> int:
-    if board:
-        return board.episodes
-    return EPISODES_WITH_VISITS if clinic.has_visits else EPISODES
-
-
-def _describe(demand: Demand) -> str:
-    if demand is None:
-        return "sampled"
-    return "replayed" if isinstance(demand, Replay) else "a user's model"
-
-
-def _prepare_rows(
-    loader: PolicyLoader, sources: Mapping[str, PolicySource], strict: bool
-) -> tuple[dict[str, Seeds], dict[str, str]]:
-    """Each row that can play, and why the others failed. A method fails whole, as its other seeds would flatter it."""
-    rows = {}
-    failures = {}
-    for name, source in sources.items():
-        own_sources = seeds_of(name, source)
-        seeds, failed = loader.prepare(own_sources, strict)
-        if failed:
-            failures[name] = _failure(name, *next(iter(failed.items())))
-        elif len(seeds) == len(own_sources):
-            traits: dict[str, list[Any]] = {
-                "their booking rule": [policy.traits.booking for policy in seeds.values()],
-                "whether they know the future": [policy.traits.clairvoyant for policy in seeds.values()],
-                "their slots": [policy.slots for policy in seeds.values()],
-            }
-            check_alike(name, traits)
-            rows[name] = seeds
-    return rows, failures
-
-
-def _failure(name: str, seed_name: str, cause: str) -> str:
-    return cause if seed_name == name else f"{seed_name}: {cause}"
+def _sources(problem: Problem, policies: Policies, published: bool) -> Mapping[str, PolicySource]:
+    if policies is None:
+        return {} if published else named_sources(default_policies(problem))
+    return named_sources(policies)
 
 
 def _published_rows(
-    board: PlayedBoard, sources: Mapping[str, PolicySource], rows: Mapping[str, Seeds], episodes: int
-) -> dict[str, Row]:
-    """Those of the rules in play, or of both if nothing plays. A built-in policy that plays here replaces its own."""
-    rules = {policy.traits.booking for seeds in rows.values() for policy in seeds.values()}
-    replaced = [name for name, source in sources.items() if isinstance(source, str) and source == name]
-    taken = [name for name in sources if name not in replaced]
-    found = board.rows(rules or BOOKINGS, episodes, taken)
-    return {name: row for name, row in found.items() if name not in sources}
+    board: PlayedBoard | None, lineup: Lineup, sources: Mapping[str, PolicySource], episodes: int
+) -> Scoring:
+    """Those of the rules in play, or of all if nothing plays.
+
+    A built-in policy that plays here replaces its own row. If a user's has a row's name, that is "published NAME".
+    """
+    if board is None:
+        return Scoring(lineup.problem, episodes, {}, {})
+    table = Scoring.of(board, episodes)
+    rules = {lineup.traits_of(name).booking for name in lineup.rows} or lineup.problem.rules
+    taken = [name for name, source in sources.items() if not (isinstance(source, str) and source == name)]
+    renamed = {name: f"published {name}" for name in taken}
+    rows: dict[str, Row] = {}
+    for own_name, row in table.rows.items():
+        name = renamed.get(own_name, own_name)
+        if row.booking in rules and name not in sources:
+            rows[name] = row.but(published=True)
+            if row.other_seed_of in renamed:
+                rows[name] = rows[name].but(other_seed_of=renamed[row.other_seed_of])
+    return Scoring(lineup.problem, episodes, table.bounds, rows)
 
 
 def _check_reference(against: str | None, names: list[str]) -> None:
@@ -290,30 +222,13 @@ def _check_reference(against: str | None, names: list[str]) -> None:
         )
 
 
-def _why_no_bound(clinic: Clinic, extensions: PreparedExtensions) -> str | None:
-    if extensions:
-        return NO_BOUND_WITH_EXTENSIONS
-    try:
-        features.require(clinic, Program.handles, "the linear program")
-    except Unsupported as reason:
-        return str(reason)
-    return None
-
-
-def _bounds_needed(clinic: Clinic, rows: Mapping[str, Seeds]) -> list[Bound]:
-    """Each rule's bound, and that of each policy with slots of its own."""
-    of_rules = [Bound(booking, clinic.slots_for(booking)) for booking in BOOKINGS]
-    of_policies = [Bound(policy.traits.booking, policy.slots) for seeds in rows.values() for policy in seeds.values()]
-    return list(dict.fromkeys([*of_rules, *of_policies]))
-
-
-def _result(name: str, seeds: Seeds, played: Mapping[Any, EpisodeResults]) -> PolicyResult:
-    first = next(iter(seeds.values()))
-    bound = Bound(first.traits.booking, first.slots)
-    if len(seeds) == 1:
-        return PolicyResult(first.traits, bound, played[name, name], first.marks)
-    marks: dict[str, Any] = {}  # a method has every mark that one of its seeds has
-    for policy in seeds.values():
-        marks |= {key: marks.get(key) or value for key, value in policy.marks.items()}
-    results = {seed_name: played[name, seed_name] for seed_name in seeds}
-    return PolicyResult(first.traits, bound, mean_of_seeds(list(results.values())), marks, results)
+def _bounds_to_solve(lineup: Lineup, read: Scoring, notes: Notes) -> list[Bound]:
+    """Those that the rows' gaps need, unless they were `read`. Without a bound, there must be something to play."""
+    problem = lineup.problem
+    if reason := problem.why_no_bound():
+        if not (lineup.rows or problem.extensions):
+            raise Unsupported(reason)
+        notes(f"the bound is left out: {reason}")
+        return []
+    needed = [*lineup.bounds(), *(problem.bound_at(row.booking, row.slots) for row in read.rows.values())]
+    return [bound for bound in needed if bound not in read.bounds]

@@ -5,8 +5,9 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
-from clinic_bench.results.documents import Summary, document
-from clinic_env import Clinic, InputError
+from clinic_bench.results.documents import document
+from clinic_bench.results.summaries import Summary, Sweep
+from clinic_env.errors import InputError
 
 MAX_POINTS = 1000
 
@@ -31,18 +32,18 @@ def _range(text: str) -> list[Decimal]:
 
 
 def sweep(
-    load: Callable[[dict[str, Any]], Clinic],
+    load: Callable[[dict[str, Any]], Any],
     key: str,
     values: Sequence[float],
-    compare: Callable[[Clinic, dict[str, Any]], Summary],
-) -> Summary:
-    """The content of `sweep.json`: the summary of a comparison at each value of `key`.
+    compare: Callable[[Any, dict[str, Any]], Summary],
+) -> Sweep:
+    """A comparison at each value of `key`. `load` turns a point's changes into its facility, and `compare` gets both.
 
-    `load` turns a point's changes into its clinic, and `compare` gets both. The slots are solved again at each point,
-    unless the sweep is over the slots themselves.
+    A clinic's slots are solved again at each point, unless the sweep is over the slots themselves.
     """
-    cleared: dict[str, Any] = {} if key.startswith("slots") else {"slots": None}
+    has_slots = hasattr(load({}), "slots")
+    cleared: dict[str, Any] = {"slots": None} if has_slots and not key.startswith("slots") else {}
     changes = [cleared | {key: value} for value in values]
-    clinics = [load(each) for each in changes]  # all are checked before any is played
-    points = [{"value": each[key], **compare(clinic, each)} for clinic, each in zip(clinics, changes, strict=True)]
-    return document(key=key, points=points)
+    facilities = [load(each) for each in changes]  # all are checked before any is played
+    points = [compare(facility, each).but(value=each[key]) for facility, each in zip(facilities, changes, strict=True)]
+    return Sweep(**document(key=key, points=points))

@@ -12,14 +12,15 @@ from agents.training.loop import card_for, train
 from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.progress import progress_bar
-from clinic_env import Clinic, InputError
+from clinic_env.errors import InputError
+from clinic_env.facility import Facility
 
 
 @dataclass(frozen=True)
 class Run:
     """One seed of a training, as `agents.training.loop.train` takes it."""
 
-    clinic: Clinic
+    clinic: Facility
     algorithm: str
     folder: Path
     seed: int

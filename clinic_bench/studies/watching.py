@@ -1,30 +1,25 @@
 """One episode under several policies, side by side."""
 
-from clinic_bench.running.policies import PolicyLoader, PreparedPolicy
+from clinic_bench.problems.interface import Episodes
+from clinic_bench.running.lineup import Lineup
+from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.user_code import user_code
-from clinic_env import InputError, Ledger, PolicyError, Replay, run_episodes
-from clinic_env.demand.paths import Demand
+from clinic_env.errors import InputError, PolicyError
 
 
-def play_side_by_side(
-    loader: PolicyLoader, policies: str, episode: int, demand: Demand
-) -> dict[str, tuple[PreparedPolicy, Ledger]]:
+def play_side_by_side(lineup: Lineup, episode: int) -> dict[str, tuple[PreparedPolicy, Episodes]]:
     """Each of the policies, by name, with its ledger of this episode, which is counted from 0."""
-    if isinstance(demand, Replay) and episode >= len(demand.paths):
-        raise InputError(f"--episode {episode + 1}: the demand holds {len(demand.paths)} episodes")
-    prepared, failures = loader.load(policies)
+    problem = lineup.problem
+    if episode >= (held := problem.replayed_episodes() or episode + 1):
+        raise InputError(f"--episode {episode + 1}: the demand holds {held} episodes")
+    lineup.check_any_plays()
     played = {}
-    extensions = loader.extensions.make()
-    for name, each in prepared.items():
+    for name, prepared in lineup.single_policies().items():
         try:
-            policy = each.policy(loader.clinic)
+            policy = prepared.policy(problem.facility)
             with user_code():
-                ledger = run_episodes(loader.clinic, policy, [episode], loader.seed, demand, extensions=extensions)
-            played[name] = (each, ledger)
+                played[name] = (prepared, problem.play(policy, [episode], lineup.seed))
         except PolicyError as error:
-            failures[name] = str(error)
-    if failures:
-        name, cause = next(iter(failures.items()))
-        raise InputError(f"policy '{name}' failed: {cause}")
-    loader.check_any_plays(played)
+            lineup.failures[name] = str(error)
+    lineup.check_none_failed()
     return played

@@ -12,13 +12,17 @@ from clinic_env.clinic.reading import clinic_to_dict, section_of
 from clinic_env.clinic.short import Sizes
 from clinic_env.files.text import printable
 
+BLOCKS = ("outpatient", "resource", "kind", "patients")  # lists that are written as a block for each entry
+
 
 def clinic_text(
     clinic: Clinic | dict[str, Any], heading: Sequence[str] = (), marks: Mapping[str, str] | None = None
 ) -> str:
     """The comments are the fields' descriptions, each shown once. `marks` adds a remark to every line with that key."""
     lines = [f"# {printable(line)}".rstrip() for line in heading]
-    lines += _table(clinic_to_dict(clinic) if isinstance(clinic, Clinic) else clinic, Clinic, "", marks or {}, set())
+    lines += table_lines(
+        clinic_to_dict(clinic) if isinstance(clinic, Clinic) else clinic, Clinic, "", marks or {}, set()
+    )
     return "\n".join(lines) + "\n"
 
 
@@ -34,9 +38,10 @@ def kept_short(clinic: Clinic, source: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-def _table(
+def table_lines(
     table: dict[str, Any], kind: type[Section], path: str, marks: Mapping[str, str], shown: set[str]
 ) -> Iterator[str]:
+    """The TOML of a `table` of that `kind`. Comments that were `shown` are not repeated."""
     fields = Sizes.model_fields | kind.model_fields
 
     def once(text: str | None) -> str:
@@ -47,7 +52,7 @@ def _table(
     def comment(key: str) -> str:
         return once(fields[key].description) if key in fields else ""
 
-    inner = {key: value for key, value in table.items() if isinstance(value, dict) or key == "outpatient"}
+    inner = {key: value for key, value in table.items() if isinstance(value, dict) or (key in BLOCKS and value)}
     for key, value in sorted(table.items(), key=lambda item: item[0] != "name"):
         if key not in inner:
             remark = "; ".join(filter(None, [marks.get(key), comment(key)]))
@@ -62,14 +67,16 @@ def _table(
             if key != "slots":
                 yield from ["", *(f"# {text}" for text in [comment(key)] if text)]
                 yield f"[[{name}]]" if isinstance(value, list) else f"[{name}]"
-            yield from _table(
+            yield from table_lines(
                 entry, section_of(kind, key) if key in (*fields, "target") else Section, name, marks, shown
             )
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, list) and value and isinstance(value[0], list):
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
         return "[\n" + "".join(f"    {_value(row)},\n" for row in value) + "]"
     if isinstance(value, list):
         return "[" + ", ".join(map(_value, value)) + "]"
+    if isinstance(value, dict):
+        return "{ " + ", ".join(tomli_w.dumps({key: inner}).strip() for key, inner in value.items()) + " }"
     return re.sub(r"^v = |\n$", "", tomli_w.dumps({"v": value}))

@@ -8,9 +8,9 @@ import numpy as np
 
 from clinic_env.arrays import Floats, Ints
 from clinic_env.department.description import Department
-from clinic_env.department.instance import Calendar, Instance, Patient
+from clinic_env.department.instance import Calendar, Instance, Patient, patient_at
 from clinic_env.department.rules import Rules
-from clinic_env.department.transition import NOWHERE, book, delays
+from clinic_env.department.transition import NOWHERE, book, delays, take
 from clinic_env.engine.jit import inlined
 
 PERCENTILE = 95
@@ -65,6 +65,16 @@ class Ledger:
     def cost(self) -> float:
         """The episode's cost."""
         return math.fsum(self.costs.tolist())
+
+    def until(self, day: int) -> "Ledger":
+        """Returns the ledger as it stood at the end of a `day`."""
+        count = int(np.searchsorted(self.instance.columns.arrival, day, side="right"))
+        free = self.instance.free.copy()
+        for index in np.flatnonzero(self.start[:count] != NOWHERE).tolist():
+            take(self.rules, free, patient_at(self.instance.patients, index), self.start[index], self.option[index])
+        played = Instance(self.instance.free, self.instance.patients[:count])
+        bookings = np.column_stack([self.start, self.option, self.wait, self.late, self.costs])
+        return ledger_of(self.rules, played, free, bookings[:count])
 
     @property
     def totals(self) -> Totals:

@@ -12,9 +12,9 @@ from clinic_env.department.policy import Policy, State
 from clinic_env.department.reading import DepartmentSource, load_department
 from clinic_env.department.rules import Rules, rules_of
 from clinic_env.engine.jit import compiled, direct
-from clinic_env.errors import InputError
+from clinic_env.errors import InputError, PolicyError
 from clinic_env.seeds import Seed
-from clinic_env.simulation.runner import PolicyError, Stopwatch
+from clinic_env.stopwatch import Stopwatch
 
 
 def run_episodes(
@@ -44,10 +44,7 @@ def run_instance(
     department: Department, policy: Policy, instance: Instance, stopwatch: Stopwatch | None = None
 ) -> Ledger:
     """Play a policy on one `instance` of a department, and return its ledger. A `stopwatch` times the policy."""
-    if not hasattr(policy, "act"):
-        raise InputError(f"{type(policy).__name__} is not a policy: it has no `act`")
-    if hasattr(policy, "booking"):
-        raise InputError(f"{type(policy).__name__} has a booking rule, so it is a clinic's policy, not a department's")
+    check_policy(policy)
     rules = rules_of(department)
     instance = checked_instance(rules, instance)
     free = instance.free.copy()
@@ -66,6 +63,14 @@ def run_instance(
         cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise PolicyError(f"patient {len(bookings) + 1}: {cause}") from error
     return ledger_of(rules, instance, free, bookings)
+
+
+def check_policy(policy: Policy) -> None:
+    """Refuse whatever is no policy for a department."""
+    if not hasattr(policy, "act"):
+        raise InputError(f"{type(policy).__name__} is not a policy: it has no `act`")
+    if hasattr(policy, "booking"):
+        raise InputError(f"{type(policy).__name__} has a booking rule, so it is a clinic's policy, not a department's")
 
 
 @compiled

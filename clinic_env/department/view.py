@@ -13,22 +13,23 @@ from clinic_env.department.ledger import Ledger
 from clinic_env.department.transition import NOWHERE, take
 from clinic_env.view.picture import EARLIER, FATE_COLOURS, FREE, INK, LINE, MARGIN, font
 
-MOST_DAYS = 70  # that are shown
+MOST_DAYS = {"ansi": 40, "rgb_array": 70}  # that are shown
 BLOCKS = " ▁▂▃▄▅▆▇█"
 # Sizes in pixels.
 WIDTH, LABELS, ROW = 800, 100, 36
 BOOKED, LATEST = FATE_COLOURS[:2]
 
 
-def render(department: Department, ledger: Ledger, mode: str, title: str = "") -> Any:
+def render(department: Department, ledger: Ledger, mode: str, title: str = "", today: int | None = None) -> Any:
     """Returns the calendars as a `ledger` leaves them: as text in the `mode` "ansi", and otherwise as pixels."""
     rules, patients = ledger.rules, ledger.instance.patients
     latest = Patient(*patients[-1]) if len(patients) else None
     before = ledger.free.copy()
     if latest and ledger.start[-1] != NOWHERE:
         take(rules, before, latest._replace(size=-latest.size), ledger.start[-1], ledger.option[-1])
-    today = latest.arrival if latest else 0
-    days = slice(today, today + min(MOST_DAYS, rules.horizon - rules.days))
+    if today is None:
+        today = latest.arrival if latest else 0
+    days = slice(today, today + min(MOST_DAYS[mode], rules.horizon - rules.days))
     fills = [1 - free[:, days] / rules.capacity[:, None] for free in (ledger.free, before, ledger.instance.free)]
     lines = [f"{title or department.name}, day {today + 1} of {rules.days}: cost so far {ledger.cost:,.1f}"]
     lines.append(_fate(department, ledger, latest) if latest else "Nobody has come yet.")

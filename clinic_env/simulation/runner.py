@@ -1,8 +1,7 @@
 """Playing a policy through whole episodes."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from clinic_env.arrays import Ints
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand, check_batch
 from clinic_env.engine.types import DAY
-from clinic_env.errors import ExtensionError, InputError, Unsupported
+from clinic_env.errors import ExtensionError, InputError, PolicyError, Unsupported
 from clinic_env.seeds import Seed, episode_keys, seed_key
 from clinic_env.simulation.base import Simulation, check_size
 from clinic_env.simulation.days import DaySimulation
@@ -21,24 +20,7 @@ from clinic_env.simulation.ledger import Ledger, ledger_cells
 from clinic_env.simulation.memory import check_memory
 from clinic_env.simulation.policy import Policy, Schedule, clinic_played_by, traits_of, why_not_extended
 from clinic_env.simulation.requests import RequestSimulation
-
-
-class PolicyError(RuntimeError):
-    """A policy raised an error or broke a limit. The message names the episode and the day, from 1."""
-
-
-@dataclass
-class Stopwatch:
-    """The processor time that a policy spent in its own methods."""
-
-    seconds: float = 0.0
-
-    def time(self, method: Callable[..., Any], *arguments: Any) -> Any:
-        """Call the method, add the time that it takes, and return its result."""
-        began = time.thread_time()
-        result = method(*arguments)
-        self.seconds += time.thread_time() - began
-        return result
+from clinic_env.stopwatch import Stopwatch
 
 
 def run_episodes(

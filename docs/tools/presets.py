@@ -8,6 +8,7 @@ from typing import Any
 
 from clinic_bench.presenting.leaderboard.entries import record_sentence
 from clinic_bench.presenting.tables import markdown_text
+from clinic_bench.results.summaries import Leaderboard
 from clinic_bench.studies.leaderboard.records import with_records
 from clinic_env import PRESETS, Clinic, load_clinic
 from clinic_env.clinic import BOOKINGS
@@ -190,10 +191,11 @@ def _envs(clinic: Clinic) -> Iterator[str]:
 def _records(clinic: Clinic, leaderboard: dict[str, Any]) -> Iterator[str]:
     name = clinic.name
     yield "## The record"
-    if name not in leaderboard["presets"]:
+    stored = Leaderboard.model_validate(leaderboard)
+    if name not in stored.boards:
         yield "The leaderboard has no board for this preset."
         return
-    board = with_records(name, leaderboard["presets"][name], leaderboard.get("entries", []))
+    board = with_records(name, stored.boards[name], stored.entries)
     yield "A record is the lowest known cost of a policy that does not see the future."
-    yield "\n".join(f"- {markdown_text(record_sentence(*record))}" for record in board["records"].items())
+    yield "\n".join(f"- {markdown_text(record_sentence(*record))}" for record in board.records.items())
     yield f"[Its board](../../results/leaderboard/{name}.md) has every policy, with intervals and bounds."

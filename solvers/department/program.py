@@ -38,7 +38,7 @@ class Program:
         start = groups.start[group, choice]
 
         builder = MatrixBuilder()
-        book = builder.variables(slots[group].any(axis=2))  # (start, option), patients
+        book = builder.variables(slots[group].sum(axis=2) > 0)  # (start, option), patients
         refer = builder.variables(np.ones(len(slots), bool))  # (group,), patients
         idle = builder.variables(np.ones((days, slots.shape[2]), bool))  # (day, pool), slots
 

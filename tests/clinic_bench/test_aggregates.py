@@ -37,15 +37,15 @@ def test_the_percentile_interval_is_scipys_with_each_preset_drawn_apart():
 
     expected = stats.bootstrap(tuple(scores.T), iqm, method="percentile", random_state=0).confidence_interval
     found = without_episode_noise(scores).aggregate(aggregates.interquartile_mean)
-    assert found["percentile_ci95"] == pytest.approx(expected, abs=0.006)
-    assert found["ci95"][0] < expected.low < expected.high < found["ci95"][1]
+    assert found.percentile_ci95 == pytest.approx(expected, abs=0.006)
+    assert found.ci95[0] < expected.low < expected.high < found.ci95[1]
 
 
 def test_a_rule_and_a_learner_with_the_same_scores_have_the_same_iqm():
     by_preset = [np.full((1, 2), cost) for cost in (1.0, 2.0, 10.0)]
     costs = {"rule": list(map(Costs, by_preset)), "learner": [Costs(np.repeat(c, 3, axis=0)) for c in by_preset]}
     found = aggregates.bootstrap(costs, [Costs(np.ones((1, 2)))] * 3, draws=10)
-    rule, learner = (each.aggregate(aggregates.interquartile_mean)["value"] for each in found.values())
+    rule, learner = (each.aggregate(aggregates.interquartile_mean).value for each in found.values())
     assert rule == learner == pytest.approx((0.1 + 3 * 0.5 + 1) / 5)
 
 
@@ -80,7 +80,8 @@ def coverage(seeds, seed_spread, trials, presets=5, episodes=40):
         found["improvement"] = first.improvement_on(second)
         for name, estimate in found.items():
             for kind in ("ci95", "percentile_ci95"):
-                hits.setdefault((name, kind), []).append(estimate[kind][0] <= truth[name] <= estimate[kind][1])
+                low, high = getattr(estimate, kind)
+                hits.setdefault((name, kind), []).append(low <= truth[name] <= high)
     return {key: np.mean(each) for key, each in hits.items()}
 
 

@@ -18,6 +18,7 @@ from clinic_bench.cli.app import app
 from clinic_bench.presenting.tables import latex_text, markdown_text
 from clinic_bench.results.entries import read_entries
 from clinic_bench.results.published import read_published
+from clinic_bench.results.summaries import Best
 from clinic_bench.studies.leaderboard import records
 from clinic_bench.studies.leaderboard.boards import board_of
 from clinic_env import load_clinic
@@ -63,7 +64,7 @@ def change(path, key, value):
 
 def published_costs(preset, name, episodes=EPISODES):
     board = read_published(preset)
-    return np.array(board.policies[name].row["episode_costs"][:episodes]) / board.clinic.days
+    return np.array(board.policies[name].row.episode_costs[:episodes]) / board.problem.days
 
 
 def test_the_figures_follow_from_the_episode_costs(written):
@@ -191,23 +192,23 @@ def test_a_method_cannot_be_entered_twice(clinic_command, entry):
 def test_only_a_replayed_entry_takes_a_record(entry):
     """The board is made to hold nothing better than `random`, so that the entry beats it."""
     board = board_of(read_published("weekly"))
-    board["best"]["postponed"] = {"policy": "random", "tied_with": []}
+    board.best["postponed"] = Best(policy="random", tied_with=[])
     entries = read_entries(Path("entries"))
 
     def record():
-        return records.with_records("weekly", board, records.listings(entries, {}, Workers()))["records"]["postponed"]
+        return records.with_records("weekly", board, records.listings(entries, {}, Workers())).records["postponed"]
 
-    assert (record()["policy"], record()["entry"]) == (NAME, True)
+    assert (record().policy, record().entry) == (NAME, True)
     shutil.rmtree("entries/mine/agents")
-    assert (record()["policy"], record()["reported_cheaper"]) == ("random", [NAME])
+    assert (record().policy, record().reported_cheaper) == ("random", [NAME])
 
 
 def test_no_clairvoyant_policy_and_no_seed_chosen_by_its_test_cost_holds_a_record():
     rows = compare("weekly", None, None, "test", published=True).summary()["policies"]
-    for rule, best in board_of(read_published("weekly"))["best"].items():
+    for rule, best in board_of(read_published("weekly")).best.items():
         costs = {name: row.get("common_scale", row)["cost_per_day"] for name, row in rows.items()}
         fair = [name for name, row in rows.items() if row["booking"] == rule and not row["clairvoyant"]]
-        assert best["policy"] == min((name for name in fair if "seed" not in name), key=costs.get)
+        assert best.policy == min((name for name in fair if "seed" not in name), key=costs.get)
 
 
 @pytest.mark.slow
@@ -226,7 +227,7 @@ def test_our_agent_is_aggregated_over_presets_that_ship_different_learners(clini
     assert "our agent" in result["aggregates"]
     for preset, agent in (("tiny", "learned"), ("saure", "evolved")):
         seeds = [each.row for name, each in read_published(preset).policies.items() if name.split(",")[0] == agent]
-        cost = np.mean([seed["episode_costs"][:5] for seed in seeds]) / load_clinic(preset).days
+        cost = np.mean([seed.episode_costs[:5] for seed in seeds]) / load_clinic(preset).days
         assert result["presets"][preset]["baselines"]["our agent"]["cost_per_day"] == pytest.approx(cost)
 
 

@@ -134,7 +134,7 @@ def test_a_comparison_certifies_on_a_preset_alone_and_claims_no_more_than_its_in
     low, high = summary["policies"]["optimal"]["certified_gap_ci95"]
     assert low < optimum(TINY).cost_per_day / summary["lower_bound_per_day"]["postponed"] - 1 < high
     assert "certified_gap" not in summary["policies"]["policy2"]
-    assert at_most({"certified_gap_ci95": [0.0011, 0.0031]}) == "at most 0.4%"
+    assert at_most(Figures(cost_per_day=1, certified_gap_ci95=[0.0011, 0.0031])) == "at most 0.4%"
     assert not compare(load_clinic("tiny", {"capacity": 7}), ["random"], 2).summary()["lower_bound_per_day"]
 
 

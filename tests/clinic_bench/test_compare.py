@@ -11,7 +11,8 @@ from scipy import stats
 
 from clinic_bench import compare, write_report
 from clinic_bench.presenting.report import findings, tables
-from clinic_bench.scoring import intervals as statistics
+from clinic_bench.results.summaries import Summary
+from clinic_bench.scoring import intervals
 from clinic_env import InputError, load_clinic
 
 from cases import GOLDEN, ROOT, golden, toy
@@ -71,14 +72,14 @@ def test_one_episode_has_no_interval_and_a_free_clinic_no_gap(tmp_path):
     summary = compare(toy(**{f"{s}.rate": 0 for s in ("emergency", "inpatient", "outpatient.1")}), episodes=1).summary()
     assert [summary["policies"]["policy1"][key] for key in ("ci95", "gap", "outpatient_acceptance")] == [None] * 3
     write_report(summary, tmp_path)
-    assert "in a single episode" in findings.verdicts(compare("tiny", ["policy1", "booking-limit"], 1).summary())[0]
+    assert "in a single episode" in findings.verdicts(compare("tiny", ["policy1", "booking-limit"], 1).scored())[0]
 
 
 def test_the_gaps_interval_covers_the_true_gap_95_times_in_100():
     rng, covered = np.random.default_rng(0), 0
     for _ in range(1000):
         bounds = rng.gamma(20, 5, 100)
-        low, high = statistics.gap(bounds + rng.gamma(2, 5, 100), bounds)[1]
+        low, high = intervals.gap(bounds + rng.gamma(2, 5, 100), bounds)[1]
         covered += low < 0.1 < high
     assert 925 < covered < 970
 
@@ -163,13 +164,13 @@ def test_a_sweep_solves_the_slots_again_at_each_point(clinic_command):
 
 def test_the_report_names_the_best_policy_and_warns_of_abandonment():
     summary = compare("paper", ["random", "learned", "policy3", "policy1"], episodes=10).summary()
-    first, second = findings.verdicts(summary)
+    first, second = findings.verdicts(Summary(**summary))
     lead = summary["policies"]["random"]["cost_per_day"] - summary["policies"]["learned"]["cost_per_day"]
     assert first.startswith("Postponed, learned is best")
     assert f"{lead:.2f} less than random" in first
     assert second.startswith("On arrival, policy1 is the only policy without foresight")
-    assert "learned" in findings.abandonment_warning(summary)
-    assert findings.abandonment_warning(compare("tiny", ["random"], episodes=10).summary()) is None
+    assert "waiting. learned loses" in findings.cautions(Summary(**summary))[-1]
+    assert not findings.cautions(compare("tiny", ["random"], episodes=10).scored())
 
 
 def test_the_published_summary_opens_and_still_holds(tmp_path):
@@ -205,5 +206,5 @@ def test_a_users_names_stay_text_in_every_file(tmp_path, capsys):
         assert all(cell.startswith("'=") for cell in cells)
     assert r"\$\textbackslash{}bad\_\{\textbar{}" in (tmp_path / "classes.tex").read_text()
     assert "&lt;script" in (tmp_path / "classes.md").read_text()
-    tables.main_table(summary).show()
+    tables.main_table(Summary(**summary)).show()
     assert r"\x1b[2J[/b]" in capsys.readouterr().out

@@ -11,8 +11,7 @@ import pytest
 from agents.folders import read_best
 from baselines import BookingLimit, Policy1
 from clinic_bench import Workers, compare, write_report
-from clinic_bench.running import tasks
-from clinic_bench.studies import comparison
+from clinic_bench.problems import clinic as clinic_problem
 from clinic_bench.studies.tuning.extended import adapted
 from clinic_env import Extension, ExtensionError, load_clinic, run_episodes
 from clinic_env.extensions import Breakdowns, Cancellations
@@ -112,7 +111,7 @@ def test_a_policy_is_marked_by_the_extensions_that_it_was_trained_with(played, u
 
 
 def test_no_slots_are_needed_for_a_rule_that_nobody_plays(clinic_command, monkeypatch):
-    monkeypatch.setattr(comparison, "best_slots", None)
+    monkeypatch.setattr(clinic_problem, "best_slots", None)
     arguments = ["--set", "slots.postponed=none", "--policies", "policy1", *CANCELLATIONS]
     table = clinic_command(*QUICK, *arguments).stdout
     assert "of which cancellation" in table
@@ -140,7 +139,7 @@ def test_a_mistake_is_named_and_blames_no_policy(clinic_command, rent, arguments
 def test_an_interrupted_study_goes_on_unless_the_extension_was_edited(rent, monkeypatch):
     played = []
 
-    def counted(*arguments, run=tasks.run_episodes):
+    def counted(*arguments, run=clinic_problem.run_episodes):
         played.append(arguments)
         return run(*arguments)
 
@@ -149,7 +148,7 @@ def test_an_interrupted_study_goes_on_unless_the_extension_was_edited(rent, monk
         found = compare("tiny", ["policy1"], 3, workers=workers, extensions=["rent:Rent"])
         return found.summary()["policies"]["policy1"]["cost_per_day"]
 
-    monkeypatch.setattr(tasks, "run_episodes", counted)
+    monkeypatch.setattr(clinic_problem, "run_episodes", counted)
     first = cost()
     assert (cost(), len(played)) == (first, 1)
     Path("rent.py").write_text(RENT.replace("7.0", "17.0"))

@@ -13,7 +13,9 @@ from baselines import BookingLimit, Lookahead, RollingLP
 from baselines.tuned import SWITCHES, TUNED_FOLDER
 from clinic_bench import Workers, compare, write_report
 from clinic_bench.presenting.report import figures, findings, tables
-from clinic_bench.running.policies import PolicyLoader
+from clinic_bench.problems import load_problem
+from clinic_bench.results.summaries import Summary
+from clinic_bench.running.policies import default_policies
 from clinic_bench.studies.tuning import clinic as tuning
 from clinic_env import PRESETS, load_clinic, terms_of
 
@@ -87,7 +89,7 @@ def test_no_shipped_setting_lies_at_the_edge_of_those_tried(preset):
 def test_the_default_comparison_has_a_strong_rule_on_arrival():
     summary = compare("tiny", episodes=100).summary()
     assert summary["policies"]["booking-limit"]["cost_per_day"] < summary["policies"]["policy1"]["cost_per_day"]
-    assert "booking-limit" in findings.verdicts(summary)[1]
+    assert "booking-limit" in findings.verdicts(Summary(**summary))[1]
 
 
 def test_an_agent_trained_elsewhere_is_marked_in_every_table_and_not_ranked(clinic_command):
@@ -127,18 +129,18 @@ def test_other_names_and_the_other_rules_slots_make_no_stranger_of_an_agent():
 @pytest.mark.parametrize("changes", [{"capacity": 0, "slots": None}, {"outpatient.1.rate": 0, "outpatient.2.rate": 0}])
 def test_where_nothing_can_be_scheduled_nothing_is_best(changes, tmp_path):
     summary = compare(load_clinic("tiny", changes), ["policy1", "policy4", "random", "rolling-lp"], 5).summary()
-    assert all("nothing to rank" in sentence for sentence in findings.verdicts(summary))
+    assert all("nothing to rank" in sentence for sentence in findings.verdicts(Summary(**summary)))
     write_report(summary, tmp_path)
 
 
 def test_a_tie_has_no_best():
-    (verdict,) = findings.verdicts(compare("tiny", {"a": "policy1", "b": "policy1"}, 5).summary())
+    (verdict,) = findings.verdicts(compare("tiny", {"a": "policy1", "b": "policy1"}, 5).scored())
     assert "a and b cannot be told apart" in verdict
     assert "best" not in verdict
 
 
 def test_each_gap_can_be_worked_out_from_a_bound_in_the_table():
-    _, (_, rows) = tables.main_table(compare("paper", ["policy1", "policy4"], 5).summary()).sections
+    _, (_, rows) = tables.main_table(compare("paper", ["policy1", "policy4"], 5).scored()).sections
     bounds = {row[-1]: float(row[1]) for row in rows if row[0].startswith("bound")}
     assert len(bounds) == 2
     for _, cost, _, gap, *_, slots in rows[:2]:
@@ -147,7 +149,7 @@ def test_each_gap_can_be_worked_out_from_a_bound_in_the_table():
 
 def test_a_far_off_policy_does_not_flatten_the_plot_of_differences():
     summary = compare("paper", ["learned", "ppo", "sac", "random"], 10).summary()
-    assert figures.paired_differences(summary).axes[0].get_xlim()[1] < 15
+    assert figures.paired_differences(Summary(**summary)).axes[0].get_xlim()[1] < 15
 
 
 def test_a_fitted_clinic_says_which_figures_are_borrowed_and_shows_todays_waits(clinic_command):
@@ -177,5 +179,4 @@ def test_a_fitted_clinic_says_which_figures_are_borrowed_and_shows_todays_waits(
     [("paper", ["learned"]), ("radiotherapy", ["learned", "evolved"]), ("saure", ["evolved"])],
 )
 def test_the_default_policies_have_the_agents_that_the_preset_ships(preset, agents):
-    loader = PolicyLoader(load_clinic(preset), 0, print)
-    assert list(loader.sources(None, ["learned"])) == agents
+    assert [name for name in default_policies(load_problem(preset)) if name in ("learned", "evolved")] == agents

@@ -10,11 +10,13 @@ import pytest
 
 from clinic_bench import compare, write_report
 from clinic_bench.presenting.report import findings
-from clinic_bench.running import tasks
-from clinic_bench.scoring import intervals as statistics
+from clinic_bench.problems import load_problem
+from clinic_bench.results.summaries import Summary
+from clinic_bench.scoring import intervals
 from clinic_bench.scoring.certified import certified_gap
 from clinic_bench.studies.certify.control_variates import expected
 from clinic_env import PRESETS, load_clinic
+from solvers import second_stage
 
 from cases import ROOT
 
@@ -30,12 +32,12 @@ from cases import ROOT
     ],
 )
 def test_a_gap_is_withheld_below_the_bound_and_near_0(bound, ends, found):
-    assert statistics.gap_to(bound, 10.0, ends, negligible=0.01) == found
+    assert intervals.gap_to(bound, 10.0, ends, negligible=0.01) == found
 
 
 def test_a_policy_that_meets_its_bound_but_for_rounding_keeps_its_gap():
     bounds = np.array([3.0, 5.0, 9.0])
-    assert statistics.gap(bounds * (1 - 1e-9), bounds).fraction == pytest.approx(0, abs=1e-8)
+    assert intervals.gap(bounds * (1 - 1e-9), bounds).fraction == pytest.approx(0, abs=1e-8)
 
 
 def test_a_policy_below_the_multistage_bound_gets_no_certificate():
@@ -48,17 +50,17 @@ def test_no_preset_is_slack_and_a_forbidding_price_does_not_make_one_so():
     boards = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())["presets"]
     for preset in PRESETS:
         for rule, bound in boards[preset]["bounds"].items():
-            assert 5 * statistics.negligible_cost(load_clinic(preset), rule) < bound["cost_per_day"]
+            assert 5 * load_problem(preset).negligible_cost(rule) < bound["cost_per_day"]
     forbidding = load_clinic("tiny", {"outpatient.1.on_arrival.refer_cost": 1e9})
-    assert statistics.negligible_cost(forbidding, "on_arrival") < 0.1
+    assert load_problem(forbidding).negligible_cost("on_arrival") < 0.1
 
 
 def test_a_bound_that_is_too_high_is_blamed_in_every_output(clinic_command, monkeypatch):
-    def tripled(*arguments, solve=tasks.bound):
+    def tripled(*arguments, solve=second_stage.bound):
         ledger = solve(*arguments)
         return replace(ledger, rows=3 * ledger.rows)
 
-    monkeypatch.setattr(tasks, "bound", tripled)
+    monkeypatch.setattr(second_stage, "bound", tripled)
     arguments = ["compare", "tiny", "--policies", "policy1", "--episodes", 30, "--jobs", 1]
     run = clinic_command(*arguments, "--out", "out")
     swept = clinic_command(*arguments, "--sweep", "days=12,13")
@@ -74,7 +76,7 @@ def test_a_clinic_with_a_bound_near_0_is_too_slack_to_rank():
     summary = compare(load_clinic("targets", {"capacity": 17, "days": 30}), ["policy1", "random"], 20).summary()
     assert 0 < summary["bounds"]["postponed"]["cost_per_day"] < 0.05
     assert [entry["gap"] for entry in summary["policies"].values()] == [None, None]
-    assert all("too slack to rank policies" in verdict for verdict in findings.verdicts(summary))
+    assert all("too slack to rank policies" in verdict for verdict in findings.verdicts(Summary(**summary)))
 
 
 def test_a_false_gap_in_a_stored_summary_is_not_drawn(tmp_path):

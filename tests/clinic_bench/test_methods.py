@@ -44,7 +44,7 @@ def test_where_only_the_seeds_differ_the_interval_is_students_over_seeds():
 def test_where_only_the_seeds_differ_a_difference_has_welchs_interval():
     first, second = [1.0, 2.0, 3.0], [5.0, 6.0, 7.0]
     found = Costs(np.repeat([first], 4, axis=0).T).minus(Costs(np.repeat([second], 4, axis=0).T))
-    assert found["ci95"] == pytest.approx(stats.ttest_ind(first, second, equal_var=False).confidence_interval())
+    assert found.ci95 == pytest.approx(stats.ttest_ind(first, second, equal_var=False).confidence_interval())
 
 
 @pytest.mark.parametrize("seed_spread", [0.0, 0.1, 0.3, 3.0])

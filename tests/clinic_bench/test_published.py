@@ -3,7 +3,6 @@
 import gzip
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +29,7 @@ def own_copy(tmp_path, monkeypatch):
 
 
 def edit(name, **changes):
-    published.write_row("tiny", name, replace(published.stored_rows("tiny")[name], **changes))
+    published.write_row("tiny", published.stored_rows("tiny")[name].but(**changes))
 
 
 @pytest.mark.slow
@@ -44,7 +43,7 @@ def test_a_sample_of_every_published_row_repeats(preset):
 def test_the_leaderboard_in_results_is_of_the_published_rows(preset):
     shown = json.loads((ROOT / "results/leaderboard/leaderboard.json").read_text())["presets"][preset]["policies"]
     board = published.read_published(preset)
-    costs = {name: np.mean(each.row["episode_costs"]) / board.clinic.days for name, each in board.policies.items()}
+    costs = {name: np.mean(each.row.episode_costs) / board.problem.days for name, each in board.policies.items()}
     assert {name: row["cost_per_day"] for name, row in shown.items()} == pytest.approx(costs), "run `make results`"
 
 
@@ -101,9 +100,9 @@ def test_a_preset_is_known_by_its_content_and_not_by_its_name():
 @pytest.mark.slow
 def test_only_rows_that_no_longer_stand_are_played_again(clinic_command, own_copy):
     true = published.stored_rows("tiny")
-    edit("policy1", row=true["policy1"].row | {"episode_costs": true["policy3"].row["episode_costs"]})
+    edit("policy1", row=true["policy1"].row.but(episode_costs=true["policy3"].row.episode_costs))
     edit("booking-limit", inputs="of other settings")
-    published.write_row("tiny", "ppo, seed 7", true["ppo"])
+    published.write_row("tiny", true["ppo"].but(policy="ppo, seed 7"))
     (own_copy / "random.json.gz").unlink()
     before = {path.name: path.read_bytes() for path in own_copy.iterdir()}
     only = ["--policies", "policy1,policy3,booking-limit,random,ppo"]
@@ -116,7 +115,7 @@ def test_only_rows_that_no_longer_stand_are_played_again(clinic_command, own_cop
     now = published.stored_rows("tiny")
     assert now.keys() == true.keys()
     for name in ("policy1", "booking-limit", "random"):
-        assert now[name].row["episode_costs"] == pytest.approx(true[name].row["episode_costs"])
+        assert now[name].row.episode_costs == pytest.approx(true[name].row.episode_costs)
     assert clinic_command(*PUBLISH, *only, "--check").stdout == "tiny: up to date\n"
 
 

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 
-from clinic_bench.running import tasks
+from clinic_bench.problems import load_problem
+from clinic_bench.running.lineup import Lineup
 from clinic_bench.running.parallel import Workers
 from clinic_env import load_clinic, sample_demand
 from solvers import bound
@@ -113,14 +114,15 @@ def test_both_rules_share_a_bound_only_where_postponing_changes_nothing(changes,
 
 def test_a_shared_bound_is_solved_once_and_equals_the_other_rules_own(monkeypatch):
     clinic = load_clinic("radiotherapy", {"days": 8})
-    bounds = [tasks.Bound(booking, clinic.slots_for(booking)) for booking in ("on_arrival", "postponed")]
+    lineup = Lineup(load_problem(clinic), seed=0)
+    bounds = lineup.bounds(["on_arrival", "postponed"])
     solve = mock.Mock(wraps=bound)
-    monkeypatch.setattr(tasks, "bound", solve)
-    played = tasks.play_all({each: tasks.tasks_for(clinic, each, 2, 0, None) for each in bounds}, Workers(), "")
+    monkeypatch.setattr("solvers.second_stage.bound", solve)
+    played = lineup.play(dict.fromkeys(bounds, 2), Workers())
     assert (solve.call_count, list(played)) == (1, bounds)
     own = bound(clinic, "on_arrival", sample_demand(clinic, 2, 0))
-    assert played[bounds[0]].per_day == pytest.approx(own.costs / 8)
-    assert played[bounds[0]].totals.terms.booking == "on_arrival"
+    assert played[bounds[0]].played.per_day == pytest.approx(own.costs / 8)
+    assert played[bounds[0]].row().further["cost_by_cause"] == pytest.approx(own.summary()["cost_by_cause"])
 
 
 @pytest.mark.slow

@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from agents.saved import CARD, WEIGHTS, SavedAgent
 from clinic_bench.presenting.benchmark import figures, tables
-from clinic_bench.presenting.labels import extension_names
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import encode, styled, with_footnote
 from clinic_bench.presenting.tables import latex_text
+from clinic_bench.problems import PRESETS
 from clinic_bench.results.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
-from clinic_env import PRESETS, InputError
-from clinic_env.clinic.reading import clinic_to_dict
+from clinic_bench.results.suites import SuiteResults
+from clinic_env.errors import InputError
 from clinic_env.files.atomic import write_together
 
 FILES = (
@@ -39,15 +38,15 @@ def check_agents_folder(folder: Path) -> None:
 
 
 def write_suite(
-    folder: Path, result: dict[str, Any], entry: Entry | None, agents: Mapping[str, Sequence[SavedAgent]]
+    folder: Path, result: SuiteResults, entry: Entry | None, agents: Mapping[str, Sequence[SavedAgent]]
 ) -> None:
     """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved `agents`.
 
     Without an entry, an earlier one and its agents are removed.
     """
-    data: dict[str, str | bytes] = {"benchmark.json": to_json(result)}
+    data: dict[str, str | bytes] = {"benchmark.json": to_json(result.to_json())}
     if entry:
-        data[ENTRY] = _entry_text(entry)
+        data[ENTRY] = to_json({"format_version": entry.format_version} | entry.to_json())
     if not any((folder / name).exists() for name in FILES):
         write_together(folder, data)  # so that they are safe whatever becomes of the drawing
     write_together(folder, data | _drawn_files(result), outdated=[ENTRY])
@@ -70,14 +69,7 @@ def _remove_if_empty(*folders: Path) -> None:
             folder.rmdir()
 
 
-def _entry_text(entry: Entry) -> str:
-    content: dict[str, Any] = {"format_version": entry.format_version} | entry.model_dump(mode="json")
-    for preset, own in entry.presets.items():
-        content["presets"][preset]["clinic"] = clinic_to_dict(own.clinic)
-    return to_json(content)
-
-
-def _drawn_files(result: dict[str, Any]) -> dict[str, str | bytes]:
+def _drawn_files(result: SuiteResults) -> dict[str, str | bytes]:
     captioned = {name: make(result) for name, make in tables.TABLES.items()}
     files: dict[str, str | bytes] = {f"{name}.tex": table.latex([text]) for name, (table, text) in captioned.items()}
     files["tables.md"] = "\n".join(table.markdown([caption]) for table, caption in captioned.values())
@@ -85,7 +77,7 @@ def _drawn_files(result: dict[str, Any]) -> dict[str, str | bytes]:
     with styled():
         files["tables.pdf"] = encode(figures.page_of_tables(list(captioned.values())), "pdf")
         for name, (draw, caption) in figures.FIGURES.items():
-            files[f"{name}.pdf"] = encode(with_footnote(draw(result), extension_names(result["extensions"])), "pdf")
+            files[f"{name}.pdf"] = encode(with_footnote(draw(result), result.extensions), "pdf")
             floats.append(_float("figure", rf"\fitted{{\includegraphics{{{name}.pdf}}}}", caption))
     files["paper.tex"] = PREAMBLE + "".join(floats) + "\\end{document}\n"
     return files

@@ -9,63 +9,63 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from agents.algorithms import LEARNED_FOR
-from clinic_bench.presenting.benchmark.tables import METRIC_NAMES, SCORES, figures_on, shown_name
-from clinic_bench.presenting.plots import POLICY_COLOURS, colours, label
+from clinic_bench.presenting.benchmark.tables import METRIC_NAMES, SCORES, shown_name
+from clinic_bench.presenting.plots import WIDTH, colours, label
 from clinic_bench.presenting.tables import Table
+from clinic_bench.problems import PRESETS
+from clinic_bench.results.suites import SuiteResults
 from clinic_bench.studies.benchmark.findings import EITHER_RULE, OUR_AGENT
 from clinic_env.files.text import printable
 
-WIDTH = 7.0  # inches
 PANELS_A_ROW = 3
 LETTER_WIDTH = 0.068  # inches, at the size of a table's text
 LINE_HEIGHT = 0.2  # inches
 
 
-def by_preset(result: dict[str, Any]) -> Figure:
+def by_preset(result: SuiteResults) -> Figure:
     """A panel for each preset, with each method's cost and the bound."""
-    names = [result["method"], *result["baselines"]]
-    rows = ceil(len(result["presets"]) / PANELS_A_ROW)
-    columns = ceil(len(result["presets"]) / rows)
+    names = [result.method, *result.baselines]
+    rows = ceil(len(result.presets) / PANELS_A_ROW)
+    columns = ceil(len(result.presets) / rows)
     figure = Figure((WIDTH, 0.3 + rows * (0.65 + 0.2 * len(names))))
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
-    for axes, (preset, own) in zip(panels, result["presets"].items(), strict=False):
-        figures = figures_on(result, preset)
-        _dots(axes, result, names, {name: (each["cost_per_day"], each["ci95"]) for name, each in figures.items()})
-        if own["bound_cost_per_day"] is not None:
-            axes.axvline(own["bound_cost_per_day"], color="#222222", linestyle=":", linewidth=1.2)
+    for axes, (preset, own) in zip(panels, result.presets.items(), strict=False):
+        figures = result.rows_on(preset)
+        _dots(axes, result, names, {name: (each.cost_per_day, each.ci95) for name, each in figures.items()})
+        if own.bound_cost_per_day is not None:
+            axes.axvline(own.bound_cost_per_day, color="#222222", linestyle=":", linewidth=1.2)
         axes.set_title(preset)
-    for axes in panels[len(result["presets"]) :]:
+    for axes in panels[len(result.presets) :]:
         axes.set_axis_off()
-    figure.supxlabel("cost a day" if result["extensions"] else "cost a day (dotted: the bound)", size=9)
+    figure.supxlabel("cost a day" if result.extensions else "cost a day (dotted: the bound)", size=9)
     return figure
 
 
-def aggregate_scores(result: dict[str, Any]) -> Figure:
+def aggregate_scores(result: SuiteResults) -> Figure:
     """A panel for each aggregate of the scores."""
-    names = list(result["aggregates"])
+    names = list(result.aggregates)
     figure = Figure((WIDTH, 0.9 + 0.24 * len(names)))
     for axes, (key, title) in zip(
         figure.subplots(1, len(METRIC_NAMES), sharey=True), METRIC_NAMES.items(), strict=True
     ):
-        estimates = {name: (each[key]["value"], each[key]["ci95"]) for name, each in result["aggregates"].items()}
+        estimates = {name: (each[key].value, each[key].ci95) for name, each in result.aggregates.items()}
         _dots(axes, result, names, estimates)
         axes.set_title(title)
     figure.supxlabel(_score_label(result), size=9)
     return figure
 
 
-def profile(result: dict[str, Any]) -> Figure:
+def profile(result: SuiteResults) -> Figure:
     """Each method's performance profile."""
     figure = Figure((WIDTH, 3.2))
     axes = figure.subplots()
-    thresholds = np.array(result["profile_thresholds"])
+    thresholds = np.array(result.profile_thresholds)
     colour = _colours(result)
-    for name, each in result["profiles"].items():
-        style: Any = {"linewidth": 2.2, "zorder": 3} if name == result["method"] else {"linewidth": 1.2}
-        axes.plot(thresholds, each["value"], color=colour[name], label=_name(result, name), **style)
-        axes.fill_between(thresholds, *each["ci95"], color=colour[name], alpha=0.12, linewidth=0)
-    lowest = min(np.min(scores) for scores in result["scores"].values())
+    for name, each in result.profiles.items():
+        style: Any = {"linewidth": 2.2, "zorder": 3} if name == result.method else {"linewidth": 1.2}
+        axes.plot(thresholds, each.value, color=colour[name], label=_name(result, name), **style)
+        axes.fill_between(thresholds, *each.ci95, color=colour[name], alpha=0.12, linewidth=0)
+    lowest = min(np.min(scores) for scores in result.scores.values())
     axes.set(
         xlim=(max(lowest - 0.1, 0), thresholds[-1]),
         xlabel=_score_label(result),
@@ -77,15 +77,15 @@ def profile(result: dict[str, Any]) -> Figure:
     return figure
 
 
-def improvement(result: dict[str, Any]) -> Figure:
+def improvement(result: SuiteResults) -> Figure:
     """The method's probability of improvement on each baseline."""
-    estimates = {name: (each["value"], each["ci95"]) for name, each in result["probability_of_improvement"].items()}
+    estimates = {name: (each.value, each.ci95) for name, each in result.probability_of_improvement.items()}
     figure = Figure((WIDTH, 0.7 + 0.26 * len(estimates)))
     axes = figure.subplots()
     _dots(axes, result, list(estimates), estimates)
     axes.axvline(0.5, color="#222222", linestyle=":", linewidth=1.2)
     axes.set(xlim=(-0.03, 1.03), xticks=np.linspace(0, 1, 5))
-    axes.set_xlabel(f"probability that a run of {_name(result, result['method'])} does better")
+    axes.set_xlabel(f"probability that a run of {_name(result, result.method)} does better")
     return figure
 
 
@@ -121,21 +121,28 @@ def page_of_tables(captioned: Sequence[tuple[Table, str]]) -> Figure:
     return figure
 
 
-def _score_label(result: dict[str, Any]) -> str:
-    return f"a run's score: {SCORES[result['yardstick']]}"
+def _score_label(result: SuiteResults) -> str:
+    return f"a run's score: {SCORES[result.yardstick]}"
 
 
-def _colours(result: dict[str, Any]) -> dict[str, str]:
-    merged = {EITHER_RULE: POLICY_COLOURS["booking-limit"], OUR_AGENT: POLICY_COLOURS[LEARNED_FOR[result["booking"]]]}
-    return colours([result["method"], *result["baselines"]]) | merged
+def _colours(result: SuiteResults) -> dict[str, str]:
+    """A column that merges two of our policies has the colour of the first."""
+    named = PRESETS[next(iter(result.presets))].catalogue.named
+    first = {
+        EITHER_RULE: named(result.booking, "reference")[0],
+        OUR_AGENT: named(result.booking, "learned", "evolved")[0],
+    }
+    names = [result.method, *result.baselines]
+    colour = colours([first.get(name, name) for name in names])
+    return {name: colour[first.get(name, name)] for name in names}
 
 
-def _name(result: dict[str, Any], name: str) -> str:
+def _name(result: SuiteResults, name: str) -> str:
     """A shortened name, with its marks in full."""
     return label(name) + shown_name(result, name).removeprefix(name)
 
 
-def _dots(axes: Any, result: dict[str, Any], names: list[str], estimates: dict[str, tuple[float, Any]]) -> None:
+def _dots(axes: Any, result: SuiteResults, names: list[str], estimates: dict[str, tuple[float, Any]]) -> None:
     """A line for each name, with a dot and its interval if it has an estimate."""
     colour = _colours(result)
     for name, (value, interval) in estimates.items():

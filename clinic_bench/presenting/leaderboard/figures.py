@@ -8,12 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
-from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from clinic_bench.presenting.labels import RULES
-from clinic_bench.presenting.plots import POLICY_COLOURS, colours
-from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.scoring.rows import ranked
-from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
+from clinic_bench.presenting.plots import colours
+from clinic_bench.results.summaries import Board, ranked
+from clinic_bench.scoring.standing import SOLVED, above_optimum, contenders
 
 # The ends of the axis of certified gaps. A policy beyond one stands at it.
 LEAST = 0.0005
@@ -29,16 +27,16 @@ def standing(boards: dict[str, Board]) -> Figure:
     """A panel for each rule, and a row for each preset. Circles learn, and diamonds are classical rivals."""
     figure = Figure((9.5, 2 + 0.42 * len(boards)))
     for booking, axes in zip(RULES, figure.subplots(1, 2, sharey=True), strict=True):
-        shown = (LEARNED_FOR[booking], EVOLVED_FOR[booking], DEEP[booking], *RIVALS[booking])
         legend = {}
-        for place, name in enumerate(shown):
-            offset = 0.11 * (place - (len(shown) - 1) / 2)  # so that policies that tie do not hide each other
-            style = RIVAL_STYLE if name in RIVALS[booking] else LEARNER_STYLE
-            for row, board in enumerate(boards.values()):
-                policies = ranked(board["policies"], booking)
-                if name in contenders(policies) and (interval := above_optimum(policies, name).ci95):
-                    top = np.clip(interval[1], LEAST, MOST)
-                    (legend[name],) = axes.plot(top, row + offset, color=POLICY_COLOURS[name], **style)
+        for row, board in enumerate(boards.values()):
+            problem, policies = board.problem, ranked(board.policies, booking)
+            rivals = problem.catalogue.rivals(booking)
+            shown = [*problem.catalogue.named(booking, "learned", "evolved", "deep"), *rivals]
+            for place, (name, colour) in enumerate(colours(shown).items()):
+                offset = 0.11 * (place - (len(shown) - 1) / 2)  # so that policies that tie do not hide each other
+                if name in contenders(problem, policies) and (interval := above_optimum(problem, policies, name).ci95):
+                    style = RIVAL_STYLE if name in rivals else LEARNER_STYLE
+                    (legend[name],) = axes.plot(np.clip(interval[1], LEAST, MOST), row + offset, color=colour, **style)
         _draw_statuses(axes, list(boards))
         axes.set_title(RULES[booking])
         if legend:
@@ -65,11 +63,10 @@ def curves(boards: dict[str, Board]) -> Figure:
     panels = [
         (preset, booking, policies)
         for preset, board in boards.items()
-        for booking, policies in by_rule(board)
-        if any("training" in row for row in policies.values())
+        for booking, policies in board.by_rule()
+        if any(row.training for row in policies.values())
     ]
-    runs = [row["training"] for *_, policies in panels for row in policies.values() if "training" in row]
-    colour = POLICY_COLOURS | colours([run["algorithm"] for run in runs])
+    colour = colours([name for *_, policies in panels for name, row in policies.items() if not row.other_seed_of])
     columns = int(np.clip(len(panels), 1, CURVES_A_ROW))
     rows = ceil(len(panels) / columns)
     figure = Figure((max(3.4 * columns, 6), 1 + 2.5 * rows))
@@ -78,17 +75,19 @@ def curves(boards: dict[str, Board]) -> Figure:
         axes = figure.add_subplot(rows, columns, index)
         final_gaps = []
         for name, row in policies.items():
-            if run := row.get("training"):
-                millions = np.divide(run["curve_steps"], 1e6)
-                algorithm = run["algorithm"]
-                (legend[algorithm],) = axes.plot(millions, run["curve_gap"], color=colour[algorithm], linewidth=1)
-                final_gaps.append(run["curve_gap"][-1])
-            elif name in RIVALS[booking] and row["gap"] is not None:
-                legend[name] = axes.axhline(row["gap"], color=colour[name], linestyle="-.", linewidth=1.2)
-                final_gaps.append(row["gap"])
+            if run := row.training:
+                millions = np.divide(run.curve_steps, 1e6)
+                algorithm = run.algorithm
+                (legend[algorithm],) = axes.plot(
+                    millions, np.array(run.curve_gap, float), color=colour[algorithm], linewidth=1
+                )
+                final_gaps.append(run.curve_gap[-1] or 0)
+            elif name in boards[preset].problem.catalogue.rivals(booking) and row.gap is not None:
+                legend[name] = axes.axhline(row.gap, color=colour[name], linestyle="-.", linewidth=1.2)
+                final_gaps.append(row.gap)
         legend["bound"] = axes.axhline(0, color="#222222", linestyle=":")
         axes.set(title=f"{preset}, {RULES[booking].lower()}", xlabel="million steps")
-        lengths = [row["training"]["steps"] / 1e6 for row in policies.values() if "training" in row]
+        lengths = [row.training.steps / 1e6 for row in policies.values() if row.training]
         if max(lengths) > LOG_SCALE_FROM * min(lengths):
             axes.set_xscale("log", nonpositive="mask")  # step 0 has no place on it
             axes.set_xlim(min(lengths) / 10, 1.2 * max(lengths))

@@ -2,17 +2,16 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import Any
 
-from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
+from baselines.catalogue import Role
 from clinic_bench.presenting.gaps import at_most, fault_warnings
 from clinic_bench.presenting.labels import RULES, TERMS
 from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
-from clinic_bench.presenting.report.findings import by_rule
-from clinic_bench.presenting.tables import Table, outcome
-from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, SOLVED, Board, above_optimum, contenders
-from clinic_bench.studies.leaderboard.records import Listing
-from clinic_env import PRESETS
+from clinic_bench.presenting.tables import Table
+from clinic_bench.problems import PRESETS, Problem
+from clinic_bench.results.rows import Figures, Row
+from clinic_bench.results.summaries import Board, Listing
+from clinic_bench.scoring.standing import SOLVED, above_optimum, contenders
 
 PAGE = """# Leaderboard
 
@@ -39,8 +38,8 @@ Written by `clinic leaderboard`. {terms}
 - A preset is **solved** under a rule where that is at most {solved:.0%} for some policy, and **close** at {close:.0%}.
   Where it is **open**, either a better policy or a better bound is missing.
 - The agents' columns give their cost over that of the cheapest **classical rival**, on the **episodes** that it
-  played. "wins" and "loses" mean that the paired 95% interval excludes 0. The deep agent is `ppo` or, on arrival,
-  `maskable-ppo`.
+  played. "wins" and "loses" mean that the paired 95% interval excludes 0. The deep agent is `ppo` or, on arrival in a
+  clinic, `maskable-ppo`.
 - Costs are a day's. Slow policies play fewer episodes, so their costs and gaps are put on the
   [common scale](../../docs/benchmark.md#rows-with-fewer-episodes) through a paired difference.
 - An agent without a seed in its name is the shipped one, chosen among three in validation. Each preset's page also
@@ -53,7 +52,7 @@ Written by `clinic leaderboard`. {terms}
 ![Learning curves](curves.png)
 """
 HOW_TO_ENTER = "[CONTRIBUTING.md](../../CONTRIBUTING.md#sending-an-entry) says how to send one.\n"
-AGENT_COLUMNS = {"learned": LEARNED_FOR, "evolved": EVOLVED_FOR, "deep RL": DEEP}
+AGENT_COLUMNS: dict[str, Role] = {"learned": "learned", "evolved": "evolved", "deep RL": "deep"}
 FINE_SHARE = 0.001  # a difference below this gets a second decimal
 
 
@@ -61,7 +60,9 @@ def overview_page(boards: dict[str, Board], entries: Sequence[Listing]) -> str:
     """The content of the leaderboard's `README.md`."""
     listed = f"There are none yet. {HOW_TO_ENTER}"
     if entries:
-        listed = "\n".join([results_table(entries, PRESETS).markdown(), about_table(entries).markdown(), HOW_TO_ENTER])
+        listed = "\n".join(
+            [results_table(entries, list(PRESETS)).markdown(), about_table(entries).markdown(), HOW_TO_ENTER]
+        )
     return PAGE.format(
         standings=standings(boards).markdown(faults(boards)),
         links=", ".join(f"[{preset}]({preset}.md)" for preset in boards),
@@ -76,11 +77,14 @@ def standings(boards: dict[str, Board]) -> Table:
     """For each preset and rule: how near to solved it is, and how our agents do against the best classical rival."""
     rows: dict[str, list[list[str]]] = {}
     for preset, board in boards.items():
-        for booking, policies in by_rule(board):
-            rival = next(name for name in policies if name in RIVALS[booking])
-            agents = [_against(board["policies"], kinds[booking], rival) for kinds in AGENT_COLUMNS.values()]
-            episodes = f"{policies[rival]['episodes']:,}"
-            rows.setdefault(booking, []).append([preset, *_status(policies), rival, episodes, *agents])
+        for booking, policies in board.by_rule():
+            catalogue = board.problem.catalogue
+            rival = next(name for name in policies if name in catalogue.rivals(booking))
+            agents = [
+                _against(board.policies, catalogue.named(booking, role), rival) for role in AGENT_COLUMNS.values()
+            ]
+            episodes = f"{policies[rival].episodes:,}"
+            rows.setdefault(booking, []).append([preset, *_status(board.problem, policies), rival, episodes, *agents])
     columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "episodes"]
     columns += AGENT_COLUMNS
     return Table(columns, [(RULES[booking], rows[booking]) for booking in RULES if booking in rows])
@@ -88,26 +92,26 @@ def standings(boards: dict[str, Board]) -> Table:
 
 def faults(boards: dict[str, Board]) -> list[str]:
     """A sentence for each policy on any board whose whole interval lies below a bound."""
-    rows = {f"{name} on {preset}": row for preset, board in boards.items() for name, row in board["policies"].items()}
+    rows = {f"{name} on {preset}": row for preset, board in boards.items() for name, row in board.policies.items()}
     return fault_warnings(rows)
 
 
-def _status(policies: dict[str, Any]) -> list[str]:
+def _status(problem: Problem, policies: dict[str, Row]) -> list[str]:
     """The status, the policy that is certified closest to the optimum, and how close."""
-    gaps = {name: above_optimum(policies, name) for name in contenders(policies)}
+    gaps = {name: above_optimum(problem, policies, name) for name in contenders(problem, policies)}
     tops = {name: gap.ci95[1] for name, gap in gaps.items() if gap.ci95}
     if not tops:
         return ["open", "-", "-"]
     closest = min(tops, key=lambda name: tops[name])
     status = next(word for word, limit in (SOLVED | {"open": inf}).items() if tops[closest] <= limit)
-    return [status, closest, at_most(gaps[closest].fields("certified_gap"))]
+    return [status, closest, at_most(Figures(cost_per_day=0, **gaps[closest].fields("certified_gap")))]
 
 
-def _against(policies: dict[str, Any], agent: str, rival: str) -> str:
+def _against(policies: dict[str, Row], agents: list[str], rival: str) -> str:
     """The agent's difference as a share of the rival's cost, both on the episodes that the rival played."""
-    difference = policies.get(agent, {}).get("against", {}).get(rival)
+    difference = next((policies[agent].against.get(rival) for agent in agents if agent in policies), None)
     if not difference:
         return "-"
-    share = difference["mean"] / policies[rival]["cost_per_day"]
+    share = difference.mean / policies[rival].cost_per_day
     digits = 1 if abs(share) >= FINE_SHARE else 2
-    return f"{outcome(difference)}: {share:+z.{digits}%}"
+    return f"{difference.outcome}: {share:+z.{digits}%}"

@@ -3,33 +3,35 @@
 import base64
 import os
 from pathlib import Path
+from typing import Any
 
 import jinja2
+from pydantic import ValidationError
 
+from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import extension_names, marked
 from clinic_bench.presenting.output import claim, to_json
 from clinic_bench.presenting.plots import colours, encode, styled
 from clinic_bench.presenting.report import findings, spreadsheets, tables
 from clinic_bench.presenting.report.figures import all_figures
 from clinic_bench.presenting.tables import Table
-from clinic_bench.results.documents import RESULTS_FORMAT, Summary
-from clinic_bench.scoring.stored import up_to_date
-from clinic_env import InputError
-from clinic_env.clinic.writing import clinic_text
+from clinic_bench.problems import Problem
+from clinic_bench.results.documents import RESULTS_FORMAT, describe_invalid
+from clinic_bench.results.summaries import Summary
+from clinic_bench.scoring.stored import summary_up_to_date
+from clinic_env.errors import InputError
 from clinic_env.files.atomic import write_together
 
-TABLES = {"table": tables.main_table, "differences": tables.difference_table, "classes": tables.class_table}
-FIGURES = tuple(f"{name}.pdf" for name in ("differences", "causes", "waiting", "acceptance", "backlog"))
-FILES = (
-    "summary.json",
-    "episodes.csv",
-    "report.html",
-    *(f"{name}.{kind}" for name in TABLES for kind in ("md", "tex", "csv")),
-    *FIGURES,
-)
+
+def files_of(problem: Problem) -> list[str]:
+    """The names of the files that a report may have."""
+    view = view_of(problem)
+    in_text = [f"{name}.{kind}" for name in ("table", "differences", *view.tables) for kind in ("md", "tex", "csv")]
+    figures = [f"{name}.pdf" for name in ("differences", *view.figures)]
+    return ["summary.json", "episodes.csv", "report.html", *in_text, *figures]
 
 
-def write_report(summary: Summary, folder: str | os.PathLike[str], force: bool = False) -> None:
+def write_report(summary: dict[str, Any], folder: str | os.PathLike[str], force: bool = False) -> None:
     """Write into `folder` everything that `clinic compare --out` does. Earlier results are replaced only by `force`.
 
     `summary` is what `compare(...).summary()` returns, or the content of a `summary.json`.
@@ -37,25 +39,32 @@ def write_report(summary: Summary, folder: str | os.PathLike[str], force: bool =
     if summary.get("format_version") != RESULTS_FORMAT:
         found = summary.get("format_version")
         raise InputError(f"the summary has format_version {found!r}; this clinic-env reads {RESULTS_FORMAT}")
-    with claim(Path(folder), FILES, force):
-        replace_report(summary, Path(folder))
+    try:
+        read = Summary.model_validate(summary)
+    except ValidationError as invalid:
+        raise InputError(f"the summary is damaged: {describe_invalid(invalid)}") from None
+    with claim(Path(folder), files_of(read.problem), force):
+        replace_report(read, Path(folder))
 
 
 def replace_report(summary: Summary, folder: Path) -> None:
     """Write all files or, where an earlier report stands, none. The folder is claimed already."""
-    numbers = {"summary.json": to_json(summary), "episodes.csv": spreadsheets.episodes_csv(summary)}
-    if not any((folder / name).exists() for name in FILES):
+    names = files_of(summary.problem)
+    numbers = {"summary.json": to_json(summary.to_json()), "episodes.csv": spreadsheets.episodes_csv(summary)}
+    if not any((folder / name).exists() for name in names):
         write_together(folder, numbers)  # so that they are safe whatever becomes of the drawing
-    write_together(folder, numbers | _drawn(up_to_date(summary)), outdated=FIGURES)
+    write_together(folder, numbers | _drawn(summary_up_to_date(summary)), outdated=names)
 
 
 def _drawn(summary: Summary) -> dict[str, str | bytes]:
+    view = view_of(summary.problem)
     files: dict[str, str | bytes] = {
         "table.csv": spreadsheets.summary_csv(summary),
         "differences.csv": spreadsheets.differences_csv(summary),
-        "classes.csv": spreadsheets.classes_csv(summary),
+        **{f"{name}.csv": spreadsheets.statistic_csv(summary, name, column) for name, column in view.tables.items()},
     }
-    drawn_tables = {name: make(summary) for name, make in TABLES.items()}
+    drawn_tables = {"table": tables.main_table(summary), "differences": tables.difference_table(summary)}
+    drawn_tables |= {name: view.table(name, summary) for name in view.tables}
     for name, table in drawn_tables.items():
         notes = findings.extension_notes(summary)
         if name == "table":
@@ -73,17 +82,18 @@ def _drawn(summary: Summary) -> dict[str, str | bytes]:
 
 def _page(summary: Summary, drawn_tables: dict[str, Table], pictures: dict[str, str]) -> str:
     """`pictures` holds each figure as an SVG file in base 64."""
-    policies = summary["policies"]
-    colour = colours([name for name, policy in policies.items() if "other_seed_of" not in policy])
-    foreseeing = {name for name, _ in tables.bound_rows(summary)}
-    foreseeing |= {marked(name, policy) for name, policy in policies.items() if policy["clairvoyant"]}
-    text = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(text)
+    policies, view = summary.policies, view_of(summary.problem)
+    colour = colours([name for name, row in policies.items() if not row.other_seed_of])
+    foreseeing = {name for booking in summary.bounds for name, _ in tables.bound_rows(summary, booking)}
+    foreseeing |= {marked(name, row) for name, row in policies.items() if row.clairvoyant}
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    template = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True).get_template(view.template)
     page = template.render(
         summary=summary,
+        problem=summary.problem,
         verdicts=findings.verdicts(summary),
-        terms=findings.terms_of(summary),
-        extension_names=extension_names(summary.get("extensions", ())),
+        terms=view.terms(summary),
+        extension_names=extension_names(summary.extensions),
         extension_notes=findings.extension_notes(summary),
         cautions=findings.cautions(summary),
         sample_notes=findings.sample_notes(summary),
@@ -91,6 +101,6 @@ def _page(summary: Summary, drawn_tables: dict[str, Table], pictures: dict[str, 
         figures=pictures,
         colours={marked(name, policies[name]): each for name, each in colour.items()},
         foreseeing=foreseeing,
-        clinic_file=clinic_text(summary["clinic"]),
+        file_text=view.file_text(summary),
     )
     return page.lstrip()

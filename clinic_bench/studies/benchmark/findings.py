@@ -2,48 +2,39 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
+from baselines.catalogue import Role
 from clinic_bench.results.documents import document
 from clinic_bench.results.entries import MARKS
 from clinic_bench.results.protocol import TEST_SEED
 from clinic_bench.results.published import read_published
+from clinic_bench.results.rows import Row
+from clinic_bench.results.suites import MethodRow, OnPreset, SuiteResults, SuiteRow
 from clinic_bench.scoring import aggregates
 from clinic_bench.scoring.costs import Costs
-from clinic_bench.scoring.rows import BOUND, Row, Scoring, on_common_scale, ranked
+from clinic_bench.scoring.standing import best_of, reference_of
+from clinic_bench.scoring.table import Scoring
 from clinic_bench.studies.benchmark.playing import Attempt, Suite
-from clinic_bench.studies.leaderboard.boards import DEEP, RIVALS, best_of, first_rival, with_all_seeds
-from clinic_env import Booking, load_clinic
 
 PROFILE_POINTS = 201
-BASELINES = {
-    "postponed": (*RIVALS["postponed"], LEARNED_FOR["postponed"], EVOLVED_FOR["postponed"], DEEP["postponed"]),
-    "on_arrival": (
-        *RIVALS["on_arrival"],
-        "policy1",
-        LEARNED_FOR["on_arrival"],
-        EVOLVED_FOR["on_arrival"],
-        DEEP["on_arrival"],
-    ),
-}
-EITHER_RULE = "tuned rule"  # one column for `booking-limit` and `bid-price`, where the presets have some of each
-OUR_AGENT = "our agent"  # one column for `learned` and `evolved`, where neither is shipped for all the presets
+ROLES: Sequence[Role] = ("reference", "rival", "simple", "learned", "evolved", "deep")  # of the baselines shown
+EITHER_RULE = "tuned rule"  # one column for a rule's references, where some presets have one and some another
+OUR_AGENT = "our agent"  # one column for the learned and the evolved agent, where neither is shipped for all presets
 FIGURES = ("cost_per_day", "ci95", "gap", "gap_ci95", "gap_withheld", "episodes")
 
 
-def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> dict[str, Any]:
-    """The content of `benchmark.json`. The aggregates are of the methods that play every preset with as many seeds."""
+def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> SuiteResults:
+    """The method beside its rivals and our baselines, on each preset and over all."""
     method = suite.method
     first = next(iter(attempts.values()))
     tables = {preset: _PresetTable.of(preset, attempt) for preset, attempt in attempts.items()}
-    labels = _labels(first.row["booking"], list(tables.values()), [method, *first.rivals], bool(suite.extensions))
+    labels = _labels(first, list(tables.values()), [method, *first.rivals])
     costs: dict[str, list[Costs]] = {name: [] for name in (method, *first.rivals, *labels.values())}
     for table in tables.values():
         for name, row in ({method: table.own} | table.others(labels)).items():
-            costs[name].append(table.costs(row))
+            costs[name].append(table.scoring.common_costs(row))
     everywhere = {
         name: by_preset
         for name, by_preset in costs.items()
@@ -51,10 +42,8 @@ def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> dict[str, An
     }
     draws = aggregates.bootstrap(everywhere, [table.yardstick for table in tables.values()])
     thresholds = np.linspace(0, max(1, *(each.scores.max() for each in draws.values())), PROFILE_POINTS)
-    return document(
-        method=method,
-        booking=first.row["booking"],
-        seed=TEST_SEED,
+    return SuiteResults(
+        **document(method=method, booking=first.row.booking, seed=TEST_SEED),
         extensions=list(suite.extensions.described),
         yardstick="reference" if suite.extensions else "bound",
         baselines=[name for name in costs if name != method],
@@ -74,7 +63,7 @@ def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> dict[str, An
 
 @dataclass(frozen=True)
 class _PresetTable:
-    """The scored rows of one preset, on the episodes that the method played."""
+    """The rows of one preset, on the episodes that the method played."""
 
     scoring: Scoring  # its rows are ours
     own: Row
@@ -84,80 +73,68 @@ class _PresetTable:
 
     @classmethod
     def of(cls, preset: str, attempt: Attempt) -> "_PresetTable":
+        problem, booking = attempt.problem, attempt.row.booking
+        episodes = attempt.row.episode_costs
         if attempt.baselines:
-            return cls._extended(preset, attempt)
-        published = read_published(preset)
-        best = best_of(published.scoring().scored_rows(), attempt.row["booking"])
-        scoring = published.scoring(len(attempt.row["episode_costs"]))
-        names = [name for name in BASELINES[attempt.row["booking"]] if name in scoring.rows]
-        baselines = {name: scoring.scored(with_all_seeds(name, scoring.rows, scoring.clinic.days)) for name in names}
-        rivals = {name: scoring.scored(row) for name, row in attempt.rivals.items()}
-        return cls(scoring, scoring.scored(attempt.row), rivals, baselines, best)
+            scoring = whole = Scoring(problem, len(episodes), {}, attempt.baselines)
+        else:
+            published = read_published(preset)
+            scoring, whole = Scoring.of(published, len(episodes)), Scoring.of(published)
+        names = [name for name in problem.catalogue.named(booking, *ROLES) if name in scoring.rows]
+        baselines = {name: scoring.with_all_seeds(name) for name in names}
+        return cls(scoring, attempt.row, attempt.rivals, baselines, best_of(problem, whole.scored_rows, booking))
 
-    @classmethod
-    def _extended(cls, preset: str, attempt: Attempt) -> "_PresetTable":
-        episodes = len(attempt.row["episode_costs"])
-        scoring = Scoring(load_clinic(preset), episodes, {}, attempt.baselines, certifiable=False)
-        baselines = scoring.scored_rows()
-        rivals = {name: scoring.scored(row) for name, row in attempt.rivals.items()}
-        best = next(iter(ranked(baselines, attempt.row["booking"])))
-        return cls(scoring, scoring.scored(attempt.row), rivals, baselines, best)
+    @property
+    def reference(self) -> str:
+        """The protocol's reference."""
+        return reference_of(self.scoring.problem, self.baselines, self.own.booking)
 
     @property
     def yardstick(self) -> Costs:
         """What a run's score is measured by: the bound or, where there is none, the protocol's reference."""
-        if not self.scoring.bounds:
-            return self.costs(self.baselines[first_rival(self.baselines, self.own["booking"])])
-        return self._played(self.scoring.rule_bounds()[self.own["booking"]])
+        if self.scoring.bounds:
+            return self.scoring.costs(self.scoring.rule_bounds()[self.own.booking])
+        return self.scoring.common_costs(self.baselines[self.reference])
 
     def others(self, labels: Mapping[str, str]) -> dict[str, Row]:
         """The rivals and the baselines, by their names in the results. Of two with one name, the later stands."""
         return self.rivals | {labels[name]: row for name, row in self.baselines.items()}
 
-    def costs(self, row: Row) -> Costs:
-        """A row's costs on the common scale."""
-        if "common_scale" not in row:
-            return self._played(row)
-        through = row["common_scale"]["through"]
-        reference = self.yardstick if through == BOUND else self._played(self.scoring.rows[through])
-        return Costs(self._played(row).by_seed, reference.by_episode)
+    def results(self, labels: Mapping[str, str]) -> OnPreset:
+        """The preset's part of the results."""
+        scoring, own, others = self.scoring, self.own, self.others(labels)
+        ours = {**scoring.rows, **self.baselines}  # an agent counts with all its seeds, as in the table of costs
+        method = MethodRow(
+            **self._figures(own).given(),
+            **{key: own.further[key] for key in (scoring.problem.headline, "cost_by_cause") if key in own.further},
+            certified_gap_withheld=scoring.scored(own).certified_gap_withheld,
+            episode_costs=[seed.episode_costs for seed in own.seeds] or [own.episode_costs],
+            against_reference=scoring.difference(own, ours[self.reference], self.reference),
+            against_best=scoring.difference(own, ours[self.best], self.best),
+            against={name: scoring.difference(own, row) for name, row in others.items()},
+        )
+        return OnPreset(
+            episodes=scoring.episodes,
+            bound_cost_per_day=self.yardstick.mean if scoring.bounds else None,
+            method=method,
+            baselines={name: self._figures(row) for name, row in others.items()},
+        )
 
-    def results(self, labels: Mapping[str, str]) -> dict[str, Any]:
-        """The preset's part of `benchmark.json`."""
-        ours = self.scoring.rows
-        booking = self.own["booking"]
-        own = self._figures(self.own) | {key: self.own.get(key) for key in ("abandonment", "certified_gap_withheld")}
-        own["cost_by_cause"] = self.own["cost_by_cause"]
-        own["episode_costs"] = [seed["episode_costs"] for seed in self.own.get("seeds", [self.own])]
-        for key, name in (("against_reference", first_rival(ours, booking)), ("against_best", self.best)):
-            other = self.baselines.get(name, ours[name])  # an agent counts with all its seeds, as in the table of costs
-            own[key] = {"against": name, **self._played(self.own).minus(self._played(other))}
-        others = self.others(labels)
-        own["against"] = {name: self._played(self.own).minus(self._played(row)) for name, row in others.items()}
-        return {
-            "episodes": self.scoring.episodes,
-            "bound_cost_per_day": self.yardstick.mean if self.scoring.bounds else None,
-            "method": own,
-            "baselines": {name: self._figures(row) for name, row in others.items()},
-        }
-
-    def _played(self, row: Row) -> Costs:
-        return Costs.of(row, self.scoring.clinic.days)
-
-    def _figures(self, row: Row) -> dict[str, Any]:
-        shown = on_common_scale(row)
-        marks = {mark: bool(row.get(mark)) for mark in ("clairvoyant", "unaware", *MARKS)}
-        return {key: shown[key] for key in FIGURES} | {"seeds": len(self._played(row).by_seed)} | marks
+    def _figures(self, row: Row) -> SuiteRow:
+        shown = self.scoring.scored(row).shown()
+        kept = (*FIGURES, "clairvoyant", "unaware", *MARKS)
+        return SuiteRow(**{key: getattr(shown, key) for key in kept}, seeds=len(row.seeds) or 1)
 
 
-def _labels(booking: Booking, tables: Sequence[_PresetTable], taken: Collection[str], played: bool) -> dict[str, str]:
+def _labels(attempt: Attempt, tables: Sequence[_PresetTable], taken: Collection[str]) -> dict[str, str]:
     """Each baseline's name in the results, which must differ from the names that the user has `taken`."""
-    labels = {name: name for name in BASELINES[booking] if any(name in table.baselines for table in tables)}
-    both_on_one = any(all(name in table.baselines for name in RIVALS["on_arrival"]) for table in tables)
-    if all(name in labels for name in RIVALS["on_arrival"]) and not both_on_one:
-        labels |= dict.fromkeys(RIVALS["on_arrival"], EITHER_RULE)
-    agents = [name for name in (LEARNED_FOR[booking], EVOLVED_FOR[booking]) if name in labels]
-    if not any(all(name in table.baselines for table in tables) for name in agents):
-        labels |= dict.fromkeys(agents, OUR_AGENT)
-    prefix = "built-in" if played else "published"
+    catalogue, booking = attempt.problem.catalogue, attempt.row.booking
+    labels = {name: name for name in catalogue.named(booking, *ROLES) if any(name in each.baselines for each in tables)}
+    for label, names in [
+        (EITHER_RULE, catalogue.named(booking, "reference")),
+        (OUR_AGENT, catalogue.named(booking, "learned", "evolved")),
+    ]:
+        if not any(all(name in table.baselines for table in tables) for name in names):
+            labels |= {name: label for name in names if name in labels}
+    prefix = "built-in" if attempt.baselines else "published"
     return {name: f"{prefix} {label}" if label in taken else label for name, label in labels.items()}

@@ -1,26 +1,27 @@
 """`clinic benchmark`: playing one method on several presets by the protocol, and making its entry."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from agents.algorithms import EVOLVED_FOR, LEARNED_FOR
 from agents.folders import read_best
 from agents.load import SHIPPED_FOLDER
 from agents.saved import SavedAgent
+from clinic_bench.problems import PRESETS, Problem, load_problem
 from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
+from clinic_bench.problems.interface import Note
 from clinic_bench.results.documents import library_versions
-from clinic_bench.results.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult, Training
-from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED, episodes_played
+from clinic_bench.results.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult
+from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
-from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of
+from clinic_bench.results.rows import Row, Training
+from clinic_bench.running.lineup import Lineup
+from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of, sources_on
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import PolicyLoader, tuned_rule
-from clinic_bench.scoring.rows import Row
-from clinic_bench.studies.comparison import compare
-from clinic_bench.studies.leaderboard.boards import DEEP
-from clinic_env import Booking, InputError, load_clinic
+from clinic_bench.running.policies import PolicyLoader, suitable
+from clinic_env.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Suite:
 class Attempt:
     """What was played on one preset. The rows are not scored yet."""
 
+    problem: Problem
     row: Row  # the method's
     sources: list[str]  # of its seeds
     agents: list[SavedAgent]  # its seeds, if they all are saved agents
@@ -57,84 +59,52 @@ class Attempt:
     baselines: dict[str, Row]  # ours, which are played only on an extended clinic
 
 
-def sources_on(preset: str, sources: Sequence[str]) -> list[str]:
-    """A method's sources for one preset, whose name takes the place of `{preset}`."""
-    return [source.replace("{preset}", preset) for source in sources]
+def play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]:
+    """Play the method's seeds and the rivals on each preset's test episodes. With extensions, our baselines too.
 
-
-def play_suite(suite: Suite, workers: Workers, note: Callable[[str], None]) -> dict[str, Attempt]:
-    """Play the method's seeds and the rivals on each preset's test episodes. With extensions, our baselines too."""
-    booking = _check_before_playing(suite)
+    Every policy is made on every preset first, so that a mistake on the last one does not cost the time of the others.
+    """
+    _check_suite(suite)
+    note_once = cache(note)
     if suite.extensions:
         note("the published rows are left out, since they were played without extensions; our baselines play here")
-    noted = set()
-
-    def note_once(text: str) -> None:
-        if text not in noted:
-            note(text)
-        noted.add(text)
-
-    def play(preset: str, policies: Mapping[str, Any], fewer: Mapping[str, int]) -> dict[str, Row]:
-        comparison = compare(
-            preset,
-            policies,
-            suite.test_episodes,
-            TEST_SEED,
-            workers=workers,
-            fewer=fewer,
-            on_note=note_once,
-            tuned=suite.tuned,
-            published=not suite.extensions,
-            extensions=suite.extensions,
-        )
-        for name, cause in comparison.failures.items():
-            raise InputError(f"policy '{name}' failed on preset '{preset}': {cause}")
-        return {name: outcome.row() for name, outcome in comparison.outcomes.items()}
+    lineups = {preset: _lineup(suite, preset, suite.seeds_on(preset), note_once) for preset in suite.presets}
+    booking = _common_rule(suite, list(lineups.values()))
 
     attempts = {}
-    for preset in suite.presets:
-        seeds = suite.seeds_on(preset)
-        rows = play(preset, seeds, fewer={})
+    for preset, lineup in lineups.items():
+        rows = _rows(lineup, dict.fromkeys(lineup.rows, suite.test_episodes), workers)
         baselines = {}
         if suite.extensions:
-            sources = _baselines_to_play(preset, booking)
-            most = {name: episodes_played(preset, name, TEST_EPISODES) for name in sources}
-            baselines = play(preset, sources, fewer=most)
-        own = seeds[suite.method]
+            ours = _lineup(suite, preset, _baselines_to_play(lineup.problem, booking), note_once)
+            most = {name: lineup.problem.catalogue.episodes_played(name, preset, TEST_EPISODES) for name in ours.rows}
+            baselines = _rows(ours, {name: min(count, suite.test_episodes) for name, count in most.items()}, workers)
+        own = suite.seeds_on(preset)[suite.method]
         agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []
-        attempts[preset] = Attempt(rows.pop(suite.method), own, agents, rivals=rows, baselines=baselines)
+        attempts[preset] = Attempt(lineup.problem, rows.pop(suite.method), own, agents, rows, baselines)
     return attempts
-
-
-def _baselines_to_play(preset: str, booking: Booking) -> dict[str, Any]:
-    """The protocol's reference and our quick baselines, each agent with all its seeds."""
-    names = ["rolling-lp"] if booking == "postponed" else [tuned_rule(load_clinic(preset)), "policy1"]
-    folders = [SHIPPED_FOLDER / preset / agents[booking] for agents in (LEARNED_FOR, EVOLVED_FOR, DEEP)]
-    return {name: name for name in names} | {folder.name: [folder] for folder in folders if folder.is_dir()}
 
 
 def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Entry:
     """The method's entry for the leaderboard."""
     presets = {}
     for preset, attempt in attempts.items():
-        row = attempt.row
-        trainings = [_training(agent) for agent in attempt.agents] or [None] * len(attempt.sources)
+        row, problem = attempt.row, attempt.problem
+        runs = [Training.of(agent.card).to_json() if agent.card.curve else None for agent in attempt.agents]
+        costs = [seed.episode_costs for seed in row.seeds] or [row.episode_costs]
         seeds = [
-            SeedResult(source=source, training=training, episode_costs=seed["episode_costs"])
-            for source, training, seed in zip(attempt.sources, trainings, row.get("seeds", [row]), strict=True)
+            SeedResult.model_validate({"source": source, "training": run, "episode_costs": own})
+            for source, run, own in zip(attempt.sources, runs or [None] * len(costs), costs, strict=True)
         ]
-        presets[preset] = PresetResult(
-            clinic=load_clinic(preset),
-            slots=row["slots"],
-            marks=[mark for mark in MARKS if row.get(mark)],
-            abandonment=row["abandonment"],
-            seeds=seeds,
-        )
+        figures = {"slots": row.slots} if row.slots else {}
+        figures |= {problem.headline: row.further[problem.headline]}
+        marks = [mark for mark in MARKS if getattr(row, mark)]
+        presets[preset] = PresetResult(**problem.to_json(), **figures, marks=marks, seeds=seeds)
     first = next(iter(attempts.values())).row
     return Entry(
         **about.model_dump(),
-        booking=first["booking"],
-        clairvoyant=first["clairvoyant"],
+        booking=first.booking,
+        clairvoyant=first.clairvoyant,
         seed=TEST_SEED,
         command=command,
         versions=library_versions(),
@@ -142,54 +112,53 @@ def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Ent
     )
 
 
-def _check_before_playing(suite: Suite) -> Booking:
-    """Make every policy on every preset, so that a mistake on the last one does not cost the time of the others.
-
-    It returns the booking rule that they all play.
-    """
+def _check_suite(suite: Suite) -> None:
     if suite.method in suite.rivals:
         raise InputError(f"--rivals: the name '{suite.method}' is the method's own")
-    if not suite.extensions:
-        for preset in suite.presets:
+    if len({PRESETS[preset] for preset in suite.presets}) > 1:
+        raise InputError("--presets: no policy plays both clinics and departments; name presets of one kind")
+    for preset in suite.presets:
+        for name, sources in suite.seeds_on(preset).items():
+            if len(sources) > MAX_SEEDS:
+                raise InputError(f"method '{name}' has {len(sources)} seeds, and an entry holds at most {MAX_SEEDS}")
+        if not suite.extensions:
             read_published(preset)
-    rules = {name: _check_method(suite, name) for name in (suite.method, *suite.rivals)}
-    for name, rule in rules.items():
-        if rule != rules[suite.method]:
-            raise InputError(f"--rivals: '{name}' plays {rule}, and '{suite.method}' plays {rules[suite.method]}")
-    return rules[suite.method]
 
 
-def _check_method(suite: Suite, name: str) -> Booking:
-    """Refuse a method that cannot play every preset, or is not the same on all. It returns its booking rule."""
-    seeds = {preset: suite.seeds_on(preset)[name] for preset in suite.presets}
-    traits = []
-    for preset, sources in seeds.items():
-        if len(sources) > MAX_SEEDS:
-            raise InputError(f"method '{name}' has {len(sources)} seeds, and an entry holds at most {MAX_SEEDS}")
-        loader = PolicyLoader.of(preset, load_clinic(preset), TEST_SEED, _ignore, None, suite.tuned, suite.extensions)
-        try:
-            prepared, failures = loader.prepare({source: source for source in sources}, strict=True)
-        except InputError as error:
-            raise InputError(f"on preset '{preset}': {error}") from None
-        for source, cause in failures.items():
-            raise InputError(f"policy '{source}' failed on preset '{preset}': {cause}")
-        for source, reason in loader.left_out.items():
-            raise InputError(f"policy '{source}' cannot play an extended clinic: {reason}")
-        traits += [policy.traits for policy in prepared.values()]
-    alike: dict[str, list[Any]] = {
-        "their number of seeds on a preset": [len(sources) for sources in seeds.values()],
-        "their booking rule": [each.booking for each in traits],
-        "whether they know the future": [each.clairvoyant for each in traits],
-    }
-    check_alike(name, alike)
-    return traits[0].booking
+def _lineup(suite: Suite, preset: str, sources: Mapping[str, Any], note: Note) -> Lineup:
+    """These methods on a preset. It is refused unless all of them can play."""
+    problem = load_problem(preset, extensions=suite.extensions)
+    loader = PolicyLoader.of(preset, problem, TEST_SEED, note, None, suite.tuned)
+    try:
+        lineup = Lineup.of(loader, sources)
+    except InputError as error:
+        raise InputError(f"on preset '{preset}': {error}") from None
+    lineup.check_none_failed(f" on preset '{preset}'")
+    for name, reason in lineup.left_out.items():
+        raise InputError(f"policy '{name}' cannot play an extended clinic: {reason}")
+    return lineup
 
 
-def _ignore(note: str) -> None:
-    """The notes are given when the policies play."""
+def _common_rule(suite: Suite, lineups: Sequence[Lineup]) -> str:
+    """The booking rule that all methods play. One that is not the same on every preset is refused."""
+    booking = lineups[0].traits_of(suite.method).booking
+    for name in (suite.method, *suite.rivals):
+        traits = [lineup.traits_of(name) for lineup in lineups]
+        check_alike(name, traits, {"their number of seeds on a preset": [len(each.rows[name]) for each in lineups]})
+        if traits[0].booking != booking:
+            raise InputError(f"--rivals: '{name}' plays {traits[0].booking}, and '{suite.method}' plays {booking}")
+    return booking
 
 
-def _training(agent: SavedAgent) -> Training | None:
-    if not agent.card.curve:
-        return None
-    return Training(seed=agent.card.seed, steps=agent.card.curve[-1].steps, seconds=agent.card.curve[-1].seconds)
+def _baselines_to_play(problem: Problem, booking: str) -> dict[str, Any]:
+    """The protocol's reference and our quick baselines, each agent with all its seeds."""
+    names = suitable(problem, problem.catalogue.named(booking, "reference", "simple"))
+    agents = problem.catalogue.named(booking, "learned", "evolved", "deep")
+    folders = [SHIPPED_FOLDER / problem.name / agent for agent in agents]
+    return {name: name for name in names} | {folder.name: [folder] for folder in folders if folder.is_dir()}
+
+
+def _rows(lineup: Lineup, episodes: Mapping[Any, int], workers: Workers) -> dict[str, Row]:
+    outcomes = lineup.play(episodes, workers)
+    lineup.check_none_failed(f" on preset '{lineup.problem.name}'")
+    return {name: outcomes[name].row() for name in lineup.rows}

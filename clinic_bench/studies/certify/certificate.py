@@ -6,21 +6,23 @@ gap to the higher of the two bounds.
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from baselines import Sddp
+from clinic_bench.problems import Problem
+from clinic_bench.problems.clinic import ClinicProblem
 from clinic_bench.results.documents import document
+from clinic_bench.results.published import Player
+from clinic_bench.running.lineup import Lineup
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import Policies, PolicyLoader, PreparedPolicy
-from clinic_bench.running.tasks import Bound, play_all, tasks_for
+from clinic_bench.running.policies import Policies, PolicyLoader, PreparedPolicy, named_sources, suitable
 from clinic_bench.scoring.certified import certified_gap
-from clinic_bench.scoring.intervals import negligible_cost
-from clinic_bench.studies.certify.control_variates import Estimate, expected, luck_of
-from clinic_bench.studies.comparison import check_episodes, with_all_slots
+from clinic_bench.scoring.intervals import Estimate
+from clinic_bench.studies.certify.control_variates import expected, luck_of
+from clinic_bench.studies.comparison import Notes, check_episodes
 from clinic_env import Booking, Clinic, InputError, features, load_clinic, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking
@@ -32,10 +34,7 @@ from solvers.multistage.scale import has_ordinary_prices, scale_of
 from solvers.multistage.sddp import HANDLES, check_budget, sddp
 
 SECONDS = 60  # for the bound, by default
-DEFAULT_POLICIES = {
-    "postponed": ("learned", "rolling-lp", "sddp"),
-    "on_arrival": ("learned-on-arrival", "booking-limit", "policy1"),
-}
+NEW_CUTS = "sddp"  # as a policy, it plays the cuts that were just found
 
 # Episodes by default. The gap to the multistage bound is not paired, so a policy's cost must be known closely.
 BATCHED_EPISODES = 40_000
@@ -79,12 +78,7 @@ def certify(
         clinic, seed, workers, tuned, named, on_note: as for `compare`.
         on_round: gets the cuts after each round.
     """
-    notes: list[str] = []
-
-    def note(text: str) -> None:
-        notes.append(text)
-        on_note(text)
-
+    note = Notes(on_note)
     seed_key(seed)
     if episodes is not None:
         check_episodes(episodes)
@@ -94,10 +88,11 @@ def certify(
     workers = workers or Workers()
     loaded = load_clinic(clinic)
     features.require(loaded, HANDLES, "the multistage bound")
-    loaded = with_all_slots(loaded, None, note)
-    loader = PolicyLoader.of(clinic, loaded, seed, note, named, tuned)
-    lineup = _prepare(loader, policies, booking and check_booking(booking))
-    rule = lineup.booking
+    problem = ClinicProblem(loaded).with_slots(note)
+    loaded = problem.facility
+    lineup, playing_new_cuts, rule = _line_up(
+        PolicyLoader.of(clinic, problem, seed, note, named, tuned), policies, booking
+    )
 
     path = None if cuts is None else Path(cuts)
     start = None
@@ -120,10 +115,10 @@ def certify(
         if start is None:  # there may have been no round, and an earlier run's cuts must not stay
             save(found)
         _note_ceiling(loaded, rule, note)
-        for name in lineup.playing_new_cuts:
-            lineup.ready[name] = PreparedPolicy.of(Sddp(loaded, found), loaded)
+        for name in playing_new_cuts:
+            lineup.rows[name] = {name: PreparedPolicy.of(Sddp(loaded, found), problem)}
         try:
-            scores = _scores(loaded, lineup, found.lower_bound_per_day, episodes, seed, workers)
+            scores = _scores(lineup, rule, found.lower_bound_per_day, episodes, workers)
         except KeyboardInterrupt:
             workers.keep_parts()
     return document(
@@ -135,7 +130,7 @@ def certify(
         progress={field: [getattr(step, field) for step in found.progress] for field in Progress._fields},
         **scores,
         failures=lineup.failures,
-        notes=notes,
+        notes=note.kept,
     )
 
 
@@ -162,34 +157,30 @@ def _note_ceiling(clinic: Clinic, booking: Booking, note: Callable[[str], None])
         note(f"the multistage bound counts prices above {ceiling:.3g} as that much, which can only lower it")
 
 
-@dataclass(frozen=True)
-class _Lineup:
-    """The policies of a certificate, by name, and their booking rule."""
-
-    booking: Booking
-    ready: dict[str, PreparedPolicy]
-    playing_new_cuts: list[str]  # they can be made only once the bound has run
-    failures: dict[Any, str]
-
-
-def _prepare(loader: PolicyLoader, policies: Policies, booking: Booking | None) -> _Lineup:
-    """Loads the policies, and refuses those for which the bound does not hold."""
-    sources = loader.sources(policies, DEFAULT_POLICIES[booking or "postponed"])
-    playing_new_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == "sddp"]
+def _line_up(loader: PolicyLoader, policies: Policies, booking: Booking | None) -> tuple[Lineup, list[str], Booking]:
+    """The policies that are ready, the names of those that wait for the new cuts, and the rule of them all."""
+    sources = named_sources(_default_policies(loader.problem, booking) if policies is None else policies)
+    playing_new_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == NEW_CUTS]
     others = {name: source for name, source in sources.items() if name not in playing_new_cuts}
-    ready, failures = loader.prepare(others, strict=policies is not None)
+    lineup = Lineup.of(loader, others, strict=policies is not None)
 
-    rules = {name: policy.traits.booking for name, policy in ready.items()}
+    rules = {name: policy.traits.booking for name, policy in lineup.single_policies().items()}
     rules |= dict.fromkeys(playing_new_cuts, Sddp.booking)
-    rule = booking or next(iter(rules.values()), "postponed")
+    rule = check_booking(booking or next(iter(rules.values()), "postponed"))
     for name, own_rule in rules.items():
         if own_rule != rule:
             raise InputError(f"{name} plays {own_rule}, and the bound is for {rule}; certify each rule on its own")
-        if name in ready and ready[name].traits.clairvoyant:
+        if name in lineup.rows and lineup.traits_of(name).clairvoyant:
             raise InputError(
                 f"{name} is clairvoyant, and the multistage bound holds only for policies without foresight"
             )
-    return _Lineup(rule, ready, playing_new_cuts, failures)
+    return lineup, playing_new_cuts, rule
+
+
+def _default_policies(problem: Problem, booking: Booking | None) -> list[str]:
+    rule = check_booking(booking or "postponed")
+    names = suitable(problem, problem.catalogue.named(rule, "learned", "evolved", "reference", "simple"))
+    return [*names, NEW_CUTS] if rule == Sddp.booking else names
 
 
 def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
@@ -205,34 +196,33 @@ def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
 
 
 def _scores(
-    clinic: Clinic, lineup: _Lineup, multistage: float, episodes: int | None, seed: Seed, workers: Workers
+    lineup: Lineup, booking: Booking, multistage: float, episodes: int | None, workers: Workers
 ) -> dict[str, Any]:
     """Plays the policies and the perfect-information bound, and returns their part of the certificate."""
-    booking = lineup.booking
-    tasks: dict[Any, Any] = {}
-    for name, policy in lineup.ready.items():
-        count = episodes or _default_episodes(clinic, booking, policy.traits.batched)
-        tasks[name] = tasks_for(clinic, policy, count, seed, None)
-    bound = Bound(booking, clinic.slots_for(booking))
+    clinic = lineup.problem.facility
+    to_play: dict[Player, int] = {
+        name: episodes or _default_episodes(clinic, booking, lineup.traits_of(name).batched) for name in lineup.rows
+    }
+    bound = lineup.problem.bound_at(booking)
     bound_default = _default_episodes(clinic, booking, batched=False)
-    bound_count = min(episodes or bound_default, BOUND_EPISODES_FACTOR * bound_default)
-    tasks[bound] = tasks_for(clinic, bound, bound_count, seed, None)
+    to_play[bound] = min(episodes or bound_default, BOUND_EPISODES_FACTOR * bound_default)
 
-    played = play_all(tasks, workers, f"playing {clinic.name}", lineup.failures)
-    costs = {key: result.per_day for key, result in played.items()}
-    luck = luck_of(clinic, booking, max(map(len, costs.values())), seed)
+    played = lineup.play(to_play, workers)
+    costs = {key: outcome.played.per_day for key, outcome in played.items()}
+    luck = luck_of(clinic, booking, max(map(len, costs.values())), lineup.seed)
     estimates = _expected_costs(costs, luck)
 
     def cost_fields(key: Any) -> dict[str, Any]:
         own = estimates[key]
         return {"cost_per_day": own.mean, "ci95": own.ci95, "standard_error": own.error, "episodes": len(costs[key])}
 
-    negligible = negligible_cost(clinic, booking)
+    negligible = lineup.problem.negligible_cost(booking)
     scored = {}
-    for name, policy in lineup.ready.items():
+    for name in lineup.rows:
         if name in costs:  # else it failed
             gap = certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
-            scored[name] = {"slots": policy.slots.model_dump(), **policy.marks, **cost_fields(name), **gap}
+            marks = played[name].marks.given("clairvoyant")
+            scored[name] = {"slots": dict(played[name].traits.slots), **marks, **cost_fields(name), **gap}
     return {"perfect_information": cost_fields(bound), "policies": scored, "interrupted": False}
 
 

@@ -5,11 +5,9 @@ expectations are exactly 0, the controls. `expected` regresses the costs on them
 expected cost with less error than the plain mean.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import stdtrit
 
+from clinic_bench.scoring.intervals import Estimate
 from clinic_env import Booking, Clinic, sample_demand, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.demand.paths import distribution
@@ -19,22 +17,6 @@ PERIODS = 5  # an episode's luck is summed over this many runs of days
 EPISODES_A_CONTROL = 10  # with fewer, a fitted slope would add more error than it removes
 CHUNK_CELLS = 5_000_000  # counts of demand that are sampled at a time
 LEAST_SPREAD = 1e-6  # a control with a smaller standard deviation is constant, and is left out
-
-
-class Estimate(NamedTuple):
-    """An estimate of an expected cost."""
-
-    mean: float
-    error: float | None  # the standard error
-    freedom: int  # the degrees of freedom of the standard error
-
-    @property
-    def ci95(self) -> list[float] | None:
-        """The ends of the 95% confidence interval, or None if there is no standard error."""
-        if self.error is None:
-            return None
-        margin = float(stdtrit(self.freedom, 0.975)) * self.error
-        return [self.mean - margin, self.mean + margin]
 
 
 def luck_of(clinic: Clinic, booking: Booking, episodes: int, seed: Seed) -> Floats:

@@ -5,22 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from agents.saved import CARD
+from clinic_bench.problems import load_problem
 from clinic_bench.results.entries import ENTRY, Entry, agent_folders
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
+from clinic_bench.results.rows import SeedRow
+from clinic_bench.results.summaries import Best, Board, EntryRow, Listing
+from clinic_bench.running.lineup import Lineup
+from clinic_bench.running.methods import sources_on
 from clinic_bench.running.parallel import Workers
-from clinic_bench.scoring.costs import Costs
-from clinic_bench.scoring.rows import Row, on_common_scale
-from clinic_bench.studies.benchmark.playing import sources_on
-from clinic_bench.studies.comparison import compare
-from clinic_bench.studies.leaderboard.boards import EXACT, Board, against_rivals, best_of, board_up_to_date
+from clinic_bench.running.policies import PolicyLoader
+from clinic_bench.scoring.standing import best_of, exact_of
+from clinic_bench.scoring.stored import board_up_to_date
+from clinic_bench.scoring.table import Scoring
 from clinic_bench.studies.leaderboard.refreshing import NEURAL_DIFFERING_SHARE, repeats
-from clinic_env import InputError
-from clinic_env.errors import suggest
+from clinic_env.errors import InputError, suggest
 
 RECORD_ONE_IN = 20  # an entry's record needs one of the protocol's episodes in so many
-
-Listing = dict[str, Any]  # an entry as `leaderboard.json` holds it: what its authors say, and a row for each preset
 
 
 def listings(entries: Mapping[Path, Entry], replays: Mapping[str, Sequence[str]], workers: Workers) -> list[Listing]:
@@ -39,12 +40,10 @@ def listings(entries: Mapping[Path, Entry], replays: Mapping[str, Sequence[str]]
         rows = {}
         for preset in entry.presets:
             row = _reported_row(entry, preset)
-            if entry.method in replays:
-                row = _replayed(path, entry, preset, sources_on(preset, replays[entry.method]), workers)
-            elif agents := _saved_agents(path, entry, preset):
-                row = _replayed(path, entry, preset, agents, workers)
+            if sources := sources_on(preset, replays.get(entry.method, ())) or _saved_agents(path, entry, preset):
+                row = _replayed(path, entry, preset, sources, workers)
             rows[preset] = _beside_published(path, preset, row)
-        found.append(entry.model_dump(mode="json", exclude={"presets", "format_version"}) | {"presets": rows})
+        found.append(Listing(**entry.model_dump(exclude={"presets", "format_version"}), presets=rows))
     return found
 
 
@@ -55,52 +54,43 @@ def with_records(preset: str, board: Board, entries: Sequence[Listing]) -> Board
     """
     current = board_up_to_date(board)
     records = {}
-    for rule, best in current["best"].items():
-        record = _record(best["policy"], current["policies"][best["policy"]], best["tied_with"], from_entry=False)
+    for rule, best in current.best.items():
+        record = best.but(entry=False, cost_per_day=current.policies[best.policy].shown().cost_per_day)
         rows = _contending_entries(preset, board, rule, entries)
+        costs = {method: row.shown().cost_per_day for method, row in rows.items()}
         for method, row in rows.items():
-            if row["replayed"] and _cost(row) < record["cost_per_day"]:
-                ours = row["against_best"]
-                tied = [ours["against"]] if ours["ci95"][1] >= 0 else []
-                record = _record(method, row, tied, from_entry=True)
-        record["reported_cheaper"] = [method for method, row in rows.items() if _cost(row) < record["cost_per_day"]]
-        records[rule] = record
-    return board | {"records": records}
+            if row.replayed and row.against_best and costs[method] < record.cost_per_day:
+                tied = [] if row.against_best.outcome == "wins" else [row.against_best.against]
+                record = Best(policy=method, entry=True, cost_per_day=costs[method], tied_with=tied)
+        records[rule] = record.but(reported_cheaper=[method for method in rows if costs[method] < record.cost_per_day])
+    return board.but(records=records)
 
 
-def _cost(row: Row) -> float:
-    return float(on_common_scale(row)["cost_per_day"])
-
-
-def _record(name: str, row: Row, tied_with: list[str] | None, from_entry: bool) -> dict[str, Any]:
-    return {"policy": name, "entry": from_entry, "cost_per_day": _cost(row), "tied_with": tied_with}
-
-
-def _contending_entries(preset: str, board: Board, rule: str, entries: Sequence[Listing]) -> dict[str, Row]:
+def _contending_entries(preset: str, board: Board, rule: str, entries: Sequence[Listing]) -> dict[str, EntryRow]:
     """The entries' rows that could hold this record. None can beat an exact optimum, or stand on other episodes."""
-    run = board["runs"][rule]
-    if EXACT[rule] in board["policies"] or (run["seed"], run["episodes"]) != (TEST_SEED, TEST_EPISODES):
+    run = board.runs[rule]
+    if exact_of(board.problem, board.policies, rule) or (run.seed, run.episodes) != (TEST_SEED, TEST_EPISODES):
         return {}
-    rows = {entry["method"]: entry["presets"][preset] for entry in entries if preset in entry["presets"]}
+    rows = {entry.method: entry.presets[preset] for entry in entries if preset in entry.presets}
     least = TEST_EPISODES // RECORD_ONE_IN
     return {
         method: row
         for method, row in rows.items()
-        if row["booking"] == rule and not row["clairvoyant"] and row["episodes"] >= least
+        if row.booking == rule and not row.clairvoyant and row.episodes >= least
     }
 
 
-def _reported_row(entry: Entry, preset: str) -> Row:
+def _reported_row(entry: Entry, preset: str) -> EntryRow:
     result = entry.presets[preset]
-    return {
-        "booking": entry.booking,
-        "clairvoyant": entry.clairvoyant,
-        "slots": result.slots.model_dump(),
-        "marks": result.marks,
-        "abandonment": result.abandonment,
-        "seeds": [seed.model_dump() for seed in result.seeds],
-        "replayed": False,
-    }
+    return EntryRow(
+        booking=entry.booking,
+        clairvoyant=entry.clairvoyant,
+        cost_per_day=0,  # it follows from the seeds, once those are settled
+        **result.given("seeds", "marks", *result.problem.to_json()),
+        marks=result.marks,
+        seeds=[SeedRow.model_validate(seed.model_dump()) for seed in result.seeds],
+        replayed=False,
+    )
 
 
 def _saved_agents(path: Path, entry: Entry, preset: str) -> list[Path]:
@@ -109,44 +99,44 @@ def _saved_agents(path: Path, entry: Entry, preset: str) -> list[Path]:
     return folders if path.name == ENTRY and all((folder / CARD).is_file() for folder in folders) else []
 
 
-def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], workers: Workers) -> Row:
+def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], workers: Workers) -> EntryRow:
     """The entry's row after all its episodes were played again. It has the costs found here, and not those claimed."""
     row = _reported_row(entry, preset)
-    episodes = entry.presets[preset].episodes
-    comparison = compare(preset, {entry.method: list(sources)}, episodes, TEST_SEED, workers=workers, published=True)
-    if comparison.failures:
-        raise InputError(f"{path}: its replay on '{preset}' failed: {comparison.failures[entry.method]}")
-    played = comparison.outcomes[entry.method].row()
-    played_seeds = played.get("seeds", [played])
-    if len(played_seeds) != len(row["seeds"]):
-        raise InputError(f"{path}: it has {len(row['seeds'])} seeds on '{preset}', and its replay {len(played_seeds)}")
+    problem = load_problem(preset)
+    lineup = Lineup.of(PolicyLoader(problem, TEST_SEED), {entry.method: list(sources)})
+    outcomes = lineup.play(dict.fromkeys(lineup.rows, entry.presets[preset].episodes), workers)
+    if lineup.failures:
+        raise InputError(f"{path}: its replay on '{preset}' failed: {lineup.failures[entry.method]}")
+    played = outcomes[entry.method].row()
+    costs = [seed.episode_costs for seed in played.seeds] or [played.episode_costs]
+    if len(costs) != len(row.seeds):
+        raise InputError(f"{path}: it has {len(row.seeds)} seeds on '{preset}', and its replay {len(costs)}")
     for key in ("booking", "clairvoyant", "slots"):
-        if played[key] != row[key]:
-            raise InputError(f"{path}: it reports {key} = {row[key]} on '{preset}', and its replay has {played[key]}")
-    for place, (here, reported) in enumerate(zip(played_seeds, row["seeds"], strict=True), 1):
-        if not repeats(here["episode_costs"], reported["episode_costs"], NEURAL_DIFFERING_SHARE):
+        if (claimed := getattr(row, key)) != getattr(played, key):
+            raise InputError(
+                f"{path}: it reports {key} = {claimed} on '{preset}', and its replay has {getattr(played, key)}"
+            )
+    for place, (here, reported) in enumerate(zip(costs, row.seeds, strict=True), 1):
+        if not repeats(here, reported.episode_costs, NEURAL_DIFFERING_SHARE):
             raise InputError(f"{path}: policy {place} on '{preset}' has other costs in its replay than it reports")
-        reported["episode_costs"] = here["episode_costs"]
-    return row | {"abandonment": played["abandonment"], "replayed": True}
+    seeds = [seed.but(episode_costs=here) for seed, here in zip(row.seeds, costs, strict=True)]
+    return row.but(seeds=seeds, replayed=True, **{problem.headline: played.further[problem.headline]})
 
 
-def _beside_published(path: Path, preset: str, row: Row) -> Row:
+def _beside_published(path: Path, preset: str, row: EntryRow) -> EntryRow:
     """The row with its gaps and its differences to our rows, and without its episodes."""
-    published = read_published(preset)
-    days = published.clinic.days
-    scoring = published.scoring()
-    costs = Costs.of(row, days)
-    scored = scoring.scored(row | {"cost_per_day": costs.mean})
-    if "below_bound" in (scored["gap_withheld"], scored.get("certified_gap_withheld")):
+    scoring = Scoring.of(read_published(preset))
+    scored = scoring.scored(row.but(cost_per_day=scoring.costs(row).mean))
+    if scored.withheld_for("below_bound"):
         raise InputError(
             f"{path}: on '{preset}' its whole interval lies below a lower bound, so it or the bound is at fault"
         )
-    ours = scoring.scored_rows()
-    best = best_of(ours, row["booking"])
-    scored["against"] = against_rivals(row, ours, days)
-    scored["against_best"] = {"against": best, **costs.minus(Costs.of(ours[best], days))}
-    scored["seeds"] = [
-        {"source": seed["source"], "training": seed["training"], "cost_per_day": Costs.of(seed, days).mean}
-        for seed in row["seeds"]
+    best = best_of(scoring.problem, scoring.scored_rows, row.booking)
+    seeds = [
+        SeedRow(**seed.given("episode_costs"), cost_per_day=scoring.costs(row.but(seeds=[seed])).mean)
+        for seed in row.seeds
     ]
-    return scored
+    against_best = scoring.difference(row, scoring.rows[best], best)
+    return EntryRow(
+        **scored.given("seeds"), seeds=seeds, against=scoring.against_rivals(row), against_best=against_best
+    )

@@ -9,16 +9,12 @@ from itertools import groupby
 
 import numpy as np
 
+from clinic_bench.problems import KINDS, PRESETS, Bound
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import PlayedRow, Player, algorithm_of, path_of, stored_rows, write_row
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import NAMES
-from clinic_bench.running.tasks import Bound, play_all
-from clinic_bench.scoring.rows import statistics_of
-from clinic_bench.studies.leaderboard.playing import Lineup
-from clinic_env import InputError
-from clinic_env.clinic import BOOKINGS
-from clinic_env.errors import suggest
+from clinic_bench.studies.leaderboard.playing import Field
+from clinic_env.errors import InputError, suggest
 
 SAMPLE_EPISODES = 40  # of a published row that are played again
 SAMPLE_SECONDS = 1.0  # a slow row's sample is what it played in this time, and at least one episode
@@ -35,37 +31,38 @@ def stale_rows(preset: str, workers: Workers, only: Sequence[str] | None = None)
 
     `only` names the built-in policies to look at, each with all its seeds. The bounds are always looked at.
     """
-    return _stale(_lineup(preset), stored_rows(preset), workers, only)
+    return _stale(_field(preset), stored_rows(preset), workers, only)
 
 
 def publish(
     preset: str, workers: Workers, note: Callable[[str], None], only: Sequence[str] | None = None, afresh: bool = False
 ) -> dict[Player, str]:
     """Play and store what `stale_rows` finds, and return that. With `afresh`, play the policies even if they stand."""
-    lineup = _lineup(preset)
+    field = _field(preset)
     stored = stored_rows(preset)
     if afresh:
-        stored = {player: row for player, row in stored.items() if player not in lineup.policies}
-    reasons = _stale(lineup, stored, workers, only)
+        stored = {player: row for player, row in stored.items() if player not in field.lineup.rows}
+    reasons = _stale(field, stored, workers, only)
     for player in (player for player, reason in reasons.items() if reason == GONE):
         note(f"{preset}: removing {name_of(player)}, as {GONE}")
         path_of(preset, player).unlink()
     # Each policy is stored as soon as it is done. An agent's seeds play together, as they share validation bounds.
     # So do the bounds, as both rules may have the same one.
-    to_play = [player for player in lineup.players if player in reasons]
+    to_play = [player for player in field.players if player in reasons]
     for _, group in groupby(to_play, key=lambda player: isinstance(player, Bound) or algorithm_of(player)):
         players = list(group)
         for player in players:
             note(f"{preset}: playing {name_of(player)}" + ("" if afresh else f", as {reasons[player]}"))
-        for player, played in lineup.play(players, workers).items():
-            write_row(preset, player, played)
+        for played in field.play(players, workers).values():
+            write_row(preset, played)
     return reasons
 
 
 def name_of(player: Player) -> str:
     """A policy or bound, as a message names it."""
     if isinstance(player, Bound):
-        return f"the {player.booking} bound at {player.slots.inpatient} and {player.slots.emergency} slots"
+        slots = " and ".join(str(count) for _, count in player.slots)
+        return f"the {player.booking} bound at {slots} slots" if slots else "the bound"
     return player
 
 
@@ -75,56 +72,58 @@ def repeats(played: Sequence[float], stored: Sequence[float], differing_share: f
     return bool(differing.mean() <= differing_share)
 
 
-def _lineup(preset: str) -> Lineup:
-    return Lineup.of(preset, BOOKINGS, TEST_EPISODES, TEST_SEED)
+def _field(preset: str) -> Field:
+    return Field.of(preset, PRESETS[preset].rules, TEST_EPISODES, TEST_SEED)
 
 
 def _stale(
-    lineup: Lineup, stored: Mapping[Player, PlayedRow], workers: Workers, only: Sequence[str] | None
+    field: Field, stored: Mapping[Player, PlayedRow], workers: Workers, only: Sequence[str] | None
 ) -> dict[Player, str]:
+    names = [name for kind in KINDS.values() for name in kind.catalogue.entries]
     for name in only or ():
-        if name not in NAMES:
-            raise InputError(f"--policies: '{name}' is no built-in policy; {suggest(name, NAMES)}")
+        if name not in names:
+            raise InputError(f"--policies: '{name}' is no built-in policy; {suggest(name, names)}")
     reasons = {}
     samples = {}
-    for player in dict.fromkeys([*lineup.players, *stored]):
+    for player in dict.fromkeys([*field.players, *stored]):
         if only is not None and isinstance(player, str) and algorithm_of(player) not in only:
             continue
-        if reason := _changed_inputs(lineup, player, stored.get(player)):
+        if reason := _changed_inputs(field, player, stored.get(player)):
             reasons[player] = reason
         else:
-            samples[player] = lineup.tasks(player, _sample_size(lineup, player, stored[player]))
-    for player, results in play_all(samples, workers, f"checking {lineup.clinic.name}").items():
-        sample = statistics_of(results)
-        row = stored[player].row
-        may_differ = NEURAL_DIFFERING_SHARE if player in lineup.agents else 0.0
-        if not repeats(sample["episode_costs"], row["episode_costs"], may_differ):
+            samples[player] = _sample_size(field, player, stored[player])
+    outcomes = field.lineup.play(samples, workers, label="checking")
+    field.lineup.check_none_failed(f" on preset '{field.problem.name}'")
+    for player, outcome in outcomes.items():
+        sample, row = outcome.row(), stored[player].row
+        may_differ = NEURAL_DIFFERING_SHARE if player in field.agents else 0.0
+        if not repeats(sample.episode_costs, row.episode_costs, may_differ):
             reasons[player] = "a sample of its episodes has other costs now"
-        elif not sample.keys() <= row.keys():
+        elif not sample.further.keys() <= row.further.keys():
             reasons[player] = "it lacks one of today's statistics"
     return reasons
 
 
-def _changed_inputs(lineup: Lineup, player: Player, stored: PlayedRow | None) -> str | None:
+def _changed_inputs(field: Field, player: Player, stored: PlayedRow | None) -> str | None:
     """Why a row does not stand, where that can be told without playing."""
-    if player not in lineup.players:
+    if player not in field.players:
         return GONE
     if stored is None:
         return "it is not published"
-    if stored.changes_in(lineup.clinic):
+    if stored.changes_in(field.problem):
         return "the preset has changed"
-    if stored.inputs != lineup.inputs(player):
+    if stored.inputs != field.inputs(player):
         return "its weights, settings or cuts have changed"
-    if stored.episodes != lineup.episodes_of(player):
-        return f"it has {stored.episodes:,} episodes, and needs {lineup.episodes_of(player):,}"
+    if stored.episodes != field.episodes_of(player):
+        return f"it has {stored.episodes:,} episodes, and needs {field.episodes_of(player):,}"
     return None
 
 
-def _sample_size(lineup: Lineup, player: Player, stored: PlayedRow) -> int:
+def _sample_size(field: Field, player: Player, stored: PlayedRow) -> int:
     if isinstance(player, Bound):
         return min(BOUND_SAMPLE_EPISODES, stored.episodes)
     most = min(SAMPLE_EPISODES, stored.episodes)
-    if player in lineup.agents:
+    if player in field.agents:
         return most
-    seconds_an_episode = stored.times["microseconds_a_day"] * lineup.clinic.days / 1e6
+    seconds_an_episode = stored.times["microseconds_a_day"] * field.problem.days / 1e6
     return int(np.clip(SAMPLE_SECONDS / max(seconds_an_episode, 1e-9), 1, most))

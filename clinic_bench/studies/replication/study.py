@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from baselines import Policy1, Policy3, Policy4
+from clinic_bench.problems import Bound
+from clinic_bench.problems.clinic import ClinicProblem
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
-from clinic_bench.running.tasks import Bound, EpisodeResults, play_all, tasks_for
+from clinic_bench.running.tasks import EpisodeResults, play_all, tasks_for
 from clinic_bench.studies.replication import printed
 from clinic_env import Booking, Clinic, Policy, Slots, load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS
@@ -64,13 +66,13 @@ def run_study(episodes: int, scenarios: int, seed: Seed, workers: Workers) -> St
         return [(clinic, Bound("postponed", slots)) for slots in (clinic.slots_for("postponed"), best[clinic])]
 
     def policy_case(make: Callable[[Clinic], Policy]) -> Case:
-        return [(clinic, PreparedPolicy.of(make(clinic), clinic)) for clinic in (at_printed, at_best)]
+        return [(clinic, PreparedPolicy.of(make(clinic), ClinicProblem(clinic))) for clinic in (at_printed, at_best)]
 
     policy_cases = [policy_case(Policy1), bound_case(base_case), policy_case(Policy3), policy_case(Policy4)]
     queue_cases = [bound_case(clinic) for clinic in queues]
     experiment_cases = [bound_case(clinic) for clinic in experiments]
     tasks = {
-        (clinic, player): tasks_for(clinic, player, episodes, seed, None)
+        (clinic, player): tasks_for(ClinicProblem(clinic), player, episodes, seed)
         for case in (*policy_cases, *queue_cases, *experiment_cases)
         for clinic, player in case
     }

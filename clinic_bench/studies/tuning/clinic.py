@@ -17,6 +17,7 @@ from baselines.bid_price import search_prices
 from baselines.booking_limit import search_limits
 from baselines.planner import default_window
 from baselines.tuned import Settings
+from clinic_bench.problems.clinic import ClinicProblem
 from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
@@ -138,8 +139,9 @@ class Search:
         """Returns the cost a day in each validation episode."""
         label = ", ".join(f"{name}={value}" for name, value in settings.items())
         if label not in self._costs:
-            policy = PreparedPolicy.of(self._make(self._clinic, **settings), self._clinic)
-            tasks = tasks_for(self._clinic, policy, self._episodes, seed_for("validation"), None, self._extensions)
+            problem = ClinicProblem(self._clinic, extensions=self._extensions)
+            policy = PreparedPolicy.of(self._make(self._clinic, **settings), problem)
+            tasks = tasks_for(problem, policy, self._episodes, seed_for("validation"))
             self._costs[label] = play_all({label: tasks}, self._workers, "tuning")[label].per_day
         return self._costs[label]
 

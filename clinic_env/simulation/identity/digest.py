@@ -44,7 +44,8 @@ class _Hasher:
 
     def hash_of(self, value: Any) -> str:
         if isinstance(value, Real | np.bool_):  # 1 is 1.0
-            return str(int(value)) if abs(value) < np.inf and value == int(value) else repr(float(value))
+            number: Any = value
+            return str(int(number)) if abs(number) < np.inf and number == int(number) else repr(float(number))
         if value is None or type(value) in (str, bytes):
             return repr(value)
         if id(value) not in self._met:
