@@ -8,6 +8,9 @@ model, not for each.
 import os
 import signal
 import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -28,6 +31,9 @@ DUAL_SIMPLEX = 1  # HiGHS's default
 PRIMAL_SIMPLEX = 4
 LARGE = 20_000  # entries of a matrix from which a solve may take long enough to need interrupting
 
+Solve = tuple[float, float, int]  # an optimal value, a checksum of the program, and a digest of all bits of its answer
+_recordings: list[list[Solve]] = []
+
 if hasattr(os, "register_at_fork"):
     # A forked child has none of HiGHS's threads, and would wait for them for ever.
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
@@ -38,6 +44,16 @@ class SolverError(InputError, RuntimeError):
 
     The cause is extreme numbers in a clinic or in a file of cuts, so commands report it as they do other bad input.
     """
+
+
+@contextmanager
+def recording() -> Iterator[list[Solve]]:
+    """Gives a list that every solve within the block is added to. The first two numbers do not depend on ties."""
+    _recordings.append([])
+    try:
+        yield _recordings[-1]
+    finally:
+        _recordings.pop()
 
 
 class WarmLP:
@@ -95,7 +111,17 @@ class WarmLP:
             status = self._highs.getModelStatus().name
             raise SolverError(f"HiGHS stopped with {status}; prices that lie very far apart are the usual cause")
         self._has_basis = True
-        return float(self._highs.getObjectiveValue()) * self._unit
+        optimum = float(self._highs.getObjectiveValue()) * self._unit
+        if _recordings:
+            _recordings[-1].append(self._record(optimum))
+        return optimum
+
+    def _record(self, optimum: float) -> Solve:
+        inputs = np.concatenate([self._side, self._highs.getLp().col_cost_])
+        # Each input has a weight of its own, and the logarithm keeps a huge one from hiding the others.
+        checksum = np.log1p(abs(inputs[np.isfinite(inputs)])) @ (1 + np.arange(np.isfinite(inputs).sum()) % 97)
+        bits = zlib.crc32(np.concatenate([inputs, self.values(), self.duals()]).tobytes())
+        return float(f"{optimum:.7g}"), float(f"{checksum:.7g}"), bits % 2**16
 
     def _find_basis_by_interior_point(self) -> None:
         """The simplex method then confirms this basis, so the answer meets the same tolerances as any other."""

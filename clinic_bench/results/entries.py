@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstra
 from clinic_bench.problems import PRESETS, load_problem
 from clinic_bench.results.documents import OnProblem, describe_invalid
 from clinic_bench.results.protocol import TEST_EPISODES
+from clinic_bench.results.rows import Solves
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.files.text import read_document
 
@@ -51,6 +52,7 @@ class SeedResult(_Checked):
     source: Text  # as the command named it; it is shown, and never opened or imported
     training: Training | None = None
     episode_costs: Annotated[list[Amount], Field(min_length=LEAST_EPISODES, max_length=TEST_EPISODES)]
+    solves: Solves = []  # of a planner, by which a replay tells tied optima from a change
 
 
 class PresetResult(OnProblem):

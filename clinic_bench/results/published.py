@@ -14,7 +14,7 @@ from pathlib import Path
 from clinic_bench.problems import Bound, Problem, load_problem
 from clinic_bench.results.documents import OnProblem
 from clinic_bench.results.protocol import TEST_SEED
-from clinic_bench.results.rows import Row, Training
+from clinic_bench.results.rows import Row, Solves, Training
 from clinic_env.errors import InputError, some
 from clinic_env.files.atomic import write_atomically
 from clinic_env.files.text import read_bytes
@@ -39,6 +39,7 @@ class PlayedRow(OnProblem):
     versions: dict[str, str]
     times: dict[str, float]  # `microseconds_a_day` and, if it is batched, `microseconds_a_day_singly`
     training: Training | None
+    solves: Solves = []  # of a planner, in the episodes that are played again to check it
 
     @property
     def player(self) -> Player:

@@ -7,6 +7,7 @@ from clinic_bench.results.documents import Result
 
 Interval = list[float] | None  # at 95%; a single episode gives none
 Withheld = Literal["below_bound", "too_slack"]  # why a gap is left out: the cost is below the bound, or that is near 0
+Solves = list[list[tuple[float, float, int]]]  # of each of the first episodes; see `solvers.warm.recording`
 BOUND = "bound"  # its name as a reference
 
 

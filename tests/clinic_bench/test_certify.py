@@ -14,6 +14,7 @@ from scipy import stats
 from baselines import Policy1
 from clinic_bench import certify, compare
 from clinic_bench.presenting.gaps import at_most
+from clinic_bench.results.rows import Figures
 from clinic_bench.studies.certify.control_variates import expected, luck_of
 from clinic_env import load_clinic, run_episodes
 from clinic_env.clinic import BOOKINGS

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 from clinic_bench import Workers, compare
+from clinic_bench.problems import load_problem
 from clinic_bench.results import published
 from clinic_bench.running import tasks
 from clinic_bench.studies.leaderboard.refreshing import stale_rows
@@ -120,7 +121,7 @@ def test_only_rows_that_no_longer_stand_are_played_again(clinic_command, own_cop
 
 
 def test_rows_of_an_edited_preset_are_refused(own_copy):
-    edit("policy1", clinic=load_clinic("tiny", {"capacity": 11}))
+    edit("policy1", **load_problem("tiny", {"capacity": 11}).to_json())
     with pytest.raises(InputError, match=r"changed in capacity.*clinic publish --presets tiny"):
         compare("tiny", None, 2, "test", published=True)
 

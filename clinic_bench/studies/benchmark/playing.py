@@ -16,12 +16,15 @@ from clinic_bench.results.documents import library_versions
 from clinic_bench.results.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
-from clinic_bench.results.rows import Row, Training
+from clinic_bench.results.rows import Row, Solves, Training
 from clinic_bench.running.lineup import Lineup
 from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of, sources_on
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, suitable
+from clinic_bench.studies.leaderboard.repeating import solves_of
 from clinic_env.errors import InputError
+
+TRACED_EPISODES = 5  # whose solves an entry keeps, if its method is a planner
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Attempt:
     row: Row  # the method's
     sources: list[str]  # of its seeds
     agents: list[SavedAgent]  # its seeds, if they all are saved agents
+    solves: list[Solves]  # of each seed
     rivals: dict[str, Row]
     baselines: dict[str, Row]  # ours, which are played only on an extended clinic
 
@@ -81,7 +85,9 @@ def play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]
             baselines = _rows(ours, {name: min(count, suite.test_episodes) for name, count in most.items()}, workers)
         own = suite.seeds_on(preset)[suite.method]
         agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []
-        attempts[preset] = Attempt(lineup.problem, rows.pop(suite.method), own, agents, rows, baselines)
+        traced = min(TRACED_EPISODES, suite.test_episodes)
+        solves = [solves_of(lineup.problem, seed, traced, TEST_SEED) for seed in lineup.rows[suite.method].values()]
+        attempts[preset] = Attempt(lineup.problem, rows.pop(suite.method), own, agents, solves, rows, baselines)
     return attempts
 
 
@@ -95,6 +101,10 @@ def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Ent
         seeds = [
             SeedResult.model_validate({"source": source, "training": run, "episode_costs": own})
             for source, run, own in zip(attempt.sources, runs or [None] * len(costs), costs, strict=True)
+        ]
+        seeds = [
+            seed.model_copy(update={"solves": solves}) if solves else seed
+            for seed, solves in zip(seeds, attempt.solves, strict=True)
         ]
         figures = {"slots": row.slots} if row.slots else {}
         figures |= {problem.headline: row.further[problem.headline]}

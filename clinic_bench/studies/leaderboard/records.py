@@ -18,7 +18,7 @@ from clinic_bench.running.policies import PolicyLoader
 from clinic_bench.scoring.standing import best_of, exact_of
 from clinic_bench.scoring.stored import board_up_to_date
 from clinic_bench.scoring.table import Scoring
-from clinic_bench.studies.leaderboard.refreshing import NEURAL_DIFFERING_SHARE, repeats
+from clinic_bench.studies.leaderboard.repeating import NEURAL_DIFFERING_SHARE, differing, only_ties_differ, solves_of
 from clinic_env.errors import InputError, suggest
 
 RECORD_ONE_IN = 20  # an entry's record needs one of the protocol's episodes in so many
@@ -88,7 +88,7 @@ def _reported_row(entry: Entry, preset: str) -> EntryRow:
         cost_per_day=0,  # it follows from the seeds, once those are settled
         **result.given("seeds", "marks", *result.problem.to_json()),
         marks=result.marks,
-        seeds=[SeedRow.model_validate(seed.model_dump()) for seed in result.seeds],
+        seeds=[SeedRow.model_validate(seed.model_dump(exclude={"solves"})) for seed in result.seeds],
         replayed=False,
     )
 
@@ -116,9 +116,12 @@ def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], wor
             raise InputError(
                 f"{path}: it reports {key} = {claimed} on '{preset}', and its replay has {getattr(played, key)}"
             )
-    for place, (here, reported) in enumerate(zip(costs, row.seeds, strict=True), 1):
-        if not repeats(here, reported.episode_costs, NEURAL_DIFFERING_SHARE):
-            raise InputError(f"{path}: policy {place} on '{preset}' has other costs in its replay than it reports")
+    replayed = zip(costs, lineup.rows[entry.method].values(), entry.presets[preset].seeds, strict=True)
+    for place, (here, policy, reported) in enumerate(replayed, 1):
+        if differing(here, reported.episode_costs).mean() > NEURAL_DIFFERING_SHARE:
+            now = solves_of(problem, policy, len(reported.solves[: len(here)]) or 1, TEST_SEED)
+            if not only_ties_differ(here, reported.episode_costs, now, reported.solves):
+                raise InputError(f"{path}: policy {place} on '{preset}' has other costs in its replay than it reports")
     seeds = [seed.but(episode_costs=here) for seed, here in zip(row.seeds, costs, strict=True)]
     return row.but(seeds=seeds, replayed=True, **{problem.headline: played.further[problem.headline]})
 

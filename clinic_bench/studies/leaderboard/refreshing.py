@@ -1,7 +1,7 @@
 """Keeping the published episodes up to date, by playing again only the rows that no longer stand.
 
 A row stands while two things hold. Its inputs are unchanged: the preset, and its weights, settings or cuts. And
-today's code repeats a sample of its episodes. So an edit that changes no behaviour costs only that sample.
+today's code repeats a sample of its episodes, but for ties. So an edit that changes no behaviour costs only that sample.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -12,17 +12,15 @@ import numpy as np
 from clinic_bench.problems import KINDS, PRESETS, Bound
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import PlayedRow, Player, algorithm_of, path_of, stored_rows, write_row
+from clinic_bench.results.rows import Solves
 from clinic_bench.running.parallel import Workers
 from clinic_bench.studies.leaderboard.playing import Field
+from clinic_bench.studies.leaderboard.repeating import NEURAL_DIFFERING_SHARE, differing, only_ties_differ, solves_of
 from clinic_env.errors import InputError, suggest
 
 SAMPLE_EPISODES = 40  # of a published row that are played again
 SAMPLE_SECONDS = 1.0  # a slow row's sample is what it played in this time, and at least one episode
 BOUND_SAMPLE_EPISODES = 3
-TOLERANCE = 1e-6  # relative; processors add prices in different orders, and HiGHS has a tolerance of its own
-# Where two actions nearly tie, float32 networks choose differently on different processors. That is rare, and a real
-# change of behaviour alters most episodes.
-NEURAL_DIFFERING_SHARE = 0.05
 GONE = "it is no longer on the leaderboard"
 
 
@@ -53,8 +51,9 @@ def publish(
         players = list(group)
         for player in players:
             note(f"{preset}: playing {name_of(player)}" + ("" if afresh else f", as {reasons[player]}"))
-        for played in field.play(players, workers).values():
-            write_row(preset, played)
+        for player, played in field.play(players, workers).items():
+            solves = _solves(field, player, _sample_size(field, player, played))
+            write_row(preset, played.but(solves=solves) if solves else played)
     return reasons
 
 
@@ -64,12 +63,6 @@ def name_of(player: Player) -> str:
         slots = " and ".join(str(count) for _, count in player.slots)
         return f"the {player.booking} bound at {slots} slots" if slots else "the bound"
     return player
-
-
-def repeats(played: Sequence[float], stored: Sequence[float], differing_share: float = 0.0) -> bool:
-    """Whether the costs that were `played` are the first ones `stored`, but for at most this share of them."""
-    differing = ~np.isclose(played, stored[: len(played)], rtol=TOLERANCE, atol=TOLERANCE)
-    return bool(differing.mean() <= differing_share)
 
 
 def _field(preset: str) -> Field:
@@ -96,12 +89,25 @@ def _stale(
     field.lineup.check_none_failed(f" on preset '{field.problem.name}'")
     for player, outcome in outcomes.items():
         sample, row = outcome.row(), stored[player].row
-        may_differ = NEURAL_DIFFERING_SHARE if player in field.agents else 0.0
-        if not repeats(sample.episode_costs, row.episode_costs, may_differ):
+        if not _repeats(field, player, sample.episode_costs, stored[player]):
             reasons[player] = "a sample of its episodes has other costs now"
         elif not sample.further.keys() <= row.further.keys():
             reasons[player] = "it lacks one of today's statistics"
     return reasons
+
+
+def _repeats(field: Field, player: Player, costs: Sequence[float], stored: PlayedRow) -> bool:
+    may_differ = NEURAL_DIFFERING_SHARE if player in field.agents else 0.0
+    if differing(costs, stored.row.episode_costs).mean() <= may_differ:
+        return True
+    now = _solves(field, player, len(stored.solves))
+    return bool(now) and only_ties_differ(costs, stored.row.episode_costs, now, stored.solves)
+
+
+def _solves(field: Field, player: Player, episodes: int) -> Solves:
+    if isinstance(player, Bound) or player in field.agents:
+        return []
+    return solves_of(field.problem, field.lineup.rows[player][player], episodes, TEST_SEED)
 
 
 def _changed_inputs(field: Field, player: Player, stored: PlayedRow | None) -> str | None:
