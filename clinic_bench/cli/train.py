@@ -2,12 +2,15 @@
 
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from clinic_bench.cli.command import say, show
 from clinic_bench.cli.options import ClinicOptions, Extensions, Seed, WorkerOptions, parse_changes
+
+if TYPE_CHECKING:
+    from agents.saved import Card
 
 
 def train(
@@ -71,6 +74,13 @@ def train(
             runs.append(Run(clinic, algo, folder.absolute(), each, chosen, logs, problem.extensions))
         prepare(out.absolute(), runs, force)
         for folder, card in zip(folders.values(), train_runs(runs, workers), strict=True):
-            last = card.curve[-1]
-            effort = f"{last.steps:,} steps in {last.seconds:.0f} s"
-            show(f"{folder}: {card.validation_cost:.2f} a day in validation, after {effort}")
+            show(f"{folder}: {card.validation_cost:.2f} a day in validation, {_effort(card)}")
+
+
+def _effort(card: "Card") -> str:
+    effort = card.effort
+    steps = f"{effort.steps:,} steps"
+    if effort.env_steps != effort.steps:
+        steps += f" ({'about ' if effort.estimated else ''}{effort.env_steps:,} env steps)"
+    spent = f"{steps} in {card.curve[-1].seconds:.0f} s"
+    return f"with its untrained weights: no stage of {spent} did better" if effort.untrained else f"after {spent}"

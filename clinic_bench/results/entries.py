@@ -43,6 +43,7 @@ class Training(_Checked):
 
     seed: NonNegativeInt
     steps: NonNegativeInt
+    env_steps: NonNegativeInt | None = None
     seconds: Amount
 
 

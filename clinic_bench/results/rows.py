@@ -76,15 +76,19 @@ class Training(Result):
 
     algorithm: str = ""
     seed: int
-    steps: int  # the learner's own
+    steps: int  # the learner's own, which may be whole episodes
+    env_steps: int | None = None  # the same in steps of the env; earlier releases did not store them
     seconds: float
     curve_steps: list[int] = []
+    curve_env_steps: list[int] = []
     curve_gap: list[float | None] = []  # to the bound on the validation episodes
 
     @classmethod
     def of(cls, card: Card) -> "Training":
         """The budget that a saved agent's card states."""
-        return cls(seed=card.seed, steps=card.curve[-1].steps, seconds=card.curve[-1].seconds)
+        return cls(
+            seed=card.seed, steps=card.effort.steps, env_steps=card.effort.env_steps, seconds=card.curve[-1].seconds
+        )
 
 
 class SeedRow(Result):

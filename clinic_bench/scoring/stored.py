@@ -1,7 +1,9 @@
 """Results that an earlier release stored, brought up to what today's tables and figures read."""
 
+from agents.algorithms import algorithm_named
+from agents.training.settings import settings_for
 from clinic_bench.problems import Problem
-from clinic_bench.results.rows import BOUND, CommonScale, Row
+from clinic_bench.results.rows import BOUND, CommonScale, Row, Training
 from clinic_bench.results.summaries import Best, Board, Summary
 from clinic_bench.scoring.intervals import gap_to
 from clinic_bench.scoring.standing import best_of
@@ -26,7 +28,7 @@ def summary_up_to_date(summary: Summary) -> Summary:
 
 
 def board_up_to_date(board: Board) -> Board:
-    """A copy of `board` with checked gaps, a common scale and its best policies.
+    """A copy of `board` with checked gaps, env steps, a common scale and its best policies.
 
     Its episodes were not kept. So a row with fewer goes on the common scale through its bound, with no interval.
     """
@@ -36,6 +38,8 @@ def board_up_to_date(board: Board) -> Board:
         row = _with_checked_gaps(stored, problem)
         if row.training and name != row.training.algorithm:
             row = row.but(other_seed_of=row.training.algorithm)
+        if row.training and row.training.env_steps is None:
+            row = row.but(training=_in_env_steps(row.training, problem))
         episodes = board.runs[row.booking].episodes
         if row.episodes < episodes and not row.common_scale:
             bound = board.bounds[row.booking].cost_per_day
@@ -47,6 +51,13 @@ def board_up_to_date(board: Board) -> Board:
         policies[name] = row
     best = {rule: Best(policy=best_of(problem, policies, rule), tied_with=None) for rule in board.bounds}
     return board.but(policies=policies, best=best | board.best)
+
+
+def _in_env_steps(run: Training, problem: Problem) -> Training:
+    """The run with its env steps. They are those of the shipped agents' settings, which are all that a board has."""
+    settings = settings_for(run.algorithm, problem.facility)
+    a_step = algorithm_named(run.algorithm, problem.facility).env_steps_a_step(problem.facility, settings)
+    return run.but(env_steps=round(a_step * run.steps), curve_env_steps=[round(a_step * n) for n in run.curve_steps])
 
 
 def _with_checked_gaps(row: Row, problem: Problem) -> Row:

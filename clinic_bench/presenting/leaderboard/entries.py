@@ -107,7 +107,9 @@ def _budget(entry: Listing) -> str:
     parts = [entry.training_budget] if entry.training_budget else []
     runs = [seed.training for row in entry.presets.values() for seed in row.seeds if seed.training]
     if runs:
-        steps = mean(run.steps for run in runs)
-        seconds = mean(run.seconds for run in runs)
-        parts.append(f"a run took {steps:,.0f} steps and {seconds:,.0f} s on average")
+        env_steps = [run.env_steps for run in runs if run.env_steps is not None]
+        steps = f"{mean(run.steps for run in runs):,.0f} of its learner's own steps"
+        if len(env_steps) == len(runs):
+            steps = f"{mean(env_steps):,.0f} env steps"
+        parts.append(f"a run took {steps} and {mean(run.seconds for run in runs):,.0f} s on average")
     return "; ".join(parts) or UNSTATED

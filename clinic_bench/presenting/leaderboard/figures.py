@@ -76,7 +76,7 @@ def curves(boards: dict[str, Board]) -> Figure:
         final_gaps = []
         for name, row in policies.items():
             if run := row.training:
-                millions = np.divide(run.curve_steps, 1e6)
+                millions = np.divide(run.curve_env_steps, 1e6)
                 algorithm = run.algorithm
                 (legend[algorithm],) = axes.plot(
                     millions, np.array(run.curve_gap, float), color=colour[algorithm], linewidth=1
@@ -86,8 +86,8 @@ def curves(boards: dict[str, Board]) -> Figure:
                 legend[name] = axes.axhline(row.gap, color=colour[name], linestyle="-.", linewidth=1.2)
                 final_gaps.append(row.gap)
         legend["bound"] = axes.axhline(0, color="#222222", linestyle=":")
-        axes.set(title=f"{preset}, {RULES[booking].lower()}", xlabel="million steps")
-        lengths = [row.training.steps / 1e6 for row in policies.values() if row.training]
+        axes.set(title=f"{preset}, {RULES[booking].lower()}", xlabel="million env steps")
+        lengths = [row.training.curve_env_steps[-1] / 1e6 for row in policies.values() if row.training]
         if max(lengths) > LOG_SCALE_FROM * min(lengths):
             axes.set_xscale("log", nonpositive="mask")  # step 0 has no place on it
             axes.set_xlim(min(lengths) / 10, 1.2 * max(lengths))

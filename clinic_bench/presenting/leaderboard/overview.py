@@ -45,6 +45,7 @@ Written by `clinic leaderboard`. {terms}
 - An agent without a seed in its name is the shipped one, chosen among three in validation. Each preset's page also
   pairs the mean of all three with the rivals. Each learner's
   [tuning budget](../../docs/training.md#tuning-budgets) is stated with its settings.
+- Training is counted in [env steps](../../docs/training.md#steps-and-env-steps), for every learner.
 - Times are processor time, for one episode at a time and, where a policy can, for a batch of up to 1,000.
 
 ## Learning curves

@@ -103,5 +103,5 @@ def _policy_cells(name: str, row: Row, bound: Row, reference: str) -> list[str]:
         at_most(row),
         verdict(row.against.get(reference)),
         *times,
-        f"{run.steps:,} steps, {run.seconds:.0f} s" if run else "-",
+        f"{run.env_steps:,} env steps, {run.seconds:.0f} s" if run else "-",
     ]

@@ -139,6 +139,7 @@ class Field:
             runs[name] = Training.of(card).but(
                 algorithm=card.algorithm,
                 curve_steps=[point.steps for point in card.curve],
+                curve_env_steps=list(card.effort.curve_env_steps),
                 curve_gap=[gap.fraction and round(gap.fraction, 5) for gap in gaps],
             )
         return runs

@@ -88,7 +88,10 @@ def _reported_row(entry: Entry, preset: str) -> EntryRow:
         cost_per_day=0,  # it follows from the seeds, once those are settled
         **result.given("seeds", "marks", *result.problem.to_json()),
         marks=result.marks,
-        seeds=[SeedRow.model_validate(seed.model_dump(exclude={"solves"})) for seed in result.seeds],
+        seeds=[
+            SeedRow.model_validate({"training": None} | seed.model_dump(exclude={"solves"}, exclude_unset=True))
+            for seed in result.seeds
+        ],
         replayed=False,
     )
 
