@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from clinic_bench.results.rows import MARKS, Marks, Row
+from clinic_bench.results.rows import MARKS, TRAINING_MARKS, Marks, Row
 
 RULES = {"postponed": "Postponed", "on_arrival": "On arrival"}
 RULE_TERMS = (
@@ -20,7 +20,7 @@ LONGEST_SETTINGS = 200  # letters of an extension's settings in a sentence; the 
 
 def marks_of(row: Marks) -> list[str]:
     """What a reader must know of a row beside its name: its `MARKS`, its seeds, and its episodes if they are fewer."""
-    marks = [mark.replace("_", " ") for mark in MARKS if getattr(row, mark)]
+    marks = [mark.replace("_", " ") for mark in (*MARKS, *TRAINING_MARKS) if getattr(row, mark)]
     if isinstance(row, Row) and row.seeds:
         marks.append(f"{len(row.seeds)} seeds")
     if isinstance(row, Row) and row.common_scale:

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, StringConstra
 from clinic_bench.problems import PRESETS, load_problem
 from clinic_bench.results.documents import OnProblem, describe_invalid
 from clinic_bench.results.protocol import TEST_EPISODES
-from clinic_bench.results.rows import Solves
+from clinic_bench.results.rows import TRAINING_MARKS, Marks, Solves
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.files.text import read_document
 
@@ -119,6 +119,11 @@ class Entry(About):
             if result.episodes > TEST_EPISODES:
                 raise ValueError(f"it has more episodes on '{preset}' than the protocol's {TEST_EPISODES}")
         return self
+
+
+def marks_kept(row: Marks) -> list[str]:
+    """Those of a row's marks that its entry keeps."""
+    return [mark for mark in (*MARKS, *TRAINING_MARKS) if getattr(row, mark)]
 
 
 def read_entry(path: Path) -> Entry:

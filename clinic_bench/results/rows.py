@@ -21,10 +21,14 @@ class Marks(Result):
     sampled: bool = False  # it draws its actions, and does not take the most likely
     published: bool = False  # it was read, and not played
     unaware: bool = False  # it plans without one of the extensions
+    interrupted: bool = False  # its training stopped short of the steps that were asked
+    untrained: bool = False  # no stage of its training beat the first weights, which it therefore has
+    repeated_seeds: bool = False  # two of its seeds cost the same in every episode
     other_seed_of: str | None = None  # the shipped agent that was chosen over it in validation
 
 
 MARKS = ("clairvoyant", "trained_elsewhere", "untuned", "sampled", "published", "unaware")  # those that are flags
+TRAINING_MARKS = ("interrupted", "untrained", "repeated_seeds")  # further flags, which a row has only where they hold
 
 
 class Figures(Result):
@@ -138,6 +142,11 @@ class Row(Figures, Marks):
         """Whether it may be called the best. Choosing among an agent's seeds by their test costs would be unfair."""
         unfair = self.clairvoyant or self.trained_elsewhere or self.other_seed_of
         return not unfair and self.gap_withheld != "below_bound"
+
+    def with_seeds(self, seeds: list[SeedRow]) -> Self:
+        """The row of a method with these seeds. Copies would narrow its interval, so they are marked."""
+        has_copies = len({tuple(seed.episode_costs) for seed in seeds}) < len(seeds)
+        return self.but(seeds=seeds, repeated_seeds=True) if has_copies else self.but(seeds=seeds)
 
     def shown(self) -> Self:
         """The row as a table shows it: if it played fewer episodes, with the cost and gaps of its `common_scale`."""

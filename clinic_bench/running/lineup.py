@@ -48,7 +48,7 @@ class Outcome:
         seeds = [
             SeedRow(name=n, cost_per_day=r.cost_per_day, episode_costs=r.episode_costs) for n, r in by_seed.items()
         ]
-        return row.but(seeds=seeds)
+        return row.with_seeds(seeds)
 
     def _figures(self, results: EpisodeResults) -> dict[str, Any]:
         return {

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.folders import read_seeds
+from agents.folders import read_best, read_seeds
 from agents.load import SHIPPED
 from agents.saved import CARD
 from clinic_bench.problems import KINDS, Traits
@@ -87,13 +87,19 @@ def _seed_folders(source: Any) -> list[str]:
 
 def _refuse_repeats(name: str, seeds: Sequence[Any]) -> None:
     """A seed that counted twice would narrow the interval."""
-    seen = set()
+    seen: dict[Any, str] = {}
     for place, seed in enumerate(seeds, 1):
-        identity: Any = id(seed)
-        if is_saved_agent(seed):
-            identity = Path(seed).resolve()
-        elif isinstance(seed, str):
-            identity = seed
+        label, identity = label_of(seed, place), _identity(seed)
         if identity in seen:
-            raise InputError(f"method '{name}' lists {label_of(seed, place)} twice")
-        seen.add(identity)
+            copied = "" if seen[identity] == label else f": it is the same as {seen[identity]}"
+            raise InputError(f"method '{name}' lists {label} twice{copied}")
+        seen[identity] = label
+
+
+def _identity(seed: Any) -> Any:
+    """A saved agent goes by its weights. Untrained ones may be equal by right, so they go by their seed too."""
+    if not is_saved_agent(seed):
+        return seed if isinstance(seed, str) else id(seed)
+    agent = read_best(Path(seed))
+    weights = b"".join(agent.weights[name].tobytes() for name in sorted(agent.weights))
+    return weights, agent.card.effort.untrained and agent.card.seed

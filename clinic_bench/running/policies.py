@@ -5,13 +5,13 @@ import inspect
 import os
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from agents.algorithms import algorithms_for
 from agents.folders import read_seeds, refuse_zip
-from agents.load import SHIPPED, is_shipped_near, load_agent
+from agents.load import SHIPPED, find_agent, is_shipped_near, policy_of
 from agents.saved import CARD
 from baselines.tuned import Tuning, read_tuning
 from clinic_bench.problems import KINDS, Problem, Traits
@@ -143,7 +143,7 @@ class PolicyLoader:
         if text in problem.catalogue.baselines:
             return self._marked(name, self._baseline(text))
         if text in SHIPPED or Path(text).is_dir():
-            return self._marked(name, load_agent(text, problem.facility))
+            return self._agent(name, text)
         if ":" in text and not Path(text).drive:
             return self._from_module(name, text)
         refuse_zip(Path(text))
@@ -164,6 +164,15 @@ class PolicyLoader:
             raise
         except Exception as error:
             raise ConstructionFailed(f"before its first episode: {type(error).__name__}: {error}") from error
+
+    def _agent(self, name: str, source: str) -> PreparedPolicy:
+        agent = find_agent(source, self.problem.facility)
+        prepared = self._marked(name, policy_of(agent, self.problem.facility))
+        effort = agent.card.effort
+        if effort.interrupted:
+            self.note(f"{name} has trained for only {effort.steps:,} of its {effort.steps_asked:,} steps")
+        marks = {mark: True for mark in ("interrupted", "untrained") if getattr(effort, mark)}
+        return replace(prepared, marks=prepared.marks.but(**marks))
 
     def _baseline(self, name: str) -> Any:
         make = self.problem.catalogue.baselines[name]

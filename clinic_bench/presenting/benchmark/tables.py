@@ -6,7 +6,7 @@ from clinic_bench.presenting.labels import RULES, extension_names, extension_sen
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
 from clinic_bench.problems import PRESETS
 from clinic_bench.results.protocol import TEST_EPISODES, TRAINING_SEEDS
-from clinic_bench.results.rows import MARKS, Marks
+from clinic_bench.results.rows import MARKS, TRAINING_MARKS, Marks
 from clinic_bench.results.suites import Aggregate, SuiteResults, SuiteRow
 from clinic_bench.studies.benchmark.findings import EITHER_RULE, OUR_AGENT
 
@@ -96,7 +96,10 @@ TABLES = {"costs": costs, "differences": differences, "aggregates": aggregates}
 def shown_name(result: SuiteResults, name: str) -> str:
     """The name of the method or a baseline, with every mark that it has on some preset."""
     rows = [result.rows_on(preset).get(name, Marks()) for preset in result.presets]
-    return marked(name, Marks.model_validate({mark: any(getattr(row, mark) for row in rows) for mark in MARKS}))
+    return marked(
+        name,
+        Marks.model_validate({mark: any(getattr(row, mark) for row in rows) for mark in (*MARKS, *TRAINING_MARKS)}),
+    )
 
 
 def cautions(result: SuiteResults) -> list[str]:

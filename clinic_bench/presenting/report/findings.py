@@ -16,6 +16,11 @@ UNAWARE = (
     "A policy marked unaware plans as if an extension were not there, so it may be easy to beat. "
     "Training or tuning with the extension makes a stronger rival."
 )
+TRAINING_CAUTIONS = {
+    "interrupted": "a training run stopped short of its steps. The same `clinic train` command finishes it.",
+    "untrained": "a training run kept its first weights, since no stage did better in validation.",
+    "repeated_seeds": "two seeds cost the same in every episode. If they are copies, the interval is too narrow.",
+}
 
 
 def extension_notes(summary: Summary) -> list[str]:
@@ -72,6 +77,7 @@ def cautions(summary: Summary) -> list[str]:
         if row.trained_elsewhere:
             advice = f" To train one here: {row.train_command}" if row.train_command else ""
             found.append(f"{name} was trained on another {noun}, so it is not ranked.{advice}")
+        found += [f"{name}: {meaning}" for mark, meaning in TRAINING_CAUTIONS.items() if getattr(row, mark)]
     if untuned := [name for name, row in summary.policies.items() if row.untuned]:
         found.append(f"Not tuned for this {noun}: {', '.join(untuned)}. `clinic tune` may lower the cost by much.")
     return found + view_of(summary.problem).cautions(summary)

@@ -4,12 +4,12 @@ from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.report.tables import differences
 from clinic_bench.presenting.tables import records_csv, to_csv
 from clinic_bench.results.documents import Json
-from clinic_bench.results.rows import MARKS, Row
+from clinic_bench.results.rows import MARKS, TRAINING_MARKS, Row
 from clinic_bench.results.summaries import Summary
 
 LATER_MARKS = tuple(mark for mark in MARKS if mark != "clairvoyant")
 LATER_KEYS = ("gap_withheld", "certified_gap_withheld", "episodes", "own_cost_per_day", "statistics_episodes")
-LEFT_OUT = ("train_command", "common_scale", "other_seed_of")
+LEFT_OUT = ("train_command", "common_scale", "other_seed_of", *TRAINING_MARKS)
 
 
 def summary_csv(summary: Summary) -> str:
@@ -20,6 +20,7 @@ def summary_csv(summary: Summary) -> str:
         shown = row.shown().to_json()
         earlier = {key: value for key, value in shown.items() if key not in elsewhere}
         records.append({"policy": name, **earlier, **_marks(row), **{key: shown.get(key) for key in LATER_KEYS}})
+        records[-1] |= {mark: True for mark in TRAINING_MARKS if getattr(row, mark)}
     return records_csv(records)
 
 

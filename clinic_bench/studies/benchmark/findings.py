@@ -10,7 +10,7 @@ from clinic_bench.results.documents import document
 from clinic_bench.results.entries import MARKS
 from clinic_bench.results.protocol import TEST_SEED
 from clinic_bench.results.published import read_published
-from clinic_bench.results.rows import Row
+from clinic_bench.results.rows import TRAINING_MARKS, Row
 from clinic_bench.results.suites import MethodRow, OnPreset, SuiteResults, SuiteRow
 from clinic_bench.scoring import aggregates
 from clinic_bench.scoring.costs import Costs
@@ -122,7 +122,7 @@ class _PresetTable:
 
     def _figures(self, row: Row) -> SuiteRow:
         shown = self.scoring.scored(row).shown()
-        kept = (*FIGURES, "clairvoyant", "unaware", *MARKS)
+        kept = (*FIGURES, "clairvoyant", "unaware", *MARKS, *filter(row.has, TRAINING_MARKS))
         return SuiteRow(**{key: getattr(shown, key) for key in kept}, seeds=len(row.seeds) or 1)
 
 

@@ -13,7 +13,7 @@ from clinic_bench.problems import PRESETS, Problem, load_problem
 from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.problems.interface import Note
 from clinic_bench.results.documents import library_versions
-from clinic_bench.results.entries import MARKS, MAX_SEEDS, About, Entry, PresetResult, SeedResult
+from clinic_bench.results.entries import MAX_SEEDS, About, Entry, PresetResult, SeedResult, marks_kept
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
 from clinic_bench.results.rows import Row, Solves, Training
@@ -108,7 +108,7 @@ def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Ent
         ]
         figures = {"slots": row.slots} if row.slots else {}
         figures |= {problem.headline: row.further[problem.headline]}
-        marks = [mark for mark in MARKS if getattr(row, mark)]
+        marks = marks_kept(row)
         presets[preset] = PresetResult(**problem.to_json(), **figures, marks=marks, seeds=seeds)
     first = next(iter(attempts.values())).row
     return Entry(

@@ -1,18 +1,20 @@
 """Entries set beside the published rows, and each board's record: the best known policy without foresight."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.folders import read_best
 from agents.saved import CARD
 from clinic_bench.problems import load_problem
-from clinic_bench.results.entries import ENTRY, Entry, agent_folders
+from clinic_bench.results.entries import ENTRY, Entry, agent_folders, marks_kept
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
-from clinic_bench.results.rows import SeedRow
+from clinic_bench.results.rows import SeedRow, Training
 from clinic_bench.results.summaries import Best, Board, EntryRow, Listing
 from clinic_bench.running.lineup import Lineup
-from clinic_bench.running.methods import sources_on
+from clinic_bench.running.methods import is_saved_agent, sources_on
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader
 from clinic_bench.scoring.standing import best_of, exact_of
@@ -82,7 +84,7 @@ def _contending_entries(preset: str, board: Board, rule: str, entries: Sequence[
 
 def _reported_row(entry: Entry, preset: str) -> EntryRow:
     result = entry.presets[preset]
-    return EntryRow(
+    row = EntryRow(
         booking=entry.booking,
         clairvoyant=entry.clairvoyant,
         cost_per_day=0,  # it follows from the seeds, once those are settled
@@ -94,6 +96,7 @@ def _reported_row(entry: Entry, preset: str) -> EntryRow:
         ],
         replayed=False,
     )
+    return row.but(marks=list(dict.fromkeys([*row.marks, *marks_kept(row.with_seeds(row.seeds))])))
 
 
 def _saved_agents(path: Path, entry: Entry, preset: str) -> list[Path]:
@@ -126,7 +129,19 @@ def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], wor
             if not only_ties_differ(here, reported.episode_costs, now, reported.solves):
                 raise InputError(f"{path}: policy {place} on '{preset}' has other costs in its replay than it reports")
     seeds = [seed.but(episode_costs=here) for seed, here in zip(row.seeds, costs, strict=True)]
-    return row.but(seeds=seeds, replayed=True, **{problem.headline: played.further[problem.headline]})
+    if all(map(is_saved_agent, sources)) and len(sources) == len(seeds):
+        seeds = [_by_its_card(path, seed, Path(source)) for seed, source in zip(seeds, sources, strict=True)]
+    marks = list(dict.fromkeys([*row.marks, *marks_kept(played)]))
+    return row.but(seeds=seeds, marks=marks, replayed=True, **{problem.headline: played.further[problem.headline]})
+
+
+def _by_its_card(path: Path, seed: SeedRow, folder: Path) -> SeedRow:
+    """The seed with the training that its agent's card states, whatever the entry claims."""
+    card = read_best(folder).card
+    run = Training.of(card) if card.curve else None
+    if seed.training and not (run and seed.training.given("env_steps") == run.given("env_steps")):
+        warnings.warn(f"{path}: states another training than {folder / CARD}, which is shown instead", stacklevel=1)
+    return seed.but(training=run)
 
 
 def _beside_published(path: Path, preset: str, row: EntryRow) -> EntryRow:
