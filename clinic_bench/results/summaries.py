@@ -89,7 +89,8 @@ class EntryRow(Row):
 
     marks: list[str]
     replayed: bool
-    against_best: Difference | None = None
+    against_best: Difference | None = None  # of ours
+    against_entries: dict[str, Difference] = {}  # the others of its rule
 
 
 class Listing(Result):

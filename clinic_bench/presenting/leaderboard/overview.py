@@ -22,7 +22,8 @@ Every policy, seed and interval: {links}.
 
 ## Records
 
-A record is the best known policy without foresight. An entry can hold one once it has been replayed here.
+A record is the best known policy without foresight. An entry takes one if it has been replayed here on all 1,000
+episodes, and beats the holder by a paired 95% interval.
 
 {records}
 ## Entries

@@ -23,8 +23,6 @@ from clinic_bench.scoring.table import Scoring
 from clinic_bench.studies.leaderboard.repeating import NEURAL_DIFFERING_SHARE, differing, only_ties_differ, solves_of
 from clinic_env.errors import InputError, suggest
 
-RECORD_ONE_IN = 20  # an entry's record needs one of the protocol's episodes in so many
-
 
 def listings(entries: Mapping[Path, Entry], replays: Mapping[str, Sequence[str]], workers: Workers) -> list[Listing]:
     """Check each entry's costs, replay it where that is possible, and pair it with the published rows.
@@ -37,34 +35,43 @@ def listings(entries: Mapping[Path, Entry], replays: Mapping[str, Sequence[str]]
         if method not in methods:
             advice = f"; {suggest(method, methods)}" if methods else ""
             raise InputError(f"--replay: no entry has the method '{method}'{advice}")
-    found = []
+    played: dict[str, dict[str, EntryRow]] = {}  # by preset and method
     for path, entry in entries.items():
-        rows = {}
         for preset in entry.presets:
             row = _reported_row(entry, preset)
             if sources := sources_on(preset, replays.get(entry.method, ())) or _saved_agents(path, entry, preset):
                 row = _replayed(path, entry, preset, sources, workers)
-            rows[preset] = _beside_published(path, preset, row)
-        found.append(Listing(**entry.model_dump(exclude={"presets", "format_version"}), presets=rows))
-    return found
+            played.setdefault(preset, {})[entry.method] = row
+    return [
+        Listing(
+            **entry.model_dump(exclude={"presets", "format_version"}),
+            presets={preset: _beside_others(path, preset, entry.method, played[preset]) for preset in entry.presets},
+        )
+        for path, entry in entries.items()
+    ]
 
 
 def with_records(preset: str, board: Board, entries: Sequence[Listing]) -> Board:
-    """The board with its `records`: for each rule, our best policy or a cheaper entry that was replayed here.
+    """The board with its `records`. Under each rule, our best policy holds it at first.
 
-    An entry that is only reported holds no record. If it claims to be cheaper, it is named as `reported_cheaper`.
+    The entries then challenge the holder in turn. One takes the record if it was replayed here, and wins by a paired
+    interval. One that is only reported, and claims to be cheaper, is named as `reported_cheaper`.
     """
     current = board_up_to_date(board)
     records = {}
     for rule, best in current.best.items():
         record = best.but(entry=False, cost_per_day=current.policies[best.policy].shown().cost_per_day)
         rows = _contending_entries(preset, board, rule, entries)
-        costs = {method: row.shown().cost_per_day for method, row in rows.items()}
         for method, row in rows.items():
-            if row.replayed and row.against_best and costs[method] < record.cost_per_day:
-                tied = [] if row.against_best.outcome == "wins" else [row.against_best.against]
-                record = Best(policy=method, entry=True, cost_per_day=costs[method], tied_with=tied)
-        records[rule] = record.but(reported_cheaper=[method for method in rows if costs[method] < record.cost_per_day])
+            to_holder = row.against_entries.get(record.policy) if record.entry else row.against_best
+            if row.replayed and to_holder and to_holder.outcome == "wins":
+                record = Best(policy=method, entry=True, cost_per_day=row.cost_per_day, tied_with=[])
+            elif row.replayed and to_holder and to_holder.outcome == "ties":
+                record = record.but(tied_with=[*(record.tied_with or ()), f"the entry {method}"])
+        cheaper = [
+            method for method, row in rows.items() if not row.replayed and row.cost_per_day < record.cost_per_day
+        ]
+        records[rule] = record.but(reported_cheaper=cheaper)
     return board.but(records=records)
 
 
@@ -74,11 +81,10 @@ def _contending_entries(preset: str, board: Board, rule: str, entries: Sequence[
     if exact_of(board.problem, board.policies, rule) or (run.seed, run.episodes) != (TEST_SEED, TEST_EPISODES):
         return {}
     rows = {entry.method: entry.presets[preset] for entry in entries if preset in entry.presets}
-    least = TEST_EPISODES // RECORD_ONE_IN
     return {
         method: row
         for method, row in rows.items()
-        if row.booking == rule and not row.clairvoyant and row.episodes >= least
+        if row.booking == rule and not row.clairvoyant and row.episodes == TEST_EPISODES
     }
 
 
@@ -144,8 +150,9 @@ def _by_its_card(path: Path, seed: SeedRow, folder: Path) -> SeedRow:
     return seed.but(training=run)
 
 
-def _beside_published(path: Path, preset: str, row: EntryRow) -> EntryRow:
-    """The row with its gaps and its differences to our rows, and without its episodes."""
+def _beside_others(path: Path, preset: str, method: str, entered: Mapping[str, EntryRow]) -> EntryRow:
+    """A method's row with its gaps and its differences to our rows and to other entries, and without its episodes."""
+    row = entered[method]
     scoring = Scoring.of(read_published(preset))
     scored = scoring.scored(row.but(cost_per_day=scoring.costs(row).mean))
     if scored.withheld_for("below_bound"):
@@ -157,6 +164,9 @@ def _beside_published(path: Path, preset: str, row: EntryRow) -> EntryRow:
         SeedRow(**seed.given("episode_costs"), cost_per_day=scoring.costs(row.but(seeds=[seed])).mean)
         for seed in row.seeds
     ]
+    rivals = {name: other for name, other in entered.items() if name != method and other.booking == row.booking}
+    if rivals:
+        scored = scored.but(against_entries={name: scoring.difference(row, other) for name, other in rivals.items()})
     against_best = scoring.difference(row, scoring.rows[best], best)
     return EntryRow(
         **scored.given("seeds"), seeds=seeds, against=scoring.against_rivals(row), against_best=against_best
