@@ -15,6 +15,11 @@ BOUND_TERMS = (
     "A policy's gap is how far it lies above that."
 )
 TERMS = f"{RULE_TERMS} {BOUND_TERMS}"
+# Any extension may cancel a booking, and let its patient ask again.
+COUNTS_REQUESTS = (
+    "These figures count requests, not patients: one who asks again after a cancelled booking counts again, "
+    "and the wait starts again."
+)
 LONGEST_SETTINGS = 200  # letters of an extension's settings in a sentence; the JSON has them all
 
 
@@ -40,14 +45,14 @@ def extension_names(extensions: Sequence[Mapping[str, Any]]) -> str:
 
 
 def extension_sentence(extensions: Sequence[Mapping[str, Any]]) -> str:
-    """A result's `extensions` with their settings, and the causes of cost that they add."""
+    """A result's `extensions` with their settings, the causes of cost that they add, and what is then counted."""
     settings = [each["settings"] for each in extensions]
     shortened = [text if len(text) <= LONGEST_SETTINGS else f"{text[:LONGEST_SETTINGS]}..." for text in settings]
     sentence = f"The clinic is extended by {' and '.join(shortened)}."
     prices = {count: price for each in extensions for count, price in each["prices"].items()}
     if prices:
         sentence += f" Its added costs are {', '.join(f'{count} at {price:g}' for count, price in prices.items())}."
-    return sentence
+    return f"{sentence} {COUNTS_REQUESTS}"
 
 
 def slots_of(row: Row) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from clinic_bench.presenting.labels import extension_names, marked
+from clinic_bench.presenting.labels import COUNTS_REQUESTS, extension_names, marked
 from clinic_bench.problems import KINDS
 from clinic_bench.results.rows import Row
 from clinic_env.files.text import printable
@@ -57,7 +57,11 @@ def label(name: str) -> str:
 def with_footnote(figure: Figure, extensions: Sequence[Mapping[str, Any]]) -> Figure:
     """The figure, with a last line that names the clinic's extensions if it has any."""
     if extensions:
-        lines = [figure.get_supxlabel(), f"The clinic is extended by {printable(extension_names(extensions))}."]
+        lines = [
+            figure.get_supxlabel(),
+            f"The clinic is extended by {printable(extension_names(extensions))}.",
+            COUNTS_REQUESTS,
+        ]
         figure.supxlabel("\n".join(filter(None, lines)), size=9, wrap=True)
     return figure
 

@@ -10,6 +10,7 @@ from clinic_bench.presenting.labels import RULES, marked, marks_of
 from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import colours, figure_files, label, styled, with_footnote
 from clinic_bench.presenting.report.findings import extension_notes
+from clinic_bench.presenting.report.spreadsheets import with_what_is_counted
 from clinic_bench.presenting.tables import Table, number, records_csv
 from clinic_bench.results.rows import MARKS, Row
 from clinic_bench.results.summaries import Summary, Sweep
@@ -68,7 +69,7 @@ def sweep_files(result: Sweep) -> dict[str, str | bytes]:
     notes = extension_notes(result.points[0])
     files = {
         "json": to_json(result.to_json()),
-        "csv": records_csv(records),
+        "csv": records_csv(with_what_is_counted(records, result.points[0])),
         "md": table.markdown(notes),
         "tex": table.latex(notes),
     }

@@ -65,7 +65,7 @@ def differences(result: SuiteResults) -> tuple[Table, str]:
     )
     table = Table(["preset", "reference", "minus reference", "best", "minus best", "gap", view.headline], [("", rows)])
     if result.extensions:
-        return table.without("gap"), f"{caption} The clinic is extended by {extension_names(result.extensions)}."
+        return table.without("gap"), f"{caption} {extension_sentence(result.extensions)}"
     return table, f"{caption} The gap is to the perfect-information bound."
 
 

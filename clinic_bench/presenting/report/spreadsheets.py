@@ -1,6 +1,7 @@
 """A comparison's CSV files. Columns that a release adds come last, so the others stay where programs expect them."""
 
 from clinic_bench.presenting.kinds import view_of
+from clinic_bench.presenting.labels import COUNTS_REQUESTS
 from clinic_bench.presenting.report.tables import differences
 from clinic_bench.presenting.tables import records_csv, to_csv
 from clinic_bench.results.documents import Json
@@ -21,7 +22,7 @@ def summary_csv(summary: Summary) -> str:
         earlier = {key: value for key, value in shown.items() if key not in elsewhere}
         records.append({"policy": name, **earlier, **_marks(row), **{key: shown.get(key) for key in LATER_KEYS}})
         records[-1] |= {mark: True for mark in TRAINING_MARKS if getattr(row, mark)}
-    return records_csv(records)
+    return records_csv(with_what_is_counted(records, summary))
 
 
 def statistic_csv(summary: Summary, statistic: str, column: str) -> str:
@@ -31,7 +32,7 @@ def statistic_csv(summary: Summary, statistic: str, column: str) -> str:
         for name, row in _with_bounds(summary)
         for part, own in row.further.get(statistic, {}).items()
     ]
-    return records_csv(records)
+    return records_csv(with_what_is_counted(records, summary))
 
 
 def differences_csv(summary: Summary) -> str:
@@ -54,6 +55,11 @@ def episodes_csv(summary: Summary) -> str:
         for episode, cost in enumerate(row.episode_costs, 1)
     )
     return to_csv(["policy", "booking", "clairvoyant", "episode", "cost", "cost_per_day", *LATER_MARKS], rows)
+
+
+def with_what_is_counted(records: list[Json], summary: Summary) -> list[Json]:
+    """On an extended clinic, a last column says that the shares and waits are those of requests."""
+    return [record | {"counts": COUNTS_REQUESTS} for record in records] if summary.extensions else records
 
 
 def _identity(name: str, row: Row) -> Json:
