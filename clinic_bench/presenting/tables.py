@@ -38,9 +38,21 @@ _LATEX = {
     '"': r'\texttt{"}',
     **{letter: "\\" + letter for letter in "&%$#_{}"},
 }
-# pdflatex stops at a Greek letter, as in TD(λ). It has commands for these capitals, and the others look Latin.
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+# pdflatex stops at a Greek letter, as in TD(λ), and at a mathematical sign. Some Greek letters look Latin.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+_SIGNS = (
+    "≥geq ≤leq ≠neq ≈approx ≡equiv ∼sim ≪ll ≫gg ∓mp ×times ÷div ⋅cdot ∗ast ∘circ ∞infty ∂partial ∇nabla ∑sum ∏prod "  # noqa: RUF001
+    "∫int √surd ∝propto ∈in ∩cap ∪cup ⊂subset ⊆subseteq ∅emptyset ∀forall ∃exists ∧wedge ∨vee →rightarrow "  # noqa: RUF001
+    "←leftarrow ↔leftrightarrow ⇒Rightarrow ′prime ℓell ∆Delta µmu ςvarsigma ϵepsilon ϑvartheta ϕphi ϱvarrho ϖvarpi"  # noqa: RUF001
+)
 _LATEX |= {letter: rf"$\{_greek_name(letter)}$" for letter in _GREEK}
+_LATEX |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))  # noqa: RUF001
+_LATEX |= {sign[0]: rf"$\{sign[1:]}$" for sign in _SIGNS.split()} | {"\N{MINUS SIGN}": "$-$"}
+_LATEX |= {chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)}
+_LATEX |= {letter: f"$^{digit}$" for digit, letter in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
+for _accented in map(chr, range(0x386, 0x3CF)):  # a Greek letter loses its accent
+    if (_plain := unicodedata.normalize("NFD", _accented)[0]) in _LATEX:
+        _LATEX[_accented] = _LATEX[_plain]
 # Not every Markdown lets a backslash escape these, but all of them read HTML's entities.
 _MARKDOWN = {
     "&": "&amp;",

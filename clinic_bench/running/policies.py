@@ -3,6 +3,7 @@
 import copy
 import inspect
 import os
+import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -213,7 +214,7 @@ class PolicyLoader:
         marks: dict[str, Any] = {"trained_elsewhere": True}
         advice = "train it again on this one"
         if algorithm := getattr(policy, "algorithm", None):
-            folder = shlex.quote(f"runs/{problem.name}-{algorithm}")
+            folder = shlex.quote(f"runs/{problem.name}{self._changes_in_a_name()}-{algorithm}")
             command = f"clinic train {self.named}{problem.extensions.flags} --algo {algorithm} --out {folder}"
             marks["train_command"] = command
             advice = f"to train one here: {command}"
@@ -223,13 +224,20 @@ class PolicyLoader:
         )
         return marks
 
+    def _changes_in_a_name(self) -> str:
+        """The changes of `--set`, as part of a folder's name. So each point of a sweep is advised its own folder."""
+        changes = [change.strip("'") for change in self.named.split(" --set ")[1:] if change != "slots=none"]
+        return "".join("-" + re.sub(r"[^\w.-]+", "-", change, flags=re.ASCII) for change in changes)
+
     def _is_untuned(self, name: str, policy: Any) -> bool:
         reason = getattr(policy, "untuned", None)
         if not reason:
             return False
-        advice = f"run `clinic tune {self.named}{self.problem.extensions.flags} --out tuned`, and pass --tuned tuned"
-        if command := getattr(policy, "improved_by", None):
-            advice = f"`clinic {command} {self.named}` plays better ones"
+        folder = f"tuned{self._changes_in_a_name()}"
+        command = f"clinic tune {self.named}{self.problem.extensions.flags} --out {folder}"
+        advice = f"run `{command}`, and pass --tuned {folder}"
+        if other := getattr(policy, "improved_by", None):
+            advice = f"`clinic {other} {self.named}` plays better ones"
         self.note(f"{name} plays untuned: {reason}; {advice}")
         return True
 
