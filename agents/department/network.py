@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.saved import Shapes
-from clinic_env.arrays import Floats, Floats32
+from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.compiled import inlined, vectorised
 from clinic_env.department import Department, Patient, Rules, arrivals_of, rules_of
 from clinic_env.department.instance import Calendar
 
 f32 = np.float32
 
-DAY_INPUTS, STATE_INPUTS, UNITS = 10, 6, 12
+DAY_INPUTS, STATE_INPUTS, UNITS = 11, 6, 12
 # It gives these for each day: the price of a slot, and how much each of `placing.py`'s other three terms counts.
 OUTPUTS = 5
 PRICE, LEFTOVER, SPREAD, HOLE, STEP = range(OUTPUTS)
@@ -64,6 +64,7 @@ class Model(NamedTuple):
     capacity: Floats32  # (pool,), slots a day
     members: Floats32  # (pool,), resources
     share: Floats32  # (pool and then all pools, day), the share of slots that is free
+    usable: Floats32  # (pool, day), the same without the last half session's worth of each resource
     layer: Floats32  # (unit and then day input, day)
     state: Floats32  # (state input,)
     values: Floats32  # (pool, output, day), the result
@@ -89,6 +90,7 @@ def model_of(department: Department) -> Model:
         capacity=np.bincount(rules.pool, rules.capacity).astype(f32),
         members=np.bincount(rules.pool).astype(f32),
         share=np.zeros((pools + 1, days), f32),
+        usable=np.zeros((pools, days), f32),
         layer=np.zeros((UNITS + DAY_INPUTS, days), f32),
         state=np.zeros(STATE_INPUTS, f32),
         values=np.zeros((pools, OUTPUTS, days), f32),
@@ -102,7 +104,7 @@ def value_slots(rules: Rules, model: Model, network: Network, free: Calendar, pa
     _free_shares(rules, model, free, patient.arrival)
     days = rules.lead_days + patient.sessions
     for pool in range(len(model.capacity)):
-        _day_inputs(model, pool, days)
+        _day_inputs(model, pool, rules.date[patient.arrival :], days)
         state = model.state
         state[0] = 1
         state[1] = model.layer[UNITS + BUSY_AFTER, 0] - 1
@@ -115,8 +117,9 @@ def value_slots(rules: Rules, model: Model, network: Network, free: Calendar, pa
 
 @vectorised
 def _free_shares(rules: Rules, model: Model, free: Calendar, today: int) -> None:
-    share = model.share
+    share, usable, too_few = model.share, model.usable, f32(model.session / 2)
     share[:] = 0
+    usable[:] = 0
     for resource in range(len(free)):
         pool = rules.pool[resource]
         of_pool, of_all = f32(1) / model.capacity[pool], f32(1) / model.capacity.sum()
@@ -124,26 +127,30 @@ def _free_shares(rules: Rules, model: Model, free: Calendar, today: int) -> None
         for day in range(share.shape[1]):
             share[pool, day] += of_pool * f32(coming[day])
             share[len(share) - 1, day] += of_all * f32(coming[day])
+        for day in range(share.shape[1]):
+            usable[pool, day] += of_pool * max(f32(coming[day]) - too_few, f32(0))
 
 
 @vectorised
-def _day_inputs(model: Model, pool: int, days: int) -> None:
-    """How far ahead each day lies, how free it is, how much is free before it, and how much is booked after it."""
-    inputs, share = model.layer[UNITS:], model.share[pool]
+def _day_inputs(model: Model, pool: int, dates: Ints, days: int) -> None:
+    """Each day's distance and free share, the room before it, the work after it, and the closed days that follow."""
+    inputs, share, usable = model.layer[UNITS:], model.share[pool], model.usable[pool]
     booked = f32(len(share)) - share.sum()
     room = f32(0)
     for day in range(days):
-        inputs[BUSY_AFTER, day] = (booked - f32(day) + room) / f32(15)
-        room += share[day]
+        inputs[BUSY_AFTER, day] = booked / f32(15)
+        booked -= f32(1) - share[day]
+        room += usable[day]
         inputs[6, day] = room
     for day in range(days):
         inputs[0, day] = f32(2) / f32(2 + day)
         inputs[1, day] = f32(10) / f32(10 + day)
         inputs[2, day] = f32(min(day, 60)) / f32(60)
+        inputs[10, day] = f32(min(dates[day + 1] - dates[day] - 1, 2)) / f32(2)
     for day in range(days):
         inputs[3, day] = f32(1) - share[day]
-        inputs[4, day] = f32(0.15) / (f32(0.15) + share[day])
-        inputs[5, day] = f32(0.04) / (f32(0.04) + share[day])
+        inputs[4, day] = f32(0.15) / (f32(0.15) + usable[day])
+        inputs[5, day] = f32(0.04) / (f32(0.04) + usable[day])
     for day in range(days):
         room = inputs[6, day]
         inputs[6, day] = f32(0.5) / (f32(0.5) + room)

@@ -1,5 +1,6 @@
 """Where a file keeps its classes: in a column each, in one column of labels, or nowhere."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -9,9 +10,10 @@ from clinic_env import limits
 from clinic_env.errors import some, suggest
 from clinic_env.history import names, roles
 from clinic_env.history.count_role import is_table_of_counts
-from clinic_env.history.layout import Layout, filtered_columns, fold
+from clinic_env.history.layout import Layout, clean, filtered_columns, fold
 from clinic_env.history.questions import Answer, Question
-from clinic_env.history.table import Column, Table
+from clinic_env.history.table import Column, Table, count_groups
+from clinic_env.history.totals import label_counts, named_totals
 
 EVERYONE = "all"  # the label of every row, in a file with one class
 ROWS_A_CLASS = 3  # labels with fewer rows each are free text, and no classes
@@ -33,12 +35,7 @@ def with_stream_columns(table: Table, layout: Layout, labels: Collection[str]) -
 
 def with_classes(table: Table, layout: Layout, labels: Collection[str], to_fit: bool) -> Table:
     """Return the table with a column of counts for each class, or else with its column of labels as `stream`."""
-    class_columns = [
-        column
-        for column in roles.figures(table)
-        if not names.is_total(column.name) and not names.says(column.name, names.MEASURE)
-        if not layout.count_column and not names.says_only(column.name, ("site", "code", "status"))
-    ]
+    class_columns, totals = ([], []) if layout.count_column else _class_columns(table, layout)
     if table.counts:
         return _with_counts(table, class_columns if layout.all_labels else [])
     stream = roles.choose(table, layout, "stream", _label_columns(table, layout, labels))
@@ -46,10 +43,36 @@ def with_classes(table: Table, layout: Layout, labels: Collection[str], to_fit: 
         wanted = layout.all_labels or names.are_classes([column.name for column in class_columns])
         if to_fit and wanted and len(class_columns) > 1:
             return _with_counts(table, class_columns)
-        _ask_about_hidden_classes(table, layout, class_columns, to_fit)
+        _ask_about_hidden_classes(table, layout, class_columns, totals, to_fit)
     if not stream:
         return replace(table, stream=Column("", [EVERYONE], np.zeros(len(table.row_numbers), np.intc)))
     return replace(table.without(stream), stream=stream.normalised())
+
+
+def _class_columns(table: Table, layout: Layout) -> tuple[list[Column], list[str]]:
+    """The columns of numbers that could each count a class, and the names of those that are totals.
+
+    A word for a measure rules a column out, unless it stands before other words, as in a place's name, and the column
+    holds whole numbers beside others that have bare names too.
+    """
+    figures = [
+        column for column in roles.figures(table) if not names.says_only(column.name, ("site", "code", "status"))
+    ]
+    plain = [column for column in figures if not names.says(column.name, names.MEASURE)]
+    has_bare_names = plain and not any(names.rank(column.name, names.COUNT) for column in plain)
+
+    def is_place(column: Column) -> bool:
+        last_word = names.words_of(column.name)[-1]
+        is_whole = all(re.fullmatch(r"\d+(\.0)?", clean(cell)) for cell in column.sample)
+        return is_whole and not names.says(last_word, names.MEASURE + names.COUNT + names.CALENDAR + names.OUTCOME)
+
+    may_be_places = layout.all_labels or (has_bare_names and len(plain) > 1)
+    columns = [column for column in figures if column in plain or (may_be_places and is_place(column))]
+    headings = [column.name for column in (*table.counts, *columns)]
+    totals = []
+    if any(map(names.is_total, headings)):
+        totals = named_totals(headings, label_counts(_with_counts(table, columns), layout))
+    return [column for column in columns if column.name not in totals], totals
 
 
 def _with_counts(table: Table, columns: list[Column]) -> Table:
@@ -58,12 +81,17 @@ def _with_counts(table: Table, columns: list[Column]) -> Table:
 
 def _label_columns(table: Table, layout: Layout, labels: Collection[str]) -> list[Column]:
     """The best candidates for the class: columns that hold the streams' names, or are named like 'priority'."""
+    rows = len(table.row_numbers)
 
     def evidence(column: Column) -> tuple[int, bool, bool, bool]:
         # A 'source' that now and then says 'inpatient' is no rival to a 'priority' of P1 to P4.
         rank = names.rank(column.name, names.CLASS)
         if column.kind != "text" and not (column.kind == "number" and rank):
             return 0, False, False, False
+        if column.kind == "number" and len(column.cells) > max(
+            rows / ROWS_A_CLASS, 2 * rows / count_groups(table.days), 3
+        ):
+            return 0, False, False, False  # its numbers hardly recur, so they are counts whatever its name
         holds_a_stream = any(fold(cell) in labels for cell in column.cells[: limits.COLUMNS])
         mostly_streams = sum(fold(cell) in labels for cell in column.sample) > len(column.sample) / 2
         return rank if holds_a_stream else 0, mostly_streams, rank > 0, holds_a_stream
@@ -75,7 +103,9 @@ def _label_columns(table: Table, layout: Layout, labels: Collection[str]) -> lis
     return roles.best(candidates, evidence)
 
 
-def _ask_about_hidden_classes(table: Table, layout: Layout, class_columns: list[Column], to_fit: bool) -> None:
+def _ask_about_hidden_classes(
+    table: Table, layout: Layout, class_columns: list[Column], totals: list[str], to_fit: bool
+) -> None:
     """No column is plainly the class. The file is taken to have one class only if no column could be."""
     possible = [
         column
@@ -89,7 +119,8 @@ def _ask_about_hidden_classes(table: Table, layout: Layout, class_columns: list[
             raise table.error(f"--map: found no '{name}'; {suggest(name, table.header)}")
     if len(class_columns) > 1 and is_table_of_counts(table):
         headings = [column.name for column in class_columns]
-        answers = [Answer("or another column", count_column=headings[0])]
+        answers = [Answer("their total", count_column=total) for total in totals[:1]]
+        answers.append(Answer("or another column", count_column=headings[0]))
         if to_fit:
             answers.append(Answer("a class for each", all_labels=True))
         cause = f"has numbers under {some(headings)}, and no --map COLUMN=STREAM says which stream each counts for"

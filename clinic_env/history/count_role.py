@@ -14,6 +14,7 @@ from clinic_env.history.table import MOST, Column, Table, count_groups, group_id
 FEWEST_ROWS = 10  # fewer requests can look like a table by chance
 DISTINCT_ROWS = 0.95  # the share of a table's rows that have a date and labels of their own
 FILLED = 0.15  # the share of all combinations of date and labels that a table has a row for
+FILLED_BY_NUMBERS = 0.6
 FILLED_AT_ODD_TIMES = 0.8  # times of day that do not recur speak for requests, so then it takes more
 
 
@@ -40,7 +41,7 @@ def _count_column(table: Table, layout: Layout, notes: list[str]) -> list[Column
         return []
     named = [column for column in possible + suppressed if names.rank(column.name, names.COUNT)]
     named = roles.best(named, lambda column: names.rank(column.name, names.COUNT))
-    is_table = is_table_of_counts(table)
+    is_table = is_table_of_counts(table) or _fills_a_grid(table)
     rows_a_date = np.bincount(group_ids(*_time_keys(table), table.stream.codes))
     once = rows_a_date.max() == 1
     if len(named) == 1:
@@ -54,10 +55,12 @@ def _count_column(table: Table, layout: Layout, notes: list[str]) -> list[Column
     usual = np.median(rows_a_date)
     is_even = enough_rows and (once or (usual > 1 and (rows_a_date == usual).mean() >= MOST))
     doubtful = named or [column for column in possible if is_table or (is_even and len(column.cells) > 1)]
-    if not doubtful and is_table and enough_rows:
+    if not doubtful and is_table and (enough_rows or (once and _is_evenly_spaced(table))):
         doubtful = [column for column in figures if once or not roles.is_code(column)]
     if doubtful:
         cause = "a row could be one request, or a count in column"
+        if all(names.says(column.name, names.MEASURE) for column in doubtful):
+            cause = "the rows look like a table and not like requests, yet no count of arrivals seems to be in column"
         raise roles.which_column(table, "count", doubtful, Answer("one request", count_column="none"), cause=cause)
     if possible:
         notes.append(f"if column {possible[0].listed()} counts patients, pass it to --count-column")
@@ -81,6 +84,25 @@ def is_table_of_counts(table: Table) -> bool:
         if count_groups(*keys) >= DISTINCT_ROWS * rows:
             return bool(rows >= fewest_days * math.prod(map(count_groups, keys[1:])))
     return False
+
+
+def _fills_a_grid(table: Table) -> bool:
+    """Like `is_table_of_counts`, where some labels are numbers. Any number might be one, so it takes a fuller grid."""
+    rows, keys = len(table.row_numbers), _time_keys(table)
+    combinations = count_groups(*keys)
+    columns = sorted([*roles.groupings(table), *roles.figures(table)], key=lambda column: len(column.cells))
+    for column in filter(None, (table.stream, *columns[:-1])):  # the most varied is left to be the count
+        if count_groups(*keys, column.codes) > count_groups(*keys):
+            keys.append(column.codes)
+            combinations *= len(column.cells)
+    is_split = count_groups(*_time_keys(table)) < rows
+    return is_split and rows >= FEWEST_ROWS and count_groups(*keys) == rows >= FILLED_BY_NUMBERS * combinations
+
+
+def _is_evenly_spaced(table: Table) -> bool:
+    """Whether three or more dates follow each other by a week or more, as regularly as months do."""
+    steps = np.diff(np.unique(table.days))
+    return len(steps) > 1 and steps.min() >= 7 and np.ptp(steps) <= 3
 
 
 def _time_keys(table: Table) -> list[np.ndarray]:

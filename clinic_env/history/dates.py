@@ -9,10 +9,11 @@ import numpy as np
 from clinic_env.arrays import Ints
 from clinic_env.history.layout import clean
 from clinic_env.history.questions import Answer, Question
-from clinic_env.history.spellings import ORDERS, SERIALS, minute, month_number, number, ordinal, split
+from clinic_env.history.spellings import ORDERS, SERIALS, is_date, minute, month_number, number, ordinal, split
 from clinic_env.history.table import Column, Table
 
 NO_DATE = "is not a date like the others, nor like 2024-01-31"
+MOST_ODD = 5  # texts among the dates, for which leaving their rows out is offered
 Readings = dict[str, list[int | None]]  # for each order, each cell's ordinal
 
 
@@ -26,7 +27,7 @@ def parse_timestamps(table: Table, column: Column, order: str) -> tuple[Ints, In
         times.append(minute(clock))
     codes = np.array(stem_codes, np.int64)[column.codes]
     minutes = np.array(times, np.int64)[column.codes]
-    dates = Column(column.name, _years_as_dates(list(stems)), codes)
+    dates = Column(column.name, _years_as_dates(_without_a_label(list(stems))), codes)
     numbers = list(map(_position, dates.cells))
     counted = [each for each in numbers if each is not None]
     if len(counted) < len(numbers) / 2 or min(counted) >= SERIALS.start:
@@ -34,6 +35,12 @@ def parse_timestamps(table: Table, column: Column, order: str) -> tuple[Ints, In
     if None in numbers:
         raise table.cell_error(dates, numbers.index(None), "is not a day's number like the others")
     return np.array(counted, np.int64)[codes], minutes, False
+
+
+def _without_a_label(stems: list[Any]) -> list[Any]:
+    """The cells without their first word, if only that makes dates of them all, as with Return-April-2024."""
+    shortened = [re.sub(r"^[^\W\d]+[-_ ]+", "", str(stem)) for stem in stems]
+    return shortened if not any(map(is_date, stems)) and all(map(is_date, shortened)) else stems
 
 
 def _position(stem: Any) -> int | None:
@@ -67,6 +74,13 @@ def _calendar_days(table: Table, column: Column, order: str) -> Ints:
         nearest = min(allowed.values(), key=lambda days: days.count(None))
         error = table.cell_error(column, nearest.index(None), NO_DATE)
         possible = [Answer(date_order=each) for each, days in readings.items() if all(days)]
+        odd = [clean(cell) for cell, day in zip(column.cells, nearest, strict=True) if day is None]
+        if (
+            not possible
+            and len(odd) <= min(MOST_ODD, len(nearest) / 2)
+            and all(re.fullmatch("[^,0-9]+", c) for c in odd)
+        ):
+            possible = [Answer("such rows are left out", where=[f"{column.name}!={','.join(odd)}"])]
         raise Question(error, *possible)
     days, *others = complete.values()
     for other in others:

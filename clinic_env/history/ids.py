@@ -12,7 +12,7 @@ from clinic_env.history.table import BLANK, Column, Table, group_ids
 
 # The words of an id that belongs to the request. A medical record number (MRN) belongs to the patient.
 REQUEST_ID = {*names.ID, *names.REQUEST, *names.NUMBER, "appointment", "appt", "case", "record", "row"} - {"mrn"}
-ROWS_AN_ID = 4  # a column whose cells each fill this many rows holds no ids
+ROWS_AN_ID = 4  # a column whose cells each fill this many rows holds ids only if each soon disappears
 FEWEST_PASTED = 20  # rows; the halves of a shorter log can be equal by chance
 DISTINCT_ROWS = 0.9  # a log with patients' ids and fewer distinct rows than this share lists requests twice
 
@@ -49,8 +49,9 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
     varied = [
         column
         for column in table.unassigned
-        if len(column.cells) > rows / ROWS_AN_ID and column.kind in ("text", "number")
+        if column.kind in ("text", "number")
         if names.is_id(column.name) or all(re.fullmatch(r"[A-Za-z]+[-/]?\d{3,}", clean(c)) for c in column.sample)
+        if len(column.cells) > rows / ROWS_AN_ID or _is_short_lived(table, column)
     ]
     own = [column for column in varied if set(names.words_of(column.name)) <= REQUEST_ID]
     if own:
@@ -64,6 +65,14 @@ def _identity(table: Table, layout: Layout) -> tuple[str, Ints | None]:
     if varied and (whole := group_ids(*columns)).max() < DISTINCT_ROWS * rows:
         return "every cell", whole
     return "", None
+
+
+def _is_short_lived(table: Table, column: Column) -> bool:
+    """Whether most cells stand in a small part of the period, as the id of a case does and that of a site does not."""
+    first, last = np.full(len(column.cells), np.inf), np.full(len(column.cells), -np.inf)
+    np.minimum.at(first, column.codes, table.days)
+    np.maximum.at(last, column.codes, table.days)
+    return len(column.cells) > ROWS_AN_ID and np.median(last - first) <= np.ptp(table.days) / ROWS_AN_ID
 
 
 def _ids(column: Column) -> Ints:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
@@ -12,11 +11,10 @@ from clinic_env.arrays import Flags
 from clinic_env.errors import InputError, some, suggest
 from clinic_env.history import names
 from clinic_env.history.class_role import EVERYONE
-from clinic_env.history.counts import parse_counts
 from clinic_env.history.layout import Layout, clean, fold
 from clinic_env.history.questions import Answer, Question
 from clinic_env.history.table import BLANK, Table
-from clinic_env.history.totals import by_label, find_total
+from clinic_env.history.totals import find_total, label_counts, named_totals
 
 Streams = dict[str, str]  # a folded label, and the name of its stream
 SIMILAR = 0.8  # by difflib's measure, a label this close to another is a slip of the pen
@@ -58,7 +56,18 @@ def check_options(table: Table, layout: Layout) -> None:
                 raise table.error(f"{option}: found no '{name}' among the labels and columns; {hint}")
 
 
-def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layout: Layout, to_fit: bool) -> Streams:
+def totals_among(table: Table, layout: Layout, notes: list[str]) -> list[str]:
+    """Return the labels that are totals, both by their names and by their counts."""
+    called = list(filter(names.is_total, table.labels if table.stream else ()))
+    totals = named_totals(table.labels, label_counts(table, layout)) if called else []
+    for label in (label for label in called if label not in totals):
+        notes.append(f"'{label}' is not the sum of the other labels, so it is taken for no total; see --ignore")
+    return totals
+
+
+def with_new_classes(
+    table: Table, known: Streams, totals: list[str], streams: Sequence[str], layout: Layout, to_fit: bool
+) -> Streams:
     """Return `known` with the file's own labels, which become classes in a fit.
 
     A file without labels counts for the first class.
@@ -72,7 +81,7 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
     new = [
         label
         for label in labels
-        if fold(label) not in (*known, *map(fold, layout.ignore)) and not names.is_total(label)
+        if fold(label) not in (*known, *map(fold, layout.ignore)) and label not in totals
         if not BLANK.fullmatch(label) and (layout.all_labels or not _misspelt(fold(label), known))
     ]
     if len(new) > limits.CLASSES:
@@ -91,7 +100,9 @@ def with_new_classes(table: Table, known: Streams, streams: Sequence[str], layou
     return known | {fold(label): label[:200] for label in new}
 
 
-def labelled_rows(table: Table, stream_of: Streams, layout: Layout, to_fit: bool, notes: list[str]) -> Flags:
+def labelled_rows(
+    table: Table, stream_of: Streams, totals: list[str], layout: Layout, to_fit: bool, notes: list[str]
+) -> Flags:
     """Return (row,) flags for the rows whose label counts for a stream.
 
     Any other label raises a question, unless the user has mapped some labels. Then it is left out with a note.
@@ -105,7 +116,7 @@ def labelled_rows(table: Table, stream_of: Streams, layout: Layout, to_fit: bool
     left_out = []
     for code, label in enumerate(labels):
         if not known[code] and label not in ignored:
-            if not layout.map and not names.is_total(label):
+            if not layout.map and column.cells[code] not in totals:
                 error = table.cell_error(column, code, f"is no stream ({suggest(label, stream_of)})")
                 raise Question(error, *_map_or_ignore(column.cells[code], stream_of, to_fit))
             left_out.append(f"'{column.cells[code]:.40}' ({rows[code]:,} rows)")
@@ -147,13 +158,7 @@ def refuse_double_counting(table: Table, stream_of: Streams, streams: Sequence[s
     suspects = [label for label in counted if fold(label) not in map(fold, streams)]
     if len(counted) < 2 or not suspects:
         return
-    forgiving = replace(layout, unknown_counts=0)
-    try:
-        values = [parse_counts(table, column, forgiving, [], long_periods=True) for column in table.counts]
-    except InputError:  # it is reported later, if it lies in a row that counts
-        return
-    counts = by_label(table.days, table.stream, values[0]) if table.stream else np.transpose(values)
-    if total := find_total(table.labels, counts, suspects, counted):
+    if total := find_total(table.labels, label_counts(table, layout), suspects, counted):
         cause = f"'{total}' is the total of other counts, and would count patients twice"
         if fold(total) in map(fold, layout.map):
             raise table.error(f"{cause}; map either it or its parts")

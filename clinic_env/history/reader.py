@@ -12,6 +12,7 @@ from clinic_env import limits
 from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.errors import some
 from clinic_env.history import filters, labels, roles
+from clinic_env.history.absences import unreported
 from clinic_env.history.calendar import Calendar, days_present, idle_weekdays, make_calendar
 from clinic_env.history.class_role import with_classes, with_stream_columns
 from clinic_env.history.count_role import with_count
@@ -23,7 +24,7 @@ from clinic_env.history.ids import first_mentions
 from clinic_env.history.layout import DETAIL_OPTIONS, Layout, flag, fold
 from clinic_env.history.periods import DAY, FINER, find_period
 from clinic_env.history.questions import read_or_ask
-from clinic_env.history.repeats import settle_repeats
+from clinic_env.history.repeats import settle_repeats, splitting
 from clinic_env.history.stocks import as_arrivals
 from clinic_env.history.table import Table, group_ids, read_table
 
@@ -40,7 +41,7 @@ class History:
     streams: tuple[str, ...] = ()  # those asked for, then any classes of the file's own
     period: str = DAY.name  # what a row of the file covers, in words
     lengths: Floats | None = None  # (day,), days, if each "day" here is a week's total or longer
-    reading: str = ""  # what was taken for the date, the class, the count and the period
+    reading: str = ""  # how many patients were found, and what was taken for each role
     details: Details | None = None  # of a log that is read for a fit
 
     @property
@@ -78,10 +79,11 @@ class HistoryReader:
         table = filters.apply_where(self.table, layout, notes)
         table = _assign_roles(table, layout, known, self.to_fit, notes)
         table = _between_start_and_end(table, layout)
-        stream_of = labels.with_new_classes(table, known, self.streams, layout, self.to_fit)
+        totals = labels.totals_among(table, layout, notes)
+        stream_of = labels.with_new_classes(table, known, totals, self.streams, layout, self.to_fit)
         if table.counts:
             labels.refuse_double_counting(table, stream_of, self.streams, layout)
-        table = _rows_that_count(table, stream_of, layout, self.to_fit, notes)
+        table = _rows_that_count(table, stream_of, totals, layout, self.to_fit, notes)
         found = [stream_of[fold(label)] for label in table.labels]
         streams = tuple(dict.fromkeys([*self.streams, *(name for name in stream_of.values() if name in found)]))
         stream_of_label = np.array([streams.index(name) for name in found])
@@ -107,6 +109,8 @@ class HistoryReader:
         elif given := [option for option in DETAIL_OPTIONS if getattr(layout, option)]:
             raise table.error(f"{flag(given[0])} applies only to a log with a dated row for each request")
         covers = "working days" if period is DAY and idle_weekdays(calendar, seen) else period.name
+        days = calendar.lengths[present].sum()
+        found_in = f"{counts.sum():,} patients in {present[calendar.steps].sum():,} rows and {days:,.0f} days"
         return History(
             days=calendar.starts[present],
             dated=table.dated,
@@ -116,7 +120,7 @@ class HistoryReader:
             streams=streams,
             period=covers,
             lengths=calendar.lengths[present] if period.days > 1 else None,
-            reading=f"{table.path.name}: {_describe_roles(table)}; period: {covers}{detail_columns}",
+            reading=f"{table.path.name}: {found_in}; {_describe_roles(table)}; period: {covers}{detail_columns}",
             details=details,
         )
 
@@ -152,14 +156,16 @@ def _between_start_and_end(table: Table, layout: Layout) -> Table:
     return table.rows(inside)
 
 
-def _rows_that_count(table: Table, stream_of: labels.Streams, layout: Layout, to_fit: bool, notes: list[str]) -> Table:
+def _rows_that_count(
+    table: Table, stream_of: labels.Streams, totals: list[str], layout: Layout, to_fit: bool, notes: list[str]
+) -> Table:
     """The table without the rows whose label counts for no stream, and without requests that are listed twice."""
     if table.counts and (layout.id_column or layout.repeated_ids != "refuse"):
         raise table.error("its rows are counts, not requests with ids; see --repeated-dates")
     if not table.stream:
         labels.check_columns(table, stream_of, to_fit, notes)
         return table
-    table = table.rows(labels.labelled_rows(table, stream_of, layout, to_fit, notes))
+    table = table.rows(labels.labelled_rows(table, stream_of, totals, layout, to_fit, notes))
     if not table.counts:
         table = table.rows(first_mentions(table, layout, notes))
         filters.note_mixed_rows(table, layout, notes)
@@ -172,20 +178,23 @@ def _add_up(table: Table, calendar: Calendar, layout: Layout, notes: list[str]) 
     period = calendar.period
     label = table.stream.codes if table.stream else np.zeros_like(steps)
     values = np.ones((1, len(steps)), np.int64)  # (column, row), patients
+    kept = np.ones(len(steps), bool)
+    groups = [table.stream] if table.stream else []
     if table.counts:
         values = np.array([parse_counts(table, column, layout, notes, period.days > 1) for column in table.counts])
         key = group_ids(steps, label, table.minutes) if period is FINER else group_ids(steps, label)
         kept = settle_repeats(table, key, calendar, values.clip(0).sum(axis=0), layout, notes)
-        steps, label, values = steps[kept], label[kept], values[:, kept]
+        groups += splitting(roles.groupings(table), key) if kept.all() else []
+    unknown = unreported(table, calendar, groups, values.clip(0).sum(axis=0), layout, notes)
+    steps, label, values = steps[kept], label[kept], values[:, kept]
     shape = (len(calendar.starts), len(table.stream.cells) if table.stream else 1)
     cell = np.ravel_multi_index((steps, label), shape)
     sums = [np.bincount(cell, column.clip(0), np.prod(shape)).reshape(shape) for column in values]
     rows = np.bincount(cell, minlength=np.prod(shape)).reshape(shape)
     seen = rows.sum(axis=1) > 0
-    unknown = np.zeros_like(seen)
     unknown[steps[(values == UNKNOWN).any(axis=0)]] = True
 
-    if table.counts and (gaps := (rows[seen] == 0).sum()):
+    if table.counts and (gaps := (rows[seen & ~unknown] == 0).sum()):
         notes.append(f"{gaps:,} times a label has no row on a date that others have; it is read as 0 there")
     inner_days = rows[seen].sum(axis=1)[1:-1]
     if period is FINER and len(inner_days) and (short := (inner_days < np.median(inner_days)).sum()):

@@ -4,13 +4,12 @@ import numpy as np
 
 from clinic_env.arrays import Flags, Ints
 from clinic_env.errors import some
-from clinic_env.history import names
 from clinic_env.history.calendar import Calendar
 from clinic_env.history.layout import Layout, clean, filtered_columns, fold
 from clinic_env.history.questions import Answer
 from clinic_env.history.roles import groupings
 from clinic_env.history.table import Column, Table, count_groups, group_ids
-from clinic_env.history.totals import by_label, find_total
+from clinic_env.history.totals import by_label, find_total, named_totals
 
 
 def settle_repeats(
@@ -21,14 +20,14 @@ def settle_repeats(
     every_row = np.ones(len(key), bool)
     if count_groups(key) == len(key):
         return every_row
-    splits = _splitting(groupings(table), key)
+    splits = splitting(groupings(table), key)
     if rule in ("refuse", "sum"):
         for column in splits:
             _refuse_total_group(table, column, calendar.steps, patients)
     chosen = [column for column in splits if fold(column.name) in filtered_columns(layout)]
     if chosen and rule == "refuse":  # --where has said which of these groups count
         key = group_ids(key, *(column.codes for column in chosen))
-        splits = _splitting(splits, key)
+        splits = splitting(splits, key)
         notes.append(f"counts are added up over {_listed(chosen)}")
     repeated = np.bincount(key)[key] > 1
     if not repeated.any():
@@ -56,8 +55,8 @@ def settle_repeats(
     return np.isin(rows, order[np.unique(key[order], return_index=True)[1]])
 
 
-def _splitting(columns: list[Column], key: Ints) -> list[Column]:
-    """The columns that tell some rows with the same key apart."""
+def splitting(columns: list[Column], key: Ints) -> list[Column]:
+    """Return the columns that tell some rows with the same key apart."""
     return [column for column in columns if count_groups(key, column.codes) > count_groups(key)]
 
 
@@ -67,8 +66,8 @@ def _listed(columns: list[Column]) -> str:
 
 def _refuse_total_group(table: Table, column: Column, steps: Ints, patients: Ints) -> None:
     labels = list(map(clean, column.cells))
-    named = next(filter(names.is_total, labels), None)
-    if total := named or find_total(labels, by_label(steps, column, patients), labels, labels):
+    counts = by_label(steps, column, patients)
+    if total := next(iter(named_totals(labels, counts)), None) or find_total(labels, counts, labels, labels):
         raise table.question(
             f"in column '{column.name}', '{total}' is the total of others, and would count twice",
             Answer(where=[f"{column.name}!={total}"]),

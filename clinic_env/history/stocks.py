@@ -30,7 +30,8 @@ def as_arrivals(
     sums = counts.sum(axis=1)[counts.any(axis=1)]
     rises_steadily = never_falls and len(sums) > GROWTH and np.median(np.diff(sums)) > 0
     named = [column.name for column in table.counts if names.says(column.name, names.STOCK)]
-    sizes = [name for name in named if not names.says(name, names.JOINED)]
+    waiting = [column.name for column in table.counts if names.says(column.name, names.WAIT) and layout.count_column]
+    sizes = [name for name in named + waiting if not names.says(name, names.JOINED)]
     if rises_steadily and (named or sums[-1] >= GROWTH * sums[0]):
         cause = "the counts never fall, as in a running total"
     elif sizes:

@@ -96,6 +96,7 @@ class Table:
     date: Column | None = None
     stream: Column | None = None
     counts: Sequence[Column] = ()
+    sheet: str = ""  # which one was chosen of several, for messages
 
     def rows(self, chosen: Flags) -> "Table":
         """Return a copy that has only the chosen rows."""
@@ -123,7 +124,7 @@ class Table:
 
     def error(self, cause: str) -> InputError:
         """Return an error that names the file and the cause."""
-        return InputError(f"{self.path}: {cause}")
+        return InputError(f"{self.path}{self.sheet}: {cause}")
 
     def question(self, cause: str, *answers: Answer) -> Question:
         """Return a question that names the file and the cause."""
@@ -166,7 +167,7 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
     """Return the file's data with every column unassigned. `labels` are the folded names that stand for a stream."""
     given = [value for option, value in vars(layout).items() if option.endswith("_column") and value]
     known = {*labels, *map(fold, given), *filtered_columns(layout)}
-    rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: find_header(top, known)[0])
+    rows, separator, sheet_notes = open_rows(path, layout.sheet, lambda top: _score(top, known))
     notes += sheet_notes
     top = list(islice(rows, TOP_ROWS))
     score, at = find_header([row for _, row in top], known)
@@ -192,7 +193,18 @@ def read_table(path: Path, layout: Layout, labels: Collection[str], notes: list[
         raise InputError(f"{path}: has no rows of data below its header")
     days = np.zeros(len(numbers), np.int64)
     minutes = np.full(len(numbers), NO_TIME)
-    return Table(path, separator, numbers, list(filter(None, header)), joined_names, columns, days, minutes)
+    sheet = "".join(f" ({note})" for note in sheet_notes)
+    return Table(
+        path, separator, numbers, list(filter(None, header)), joined_names, columns, days, minutes, sheet=sheet
+    )
+
+
+def _score(top: list[Row], known: Collection[str]) -> Any:
+    """How much a sheet's top rows look like demand. One whose numbers are all fractions counts nobody."""
+    score = find_header(top, known)[0]
+    numbers = [cell for row in top for cell in row if isinstance(cell, float)]
+    has_words = any(isinstance(cell, str) and cell for cell in top[-1]) if top else False
+    return score.wide, has_words or not numbers or any(number.is_integer() for number in numbers), score
 
 
 def _collect(rows: Rows, header: list[str], needed: set[int]) -> tuple[NDArray[np.intc], list[Column]]:

@@ -74,7 +74,7 @@ def fit_file(path: Path, layout: Layout, options: FitOptions) -> Fit:
 
 def _fit_history(path: Path, history: History, data: Data, base: Clinic, options: FitOptions) -> Fit:
     """Fit `data`, which starts as the base clinic laid out like its file, step by step."""
-    if len(history.days) < 2:
+    if len(history.days) < 2 and history.lengths is None:
         raise InputError(f"{path}: a fit needs at least 2 days")
     notes = [history.reading, *history.notes]
     classes.choose_classes(data, history, options.drop_unused, notes)

@@ -1,7 +1,8 @@
 """Keeping the published episodes up to date, by playing again only the rows that no longer stand.
 
 A row stands while two things hold. Its inputs are unchanged: the preset, and its weights, settings or cuts. And
-today's code repeats a sample of its episodes, but for ties. So an edit that changes no behaviour costs only that sample.
+today's code repeats a sample of its episodes, but for ties. So an edit that changes no behaviour costs only that
+sample.
 """
 
 from collections.abc import Callable, Mapping, Sequence
