@@ -75,6 +75,8 @@ def _close(visits: Visits, rules: Rules, lanes: Lanes, lane: int, row: int) -> N
     at = rules.columns
     unbooked = lanes.free[lane, 0] + lanes.status[lane, RELEASED]
     overbookable = rules.calendar[FREE, day + 1] - rules.calendar[REGULAR, day + 1]
+    if lanes.added_slots.shape[1]:  # an extension may have taken these away too, after the regular slots
+        overbookable = min(overbookable, max(rules.calendar[FREE, day + 1] + lanes.added_slots[lane, day + 1], 0))
     lanes.rows[lane, row, at.unbooked] = unbooked
     lanes.rows[lane, row, at.idle] = max(unbooked - overbookable, 0)
 

@@ -123,7 +123,8 @@ class ClinicRequestEnv(ClinicEnv):
     ) -> tuple[Observations, dict[str, Any]]:
         """Start the first episode of `seed` or, without one, the next episode. Returns its observation and `info`.
 
-        `options={"clinic": ...}` changes to another clinic of the same shape. Any other option gives a warning.
+        `options={"clinic": ...}` changes to another clinic of the same shape, and "extensions" to others that observe
+        as many entries. Any other option gives a warning.
         """
         self._start(seed, options)
         masks = self.simulation.masks().view(np.int8)

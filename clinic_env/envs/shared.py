@@ -128,14 +128,17 @@ class SharedEnv(EarlierNames, ABC):
 
     @property
     def extensions(self) -> Any:
-        """The copies of the extensions that this episode plays, as a list. A vector env has a list for each env."""
+        """The copies of the extensions that this episode plays, as a list. A vector env has a list for each env.
+
+        A change to one lasts until the episode ends. For good, pass others to `reset(options={"extensions": ...})`.
+        """
         hooks = self.simulation.hooks
         by_lane = [list(copies) for copies in hooks.copies] if hooks else [[] for _ in range(self.simulation.size)]
         return by_lane if isinstance(self, VectorEnv) else by_lane[0]
 
     @extensions.setter
     def extensions(self, extensions: Extensions) -> None:
-        raise InputError("an env's extensions cannot be assigned; make another env with extensions=[...]")
+        raise InputError('an env\'s extensions cannot be assigned; change them with reset(options={"extensions": ...})')
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -176,14 +179,20 @@ class SharedEnv(EarlierNames, ABC):
         if not self._started:
             raise ResetNeeded(f"no episode has started; call reset() before {call}")
 
-    def _take_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ("clinic",)) -> None:
+    def _take_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ("clinic", "extensions")) -> None:
         for key in options:
             if key not in known + WRAPPERS_OPTIONS:
                 warnings.warn(f"reset: unknown option '{key}' is ignored; {suggest(str(key), known)}", stacklevel=2)
-        if options.get("clinic") is not None:
-            clinic = load_clinic(options["clinic"])
-            if clinic != self.clinic:
+        clinic = self.clinic if options.get("clinic") is None else load_clinic(options["clinic"])
+        earlier = self._extensions
+        if options.get("extensions") is not None:
+            self._extensions = as_extensions(options["extensions"])
+        if clinic != self.clinic or self._extensions is not earlier:
+            try:
                 self._change_to(clinic, self._demand)
+            except InputError:
+                self._extensions = earlier
+                raise
 
     def _change_to(self, clinic: Clinic, demand: DemandSource) -> None:
         """Observations keep their scale, so the space widens where the new clinic has more."""
@@ -191,7 +200,7 @@ class SharedEnv(EarlierNames, ABC):
         factors = stretch(clinic, self.scale_of, self.booking, per_request)
         simulation = self._simulate(clinic, as_demand(demand, clinic))
         if len(simulation.fields.scale) != len(self.fields.scale):
-            raise InputError(f"the extensions observe another number of entries in clinic '{clinic.name}'")
+            raise InputError(f"the extensions would observe another number of entries in clinic '{clinic.name}'")
         factors = np.pad(factors, (0, len(self.fields.scale) - len(factors)), constant_values=1)
         ledger_sums = self._ledger_sums_for(simulation)
 

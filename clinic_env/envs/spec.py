@@ -14,13 +14,19 @@ from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import PRESETS, clinic_to_dict, load_clinic
 from clinic_env.demand.paths import Replay
 from clinic_env.department import Department, department_to_dict
+from clinic_env.simulation.extension import as_extensions
+from clinic_env.simulation.identity import Identity
 
 
 class _Storable(EnvSpec):
     """Its `kwargs` stay as they were given."""
 
     def to_json(self) -> str:
-        return EnvSpec.to_json(replace(self, kwargs={key: _plain(value) for key, value in self.kwargs.items()}))
+        """An extension is code, so the JSON only describes it. To make the env from that, pass `extensions` again."""
+        kwargs = {key: _plain(value) for key, value in self.kwargs.items()}
+        if kwargs.get("extensions"):
+            kwargs["extensions"] = [str(Identity.of(each)) for each in as_extensions(kwargs["extensions"])]
+        return EnvSpec.to_json(replace(self, kwargs=kwargs))
 
 
 def warn_of_another_clinic(spec: EnvSpec, clinic: Clinic) -> None:
@@ -38,10 +44,8 @@ def warn_of_another_clinic(spec: EnvSpec, clinic: Clinic) -> None:
 
 def storable(spec: EnvSpec) -> EnvSpec:
     """The spec itself, or one like it if its arguments need converting for JSON."""
-    if not any(
-        isinstance(value, Clinic | Department | os.PathLike | Enum | Replay | np.ndarray)
-        for value in spec.kwargs.values()
-    ):
+    converted = Clinic | Department | os.PathLike | Enum | Replay | np.ndarray
+    if not (spec.kwargs.get("extensions") or any(isinstance(value, converted) for value in spec.kwargs.values())):
         return spec
     return _Storable(**{field.name: getattr(spec, field.name) for field in fields(spec) if field.init})
 

@@ -89,8 +89,8 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
     ) -> tuple[Observations, dict[str, Any]]:
         """Start the next episodes, and return their observations and `infos`.
 
-        One seed s gives env i the seed s + i, and a list gives each env its own. `options` may have a "clinic" for all
-        envs, and a "reset_mask" that says which of them to reset.
+        One seed s gives env i the seed s + i, and a list gives each env its own. `options` may have a "clinic" and
+        "extensions" for all envs, and a "reset_mask" that says which of them to reset.
         """
         chosen = self._envs_to_reset(options or {})
         first_seed = None
@@ -107,7 +107,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
                 seeds[lane] = seed_number(own_seed)
                 seed_keys[lane] = seed_key(own_seed)
                 episodes[lane] = -1
-        self._take_options(options or {}, known=("clinic", "reset_mask"))
+        self._take_options(options or {}, known=("clinic", "extensions", "reset_mask"))
 
         VectorEnv.reset(self, seed=first_seed)
         self._seeds = seeds
@@ -214,8 +214,9 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         chosen = np.asarray(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not chosen.any():
             raise InputError(f"reset_mask needs {self.num_envs} booleans, of which at least one is true")
-        if not chosen.all() and (options.get("clinic") is not None or not self._started):
-            raise InputError("the first reset, and one that changes the clinic, must reset all envs")
+        changes = any(options.get(key) is not None for key in ("clinic", "extensions"))
+        if not chosen.all() and (changes or not self._started):
+            raise InputError("the first reset, and one that changes the clinic or its extensions, must reset all envs")
         return chosen
 
     def _restart(self, chosen: Flags) -> tuple[Observations, Masks]:

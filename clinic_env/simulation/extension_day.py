@@ -80,22 +80,29 @@ class Day:
         index: the day, from 0.
     """
 
-    __slots__ = ("_batch", "_caller", "_lane", "_rng", "index")
+    __slots__ = ("_batch", "_caller", "_lane", "_streams", "index")
 
     def __init__(self, batch: Batch, lane: int, index: int, caller: Caller) -> None:
         self.index = index
         self._batch: Batch | None = batch  # None once the call is over
         self._lane = lane
         self._caller = caller
-        self._rng: np.random.Generator | None = None
+        self._streams: dict[tuple[str, ...], np.random.Generator] = {}
 
     @property
     def rng(self) -> np.random.Generator:
         """Random numbers that are fixed by the seed, the episode, the day, the extension and its method alone."""
-        batch = self._live_batch()
-        if self._rng is None:
-            self._rng = batch.generator(self._lane, (self._caller.stream_name, self._caller.method))
-        return self._rng
+        return self._stream()
+
+    def rng_for(self, purpose: str) -> np.random.Generator:
+        """Returns random numbers like those of `rng`, but of their own for each `purpose`, such as "strikes".
+
+        How many numbers are drawn often depends on the calendar, and so on the policy. With a stream for each purpose,
+        such a draw does not shift the others, and every policy meets the same events.
+        """
+        if not isinstance(purpose, str):
+            raise InputError(f"rng_for takes a name for the purpose, not {purpose!r:.60}")
+        return self._stream(repr(purpose))
 
     @property
     def queue(self) -> Ints:
@@ -206,6 +213,13 @@ class Day:
         if not (isinstance(number, Real) and math.isfinite(number) and 0 <= float(number) <= LARGEST_COUNT):
             raise InputError(f"count: '{name}' takes one finite number from 0 up, not {number!r:.60}")
         batch.lanes.rows[self._lane, self.index, batch.terms.first_columns[name]] += float(number)
+
+    def _stream(self, *purpose: str) -> np.random.Generator:
+        batch = self._live_batch()
+        if purpose not in self._streams:
+            names = (self._caller.stream_name, self._caller.method, *purpose)
+            self._streams[purpose] = batch.generator(self._lane, names)
+        return self._streams[purpose]
 
     def _live_batch(self) -> Batch:
         if self._batch is None:

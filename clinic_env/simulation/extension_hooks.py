@@ -1,7 +1,11 @@
 """Calling the extensions of a batch of episodes, each lane's own copies in the order of their list."""
 
 import copy
-from collections.abc import Iterable
+import pickle
+import random
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from functools import cached_property
 from typing import Any, Self
 
@@ -92,7 +96,10 @@ class Hooks:
             self._failed[lane] = False
             for place in self._having["reset"]:
                 try:
-                    self.copies[lane][place].reset(self.terms.clinic)
+                    with (
+                        _watching_global_generators(self.extensions[place]) if self._is_watched(lane) else nullcontext()
+                    ):
+                        self.copies[lane][place].reset(self.terms.clinic)
                 except Exception as error:
                     raise self._failure(error, lane, place, "reset") from error
             self.start_day(lane)
@@ -145,11 +152,16 @@ class Hooks:
             caller = Caller(extension, method, self._stream_names[place], self.extensions[place].prices)
             day = Day(self._batch(), lane, index, caller)
             try:
-                getattr(extension, method)(day)
+                with _watching_global_generators(extension) if self._is_watched(lane) else nullcontext():
+                    getattr(extension, method)(day)
             except Exception as error:
                 raise self._failure(error, lane, place, method) from error
             finally:
                 day._batch = None
+
+    def _is_watched(self, lane: int) -> bool:
+        """Watching takes longer than a day's step, so only the first episode of a seed is watched."""
+        return lane == 0 and self._episodes.item(0) == 0
 
     def _failure(self, error: Exception, lane: int, place: int, method: str) -> ExtensionError:
         self._failed[lane] = True
@@ -158,6 +170,23 @@ class Hooks:
         if len(self._episodes) > 1 and np.count_nonzero(self._episodes == self._episodes[lane]) > 1:
             where = f"env {lane}, {where}"
         return ExtensionError(f"extension {name_of(self.extensions[place])}, {where}, in {method}: {_cause(error)}")
+
+
+@contextmanager
+def _watching_global_generators(extension: Extension) -> Iterator[None]:
+    """Warn if the block draws from numpy's or Python's global generator, which no seed of ours fixes."""
+
+    def states() -> Any:
+        return pickle.dumps(np.random.get_state()), random.getstate()  # noqa: NPY002
+
+    before = states()
+    yield
+    if states() != before:
+        warnings.warn(
+            f"extension {name_of(extension)} draws from a global generator, such as np.random, so its episodes do not "
+            "repeat and policies meet different events; draw from day.rng or day.rng_for(purpose)",
+            stacklevel=1,
+        )
 
 
 def _stream_names(extensions: tuple[Extension, ...]) -> list[str]:
