@@ -153,3 +153,13 @@ def test_idle_slots_and_holidays_cost_what_they_do_by_hand():
     ledger = run_episodes(clinic, Policy1(clinic), demand=Replay(TOY_DEMAND))
     assert ledger["idle"].tolist() == [[0, 0, 1]]
     assert ledger.costs[0] == bound(clinic, "on_arrival", TOY_DEMAND).costs[0] == 250 + 35 + 1 + 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("field", ["outpatient.weekday", "outpatient.dispersion", "idle_cost"])
+def test_a_planner_that_is_made_to_ignore_a_field_is_caught(field, drawn_clinics, monkeypatch):
+    make = conformance.QUICK_BASELINES["lookahead"]
+
+    monkeypatch.setitem(conformance.QUICK_BASELINES, "lookahead", lambda clinic: make(switched_off(clinic, field)))
+    with pytest.raises(AssertionError, match=f"lookahead claims to handle {field}, and ignores it"):
+        conformance.check_field_is_noticed("lookahead", field, drawn_clinics[:40])

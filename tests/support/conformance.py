@@ -215,13 +215,19 @@ def play_at_random(clinic, booking, seed, rng, demand=None):
     return envs
 
 
+DEMAND_FIELDS = features.ARRIVALS | features.DRIFT
+
+
 @cache
 def is_charged_for(field, clinic, booking):
-    """Whether the same actions, on the same demand, cost something else once `field` is switched off."""
+    """Whether the same actions cost something else once `field` is switched off.
+
+    They meet the same patients, unless the field is one of those that say who comes.
+    """
     if field not in fields_of(clinic):
         return False
     without = switched_off(clinic, field)
-    demand = Replay(sample_demand(without, 2))
+    demand = None if field in DEMAND_FIELDS else Replay(sample_demand(without, 2))
     played = [play_at_random(each, booking, 0, np.random.default_rng(0), demand) for each in (clinic, without)]
     return abs(played[0].ledger.costs[0] - played[1].ledger.costs[0]) > 1e-9
 
@@ -240,9 +246,9 @@ def check_field_is_noticed(part, field, clinics):
     """If the simulation charges for `field`, switching it off changes what `part` does, in one clinic at least."""
     booking = BASELINES[part].booking if part in BASELINES else "postponed"
     ignored_in = 0
-    for clinic in clinics:
-        if not is_charged_for(field, clinic, booking):
-            continue
+    charged = [clinic for clinic in clinics if is_charged_for(field, clinic, booking)]
+    assert charged or part in EXACT, f"{field} costs nothing in any of the clinics, so nothing is tested"
+    for clinic in charged:
         without = switched_off(clinic, field)
         paths = sample_demand(without, 2)
         try:
