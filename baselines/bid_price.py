@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from baselines import cross_entropy
 from baselines.fading import fading
 from baselines.recent_demand import bands_by_day, bands_in, has_drift, surplus_by_band
-from baselines.slot_prices import BookingCosts, booking_costs_of, read_excess, slots_cost
+from baselines.slot_prices import BookingCosts, booking_costs_of, cheapest_day, read_excess, slots_cost
 from baselines.tuned import Settings, check_names, number_table, shipped_settings
 from clinic_env import Booking, Clinic, RequestState, Terms, features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
@@ -29,7 +29,7 @@ from clinic_env.compiled import (
     checked_requests,
     compiled,
     inlined,
-    most_that_fit,
+    on_day,
 )
 from clinic_env.simulation.requests import RequestSimulation
 
@@ -175,17 +175,13 @@ def _choose(
 ) -> int:
     """Returns the lead day for one request, or 0 to refer it. `excess` is scratch space."""
     read_excess(costs, day, free, absent, excess)
-    price_day = min(day, len(costs.book) - 1)
-    best_day = 0
-    least_cost = costs.refer[patient_class]
-    for lead in range(costs.book.shape[2]):
-        cost = costs.book[price_day, patient_class, lead]
-        if cost < least_cost and most_that_fit(costs.visits, free, day, patient_class, lead) > 0:
-            cost += slots_cost(costs, table, excess, day, patient_class, lead)
-            if cost < least_cost:
-                best_day = lead + 1
-                least_cost = cost
-    return best_day
+    return cheapest_day(costs, free, day, patient_class, _full_cost, (costs, table, excess))[0] + 1
+
+
+@inlined
+def _full_cost(context: tuple[BookingCosts, Floats32, Floats], day: int, patient_class: int, lead: int) -> float:
+    costs, table, excess = context
+    return on_day(costs.book, day)[patient_class, lead] + slots_cost(costs, table, excess, day, patient_class, lead)
 
 
 @compiled

@@ -7,14 +7,14 @@ booking raises the excess of each day of its visit, and costs the area under tho
 `bid-price` fills such tables from its settings, and the agents that place patients one at a time learn them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from clinic_env import Terms
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.compiled import Visits, inlined, vectorised, visits_of
+from clinic_env.compiled import Visits, inlined, most_that_fit, on_day, vectorised, visits_of
 from clinic_env.simulation.spaces import shows_work
 from solvers.overtime import expected_overtime, planning_spread
 
@@ -123,3 +123,22 @@ def between(edges: Floats32, table: Floats32, ahead: int, low: float, high: floa
         overlap = min(max(stop, left), right) - min(max(start, left), right)
         cost += table[ahead, segment] * overlap
     return float(cost)
+
+
+@inlined
+def cheapest_day(
+    costs: BookingCosts, free: Ints, day: int, cohort: int, full_cost: Any, context: Any
+) -> tuple[int, float]:
+    """Returns the cheapest lead, from 0, on which a visit fits, and its cost. For a referral the lead is -1.
+
+    `full_cost(context, day, cohort, lead)` is the booking's price plus the worth of its slots. A slot is never worth
+    less than nothing, so a day whose own price is too high needs no more thought.
+    """
+    best, least = -1, costs.refer[cohort]
+    prices = on_day(costs.book, day)[cohort]
+    for lead in range(len(prices)):
+        if prices[lead] < least and most_that_fit(costs.visits, free, day, cohort, lead) > 0:
+            cost = full_cost(context, day, cohort, lead)
+            if cost < least:
+                best, least = lead, cost
+    return best, least

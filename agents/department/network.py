@@ -57,7 +57,7 @@ def weight_shapes(department: Department) -> Shapes:
 class Model(NamedTuple):
     """What the network knows of a department, and its working memory. Days count from today here."""
 
-    slot_worth: float  # the unit of its prices
+    price_unit: float  # what it costs, for each slot of a mean course, to be ten days late at the lowest price
     session: float  # the slots of a mean session
     course: float  # the days of a mean course
     load: float  # demand over capacity
@@ -83,7 +83,7 @@ def model_of(department: Department) -> Model:
     days = rules.horizon - rules.days
     pools = len(department.resource)
     return Model(
-        slot_worth=float(delay.min(where=delay > 0, initial=max(delay.max(), 1e-9))) / work,
+        price_unit=float(delay.min(where=delay > 0, initial=max(delay.max(), 1e-9))) / work,
         session=work / course,
         course=course,
         load=arrivals.rate * work / float(rules.capacity.sum()),
@@ -174,7 +174,7 @@ def _run(model: Model, network: Network, pool: int, kind: int, days: int) -> Non
     signal = f32(0)
     for entry in range(STATE_INPUTS):
         signal += network.gain[entry] * model.state[entry]
-    worth = f32(model.slot_worth) * (signal / f32(2) + np.sqrt(f32(1) + signal * signal / f32(4))) ** 2  # like exp
+    worth = f32(model.price_unit) * (signal / f32(2) + np.sqrt(f32(1) + signal * signal / f32(4))) ** 2  # like exp
     for output in range(OUTPUTS):
         for day in range(days):
             signal = network.output_bias[pool, output]

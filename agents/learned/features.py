@@ -26,14 +26,14 @@ def holdable(terms: Terms) -> Ints:
     return cohorts[:, :-1].ravel()
 
 
-def slot_unit(terms: Terms) -> float:
+def demand_spread(terms: Terms) -> float:
     """The standard deviation of the slots that a day's requests need, which is the scale on which the value bends."""
     variances = [patients.rate * patients.dispersion for patients in terms.clinic.outpatient]
     slots_per_visit = terms.visit.sum(axis=1)
     return max(float(np.sqrt(sum(variances * slots_per_visit**2))), 1.0)
 
 
-def slot_worth(terms: Terms) -> float:
+def referral_saving(terms: Terms) -> float:
     """The least that a slot saves in referrals, which is the scale of the value's slopes. It is never 0."""
     saved_per_slot = terms.prices.refer / terms.visit.sum(axis=1, keepdims=True)
     return max(saved_per_slot.min(), 1e-3 * saved_per_slot.max(), 1e-9 * terms.prices.unit)

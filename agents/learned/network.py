@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 from torch.nn import Parameter
 
-from agents.learned.features import level_unit, slot_unit, slot_worth
+from agents.learned.features import demand_spread, level_unit, referral_saving
 from agents.saved import Weights
 from clinic_env import Terms
 
 # These shape the start of training and the size of its steps. They were chosen by hand on validation episodes.
-COST_SCALE = 1 / 8  # values are measured in this share of what `slot_unit` slots are worth
+COST_SCALE = 1 / 8  # values are measured in this share of what `demand_spread` slots are worth
 REACH_SKEW = 1.5  # above 1, more hidden units start with a short reach than with a long one
 START_LOG_RANGE = 2  # a hidden unit's starting weights lie between exp(-2) and 1
 START_NOISE = 0.03  # the standard deviation of the learned part of those weights, at the start
@@ -27,9 +27,9 @@ class ValueNetwork(torch.nn.Module):
 
     def __init__(self, terms: Terms, days: int, holds: int, units: int, reaches: range) -> None:
         super().__init__()
-        self.slot_unit = slot_unit(terms)
+        self.demand_spread = demand_spread(terms)
         self.level_unit = level_unit(terms)
-        self.cost_unit = self.slot_unit * slot_worth(terms) * COST_SCALE
+        self.cost_unit = self.demand_spread * referral_saving(terms) * COST_SCALE
 
         day_of_input = torch.cat([torch.arange(days), torch.full((holds,), -1)])[:, None]
         backlogs = (day_of_input <= torch.arange(reaches.start, days)).float()  # (input, last day of the sum)
@@ -42,7 +42,7 @@ class ValueNetwork(torch.nn.Module):
         self.weight = Parameter(START_NOISE * torch.randn(self.input_features.shape[1], units))
 
     def hidden_weight(self) -> Tensor:
-        """(input, unit): the hidden layer's weights, for inputs that are measured in `slot_unit`."""
+        """(input, unit): the hidden layer's weights, for inputs that are measured in `demand_spread`."""
         return self.start_weight + WEIGHT_STEP_SCALE * self.input_features @ self.weight
 
     def start_drift(self) -> Tensor:

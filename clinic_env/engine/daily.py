@@ -11,6 +11,15 @@ from clinic_env.engine.types import DAY, SUPPLY, Lanes, Rules, Scratch
 
 
 @compiled
+def start_episodes(rules: Rules, lanes: Lanes, observations: Floats32) -> None:
+    """Start every lane's episode, and write its first observation."""
+    for lane in range(len(observations)):
+        start_episode(rules, lanes, lane)
+        open_day(rules, lanes, lane)
+        observe_day(rules, lanes, lane, observations)
+
+
+@compiled
 def play_actions(
     rules: Rules,
     lanes: Lanes,
@@ -23,18 +32,14 @@ def play_actions(
 ) -> bool:
     """Play a day in lanes `first` to `stop`, and write its costs and the next observations.
 
-    If an action holds NaN or infinity, return False and change nothing. With no actions, start the lanes' episodes:
-    compiling a loop of its own for that would delay the first step by a tenth.
+    If an action holds NaN or infinity, return False and change nothing.
     """
-    if not _all_finite(actions, first, min(stop, len(actions))):
+    if not _all_finite(actions, first, stop):
         return False
     for lane in range(unsigned(first), stop):
-        if len(actions):
-            plan_action(rules, lanes, lane, actions, work)
-            _enter_schedule(rules, lanes, lane, work.flow, work.cohort[SUPPLY])
-            costs[lane] = close_day(rules, lanes, lane)
-        else:
-            start_episode(rules, lanes, lane)
+        plan_action(rules, lanes, lane, actions, work)
+        _enter_schedule(rules, lanes, lane, work.flow, work.cohort[SUPPLY])
+        costs[lane] = close_day(rules, lanes, lane)
         if lanes.status[lane, DAY] < rules.days:
             open_day(rules, lanes, lane)
         observe_day(rules, lanes, lane, observations)

@@ -57,6 +57,12 @@ def unsigned(index: int) -> int:
     return index & 0x7FFF_FFFF
 
 
+@inlined
+def on_day(table: Any, day: int) -> Any:
+    """A day's entry of a `table` by day. Where all days are alike, such a table has a single entry."""
+    return table[min(day, len(table) - 1)]
+
+
 @cache
 def direct(function: Function, variant: Hashable = None) -> Function:
     """A compiled function without numba's check of its arguments' types, which costs ten times a day's step.

@@ -56,7 +56,7 @@ class Rules(NamedTuple):
     leaving: Floats  # (cohort, patients, count), `chance.binomial_tables` of `leave`
     no_show: Floats  # (cohort, lead day), chance
     extra_cost: Floats  # (day or 1, lead day, cohort), expected price of booking less that of referring
-    ranks: Ints  # `assignment.greedy_ranks` of `extra_cost`
+    ranks: Ints  # `greedy_pass.greedy_ranks` of `extra_cost`
     price: Floats  # (column,), cost of one count in a ledger row
     queue_scale: Floats  # (class,), patients that an observation of 1 stands for
     columns: Columns

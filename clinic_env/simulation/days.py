@@ -26,7 +26,6 @@ SMALL_BATCH_PATTERNS = 2**9
 LARGE_BATCH_PATTERNS = 2**15
 
 FLOAT32 = np.dtype(np.float32)
-NO_ACTIONS = np.empty((0, 0), np.float32)
 
 
 class _StepAlone:
@@ -76,8 +75,7 @@ class DaySimulation(Simulation):
         self.load(keys, numbers, slice(None))
         self.day = 0
         observations = self._empty_observations()
-        play = direct(daily.play_actions, self.variant)
-        play(self.rules, self.lanes, self.scratch, 0, self.size, NO_ACTIONS, observations, np.empty(0))
+        direct(daily.start_episodes, self.variant)(self.rules, self.lanes, observations)
         if self.hooks:
             self.hooks.start_episodes(range(self.size), numbers)
             return self.observe()

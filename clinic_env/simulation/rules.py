@@ -6,7 +6,7 @@ from clinic_env.arrays import Ints
 from clinic_env.clinic import Slots
 from clinic_env.clinic.terms import Terms
 from clinic_env.engine.chance import binomial_tables
-from clinic_env.engine.fill_levels import greedy_ranks
+from clinic_env.engine.greedy_pass import greedy_ranks
 from clinic_env.engine.types import FREE, REGULAR, SLOTS, TAKEN, Rules, Visits
 from clinic_env.simulation.spaces import queue_scale, work_scale
 

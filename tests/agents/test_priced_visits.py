@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from agents import PricedAction, load_agent
-from agents.priced_visits import VisitPricing
 from clinic_env import load_clinic, run_episodes
+
+from nearest_action import InvertedPricing
 
 pytestmark = pytest.mark.slow
 
@@ -14,7 +15,7 @@ pytestmark = pytest.mark.slow
 def cost_through_prices(agent, clinic, seed):
     """One episode in which the env gets the action nearest to the agent's curves, and never its schedule."""
     env = PricedAction(gymnasium.make("clinic_env:ClinicDay-v0", clinic=clinic))
-    pricing = VisitPricing(clinic, "postponed")
+    pricing = InvertedPricing(clinic, "postponed")
     observation, _ = env.reset(seed=seed)
     cost = 0.0
     for _ in range(clinic.days):

@@ -11,7 +11,7 @@ copy.
 import numpy as np
 import torch
 
-from agents.learned.features import holdable, nearness, slot_unit
+from agents.learned.features import demand_spread, holdable, nearness
 from agents.learned.joint.network import JointNetwork
 from agents.learned.joint.policy import value_of
 from agents.learned.joint.search import JointValue, Workspace, decide
@@ -97,7 +97,7 @@ class JointLearner(ValueIteration):
         odds = np.concatenate([nearness(self._calendar_days), hold_odds, [OUTSIDE_ODDS]])
         target, source = rng.choice(len(odds), (2, *shape), p=odds / odds.sum())
 
-        mean_patients = self.settings["perturbation_size"] * slot_unit(self.terms)
+        mean_patients = self.settings["perturbation_size"] * demand_spread(self.terms)
         patients = np.ceil(mean_patients * rng.exponential(size=shape)).astype(np.int64)
         # The episode goes on from the last copy, so that one is perturbed only to explore.
         explores = rng.random(lanes) < self.settings["explore"]

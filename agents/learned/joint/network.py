@@ -98,9 +98,9 @@ class JointNetwork(ValueNetwork):
         units = self.weight.shape[1]
         by_row = self._basis @ self.by_time
         bias, raw_height = (self.level + by_row[:, : 2 * units]).split(units, dim=1)
-        weight = self.hidden_weight() / self.slot_unit
+        weight = self.hidden_weight() / self.demand_spread
         height = softplus(raw_height) * self.cost_unit
-        slope = by_row[:, 2 * units :] @ self.input_features.T / self.slot_unit * self.cost_unit
+        slope = by_row[:, 2 * units :] @ self.input_features.T / self.demand_spread * self.cost_unit
         slope = self._slope_step_scale * slope
         if self._one_sided:
             slope = slope + height @ weight.T

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from agents.learned.features import WEEK, holdable, nearness, slot_unit, typical_plan
+from agents.learned.features import WEEK, demand_spread, holdable, nearness, typical_plan
 from agents.learned.sequential.network import SequentialNetwork
 from agents.learned.sequential.parting import DAY_START_SHARE, latest_parting
 from agents.learned.sequential.rollouts import TOO_FEW_REQUESTS, Copies, Perturbations, finish_today, play_tomorrow
@@ -134,7 +134,7 @@ class SequentialLearner(ValueIteration):
         drawn = rng.choice(self._odds.size, shape, p=self._odds.ravel())
         cohort, destination = np.divmod(drawn, self._odds.shape[1])
         same = rng.random(lanes) < self.settings["same_patients_share"]
-        slots = self.settings["perturbation_size"] * slot_unit(terms) * rng.exponential(size=shape)
+        slots = self.settings["perturbation_size"] * demand_spread(terms) * rng.exponential(size=shape)
         signs = np.where(rng.random(shape) < PERTURBATION_CHANCES, PERTURBATION_SIGNS, 0)
 
         # Those lanes take the cohort and size of their first draw, only add, and draw destinations for that cohort.

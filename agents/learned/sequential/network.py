@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn import Parameter
 from torch.nn.functional import softplus
 
-from agents.learned.features import hat_functions, holdable, slot_worth, time_basis
+from agents.learned.features import hat_functions, holdable, referral_saving, time_basis
 from agents.learned.network import COST_SCALE, START_BIAS_SPREAD, ValueNetwork
 from agents.learned.sequential.value import ValueBuilder
 from agents.saved import Weights
@@ -58,8 +58,8 @@ class SequentialNetwork(ValueNetwork):
         cohorts = terms.stay.size
         units = settings["units"]
         super().__init__(terms, terms.window, cohorts, units, reaches=range(terms.window))
-        self._slot_worth = slot_worth(terms)
-        self._price_unit = settings["price_step_scale"] * self._slot_worth
+        self._referral_saving = referral_saving(terms)
+        self._price_unit = settings["price_step_scale"] * self._referral_saving
         self._height_unit = settings["height_step_scale"] * self.cost_unit
         self._edges = torch.tensor(builder.costs.edges)
         self._basis = torch.tensor(builder.basis)  # (row, knot, feature)
@@ -157,13 +157,13 @@ class SequentialNetwork(ValueNetwork):
 
     def _input_weight(self) -> Tensor:
         """(input, unit), for inputs in slots of excess and in patients held."""
-        return self._slots_per_input[:, None] * self.hidden_weight() / self.slot_unit
+        return self._slots_per_input[:, None] * self.hidden_weight() / self.demand_spread
 
     def _split(self, columns: Tensor) -> _Coefficients:
         raw_prices, bias, raw_height, raw_holds = columns.split(self._block_sizes, dim=1)
         raw_prices = raw_prices.reshape(len(columns), self._day_features.shape[1], -1)
         slot_prices = self._day_features @ raw_prices @ self._segment_features.T * self._price_unit
-        hold_prices = raw_holds * self._slots_held * self._slot_worth * COST_SCALE
+        hold_prices = raw_holds * self._slots_held * self._referral_saving * COST_SCALE
         return _Coefficients(slot_prices, bias, raw_height, hold_prices)
 
 

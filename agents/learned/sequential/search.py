@@ -10,9 +10,9 @@ import numpy as np
 
 from agents.learned.features import WEEK
 from agents.learned.sequential.value import HOLD, REFERRAL, SequentialValue
-from baselines.slot_prices import between, read_excess, slots_cost
+from baselines.slot_prices import between, cheapest_day, read_excess, slots_cost
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.compiled import add_visits, compiled, inlined, most_that_fit, take_slots, vectorised
+from clinic_env.compiled import add_visits, compiled, inlined, most_that_fit, on_day, take_slots, vectorised
 
 PASSES = 4  # the most times that the local search goes over all patients
 
@@ -168,15 +168,9 @@ def best_destination(
     """The best destination for one more patient of a cohort, and what they add there to the cost plus the value."""
     visits = value.costs.visits
     lead_days = _lead_days(value)
-    best = lead_days + REFERRAL
-    least = value.costs.refer[cohort]
-    for lead in range(lead_days):
-        # A slot is never worth less than nothing, so a day whose own price is too high needs no more thought.
-        if price(value, day, cohort, lead) < least and most_that_fit(visits, work.room, day, cohort, lead) > 0:
-            cost = _marginal_cost(value, work, day, cohort, lead)
-            if cost < least:
-                best = lead
-                least = cost
+    best, least = cheapest_day(value.costs, work.room, day, cohort, _booking_cost, (value, work))
+    if best < 0:
+        best = lead_days + REFERRAL
     at_last_stage = cohort % visits.stages == visits.stages - 1
     if may_hold and not at_last_stage:
         cost = _marginal_cost(value, work, day, cohort, lead_days + HOLD)
@@ -191,10 +185,15 @@ def price(value: SequentialValue, day: int, cohort: int, destination: int) -> fl
     """What the clinic pays today for sending one patient to a destination."""
     costs = value.costs
     if destination < _lead_days(value):
-        return costs.book[min(day, len(costs.book) - 1), cohort, destination]
+        return on_day(costs.book, day)[cohort, destination]
     if destination == _lead_days(value) + REFERRAL:
         return costs.refer[cohort]
     return 0.0
+
+
+@inlined
+def _booking_cost(context: tuple[SequentialValue, Workspace], day: int, cohort: int, lead: int) -> float:
+    return _marginal_cost(context[0], context[1], day, cohort, lead)
 
 
 @inlined

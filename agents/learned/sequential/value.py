@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.learned.features import WEEK, holdable, progress_basis, slot_worth, trained_rows
+from agents.learned.features import WEEK, holdable, progress_basis, referral_saving, trained_rows
 from agents.saved import Weights
 from baselines.slot_prices import SEGMENTS, BookingCosts, booking_costs_of
 from clinic_env import InputError, Terms, limits
@@ -98,7 +98,7 @@ class ValueBuilder:
             row=self._row,
             progress=self._progress,
             order=self._order,
-            tolerance=TOLERANCE * slot_worth(self.terms),
+            tolerance=TOLERANCE * referral_saving(self.terms),
         )
 
 
