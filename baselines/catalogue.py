@@ -115,7 +115,9 @@ OF_CLINICS = Catalogue(
 OF_DEPARTMENTS = Catalogue(
     Listed("greedy", department.Greedy, "on_arrival", "rival", "#56B4E9", default=True),
     Listed("best-fit", department.BestFit, "on_arrival", "reference", "#CC6677", default=True),
-    Listed("rolling-lp", department.RollingLP, "on_arrival", "rival", "#009E73", default=True),
+    Listed(
+        "rolling-lp", department.RollingLP, "on_arrival", "rival", "#009E73", default=True, slower_on={"scanners": 5}
+    ),
     Listed("ppo", AGENT, "on_arrival", "deep", "#E69F00", default=True),
     Listed("evolved", AGENT, "on_arrival", "evolved", "#6A3D9A", default=True),
     watched=("greedy", "evolved"),

@@ -8,6 +8,7 @@ from clinic_bench.results.documents import Result
 Interval = list[float] | None  # at 95%; a single episode gives none
 Withheld = Literal["below_bound", "too_slack"]  # why a gap is left out: the cost is below the bound, or that is near 0
 Solves = list[list[tuple[float, float, int]]]  # of each of the first episodes; see `solvers.warm.recording`
+LEAST_FOR_COPIES = 10  # episodes; on fewer, good seeds often cost the same
 BOUND = "bound"  # its name as a reference
 
 
@@ -145,7 +146,8 @@ class Row(Figures, Marks):
 
     def with_seeds(self, seeds: list[SeedRow]) -> Self:
         """The row of a method with these seeds. Copies would narrow its interval, so they are marked."""
-        has_copies = len({tuple(seed.episode_costs) for seed in seeds}) < len(seeds)
+        costs = [tuple(seed.episode_costs) for seed in seeds]
+        has_copies = len(set(costs)) < len(costs) and len(costs[0]) >= LEAST_FOR_COPIES
         return self.but(seeds=seeds, repeated_seeds=True) if has_copies else self.but(seeds=seeds)
 
     def shown(self) -> Self:

@@ -37,6 +37,7 @@ LOWER_LIMIT = {
 FACTS = 9  # the lines `key;value` at the top of a file
 PATIENT_FIELDS = 12
 PRIORITIES = ("1", "2", "3", "4")
+WHOLE = re.compile(r"-?[0-9]{1,9}")
 BOOKED = -1  # the day of arrival of a patient who is in the starting calendar
 
 
@@ -118,7 +119,7 @@ class _Lines:
         return cells
 
     def whole(self, cell: str, what: str, least: int, most: int) -> int:
-        if not (re.fullmatch(r"-?[0-9]{1,9}", cell) and least <= int(cell) <= most):
+        if not (WHOLE.fullmatch(cell) and least <= int(cell) <= most):
             raise self.error(f"{what} must be a whole number from {least} to {most:,}, not {cell!r:.60}")
         return int(cell)
 
@@ -147,7 +148,7 @@ def _instance_of(lines: _Lines, days: int) -> tuple[Department, Instance]:
 
     free = np.full((machines, department.horizon), slots, np.int64)
     for day, machine, index in _read_appointments(lines, machines, everyone):
-        if day < department.horizon:
+        if day < free.shape[1]:
             free[machine, day] -= everyone[index].size
     rows = np.array(patients, np.int64).reshape(-1, len(Patient._fields))
     return department, checked_instance(rules_of(department), Instance(free.clip(0), rows))  # some start overfull

@@ -19,6 +19,7 @@ EXPECTED = read_json(FOLDER / "expected.json")
 
 # The paths in a JSON document whose values may change. Their keys must still be there.
 MAY_CHANGE = (
+    "^/command$",  # it names the folder of --out
     r"/versions/",
     r"^/notes",  # their wording
     r"/(bounds/\w+|policy3)/(cost_by_cause|classes|backlog|unused_slots|\w*acceptance|abandonment)",  # by tied optima

@@ -16,6 +16,9 @@ NEED_TORCH = ("agents.training.vec_envs",)
 HARMLESS = {
     # The default was "postponed". It is now the model's own rule, and "postponed" for a model of the daily env.
     "Predictor.__init__: Parameter default was changed (booking)",
+    # Only a simulation makes a `Day`, from its own private parts.
+    *(f"Day.__init__: Parameter was removed ({name})" for name in ("hooks", "place", "method")),
+    *(f"Day.__init__: Parameter was added as required ({name})" for name in ("batch", "caller")),
 }
 
 

@@ -17,6 +17,7 @@ from clinic_env.files.text import read_document
 from clinic_env.seeds import Seed
 
 BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's fields that are split so
+BY_DAY = ("backlog", "booked_by_days_waited")
 MAX_BYTES = 10**9
 
 
@@ -104,7 +105,7 @@ def _without_lists(row: Row) -> Row:
     """The row without its episodes, and without those statistics that have a number for each day."""
 
     def short(table: Json) -> Json:
-        kept = {key: value for key, value in table.items() if not isinstance(value, list)}
+        kept = {key: value for key, value in table.items() if key not in BY_DAY or isinstance(value, dict)}
         return {key: short(value) if isinstance(value, dict) else value for key, value in kept.items()}
 
     return Row(**row.given("episode_costs", *row.further), **short(row.further))
