@@ -43,7 +43,7 @@ bench: $(VENV)/.dev
 results: $(VENV)/.test
 	$(BIN)/clinic publish
 	$(BIN)/clinic leaderboard --seed test --published --force
-	$(MAKE) results/compare/summary.json results/watch.gif results/paper/replication.json pages
+	$(MAKE) results/compare/summary.json results/watch.gif results/department.gif results/paper/replication.json pages
 
 PAPER_ROWS := clinic_bench/published/paper
 VERSION := clinic_env/_version.py
@@ -53,6 +53,9 @@ results/compare/summary.json: $(VERSION) $(wildcard $(PAPER_ROWS)/* clinic_bench
 
 results/watch.gif: $(PAPER_ROWS)/policy1.json.gz $(PAPER_ROWS)/learned.json.gz $(wildcard clinic_env/view/*.py)
 	$(BIN)/clinic watch --policies policy1,learned --seed test --gif results/watch.gif --force
+
+results/department.gif: clinic_bench/published/linacs/evolved.json.gz clinic_env/department/view.py
+	$(BIN)/clinic watch linacs --seed test --gif results/department.gif --force
 
 results/paper/replication.json: $(VERSION) $(wildcard $(PAPER_ROWS)/policy* $(PAPER_ROWS)/bound* \
 		clinic_bench/studies/replication/*.py clinic_bench/presenting/replication*.py)

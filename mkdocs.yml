@@ -38,6 +38,7 @@ nav:
   - Reference:
       - The leaderboard: [results/leaderboard/README.md, results/leaderboard/*.md]
       - The model: docs/model.md
+      - Departments: docs/departments.md
       - The environments: docs/environments.md
       - The presets: [docs/presets/README.md, docs/presets/*.md]
       - The policies: docs/policies.md
@@ -58,6 +59,7 @@ nav:
       - Drifting demand: docs/drift.md
       - Replication: docs/replication.md
       - The paper's tables: results/paper/README.md
+      - Pham et al.'s instances: results/pham/README.md
       - Performance: docs/performance.md
       - Architecture: docs/architecture.md
       - Contributing: CONTRIBUTING.md

@@ -11,8 +11,9 @@ from agents.extended import observed_as_trained
 from agents.priced import pricing_of
 from agents.provenance import Provenance, provenance_of, training_seeds
 from agents.sampling import Generators, global_generators_seeded, sample_batch
-from clinic_env import Booking, InputError, Unsupported, load_clinic
+from clinic_env import Booking, InputError, Unsupported, department, load_clinic
 from clinic_env.clinic.reading import ClinicSource
+from clinic_env.department.env import DEPARTMENT_LABEL
 from clinic_env.simulation.extension import Extensions, as_extensions
 from clinic_env.simulation.identity import Identity
 from clinic_env.simulation.spaces import stretch
@@ -21,6 +22,8 @@ from clinic_env.simulation.turns import TurnSimulation
 
 class Predictor:
     """A policy that plays a model as `ClinicDay-v0` or `ClinicRequest-v0` would, so a full day means referral.
+
+    It plays a model of `Department-v0` too. Only `model` and `normalise` then apply.
 
     How the model was trained is read from the envs that it holds, or from the spaces that were saved with it. Where
     neither tells, `assumptions` lists what was assumed, and each is a warning. The arguments then settle it.
@@ -84,7 +87,9 @@ class Predictor:
         self.trained_on = load_clinic(trained_on) if trained_on else known.clinic
         self.trained_with = tuple(map(Identity.of, as_extensions(trained_with))) or known.extensions
         self.training_seeds = training_seeds(model)
-        self.assumptions = [] if trained_on else self._assumptions(known)
+        self.plays_departments = not known.found_env
+        is_of_department = hasattr(action_space, DEPARTMENT_LABEL)
+        self.assumptions = [] if trained_on or is_of_department else self._assumptions(known)
         for assumption in self.assumptions:
             warnings.warn(f"Predictor's model: {assumption}", stacklevel=2)
 
@@ -99,6 +104,10 @@ class Predictor:
 
     def act(self, state: Any) -> Any:
         """Returns the model's decision for a state, or for a batch of them."""
+        if isinstance(state, department.State):
+            if not self.deterministic:
+                raise Unsupported("deterministic=False is for clinics; in a department, play the most likely action")
+            return self._ask(state.observation, state.action_mask, None)
         generators = None
         if not self.deterministic:
             generators = [np.random.default_rng(key) for key in np.array(state.chance, np.uint64, ndmin=1)]

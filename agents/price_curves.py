@@ -26,7 +26,7 @@ import numpy as np
 from baselines.slot_prices import BookingCosts, booking_costs_of
 from clinic_env import Clinic, Schedule, Terms
 from clinic_env.arrays import Flags, Floats, Floats32, Ints
-from clinic_env.compiled import add_visits, compiled, inlined, most_that_fit, on_day, take_slots, vectorised
+from clinic_env.compiled import add_visits, compiled, entry_for, inlined, most_that_fit, take_slots, vectorised
 from solvers.overtime import planning_spread
 
 # These numbers make up a day's curve. `HOLD` adds to the price of holding a patient, with that day in mind for them.
@@ -254,7 +254,7 @@ def _price_bookings(placing: Placing, work: Workspace, day: int, cohort: int, fr
     """Fill `work.choice_cost` with the cost of a referral and of each booking. Holds are ruled out."""
     costs = placing.costs
     _price_slots(placing, work, day, cohort)
-    book = on_day(costs.book, day)[cohort]
+    book = costs.book[entry_for(costs.book, day), cohort]
     comes = costs.comes[cohort]
     work.choice_cost[:] = np.inf
     work.choice_cost[REFER] = costs.refer[cohort]
@@ -266,7 +266,7 @@ def _price_bookings(placing: Placing, work: Workspace, day: int, cohort: int, fr
 @inlined
 def _price_holds(placing: Placing, work: Workspace, day: int, cohort: int, free: Ints, surcharge: float) -> None:
     """Add the holds to `work.choice_cost`. The day after tomorrow may be full, since it may yet gain released slots."""
-    hold = on_day(placing.hold, day)[cohort]
+    hold = placing.hold[entry_for(placing.hold, day), cohort]
     comes = placing.costs.comes[cohort]
     can_start = placing.can_start[day + 1 :]
     for lead in range(1, len(hold)):

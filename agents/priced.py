@@ -14,7 +14,7 @@ from agents.priced_visits import VisitPricing, as_prices
 from clinic_env import features, terms_of
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.clinic import Booking, Clinic
-from clinic_env.compiled import SUPPLY, Scratch, assign, compiled, on_day
+from clinic_env.compiled import SUPPLY, Scratch, assign, compiled, entry_for
 from clinic_env.simulation.spaces import action_size, day_fields
 
 ENTRIES = "an entry of prices for each lead day, then a share to hold for each cohort"
@@ -100,7 +100,7 @@ def _take_cheapest(
     """
     lead_days, cohorts = priced.shape
     for lane in range(len(days)):
-        todays_cost = on_day(extra_cost, days[lane])
+        todays_cost = extra_cost[entry_for(extra_cost, days[lane])]
         for lead in range(lead_days):
             work.room[lead] = room[lane, lead]
             for cohort in range(cohorts):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from clinic_env import Schedule, Terms
-from clinic_env.compiled import SUPPLY, Scratch, assign_once, on_day
+from clinic_env.compiled import SUPPLY, Scratch, assign_once, entry_for
 
 
 def cheapest_schedule(terms: Terms, patients: ArrayLike, room: ArrayLike, day: int = 0) -> Schedule:
@@ -14,5 +14,5 @@ def cheapest_schedule(terms: Terms, patients: ArrayLike, room: ArrayLike, day: i
     work.cohort[SUPPLY] = np.maximum(np.ravel(patients), 0)
     work.room[:] = np.maximum(room, 0)
     cost_over_referral = terms.prices.extra  # by day, or for one day where all are alike
-    assign_once(on_day(cost_over_referral, day), work)
+    assign_once(cost_over_referral[entry_for(cost_over_referral, day)], work)
     return Schedule(book=work.flow.reshape(terms.shape), refer=work.cohort[SUPPLY].reshape(classes, stages))

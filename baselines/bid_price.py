@@ -28,8 +28,8 @@ from clinic_env.compiled import (
     answer,
     checked_requests,
     compiled,
+    entry_for,
     inlined,
-    on_day,
 )
 from clinic_env.simulation.requests import RequestSimulation
 
@@ -181,7 +181,9 @@ def _choose(
 @inlined
 def _full_cost(context: tuple[BookingCosts, Floats32, Floats], day: int, patient_class: int, lead: int) -> float:
     costs, table, excess = context
-    return on_day(costs.book, day)[patient_class, lead] + slots_cost(costs, table, excess, day, patient_class, lead)
+    return costs.book[entry_for(costs.book, day), patient_class, lead] + slots_cost(
+        costs, table, excess, day, patient_class, lead
+    )
 
 
 @compiled

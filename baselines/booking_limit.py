@@ -17,7 +17,7 @@ from baselines.recent_demand import bands_by_day, bands_in, has_drift, surplus_b
 from baselines.tuned import Settings, check_names, number_table, shipped_settings
 from clinic_env import Booking, Clinic, RequestState, features, terms_of
 from clinic_env.arrays import Floats, Ints
-from clinic_env.compiled import DAY, REQUEST, Lanes, Rules, answer, checked_requests, compiled, inlined, on_day
+from clinic_env.compiled import DAY, REQUEST, Lanes, Rules, answer, checked_requests, compiled, entry_for, inlined
 from clinic_env.simulation.requests import RequestSimulation
 
 LONGEST_FADE = 5  # the search tries fades of up to this many times the lead days
@@ -137,7 +137,7 @@ def _days_by_price(clinic: Clinic) -> Ints:
 @inlined
 def _choose(levels: Ints, order: Ints, day: int, band: int, patient_class: int, free: Ints, lane: int) -> int:
     """Returns the lead day for one request, or 0 to refer it."""
-    todays_order = on_day(order, day)
+    todays_order = order[entry_for(order, day)]
     for rank in range(order.shape[2]):
         lead = todays_order[patient_class, rank]
         if lead == REFER:

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from clinic_env import Terms
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.compiled import Visits, inlined, most_that_fit, on_day, vectorised, visits_of
+from clinic_env.compiled import Visits, entry_for, inlined, most_that_fit, vectorised, visits_of
 from clinic_env.simulation.spaces import shows_work
 from solvers.overtime import expected_overtime, planning_spread
 
@@ -135,7 +135,7 @@ def cheapest_day(
     less than nothing, so a day whose own price is too high needs no more thought.
     """
     best, least = -1, costs.refer[cohort]
-    prices = on_day(costs.book, day)[cohort]
+    prices = costs.book[entry_for(costs.book, day), cohort]
     for lead in range(len(prices)):
         if prices[lead] < least and most_that_fit(costs.visits, free, day, cohort, lead) > 0:
             cost = full_cost(context, day, cohort, lead)

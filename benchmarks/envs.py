@@ -20,10 +20,12 @@ from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PreparedPolicy
 from clinic_bench.running.tasks import play_all, tasks_for
 from clinic_env import Clinic, Day, Extension, Policy, load_clinic
+from clinic_env.department import PRESETS
 from clinic_env.engine.daily import plan_actions
 from clinic_env.engine.jit import direct
 
 DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
+DEPARTMENT = "clinic_env:Department-v0"
 STEPS = 2040  # 40 episodes of days, and the steps that reset them
 REQUEST_STEPS = 3 * STEPS  # as long as an episode of requests, so that its resets count too
 
@@ -77,12 +79,18 @@ def measure() -> Iterator[Row]:
     yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{REQUEST_STEPS / STEPS * cartpole / turns:.2f}"
     yield "1,024 of ClinicDay-v0 on two threads, over one", "1.7", f"{times[0] / two:.2f}"
 
+    departments = [vector(DEPARTMENT, department=preset) for preset in PRESETS]
+    cartpole, *times = medians(vector("CartPole-v1"), *departments, rounds=3)
+    for preset, time in zip(PRESETS, times, strict=True):
+        yield f"1,024 of Department-v0 on {preset}, speed over vectorised CartPole", "0.05", f"{cartpole / time:.3f}"
+
     yield from _profile()
 
     singles = {
         ("ClinicDay-v0", "1.65"): gymnasium.make(DAY),
         ("ClinicDay-v0 with an empty extension", "0.4"): gymnasium.make(DAY, extensions=[Empty()]),
         ("ClinicRequest-v0", "0.75"): gymnasium.make(REQUEST),
+        **{(f"Department-v0 on {name}", "0.5"): gymnasium.make(DEPARTMENT, department=name) for name in PRESETS},
     }
     envs = [gymnasium.make("CartPole-v1"), *singles.values()]
     cartpole, *ours = medians(*(stepper(env, 12_000) for env in envs), rounds=11)

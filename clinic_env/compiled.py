@@ -6,7 +6,7 @@ Compiled code checks no index, so check what comes from outside first.
 |---|---|
 | `compiled`, `inlined`, `vectorised` | Decorators. Each returns its function compiled, and unable to allocate. |
 | `direct` | It returns a compiled `function` that is quicker to call, and trusts the types of its arguments. |
-| `on_day` | It returns a `table`'s entry for a `day`, where a single entry stands for all days. |
+| `entry_for` | It returns the index of a `day` in a `table` by day, where a single entry stands for all days. |
 | `unsigned` | It returns an `index` that is never negative, in a form that tells the compiler so. |
 | `checked_requests` | It returns a `RequestState` as arrays within the clinic's sizes. |
 | `Rules`, `Lanes` | A `Simulation`'s `rules` and `lanes`: the clinic as arrays, and a batch of episodes. |
@@ -38,7 +38,7 @@ The steps share their arguments.
 from clinic_env.engine.answers import answer, draw_request
 from clinic_env.engine.assignment import assign, assign_once
 from clinic_env.engine.chance import Key, uniform
-from clinic_env.engine.jit import compiled, direct, inlined, on_day, unsigned, vectorised
+from clinic_env.engine.jit import compiled, direct, entry_for, inlined, unsigned, vectorised
 from clinic_env.engine.transition import book, close_day, open_day, refer, row_cost
 from clinic_env.engine.types import (
     ANSWERED,
@@ -80,9 +80,9 @@ __all__ = [
     "compiled",
     "direct",
     "draw_request",
+    "entry_for",
     "inlined",
     "most_that_fit",
-    "on_day",
     "open_day",
     "refer",
     "row_cost",

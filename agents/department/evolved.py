@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from agents.department.network import BUSY_AFTER, PRICE, UNITS, Network, f32, model_of, weight_shapes
+from agents.department.network import BACKLOG, BUSY_AFTER, PRICE, SCARCE, UNITS, Network, f32, model_of, weight_shapes
 from agents.department.placing import best_place, play
 from agents.department.variants import VARIANTS, training_episode
 from agents.saved import Card, SavedAgent, Shapes, Weights
@@ -51,14 +51,15 @@ class SlotValuesLearner(Search):
 
 
 def first_weights(department: Department, seed: int) -> dict[str, Floats]:
-    """The search starts from random hidden units that nothing listens to yet. Slots are dear where much is booked."""
+    """The search starts from random hidden units that nothing listens to yet. Slots are dear where few are left."""
     generator = np.random.default_rng(seed_for("training", seed))
     weights = {name: np.zeros(shape) for name, shape in weight_shapes(department).items()}
-    for name in ("from_day", "from_state"):
-        weights[name] = generator.normal(0, 0.2, weights[name].shape)
-    weights["to_output"][PRICE, UNITS + BUSY_AFTER] = 0.3
+    weights["from_day"] = generator.normal(0, 0.4, weights["from_day"].shape)
+    weights["from_state"] = generator.normal(0, 0.15, weights["from_state"].shape)
+    weights["to_output"][PRICE, [UNITS + SCARCE, UNITS + BUSY_AFTER]] = 0.8, 0.6
+    weights["gain"][BACKLOG] = 0.5
     weights["output_bias"][:, PRICE + 1 :] = 0.3
-    weights["leftover"][:, 1:4] = 0.3
+    weights["leftover"][:, 1:5] = 0.3
     weights["hole"][:] = 0.3
     return weights
 

@@ -21,7 +21,8 @@ OUTPUTS = 5
 PRICE, LEFTOVER, SPREAD, HOLE, STEP = range(OUTPUTS)
 LEFTOVERS = 16  # a resource's free slots on a day have a worth of their own, while they are fewer than this
 HOLE_DAYS = 8  # the days before a course in which it can cut off free slots
-BUSY_AFTER = 8  # the day input that tells how much work is booked from that day on
+SCARCE, BUSY_AFTER = 4, 8  # the day inputs that tell how few slots are left, and how much is booked from then on
+BACKLOG = 1  # the state input that tells how much is booked in all
 
 
 class Network(NamedTuple):
@@ -107,7 +108,7 @@ def value_slots(rules: Rules, model: Model, network: Network, free: Calendar, pa
         _day_inputs(model, pool, rules.date[patient.arrival :], days)
         state = model.state
         state[0] = 1
-        state[1] = model.layer[UNITS + BUSY_AFTER, 0] - 1
+        state[BACKLOG] = model.layer[UNITS + BUSY_AFTER, 0] - 1
         state[2] = min(max(8 * (model.load - 1), -2), 2)
         state[3] = 2 / np.sqrt(model.members[pool]) - 1
         state[4] = patient.size * rules.slots[patient.kind, 0].sum() / model.session - 1
@@ -149,7 +150,7 @@ def _day_inputs(model: Model, pool: int, dates: Ints, days: int) -> None:
         inputs[10, day] = f32(min(dates[day + 1] - dates[day] - 1, 2)) / f32(2)
     for day in range(days):
         inputs[3, day] = f32(1) - share[day]
-        inputs[4, day] = f32(0.15) / (f32(0.15) + usable[day])
+        inputs[SCARCE, day] = f32(0.15) / (f32(0.15) + usable[day])
         inputs[5, day] = f32(0.04) / (f32(0.04) + usable[day])
     for day in range(days):
         room = inputs[6, day]
@@ -168,7 +169,7 @@ def _run(model: Model, network: Network, pool: int, kind: int, days: int) -> Non
         for day in range(days):
             signal = bias
             for entry in range(DAY_INPUTS):
-                signal += f32(2) * network.from_day[unit, entry] * layer[UNITS + entry, day]
+                signal += network.from_day[unit, entry] * layer[UNITS + entry, day]
             layer[unit, day] = max(signal, f32(0))
 
     signal = f32(0)

@@ -8,8 +8,8 @@ FILES = ("README.md", "pham.json")
 PRIORITIES = ("P1", "P2", "P3", "P4")
 SOURCE = (
     "The instances and the published means are those of Pham, Legrain, De Causmaecker and Rousseau (2023), doi "
-    "10.1287/ijoc.2023.1289, from github.com/INFORMSJoC/2021.0342. What is said of their study comes from that archive, "
-    "and not from the paper."
+    "10.1287/ijoc.2023.1289, from github.com/INFORMSJoC/2021.0342. What is said of their study comes from that "
+    "archive, and not from the paper."
 )
 TERMS = (
     "Waits and lateness are mean calendar days. Their cost is in millions, over all patients. The bound knows all "

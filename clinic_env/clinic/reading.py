@@ -20,6 +20,7 @@ from clinic_env.files.text import decode, read_bytes
 
 # The names of the clinics that come with the package.
 PRESETS = ("paper", "steady", "balanced", "weekly", "targets", "tiny", "mri", "radiotherapy", "drifting", "saure")
+DEPARTMENT_PRESETS = ("linacs", "scanners")
 PRESET_FOLDER = Path(__file__).with_name("presets")
 
 Kind = TypeVar("Kind", bound=Section)
@@ -53,6 +54,8 @@ def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict
         data = copy.deepcopy(dict(source))
         origin = "clinic"
     elif isinstance(source, str | os.PathLike):
+        if source in DEPARTMENT_PRESETS and not Path(source).is_file():
+            raise Unsupported(f"{source}: is a department; a clinic is needed here")
         data = read_toml(source, PRESETS, PRESET_FOLDER)
         origin = str(source)
     else:

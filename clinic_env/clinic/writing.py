@@ -52,7 +52,11 @@ def table_lines(
     def comment(key: str) -> str:
         return once(fields[key].description) if key in fields else ""
 
-    inner = {key: value for key, value in table.items() if isinstance(value, dict) or (key in BLOCKS and value)}
+    inner = {
+        key: value
+        for key, value in table.items()
+        if isinstance(value, dict) or (key in BLOCKS and value and isinstance(value, list))
+    }
     for key, value in sorted(table.items(), key=lambda item: item[0] != "name"):
         if key not in inner:
             remark = "; ".join(filter(None, [marks.get(key), comment(key)]))

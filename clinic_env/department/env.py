@@ -21,6 +21,8 @@ from clinic_env.envs.spec import storable
 from clinic_env.errors import InputError, Unsupported, suggest
 from clinic_env.seeds import Seed, episode_keys, seed_key, seed_number
 
+DEPARTMENT_LABEL = "clinic_env_department"  # on the action space, which a saved model keeps
+
 
 class SharedDepartment:
     """What the single env and the vector env share."""
@@ -54,7 +56,9 @@ class SharedDepartment:
         self._spec = spec and storable(spec)
 
     def _spaces(self) -> tuple[Any, Any]:
-        return Box(0, 1, self.fields.scale.shape, np.float32), Discrete(self._lanes.actions)
+        actions: Any = Discrete(self._lanes.actions)
+        setattr(actions, DEPARTMENT_LABEL, True)
+        return Box(0, 1, self.fields.scale.shape, np.float32), actions
 
     def _shown(self) -> tuple[Floats32, dict[str, Any]]:
         observations, masks = self._lanes.show()

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from clinic_env.clinic.reading import DEPARTMENT_PRESETS, change, read_toml, validate
 from clinic_env.clinic.reading import PRESETS as CLINIC_PRESETS
-from clinic_env.clinic.reading import change, read_toml, validate
 from clinic_env.department.description import Department
 from clinic_env.errors import InputError, Unsupported
 
-PRESETS = ("linacs", "scanners")  # the names of the departments that come with the package
+PRESETS = DEPARTMENT_PRESETS  # the names of the departments that come with the package
 PRESET_FOLDER = Path(__file__).with_name("presets")
 OWN_BLOCKS = ("resource", "kind")  # a clinic's file has neither
 
@@ -44,6 +44,8 @@ def load_department(source: DepartmentSource = "linacs", changes: Mapping[str, A
 def is_department(source: object) -> bool:
     """Returns whether `source` stands for a department. A clinic does not, and nor does a file that cannot be read."""
     if isinstance(source, str | os.PathLike):
+        if source in PRESETS and Path(source).is_file():
+            source = Path(source)  # a user's file of that name is read as it always was
         try:
             source, _ = _read(source)
         except InputError:

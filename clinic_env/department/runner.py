@@ -69,7 +69,7 @@ def check_policy(policy: Policy) -> None:
     """Refuse whatever is no policy for a department."""
     if not hasattr(policy, "act"):
         raise InputError(f"{type(policy).__name__} is not a policy: it has no `act`")
-    if hasattr(policy, "booking"):
+    if hasattr(policy, "booking") and not getattr(policy, "plays_departments", False):
         raise InputError(f"{type(policy).__name__} has a booking rule, so it is a clinic's policy, not a department's")
 
 

@@ -3,7 +3,7 @@
 from clinic_env.arrays import Floats, Floats32, Ints
 from clinic_env.engine.assignment import TIE, assign
 from clinic_env.engine.greedy_pass import assign_quickly
-from clinic_env.engine.jit import inlined, on_day, unsigned
+from clinic_env.engine.jit import entry_for, inlined, unsigned
 from clinic_env.engine.types import DAY, RELEASED, SLOTS, SUPPLY, Lanes, Rules, Scratch, Visits
 from clinic_env.engine.visits import most_that_fit, take_slots
 
@@ -36,7 +36,7 @@ def plan_action(rules: Rules, lanes: Lanes, lane: int, actions: Floats32, work: 
                 entry += 1
             work.cohort[SUPPLY, cohort] = patients
 
-    extra_cost = on_day(rules.extra_cost, day)
+    extra_cost = rules.extra_cost[entry_for(rules.extra_cost, day)]
     _place(rules.visits, extra_cost, rules.ranks, day, work)
 
 

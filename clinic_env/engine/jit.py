@@ -58,9 +58,9 @@ def unsigned(index: int) -> int:
 
 
 @inlined
-def on_day(table: Any, day: int) -> Any:
-    """A day's entry of a `table` by day. Where all days are alike, such a table has a single entry."""
-    return table[min(day, len(table) - 1)]
+def entry_for(table: Any, day: int) -> int:
+    """The index of a `day` in a `table` by day. Where all days are alike, such a table has a single entry."""
+    return min(day, len(table) - 1)
 
 
 @cache

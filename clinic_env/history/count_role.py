@@ -60,7 +60,7 @@ def _count_column(table: Table, layout: Layout, notes: list[str]) -> list[Column
     if doubtful:
         cause = "a row could be one request, or a count in column"
         if all(names.says(column.name, names.MEASURE) for column in doubtful):
-            cause = "the rows look like a table and not like requests, yet no count of arrivals seems to be in column"
+            cause = f"the rows look like a table, but of no count of arrivals by its names; still, {cause}"
         raise roles.which_column(table, "count", doubtful, Answer("one request", count_column="none"), cause=cause)
     if possible:
         notes.append(f"if column {possible[0].listed()} counts patients, pass it to --count-column")

@@ -16,6 +16,8 @@ ENVS = (
     "clinic_env.envs.request.ClinicRequestEnv",
     "clinic_env.envs.vector.ClinicDayVectorEnv",
     "clinic_env.envs.vector.ClinicRequestVectorEnv",
+    "clinic_env.department.env.DepartmentEnv",
+    "clinic_env.department.vector.DepartmentVectorEnv",
 )
 # Users are handed these, and never construct one.
 HANDED_OUT = ("Day", "Terms", "Rules", "Lanes", "Visits")

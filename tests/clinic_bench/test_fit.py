@@ -89,7 +89,10 @@ def test_a_faulty_file_gives_its_true_rates(clinic_command, fit, name, question,
 
 
 def test_every_faulty_file_has_a_case():
-    assert {path.stem for path in FAULTS.glob("*.csv")} == {case[0] for case in CASES} | set(REFUSED)
+    elsewhere = Path(__file__).with_name("test_misread_files.py").read_text()
+    assert {path.stem for path in FAULTS.glob("*.csv") if path.name not in elsewhere} == {
+        case[0] for case in CASES
+    } | set(REFUSED)
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -18,7 +18,7 @@ CASES = [
     ("total-not-offered.csv", "--count-column calls_total", {"routine": 29.39}),
     ("numbers-offered-as-class.csv --count-column 'Total attendances'", None, {"routine": 30.04}),
     ("chart-sheet-taken.xlsx", None, {"routine": 30}),
-    ("label-in-period.csv", "--repeated-dates sum", {"routine": 100}),
+    ("label-in-period.csv --repeated-dates sum", "--period month", {"routine": 100}),
     ("transposed-with-extra-rows.csv --all-labels", "--where 'Area!=Code,Residents'", {"East": 10, "West": 20}),
     ("rate-is-not-mean.csv", None, {"routine": 35.71}),
 ]

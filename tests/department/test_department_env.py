@@ -9,6 +9,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
+from agents import Predictor
 from baselines.department import Greedy
 from clinic_env import InputError, Unsupported
 from clinic_env.department import PRESETS, run_episodes
@@ -110,9 +111,5 @@ def test_stable_baselines3_learns_to_book_early():
     env = gymnasium.make("Department-v0", department=one_room(rate=2.0, **{"kind.any.late_cost": 1}))
     model = PPO("MlpPolicy", env, n_steps=256, seed=0).learn(3000)
 
-    class Model:
-        def act(self, state):
-            return model.predict(state.observation, deterministic=True)[0]
-
-    waits = np.concatenate([ledger.wait for ledger in run_episodes(env.unwrapped.department, Model(), 20)])
+    waits = np.concatenate([ledger.wait for ledger in run_episodes(env.unwrapped.department, Predictor(model), 20)])
     assert waits.mean() < 0.5  # uniform actions wait 1.5 days

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.compiled import compiled, inlined, on_day, vectorised
+from clinic_env.compiled import compiled, entry_for, inlined, vectorised
 
 BARRED = 1e30  # the price of a destination that a cohort cannot go to
 UNLIMITED = 2**40  # the room of referral and of the holds
@@ -125,7 +125,7 @@ def decide(
     active = 0
     for cohort in range(cohorts):
         for destination in range(destinations):
-            work.price[cohort, destination] = on_day(value.prices, day)[cohort, destination]
+            work.price[cohort, destination] = value.prices[entry_for(value.prices, day), cohort, destination]
             work.flow[cohort, destination] = 0
         work.flow[cohort, referral] = queue[lane, cohort]
         if queue[lane, cohort]:

@@ -12,7 +12,7 @@ from agents.learned.features import WEEK
 from agents.learned.sequential.value import HOLD, REFERRAL, SequentialValue
 from baselines.slot_prices import between, cheapest_day, read_excess, slots_cost
 from clinic_env.arrays import Floats, Floats32, Ints
-from clinic_env.compiled import add_visits, compiled, inlined, most_that_fit, on_day, take_slots, vectorised
+from clinic_env.compiled import add_visits, compiled, entry_for, inlined, most_that_fit, take_slots, vectorised
 
 PASSES = 4  # the most times that the local search goes over all patients
 
@@ -185,7 +185,7 @@ def price(value: SequentialValue, day: int, cohort: int, destination: int) -> fl
     """What the clinic pays today for sending one patient to a destination."""
     costs = value.costs
     if destination < _lead_days(value):
-        return on_day(costs.book, day)[cohort, destination]
+        return costs.book[entry_for(costs.book, day), cohort, destination]
     if destination == _lead_days(value) + REFERRAL:
         return costs.refer[cohort]
     return 0.0

@@ -18,7 +18,7 @@ from clinic_env.clinic.reading import read_changed
 from clinic_env.clinic.writing import clinic_text, kept_short
 from clinic_env.history import History, Layout
 from clinic_env.history.layout import fold
-from clinic_env.history.questions import read_or_ask
+from clinic_env.history.questions import Answer, Question, read_or_ask
 from clinic_env.history.reader import HistoryReader
 
 LONGEST_NAME = 200  # characters that a clinic file allows in a name
@@ -75,7 +75,8 @@ def fit_file(path: Path, layout: Layout, options: FitOptions) -> Fit:
 def _fit_history(path: Path, history: History, data: Data, base: Clinic, options: FitOptions) -> Fit:
     """Fit `data`, which starts as the base clinic laid out like its file, step by step."""
     if len(history.days) < 2 and history.lengths is None:
-        raise InputError(f"{path}: a fit needs at least 2 days")
+        longer = (Answer(f"if its one date stands for a {name}", period=name) for name in ("month", "week", "year"))
+        raise Question(f"{path}: a fit needs at least 2 days", *longer)
     notes = [history.reading, *history.notes]
     classes.choose_classes(data, history, options.drop_unused, notes)
     logged = classes.logged_targets(history)
