@@ -54,10 +54,10 @@ def first_weights(department: Department, seed: int) -> dict[str, Floats]:
     """The search starts from random hidden units that nothing listens to yet. Slots are dear where few are left."""
     generator = np.random.default_rng(seed_for("training", seed))
     weights = {name: np.zeros(shape) for name, shape in weight_shapes(department).items()}
-    weights["from_day"] = generator.normal(0, 0.4, weights["from_day"].shape)
-    weights["from_state"] = generator.normal(0, 0.15, weights["from_state"].shape)
-    weights["to_output"][PRICE, [UNITS + SCARCE, UNITS + BUSY_AFTER]] = 0.8, 0.6
-    weights["gain"][BACKLOG] = 0.5
+    weights["from_day"] = generator.normal(0, 0.2, weights["from_day"].shape)
+    weights["from_state"] = generator.normal(0, 0.2, weights["from_state"].shape)
+    weights["to_output"][PRICE, [UNITS + SCARCE, UNITS + BUSY_AFTER]] = 0.3
+    weights["gain"][BACKLOG] = 0.4
     weights["output_bias"][:, PRICE + 1 :] = 0.3
     weights["leftover"][:, 1:5] = 0.3
     weights["hole"][:] = 0.3

@@ -141,7 +141,7 @@ def _day_inputs(model: Model, pool: int, dates: Ints, days: int) -> None:
     for day in range(days):
         inputs[BUSY_AFTER, day] = booked / f32(15)
         booked -= f32(1) - share[day]
-        room += usable[day]
+        room += share[day]
         inputs[6, day] = room
     for day in range(days):
         inputs[0, day] = f32(2) / f32(2 + day)
@@ -150,7 +150,7 @@ def _day_inputs(model: Model, pool: int, dates: Ints, days: int) -> None:
         inputs[10, day] = f32(min(dates[day + 1] - dates[day] - 1, 2)) / f32(2)
     for day in range(days):
         inputs[3, day] = f32(1) - share[day]
-        inputs[SCARCE, day] = f32(0.15) / (f32(0.15) + usable[day])
+        inputs[SCARCE, day] = f32(0.15) / (f32(0.15) + share[day])
         inputs[5, day] = f32(0.04) / (f32(0.04) + usable[day])
     for day in range(days):
         room = inputs[6, day]
@@ -169,7 +169,7 @@ def _run(model: Model, network: Network, pool: int, kind: int, days: int) -> Non
         for day in range(days):
             signal = bias
             for entry in range(DAY_INPUTS):
-                signal += network.from_day[unit, entry] * layer[UNITS + entry, day]
+                signal += f32(2) * network.from_day[unit, entry] * layer[UNITS + entry, day]
             layer[unit, day] = max(signal, f32(0))
 
     signal = f32(0)

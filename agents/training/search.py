@@ -56,7 +56,6 @@ class Search:
         self._context = context
         self._shapes = {name: values.shape for name, values in first_weights.items()}
         self._weights = np.concatenate([values.ravel() for values in first_weights.values()])
-        self._first_weights = self._weights
         self._mean_gradient = np.zeros_like(self._weights)
         self._mean_square = np.zeros_like(self._weights)
         self._generations = 0
@@ -138,6 +137,4 @@ class Search:
         direction = self._mean_gradient / (1 - MOMENTUM**self._generations)
         size = np.sqrt(self._mean_square / (1 - SQUARE_MOMENTUM**self._generations))
         self._weights = self._weights - rate * direction / (size + TINY)
-        if decay := self._settings.get("decay"):  # weights that hardly matter would otherwise wander off
-            self._weights -= rate * decay * (self._weights - self._first_weights)
         check_finite(self._weights)
