@@ -5,11 +5,11 @@ from typing import Any
 
 from clinic_bench.problems.clinic import ClinicProblem
 from clinic_bench.problems.department import DepartmentProblem
-from clinic_bench.problems.interface import Bound, Problem, Traits
+from clinic_bench.problems.interface import Bound as Bound
+from clinic_bench.problems.interface import Problem as Problem
+from clinic_bench.problems.interface import Traits as Traits
 from clinic_env.department import is_department
 from clinic_env.errors import InputError, suggest
-
-__all__ = ["KINDS", "PRESETS", "Bound", "Problem", "Traits", "load_problem", "stored_problem"]
 
 KINDS: dict[str, type[Problem]] = {kind.noun: kind for kind in (ClinicProblem, DepartmentProblem)}
 PRESETS = {preset: kind for kind in KINDS.values() for preset in kind.presets}
