@@ -19,7 +19,10 @@ from clinic_env.seeds import Seed, episode_keys, seed_key, seed_number
 
 
 class DepartmentVectorEnv(SharedDepartment, VectorEnv):
-    """`num_envs` of `Department-v0`, with its arguments and Gymnasium's `max_episode_steps` and `autoreset_mode`."""
+    """`num_envs` of `Department-v0`, each with its `department`, `render_mode`, `details` and `extensions`.
+
+    `max_episode_steps` and `autoreset_mode` are as in Gymnasium.
+    """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
 

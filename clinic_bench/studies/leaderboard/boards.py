@@ -11,7 +11,7 @@ from clinic_bench.results.summaries import Best, Board, Leaderboard, Listing, Ru
 from clinic_bench.running.parallel import Workers
 from clinic_bench.scoring.standing import best_of, contenders, exact_of
 from clinic_bench.scoring.table import Scoring
-from clinic_bench.studies.leaderboard.playing import Field
+from clinic_bench.studies.leaderboard.playing import Roster
 from clinic_env.errors import InputError
 from clinic_env.files.text import read_document
 from clinic_env.seeds import Seed
@@ -23,8 +23,8 @@ MAX_BYTES = 10**9
 
 def play_board(preset: str, rules: Sequence[str], episodes: int, seed: Seed, workers: Workers) -> PlayedBoard:
     """Play every policy and bound of these rules."""
-    field = Field.of(preset, rules, episodes, seed)
-    return PlayedBoard.of(field.problem, seed, field.play(field.players, workers))
+    roster = Roster.of(preset, rules, episodes, seed)
+    return PlayedBoard.of(roster.problem, seed, roster.play(roster.players, workers))
 
 
 def board_of(played: PlayedBoard) -> Board:

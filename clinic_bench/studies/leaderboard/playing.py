@@ -26,7 +26,7 @@ TIMED_EPISODES = 10  # that a batched policy also plays one at a time, to be tim
 
 
 @dataclass(frozen=True)
-class Field:
+class Roster:
     """The policies and bounds of one preset's board, ready to play the first `episodes` episodes of a seed."""
 
     lineup: Lineup
@@ -35,7 +35,7 @@ class Field:
     bounds: list[Bound]
 
     @classmethod
-    def of(cls, preset: str, rules: Sequence[str], episodes: int, seed: Seed) -> "Field":
+    def of(cls, preset: str, rules: Sequence[str], episodes: int, seed: Seed) -> "Roster":
         """The policies of these rules that take the preset, and the bounds that their gaps need."""
         problem = load_problem(preset)
         baselines = [
