@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from agents.algorithms import BOOKING_OF
 from agents.load import policy_of
-from agents.saved import BOOKING_OF
 from baselines import BASELINES, Policy1, RollingLP
 from baselines.bid_price import search_prices
 from clinic_bench import compare

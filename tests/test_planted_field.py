@@ -7,7 +7,7 @@ policy knows of it.
 import numpy as np
 import pytest
 
-from agents.saved import BOOKING_OF
+from agents.algorithms import BOOKING_OF
 from agents.training.shaping import shaping_of
 from baselines import BASELINES, Policy1
 from clinic_bench import certify, compare, write_report

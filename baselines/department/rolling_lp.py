@@ -4,7 +4,8 @@ Its dual prices say what each pool's slots are worth on each day. A patient then
 choose at those prices. Like `evolved`, it is not told when the episode ends.
 """
 
-from typing import ClassVar
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -40,8 +41,16 @@ class RollingLP(BestFit):
         self._horizon = min(round(self.settings["horizon"]), rules.days)
         groups, expected = _expected_groups(department, self._horizon)
         self._patients = self.settings["demand"] * expected
-        self._program = Program(rules, groups, rules.horizon - rules.days + self._horizon)
-        self.reset()
+        self._make_program = partial(Program, rules, groups, rules.horizon - rules.days + self._horizon)
+        self._priced_on = -1
+
+    @cached_property
+    def _program(self) -> Program:
+        return self._make_program()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """HiGHS cannot be copied, so a copy makes its own program."""
+        return {name: value for name, value in vars(self).items() if name != "_program"}
 
     def reset(self) -> None:
         """Forget the last episode, whose solves would decide between tied optima."""

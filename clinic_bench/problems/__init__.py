@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from clinic_bench.problems.clinic import ClinicProblem
+from clinic_bench.problems.clinic import ClinicProblem, without_unknown_fields
 from clinic_bench.problems.department import DepartmentProblem
 from clinic_bench.problems.interface import Bound as Bound
 from clinic_bench.problems.interface import Problem as Problem
@@ -23,11 +23,15 @@ def load_problem(
     return kind.load(source, changes, demand, extensions)
 
 
-def stored_problem(content: Mapping[str, Any]) -> Problem:
-    """The problem that `Problem.to_json` wrote into a result. One that names no kind of problem is a clinic's."""
+def stored_problem(content: Mapping[str, Any], known_only: bool = False) -> Problem:
+    """The problem that `Problem.to_json` wrote into a result. One that names no kind of problem is a clinic's.
+
+    With `known_only`, the fields that a user's subclass of `Clinic` has added are passed over.
+    """
     noun = str(content.get("problem", ClinicProblem.noun))
     if noun not in KINDS:
         raise InputError(f"unknown kind of problem {noun!r:.60}; {suggest(noun, KINDS)}")
     if not isinstance(content.get(noun), dict):  # a text would be taken for a path
         raise InputError(f"{noun}: a table of its fields is needed")
-    return KINDS[noun].load(content[noun])
+    is_lenient = known_only and noun == ClinicProblem.noun
+    return KINDS[noun].load(without_unknown_fields(content[noun]) if is_lenient else content[noun])

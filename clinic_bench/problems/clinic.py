@@ -1,11 +1,15 @@
 """A clinic, as the bench needs it. `interface.py` explains each method."""
 
+import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import getitem
 from typing import Any, Self
 
 import numpy as np
 import safetensors.numpy
+from pydantic import ValidationError
 
 from baselines import Sddp
 from baselines.catalogue import OF_CLINICS
@@ -180,6 +184,17 @@ class ClinicProblem(Problem):
         if self.catalogue.baselines[baseline] is not Sddp:
             return {}
         return safetensors.numpy.load_file(str(shipped_file(self.facility, "postponed", CUTS)))
+
+
+def without_unknown_fields(clinic: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a clinic's plain data, less the keys that `Clinic` does not have."""
+    known = copy.deepcopy(clinic)
+    try:
+        Clinic.model_validate(clinic)
+    except ValidationError as invalid:
+        for *path, key in (error["loc"] for error in invalid.errors() if error["type"] == "extra_forbidden"):
+            del reduce(getitem, path, known)[key]  # type: ignore[arg-type]
+    return known
 
 
 def _known_extensions(policy: Any) -> list[Identity] | None:

@@ -54,10 +54,12 @@ class Result(BaseModel):
 class OnProblem(Result):
     """A result that holds its problem, under the keys of `Problem.to_json`."""
 
+    known_only: ClassVar[bool] = False  # as for `stored_problem`
+
     @cached_property
     def problem(self) -> Problem:
         """The clinic or department, without any extensions or other demand."""
-        return stored_problem(self.further)
+        return stored_problem(self.further, self.known_only)
 
 
 def document(**content: Any) -> Json:

@@ -32,6 +32,7 @@ class Summary(Standings):
     """The content of `summary.json`. Every table and figure of a comparison is drawn from it."""
 
     first_keys = ("format_version", "value")
+    known_only = True
     format_version: int
     extensions: list[Json] = []  # each one's name, settings, prices and source
     seed: Seed

@@ -12,6 +12,7 @@ from clinic_env.department.instance import checked_instance
 from solvers.department.program import Groups, Program, pooled, pooled_options, start_prices
 
 FIRST_STEP = 8  # days between the starts that are offered at first
+FEW_LEAD_DAYS = 30  # with no more, one round with all starts is quicker
 ADDED = 4  # of a group's cheapest starts are offered after each round
 
 
@@ -25,7 +26,7 @@ def bound(department: Department, instance: Instance) -> float:
 
     each_group = np.arange(len(distinct))[:, None]
     offered = np.zeros(groups.start.shape, bool)
-    offered[:, ::FIRST_STEP] = True
+    offered[:, :: FIRST_STEP if rules.lead_days > FEW_LEAD_DAYS else 1] = True
     while True:
         slot_prices = Program(rules, groups, rules.horizon, offered).slot_prices(patients, free)
         costs = groups.price + _slot_costs(rules, groups, slot_prices)

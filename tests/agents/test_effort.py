@@ -63,10 +63,10 @@ def test_a_run_tells_how_far_it_got_and_whether_it_kept_its_first_weights():
     assert (no_better.interrupted, no_better.untrained, no_better.env_steps) == (False, True, 256 * 12)
 
 
-def test_the_agents_of_earlier_releases_finished_their_runs():
+def test_the_agents_of_earlier_releases_say_whether_they_finished():
     cards = sorted((ROOT / "tests/released").rglob("agent.json"))
     assert cards
     for card in cards:
         effort = read_agent(card.parent).card.effort
-        assert not effort.interrupted
+        assert effort.interrupted == ("interrupted" in card.relative_to(ROOT).parts)
         assert effort.env_steps >= effort.steps > 0

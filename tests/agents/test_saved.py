@@ -89,7 +89,7 @@ def test_a_clinic_of_another_shape_is_refused_by_name():
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("agent.json", b'"format_version": 1', b'"format_version": 4', "format_version 4"),
+        ("agent.json", b'"format_version": 1', b'"format_version": 5', "format_version 5"),
         ("agent.json", b'"seed"', b'"sead"', "seed: Field required"),
         ("agent.json", b"{", b"", "not valid JSON"),
         ("agent.json", b'"queue_days": 2', b'"queue_days": 3', "needs a mean and a std"),

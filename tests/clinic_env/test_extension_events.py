@@ -40,6 +40,7 @@ def test_a_draw_from_numpys_global_generator_gives_a_warning():
         run_episodes("tiny", Policy1(load_clinic("tiny")), extensions=[Unseeded()])
 
 
+@pytest.mark.slow
 def test_where_nobody_is_booked_every_remaining_slot_is_idle_despite_overbooking():
     class ReferAll:
         booking = "postponed"

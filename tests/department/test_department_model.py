@@ -1,5 +1,6 @@
 """A department's file, its transition and its bound."""
 
+import copy
 import itertools
 import re
 import tomllib
@@ -74,6 +75,7 @@ def test_a_weekend_counts_in_the_wait_and_whoever_fits_nowhere_is_referred():
     assert summary.use == {"room": pytest.approx(10 / 12)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_with_one_machine_and_matching_patients_it_agrees_with_the_clinics_engine(seed):
     requests = np.random.default_rng(seed).poisson(2.5, 8)
@@ -143,6 +145,13 @@ def test_with_single_slots_the_bound_is_the_best_of_all_schedules(seed):
         if len({start for start, *_ in booked}) == len(booked):
             costs.append(100 * waits.count(None) + sum(wait + 10 * max(start - due, 0) for start, wait, due in booked))
     assert bound(department, draw_instances(department)[0]) == pytest.approx(min(costs))
+
+
+def test_rolling_lp_can_be_copied_after_it_has_played():
+    department = draw_department(1)
+    policy = RollingLP(department)
+    (first,) = run_episodes(department, policy)
+    assert run_episodes(department, copy.deepcopy(policy))[0].cost == first.cost
 
 
 def test_best_fit_keeps_its_reserve_from_all_but_the_urgent():
