@@ -41,7 +41,7 @@ class Mine(Extension):
         self.reads = lambda: CONSTANT
         self.slotted = Slotted(17)
         self.closure = closing_over(18)
-        self.table = np.r_[np.zeros(1000), 19, np.zeros(1000)]
+        self.table = np.r_[np.zeros(777), 19, np.zeros(777)]
         self.itself = self
 
     def __repr__(self):
@@ -68,8 +68,7 @@ def identity(source):
 def test_a_value_counts_wherever_it_is_kept_and_whether_or_not_it_is_written_as_a_float(number):
     before = identity(SOURCE)
     assert "has been edited" in difference([before], [identity(SOURCE.replace(number, "99"))])
-    if number != "10":  # that is the size of an array
-        assert difference([before], [identity(SOURCE.replace(number, f"{number}.0"))]) is None
+    assert difference([before], [identity(SOURCE.replace(number, f"{number}.0"))]) is None
 
 
 @pytest.mark.parametrize(
