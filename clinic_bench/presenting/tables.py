@@ -186,10 +186,14 @@ def span(ends: Sequence[float] | None, digits: int = 2, sign: str = "") -> str:
     return "-" if ends is None else " to ".join(number(end, digits, sign) for end in ends)
 
 
+def digits_for(difference: Difference) -> int:
+    """Two decimals, or three where an end of the interval would round to 0 and hide which side it is on."""
+    return 3 if any(abs(end) < 0.005 for end in difference.ci95 or ()) else 2
+
+
 def verdict(difference: Difference | None) -> str:
     """A paired difference in cost with its `outcome` and interval, or a dash for None."""
     if difference is None:
         return "-"
-    an_end_rounds_to_0 = any(abs(end) < 0.005 for end in difference.ci95 or ())
-    digits = 3 if abs(difference.mean) < 0.1 or an_end_rounds_to_0 else 2
+    digits = 3 if abs(difference.mean) < 0.1 else digits_for(difference)
     return f"{difference.outcome}: {number(difference.mean, digits, '+')} ({span(difference.ci95, digits, '+')})"

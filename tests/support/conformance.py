@@ -30,6 +30,7 @@ from baselines import (
     RollingLP,
     Sddp,
 )
+from baselines.catalogue import OF_CLINICS
 from clinic_env import Replay, Slots, Unsupported, features, run_episodes, sample_demand
 from clinic_env.envs.vector import ClinicDayVectorEnv
 from solvers import bound, branch_and_bound, dbb, optimum, sddp
@@ -71,7 +72,7 @@ QUICK_BASELINES = BASELINES | {
     "lookahead": lambda clinic: Lookahead(clinic, horizon=3, futures=2),
 }
 EXACT = {"optimal": Optimal, "optimal-on-arrival": OptimalOnArrival}  # these need a small clinic
-FIXED_RULES = ("policy1", "policy4", "random")  # by their definition they take no account of the model
+FIXED_RULES = [name for name, entry in OF_CLINICS.entries.items() if not entry.plans]  # they ignore the model
 READ_THE_MODEL = (
     "the linear program",
     "the multistage bound",

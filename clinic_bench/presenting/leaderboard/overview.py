@@ -34,7 +34,7 @@ episodes, and beats the holder by a paired 95% interval.
 Written by `clinic leaderboard`. {terms}
 
 - **Above the optimum** is the most that a policy can exceed the best one without foresight: the top of a 95% interval,
-  against the higher of that bound and the [multistage bound](../../docs/certify.md). On `tiny` this page takes the
+  against the higher of that bound and the [multistage bound](../../docs/certify.md). On `tiny` these pages take the
   exact optimum instead. Fewer episodes widen it, so `clinic certify` gives tighter figures.
 - A preset is **solved** under a rule where that is at most {solved:.0%} for some policy, and **close** at {close:.0%}.
   Where it is **open**, either a better policy or a better bound is missing.

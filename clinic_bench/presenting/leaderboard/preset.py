@@ -11,7 +11,7 @@ from clinic_bench.presenting.report.tables import bound_rows
 from clinic_bench.presenting.tables import Table, markdown_text, number, span, verdict
 from clinic_bench.results.rows import Row
 from clinic_bench.results.summaries import Board, Listing, Run
-from clinic_bench.scoring.standing import reference_of
+from clinic_bench.scoring.standing import above_optimum, exact_of, reference_of
 
 COST_COLUMNS = (
     *("policy", "cost", "95% interval", "gap", "above the optimum", "minus the reference"),
@@ -74,7 +74,7 @@ def _costs(board: Board) -> Table:
     for booking, policies in board.by_rule():
         reference = reference_of(board.problem, policies, booking)
         cheapest_first = sorted(policies.items(), key=lambda item: (item[1].clairvoyant, item[1].cost_per_day))
-        rows = [_policy_cells(name, row, board.bounds[booking], reference) for name, row in cheapest_first]
+        rows = [_policy_cells(board, name, row, reference) for name, row in cheapest_first]
         for name, bound in bound_rows(board, booking):
             rows.append(
                 [f"{name} ({slots_of(bound)})" if bound.slots else name, number(bound.cost_per_day), span(bound.ci95)]
@@ -86,21 +86,23 @@ def _costs(board: Board) -> Table:
     return Table(COST_COLUMNS, sections)
 
 
-def _policy_cells(name: str, row: Row, bound: Row, reference: str) -> list[str]:
+def _policy_cells(board: Board, name: str, row: Row, reference: str) -> list[str]:
     gap = gap_cell(row)
-    if row.slots != bound.slots:
+    if row.slots != board.bounds[row.booking].slots:
         gap += " at its slots"
     if row.microseconds_a_day_singly is not None:
         times = [number(row.microseconds_a_day_singly, 0), number(row.microseconds_a_day, 1)]
     else:
         times = [number(row.microseconds_a_day, 0), "-"]
     run = row.training
+    above = above_optimum(board.problem, board.policies, name)
+    is_exact = name == exact_of(board.problem, board.policies, row.booking)
     return [
         marked(name, row),
         number(row.cost_per_day),
         span(row.ci95),
         gap,
-        at_most(row),
+        "-" if row.clairvoyant or is_exact else at_most(row.but(**above.fields("certified_gap"))),
         verdict(row.against.get(reference)),
         *times,
         f"{run.env_steps:,} env steps, {run.seconds:.0f} s" if run else "-",

@@ -6,7 +6,7 @@ from math import inf
 from clinic_bench.presenting.gaps import TOO_SLACK, fault_warnings
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import RULES, extension_sentence, marked
-from clinic_bench.presenting.tables import number, percent, span
+from clinic_bench.presenting.tables import digits_for, number, percent, span
 from clinic_bench.problems.extensions import NO_BOUND_WITH_EXTENSIONS
 from clinic_bench.results.rows import BOUND, Row
 from clinic_bench.results.summaries import Summary
@@ -63,7 +63,7 @@ def _ranking(summary: Summary, best: str, second: str | None = None) -> str:
     lead = Costs.of(summary.policies[second], summary.problem.days).minus(Costs.of(row, summary.problem.days))
     if lead.ci95 is None:
         return f"{first} costs {cost}. That is {number(lead.mean)} less than {other}, in a single episode."
-    margin = f"{number(lead.mean)} less than {other} (95% interval {span(lead.ci95)})."
+    margin = f"{number(lead.mean)} less than {other} (95% interval {span(lead.ci95, digits_for(lead))})."
     if lead.outcome != "loses":
         return f"{first} and {other} cannot be told apart. The first costs {cost}. That is {margin}"
     return f"{first} is best without foresight: {cost}. That is {margin}"
