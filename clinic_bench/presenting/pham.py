@@ -12,10 +12,10 @@ SOURCE = (
     "archive, and not from the paper."
 )
 TERMS = (
-    "Waits and lateness are mean calendar days. Their cost is in millions, over all patients. The bound knows all "
-    "patients in advance, and books fractions of them on pooled machines. Our policies have the settings, the weights "
-    "and the prices of the preset linacs in every setting."
+    "Waits and lateness are mean calendar days. Their cost is in millions, over all patients. Our policies have the "
+    "settings, the weights and the prices of the preset linacs in every setting."
 )
+BOUND = "The bound knows all patients in advance, and books fractions of them on pooled machines."
 DEPENDENCE = "The instances of a setting are windows of one sequence of patients, so they are not independent."
 
 
@@ -38,6 +38,8 @@ def pham_table(results: PhamResults) -> Table:
 def pham_notes(results: PhamResults) -> list[str]:
     """What a reader must know of the table."""
     notes = [SOURCE, TERMS, DEPENDENCE]
+    if any(setting.bound is not None for setting in results.settings.values()):
+        notes.append(BOUND)
     played = [(name, own, setting) for setting in results.settings.values() for name, own in setting.policies.items()]
     if some := dict.fromkeys(name for name, own, setting in played if own.instances < setting.instances):
         notes.append(

@@ -14,7 +14,7 @@ from clinic_bench.problems import load_problem
 from clinic_bench.results import published
 from clinic_bench.running import tasks
 from clinic_bench.studies.leaderboard.refreshing import stale_rows
-from clinic_env import PRESETS, InputError, load_clinic, sample_demand
+from clinic_env import PRESETS, InputError, department, load_clinic, sample_demand
 
 from cases import ROOT
 
@@ -34,7 +34,7 @@ def edit(name, **changes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("preset", [*PRESETS, *department.PRESETS])
 def test_a_sample_of_every_published_row_repeats(preset):
     assert stale_rows(preset, Workers()) == {}, f"run `clinic publish --presets {preset}`"
 
