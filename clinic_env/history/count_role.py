@@ -102,7 +102,7 @@ def _fills_a_grid(table: Table) -> bool:
 def _is_evenly_spaced(table: Table) -> bool:
     """Whether three or more dates follow each other by a week or more, as regularly as months do."""
     steps = np.diff(np.unique(table.days))
-    return len(steps) > 1 and steps.min() >= 7 and np.ptp(steps) <= 3
+    return bool(len(steps) > 1 and steps.min() >= 7 and np.ptp(steps) <= 3)
 
 
 def _time_keys(table: Table) -> list[np.ndarray]:
