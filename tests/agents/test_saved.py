@@ -108,6 +108,7 @@ def test_a_damaged_agent_is_refused(tmp_path, file, old, new, message):
 
 
 @given(clinics(), seeds)
+@pytest.mark.slow
 def test_with_a_value_of_zero_the_search_finds_the_exact_assignment(clinic, seed):
     terms, rng = terms_of(clinic, "postponed"), np.random.default_rng(seed)
     queue, free = rng.integers(0, 9, terms.stay.shape), rng.integers(0, 12, clinic.lead_days)

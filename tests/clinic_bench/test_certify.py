@@ -130,6 +130,7 @@ def test_a_presets_shipped_bounds_lie_below_its_policies(preset):
     assert cuts.lower_bound_per_day == shipped_certificate(clinic, "postponed")["lower_bound_per_day"]
 
 
+@pytest.mark.slow
 def test_a_comparison_certifies_on_a_preset_alone_and_claims_no_more_than_its_interval():
     summary = compare(load_clinic("tiny", {"name": "renamed"}), ["optimal", "policy2"], 200).summary()
     low, high = summary["policies"]["optimal"]["certified_gap_ci95"]

@@ -26,6 +26,7 @@ IDS = ["ClinicDay-v0", "ClinicRequest-v0"]
 
 
 @pytest.mark.parametrize("make", [*(lambda i=i: gymnasium.make(i) for i in IDS), lambda: gymnasium.make_vec(IDS[0], 2)])
+@pytest.mark.slow
 def test_an_env_mapped_read_only_plays_on(tmp_path, make):
     env = make()
     env.reset(seed=0)

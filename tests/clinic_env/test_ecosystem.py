@@ -137,6 +137,7 @@ def test_the_action_for_any_schedule_does_as_well(name):
         env.action_for(Schedule(np.full((2, 2, 7), 99), np.zeros((2, 2))))
 
 
+@pytest.mark.slow
 def test_with_visits_only_the_turns_can_play_every_schedule():
     clinic = SHORT["mri"]
     expert = RollingLP(clinic, protect=0.0)  # with this setting it makes a schedule that fill levels cannot express
