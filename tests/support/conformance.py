@@ -217,6 +217,8 @@ def play_at_random(clinic, booking, seed, rng, demand=None):
 
 
 DEMAND_FIELDS = features.ARRIVALS | features.DRIFT
+# These forecast demand. A clairvoyant part is told it, and a rule with given settings knows nothing of it.
+FORECASTERS = ("rolling-lp", "lookahead")
 
 
 @cache
@@ -245,6 +247,8 @@ def reaction_of(part, clinic, paths):
 
 def check_field_is_noticed(part, field, clinics):
     """If the simulation charges for `field`, switching it off changes what `part` does, in one clinic at least."""
+    if field in DEMAND_FIELDS and (part not in FORECASTERS or field.startswith("emergency")):
+        return  # no decision bears on emergencies
     booking = BASELINES[part].booking if part in BASELINES else "postponed"
     ignored_in = 0
     charged = [clinic for clinic in clinics if is_charged_for(field, clinic, booking)]
