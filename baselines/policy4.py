@@ -122,10 +122,10 @@ def _is_the_papers(clinic: Clinic) -> bool:
 
 
 def _what_shapes_the_rule(clinic: Clinic) -> dict[str, Any]:
-    """The clinic's fields without its names, its slots, and no-shows that cost nothing."""
+    """The clinic's fields without its names, its targets, its slots, and no-shows that cost nothing."""
     fields = clinic.model_dump(exclude={"name", "slots"})
     for patients in fields["outpatient"]:
-        del patients["name"]
+        del patients["name"], patients["target_days"]
         no_show = patients["no_show"]
         if not (no_show and no_show["cost"] and any(no_show["probability"])):
             del patients["no_show"]

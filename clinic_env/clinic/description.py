@@ -27,6 +27,11 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the newer fields, which then have their defaults."""
+        values = {key: state["__dict__"].get(key, field.default) for key, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": values})
+
 
 def feature(default: Any, description: str, example: str, **rules: Any) -> Any:
     """A field that is off by default. Where it is off, files and results leave it out."""
@@ -110,6 +115,19 @@ class Outpatient(Stream):
         strict=True,
         description="mean days from request to appointment in the real clinic; for reports alone",
     )
+    target_days: int | None = feature(
+        None, "a longer wait counts as late; it changes no cost", "14", ge=0, le=limits.DAYS, strict=True
+    )
+
+    # A target only says how waits are judged. So a clinic equals its stored copy from before targets were kept.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Outpatient) and self._without_target() == other._without_target()
+
+    def __hash__(self) -> int:
+        return hash(self._without_target())
+
+    def _without_target(self) -> tuple[Any, ...]:
+        return tuple(value for key, value in vars(self).items() if key != "target_days")
 
 
 class Overbooking(Section):
@@ -290,6 +308,11 @@ class Clinic(Section):
     def class_names(self) -> tuple[str, ...]:
         """The names of the outpatient classes, in the order of every array's axis of classes."""
         return tuple(patients.name for patients in self.outpatient)
+
+    @property
+    def target_days(self) -> tuple[int | None, ...]:
+        """Each class's waiting target in days, or None where it has none. Targets do not count in `==`."""
+        return tuple(patients.target_days for patients in self.outpatient)
 
     @property
     def streams(self) -> tuple[Stream, ...]:

@@ -49,7 +49,7 @@ def values_by_key(clinic: dict[str, Any]) -> dict[str, list[Any]]:
 
 def _fields(clinic: Clinic, booking: Booking) -> Iterator[tuple[str, Any]]:
     """The dotted path and the value of each field that matters under the rule. Classes go by their number."""
-    passed_over = {"name", "origin", "observed_wait", *BOOKINGS} - {booking}
+    passed_over = {"name", "origin", "observed_wait", "target_days", *BOOKINGS} - {booking}
     if booking == "on_arrival":
         passed_over.add("queue_days")
     if not clinic.weekly:

@@ -58,6 +58,7 @@ def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict
             raise Unsupported(f"{source}: is a department; a clinic is needed here")
         data = read_toml(source, PRESETS, PRESET_FOLDER)
         origin = str(source)
+        _refuse_two_targets(data, origin)
     else:
         raise InputError(f"a clinic is a preset's name, a file's path, a dictionary or a Clinic, not {source!r:.60}")
     if "resource" in data:
@@ -65,7 +66,7 @@ def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict
     if changes:
         origin += f" (after changing {', '.join(changes)})"
     for key, value in changes.items():
-        if _reaches_into_a_table_left_out(data, key):
+        if _reaches_what_is_left_out(data, key):
             _fill_in(data, origin)
         change(data, key, value)
     return data, origin
@@ -94,14 +95,27 @@ def _plain(value: Any) -> Any:
     return [_plain(each) for each in value] if isinstance(value, tuple | list) else value
 
 
-def _reaches_into_a_table_left_out(data: dict[str, Any], key: str) -> bool:
-    """Whether the key lies within a class's table of prices that a short file has yet to fill in."""
+def _reaches_what_is_left_out(data: dict[str, Any], key: str) -> bool:
+    """Whether the key names a class's `target_days`, or a part of its prices, that a short file has yet to fill in."""
     parts = key.split(".")
     classes = data.get("outpatient")
-    if len(parts) < 4 or parts[0] != "outpatient" or parts[2] not in BOOKINGS or not isinstance(classes, list):
+    if len(parts) < 3 or parts[0] != "outpatient" or not isinstance(classes, list):
         return False
     patients = classes[_index(classes, parts[1], key)]
-    return isinstance(patients, dict) and parts[2] not in patients
+    if not isinstance(patients, dict):
+        return False
+    if parts[2] == "target_days":
+        return "target" in patients
+    return len(parts) > 3 and parts[2] in BOOKINGS and parts[2] not in patients
+
+
+def _refuse_two_targets(data: dict[str, Any], origin: str) -> None:
+    """For a file as it was typed. A `target` that is set later replaces the class's `target_days`."""
+    classes = data.get("outpatient")
+    for number, patients in enumerate(classes if isinstance(classes, list) else []):
+        if isinstance(patients, dict) and {"target", "target_days"} <= set(patients):
+            place = _place(("outpatient", number, "target_days"), data)
+            raise InputError(f"{origin}: {place}: the class has a target, whose days say the same; give one of the two")
 
 
 def _fill_in(data: dict[str, Any], origin: str) -> None:

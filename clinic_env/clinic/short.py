@@ -57,6 +57,7 @@ def fill_in(data: dict[str, Any], check: Check) -> None:
             if lead_days is None:
                 raise ValueError(f"{place}: needs lead_days, at the top of the file")
             target = check(Target, patients.pop("target"), ("outpatient", number, "target"))
+            patients["target_days"] = target.days
             waited = np.add.outer(nights, np.arange(1, lead_days + 1))
             book = target.wait_cost * (waited - 1) + target.late_cost * np.maximum(waited - target.days, 0)
             book = book + target.held_book_cost * nights[:, None]

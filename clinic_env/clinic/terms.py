@@ -52,9 +52,14 @@ class Terms(Tables, Calendar):
         return np.where(self.releases, spare, 0)
 
 
-@lru_cache(maxsize=32)
 def terms_of(clinic: Clinic, booking: Booking) -> Terms:
     """Returns the `Terms` of a clinic under the booking rule "postponed" or "on_arrival"."""
+    return _terms_of(clinic, booking, clinic.target_days)
+
+
+@lru_cache(maxsize=32)
+def _terms_of(clinic: Clinic, booking: Booking, targets: tuple[int | None, ...]) -> Terms:
+    """The `targets` tell equal clinics apart in the cache, so that `Terms.clinic` has the caller's."""
     check_clinic(clinic)
     calendar = calendar_of(clinic)
     releases = np.zeros(clinic.days, bool)

@@ -33,6 +33,7 @@ def kept_short(clinic: Clinic, source: dict[str, Any]) -> dict[str, Any]:
         if "target" in given:
             data["lead_days"] = clinic.lead_days
             patients["target"] = given["target"]
+            del patients["target_days"]
             for rule in set(BOOKINGS) - set(given):
                 del patients[rule]
     return data
@@ -63,7 +64,8 @@ def table_lines(
             first, *rest = f"{key} = {_value(value)}".split("\n")
             yield from [f"{first}  # {remark}" if remark else first, *rest]
     for key, field in kind.model_fields.items():  # what the table may also hold
-        if field.examples and key not in table and once(example := f"# {key} = {field.examples[0]}"):
+        is_given = key in table or (key == "target_days" and "target" in table)
+        if field.examples and not is_given and once(example := f"# {key} = {field.examples[0]}"):
             yield f"{example}  # {field.description}"
     for key, value in inner.items():
         name = f"{path}.{key}".lstrip(".")

@@ -1,10 +1,13 @@
 import json
+import pickle
 
 import pytest
 from pydantic import ValidationError
 
-from clinic_env import PRESETS, InputError, load_clinic
-from clinic_env.clinic.reading import clinic_to_dict
+from clinic_env import PRESETS, InputError, features, load_clinic, terms_of
+from clinic_env.clinic.differences import differences
+from clinic_env.clinic.reading import clinic_to_dict, read_changed
+from clinic_env.clinic.writing import clinic_text, kept_short
 
 from cases import GOLDEN, ROOT
 
@@ -110,7 +113,7 @@ def test_the_postponed_tables_follow_from_the_prices_on_arrival():
 
 def test_the_short_targets_preset_is_the_one_that_its_agents_were_trained_on():
     card = json.loads((ROOT / "agents/shipped/targets/ppo/seed-0/agent.json").read_text())
-    assert clinic_to_dict(load_clinic("targets")) == card["clinic"]
+    assert load_clinic("targets") == load_clinic(card["clinic"])
 
 
 def test_a_change_reaches_a_target_or_the_tables_that_it_stands_for():
@@ -144,3 +147,52 @@ def test_saure_has_the_load_and_the_discounted_waits_of_its_source():
     for patients in clinic.outpatient:
         in_overtime = sum(patients.visit) * clinic.overbooking.overtime_cost
         assert patients.on_arrival.refer_cost > max(patients.on_arrival.book_cost) + in_overtime
+
+
+@pytest.mark.parametrize(
+    ("name", "targets"),
+    [
+        ("targets", (7, 14, 21)),
+        ("mri", (2, 10, 7, 5)),
+        ("radiotherapy", (2, 10, 10, 20, 20)),
+        ("saure", (1,) * 3 + (10,) * 3 + (5,) * 8 + (10,) * 4),
+        ("paper", (None, None)),
+    ],
+)
+def test_a_clinic_keeps_its_targets_however_it_is_stored(tmp_path, name, targets):
+    clinic = load_clinic(name)
+    (tmp_path / "whole.toml").write_text(clinic_text(clinic))
+    (tmp_path / "short.toml").write_text(clinic_text(kept_short(clinic, read_changed(name, {})[0])))
+    copies = [load_clinic(tmp_path / "whole.toml"), load_clinic(tmp_path / "short.toml")]
+    copies += [clinic, pickle.loads(pickle.dumps(clinic)), load_clinic(clinic, {"days": 3})]
+    assert {tuple(patients.target_days for patients in each.outpatient) for each in copies} == {targets}
+
+
+def test_the_targets_of_saure_are_its_free_days_of_waiting():
+    assert all(each.target_days == each.on_arrival.book_cost.count(0) for each in load_clinic("saure").outpatient)
+
+
+@pytest.mark.parametrize("name", ["paper", "targets"])
+@pytest.mark.parametrize("days", [3, None])
+def test_target_days_changes_nothing_but_the_target(name, days):
+    clinic = load_clinic(name)
+    changed = load_clinic(name, {"outpatient.1.target_days": days})
+    assert (changed, hash(changed), differences(changed, clinic, "postponed")) == (clinic, hash(clinic), [])
+    assert "outpatient.target_days" not in features.features_of(changed)
+    kept = [terms_of(each, "postponed").clinic.target_days[0] for each in (clinic, changed)]
+    assert kept == [clinic.target_days[0], days]
+
+
+def test_a_target_that_is_set_replaces_target_days_but_a_file_may_not_have_both(tmp_path):
+    target = {"days": 4, "late_cost": 1, "refer_cost": 9}
+    assert load_clinic("saure", {"outpatient.1.target": target}).target_days[0] == 4
+    path = tmp_path / "both.toml"
+    path.write_text('[[outpatient]]\nname = "a"\ntarget_days = 3\ntarget = { days = 4 }')
+    with pytest.raises(InputError, match=r"outpatient\.a\.target_days: the class has a target"):
+        load_clinic(path)
+
+
+def test_a_pickle_from_before_targets_were_kept_opens():
+    old = load_clinic("targets")
+    del vars(old.outpatient[0])["target_days"]
+    assert pickle.loads(pickle.dumps(old)).target_days == (None, 14, 21)

@@ -133,6 +133,7 @@ def draw_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=F
         changes |= {
             "origin": {"file": "a.csv", "base": "paper", "fitted": ["outpatient.rate"]},
             "outpatient.1.observed_wait": 2.5,
+            "outpatient.1.target_days": 2,
         }
     if visits and rng.random() < 0.7:
         spread = float(rng.choice([0, 0.5]))

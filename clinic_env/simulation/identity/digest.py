@@ -20,10 +20,12 @@ from typing import Any
 
 import numpy as np
 
+from clinic_env.clinic.description import Section
 from clinic_env.engine.source_digest import PACKAGES
 from clinic_env.simulation.extension import Extension
 
 PYTHON = sys.implementation.cache_tag  # each version has other bytecode
+LATER_REMARKS = ("target_days",)  # fields of a clinic that change no episode
 RUNNING = (np.random.Generator, np.random.RandomState, random.Random, Iterator)  # their state is no setting
 RECORDING_METHODS = ("append", "extend", "add")
 
@@ -91,6 +93,8 @@ class _Hasher:
             for plain_form in ("to_dict", "tolist"):  # of tables and tensors, whose insides differ between runs
                 if hasattr(value, plain_form):
                     return [getattr(value, plain_form)()]
+        if isinstance(value, Section):
+            value = _as_first_released(value)
         # Any other object is what a copy of it is made from. That covers slots, partials and bound methods.
         reduce = copyreg.dispatch_table.get(type(value))
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
@@ -115,6 +119,15 @@ class _Hasher:
             return False
         spec = getattr(sys.modules[package], "__spec__", None) if package in sys.modules else find_spec(package)
         return "-packages" not in repr(spec)  # site-packages or dist-packages
+
+
+def _as_first_released(section: Section) -> Section:
+    """A copy without the remarks that came later, so that an extension that holds a clinic keeps its digest."""
+    section = section.model_copy()
+    for remark in LATER_REMARKS:
+        vars(section).pop(remark, None)
+        section.model_fields_set.discard(remark)
+    return section
 
 
 def _members(holder: type | ModuleType) -> dict[str, Any]:
