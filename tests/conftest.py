@@ -3,6 +3,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from clinic_bench.cli.app import app
+from clinic_env.files import shell
 
 pytest.register_assert_rewrite("comparing", "conformance")
 settings.register_profile(
@@ -23,6 +24,12 @@ def pytest_ignore_collect(collection_path, config):
 @pytest.fixture(autouse=True)
 def own_cache_folder(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+
+
+@pytest.fixture(autouse=True)
+def posix_quotes(monkeypatch):
+    """The tests expect the same hints on every system. test_shell.py checks those of Windows."""
+    monkeypatch.setattr(shell, "ON_WINDOWS", False)
 
 
 @pytest.fixture

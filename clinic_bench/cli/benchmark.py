@@ -1,6 +1,5 @@
 """`clinic benchmark`."""
 
-import shlex
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -58,6 +57,7 @@ def benchmark(
     from clinic_bench.studies.benchmark import playing
     from clinic_bench.studies.benchmark.findings import suite_results
     from clinic_env import PRESETS, InputError
+    from clinic_env.files.shell import quoted
 
     methods = _parse_methods(policies)
     if len(methods) != 1:
@@ -82,7 +82,7 @@ def benchmark(
         if extension:
             pages.write_suite(out, result, entry=None, agents={})
         else:
-            entry = playing.entry_of(about, attempts, shlex.join(command))
+            entry = playing.entry_of(about, attempts, quoted(*command))
             pages.write_suite(out, result, entry, {preset: attempt.agents for preset, attempt in attempts.items()})
 
     if json:

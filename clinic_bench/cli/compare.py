@@ -1,6 +1,5 @@
 """`clinic compare`."""
 
-import shlex
 import sys
 import textwrap
 from typing import TYPE_CHECKING, Annotated, Any
@@ -60,6 +59,7 @@ def compare(
     from clinic_bench.studies import sweep as sweeping
     from clinic_env import InputError
     from clinic_env.files.atomic import write_together
+    from clinic_env.files.shell import quoted
 
     problem = load_problem(source.load())
     swept = sweeping.parse_sweep(sweep) if sweep else None
@@ -86,7 +86,7 @@ def compare(
             return found.scored()
 
         result: Any = sweeping.sweep(source.load, *swept, summarise) if swept else summarise(problem.facility, {})
-        stored = result.but(command=shlex.join(["clinic", *sys.argv[1:]]))
+        stored = result.but(command=quoted("clinic", *sys.argv[1:]))
         if out and swept:
             write_together(out, sweep_pages.sweep_files(stored))
         elif out:

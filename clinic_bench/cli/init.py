@@ -23,6 +23,7 @@ def init(
     from clinic_env.department import is_department, load_department
     from clinic_env.department.writing import department_text
     from clinic_env.files.atomic import write_atomically
+    from clinic_env.files.shell import quoted
 
     changed = {"name": file.stem} | parse_changes(changes)
     noun = "department" if is_department(base) else "clinic"
@@ -33,4 +34,4 @@ def init(
         text = clinic_text(kept_short(load_clinic(base, changed), read_changed(base, changed)[0]), heading)
     with output.claim(file.parent, [file.name], force):
         write_atomically(file, text)
-    say(f"wrote {file}; try `clinic compare {file}`")
+    say(f"wrote {file}; try `clinic compare {quoted(file)}`")

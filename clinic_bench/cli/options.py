@@ -1,6 +1,5 @@
 """The options that several commands share."""
 
-import shlex
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -74,8 +73,10 @@ class ClinicOptions:
 
     def named(self, further: dict[str, Any] | None = None) -> str:
         """The same clinic on another command line."""
+        from clinic_env.files.shell import quoted
+
         changes = [*(self.changes or ()), *(f"{key}={str(value).lower()}" for key, value in (further or {}).items())]
-        return shlex.join([self.clinic, *(word for change in changes for word in ("--set", change))])
+        return quoted(self.clinic, *(word for change in changes for word in ("--set", change)))
 
 
 @dataclass(frozen=True)

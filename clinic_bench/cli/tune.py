@@ -1,6 +1,5 @@
 """`clinic tune`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +28,7 @@ def tune(
     from clinic_bench.results.documents import document
     from clinic_bench.studies.tuning import clinic, department
     from clinic_env.files.atomic import write_atomically
+    from clinic_env.files.shell import quoted
 
     problem = load_problem(source.load(), extensions=extension)
     file = out / f"{Path(source.clinic).stem}.json"
@@ -39,4 +39,4 @@ def tune(
             found = clinic.tune(problem.with_slots(say).facility, episodes, requests, workers, problem.extensions)
         write_atomically(file, output.to_json(document(**found)))
     named = source.named() + problem.extensions.flags
-    say(f"wrote {file}; try `clinic compare {named} --tuned {shlex.quote(str(file))}`")
+    say(f"wrote {file}; try `clinic compare {named} --tuned {quoted(file)}`")

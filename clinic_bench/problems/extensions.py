@@ -1,6 +1,5 @@
 """From the extensions that a user names to ones that every worker can make, and that results can name."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 import clinic_env.extensions
 from clinic_bench.user_code import Imported, user_code
 from clinic_env import Extension, ExtensionError
+from clinic_env.files.shell import quoted
 from clinic_env.simulation.extension import as_extensions
 from clinic_env.simulation.identity import Identity
 
@@ -61,7 +61,7 @@ class PreparedExtensions:
     def flags(self) -> str:
         """How another command line names them, with a leading space."""
         named = [source.source if isinstance(source, Imported) else "MODULE:ATTRIBUTE" for source in self.sources]
-        return "".join(f" --extension {shlex.quote(each)}" for each in named)
+        return "".join(f" --extension {quoted(each)}" for each in named)
 
     def make(self) -> list[Extension]:
         """The objects that play."""

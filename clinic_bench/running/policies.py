@@ -4,7 +4,6 @@ import copy
 import inspect
 import os
 import re
-import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +20,7 @@ from clinic_bench.results.rows import Marks
 from clinic_bench.running.methods import is_method, is_saved_agent, parse_policy
 from clinic_bench.user_code import Imported, user_code
 from clinic_env.errors import InputError, some, suggest
+from clinic_env.files.shell import quoted
 from clinic_env.seeds import Seed, seed_number
 
 # A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
@@ -128,7 +128,7 @@ class PolicyLoader:
         if tuning and not tuning.clinic:
             note(f"{tuned} does not say which {problem.noun} it was tuned on, and is taken to suit this one")
         if not named and isinstance(source, str | os.PathLike):
-            named = shlex.quote(os.fspath(source))
+            named = quoted(source)
         return cls(problem, seed, note, named or f"{problem.noun.upper()}.toml", tuning)
 
     def prepare(self, name: str, source: PolicySource) -> PreparedPolicy:
@@ -214,7 +214,7 @@ class PolicyLoader:
         marks: dict[str, Any] = {"trained_elsewhere": True}
         advice = "train it again on this one"
         if algorithm := getattr(policy, "algorithm", None):
-            folder = shlex.quote(f"runs/{problem.name}{self._changes_in_a_name()}-{algorithm}")
+            folder = quoted(f"runs/{problem.name}{self._changes_in_a_name()}-{algorithm}")
             command = f"clinic train {self.named}{problem.extensions.flags} --algo {algorithm} --out {folder}"
             marks["train_command"] = command
             advice = f"to train one here: {command}"
@@ -226,7 +226,7 @@ class PolicyLoader:
 
     def _changes_in_a_name(self) -> str:
         """The changes of `--set`, as part of a folder's name. So each point of a sweep is advised its own folder."""
-        changes = [change.strip("'") for change in self.named.split(" --set ")[1:] if change != "slots=none"]
+        changes = [change.strip("'\"") for change in self.named.split(" --set ")[1:] if change != "slots=none"]
         return "".join("-" + re.sub(r"[^\w.-]+", "-", change, flags=re.ASCII) for change in changes)
 
     def _is_untuned(self, name: str, policy: Any) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from clinic_env import limits
 from clinic_env.arrays import Flags
 from clinic_env.errors import InputError, some, suggest
+from clinic_env.files.shell import quoted
 from clinic_env.history import names
 from clinic_env.history.class_role import EVERYONE
 from clinic_env.history.layout import Layout, clean, fold
@@ -51,7 +52,8 @@ def check_options(table: Table, layout: Layout) -> None:
                 holders = [c.name for c in table.unassigned if fold(name) in map(fold, c.cells[: limits.COLUMNS])]
                 hint = suggest(name, [*labels[:30], *(column.name for column in table.unassigned)])
                 if holders:
-                    advice = f"--where '{holders[0]}!={name}'" if option == "--ignore" else "--stream-column"
+                    condition = quoted(f"{holders[0]}!={name}")
+                    advice = f"--where {condition}" if option == "--ignore" else "--stream-column"
                     hint = f"it is a value in column '{holders[0]}', so see {advice}"
                 raise table.error(f"{option}: found no '{name}' among the labels and columns; {hint}")
 

@@ -4,12 +4,12 @@ Code that is in doubt raises a `Question` with its possible answers. `read_or_as
 answer, and the user sees only the answers that work.
 """
 
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from clinic_env.errors import InputError
+from clinic_env.files.shell import quoted
 from clinic_env.history.layout import Layout, flag
 
 Result = TypeVar("Result")
@@ -37,7 +37,7 @@ class Answer:
             if name == "map":
                 value = [f"{label}={stream}" for label, stream in value.items()]
             for each in value if isinstance(value, list) else [value]:
-                words.append(flag(name) if each is True else f"{flag(name)} {shlex.quote(str(each))}")
+                words.append(flag(name) if each is True else f"{flag(name)} {quoted(str(each))}")
         if self.meaning:
             words.append(f"({self.meaning})")
         return " ".join(words)
