@@ -10,7 +10,7 @@ from clinic_env.clinic.terms import Terms
 from clinic_env.envs.ledger_sums import LedgerSums, Weights
 
 # Each sum by class, and the count of the ledger that it adds up.
-BY_CLASS = {"referred": "referred", "abandoned": "left", "booked": "booked", "days_waited": "booked"}
+BY_CLASS = {"referred": "referred", "abandoned": "left", "booked": "booked", "days_waited": "booked", "late": "booked"}
 # Those that an extended clinic has too. The bookings that stand are `booked` less `cancelled`, and so are their waits.
 EXTENDED_BY_CLASS = {"cancelled": "cancelled_by_lead", "cancelled_days_waited": "cancelled_days_waited"}
 
@@ -20,9 +20,10 @@ def detail_weights(terms: Terms) -> Weights:
     width = terms.columns.width
     by_count = [terms.prices.by_cause.get(cause, np.zeros(width)) for cause in _causes(terms)]
     for name, count in _sums_by_class(terms).items():
-        for patient_class in range(len(terms.clinic.outpatient)):
+        for patient_class, target in enumerate(terms.clinic.target_days):
+            is_late = target is not None and terms.waited > target
             weights = np.zeros(width)
-            terms.block(weights, count)[patient_class] = terms.waited if name == "days_waited" else 1
+            terms.block(weights, count)[patient_class] = {"days_waited": terms.waited, "late": is_late}.get(name, 1)
             by_count.append(weights)
     return Weights(np.array(by_count)[None], np.zeros((len(by_count), terms.window)))
 

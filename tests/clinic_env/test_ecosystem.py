@@ -51,6 +51,17 @@ def test_the_details_add_up_to_the_rewards_and_to_the_ledger(env_id, booking, cl
     np.testing.assert_allclose(last["episode_days_waited"], waits * last["episode_booked"])
 
 
+@pytest.mark.parametrize(("env_id", "booking"), KINDS)
+def test_a_booking_is_late_if_its_nights_in_the_queue_and_its_lead_days_exceed_the_target(env_id, booking):
+    env = gymnasium.make(env_id, clinic="tiny", booking=booking, details=True)
+    assert not play(env, seed=1)[-1][4]["episode_late"].any()
+    with_target = load_clinic("tiny", {"outpatient.1.target_days": 1})
+    late = play(env, seed=1, options={"clinic": with_target})[-1][4]["episode_late"]
+    booked = env.unwrapped.ledger["booked"][0, :, 0]  # (day, stage, lead day)
+    assert late.tolist() == [booked.sum() - booked[:, 0, 0].sum(), 0]
+    assert late[0] > 0
+
+
 @pytest.mark.parametrize("name", SHORT)
 def test_the_queue_in_turns_is_the_same_problem_as_the_day(name):
     """Random answers make schedules that the daily env accepts at the same cost, and it shows the same days."""
