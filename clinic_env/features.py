@@ -18,6 +18,7 @@ STREAMS = ("emergency", "inpatient", "outpatient")
 CORE = frozenset(
     {"name", "days", "capacity", "queue_days", "book_past_last_day", "first_day", "outpatient.name"}
     | {"origin.file", "origin.base", "origin.fitted", "outpatient.observed_wait", "outpatient.target_days"}  # remarks
+    | {"scaled.by", "scaled.rates"}  # the rates include the scale
     | {"emergency.refer_cost", "inpatient.overtime_cost", *(f"{stream}.rate" for stream in STREAMS)}
     | {f"outpatient.{rule}.{key}" for rule in BOOKINGS for key in ("refer_cost", "book_cost")}
     | {"outpatient.postponed.stay", "outpatient.postponed.leave_cost"}

@@ -155,6 +155,11 @@ class Origin(Section):
     fitted: tuple[Name, ...] = Field(description="the keys whose values come from the file")
 
 
+class Scaled(Section):
+    by: float = Field(gt=0, strict=True, description="the demand_scale, which the rates include already")
+    rates: tuple[Annotated[float, Field(ge=0, strict=True)], ...] = Field(description="what they were before")
+
+
 class Slots(Section):
     """The slots set aside each day. The rest of the capacity is for outpatients."""
 
@@ -209,6 +214,7 @@ class Clinic(Section):
     origin: Origin | None = Field(
         default=None, description="What `clinic fit` read. Reports show it, and it changes nothing."
     )
+    scaled: Scaled | None = Field(default=None, description="What `demand_scale` did. It changes nothing further.")
     emergency: Emergency
     inpatient: Inpatient
     outpatient: tuple[Outpatient, ...] = Field(
@@ -293,6 +299,14 @@ class Clinic(Section):
         if not self.drift:
             return 1.0
         return float(np.exp(LEVEL_CUT_OFF * self.drift.spread - self.drift.spread**2 / 2))
+
+    @property
+    def demand_scale(self) -> float:
+        """By how much the outpatients' rates have been multiplied.
+
+        `load_clinic(clinic, {"demand_scale": 1})` gives the unscaled clinic.
+        """
+        return self.scaled.by if self.scaled else 1.0
 
     @property
     def has_visits(self) -> bool:

@@ -6,12 +6,16 @@ from typing import Any
 
 from clinic_env.clinic import BOOKINGS, Booking, Clinic
 from clinic_env.clinic.reading import PRESETS, load_clinic
+from clinic_env.clinic.scaling import with_scale_apart
 
 NEAR = 4  # a clinic that differs from a preset in at most this many fields, slots aside, borrows its settings
 
 
 def differences(first: Clinic, second: Clinic, booking: Booking) -> list[str]:
-    """The dotted paths of the fields that differ, of those that matter under the rule."""
+    """The dotted paths of the fields that differ, of those that matter under the rule.
+
+    Another scale of the same rates is the one difference "demand_scale".
+    """
     one = dict(_fields(first, booking))
     other = dict(_fields(second, booking))
     return [path for path in one | other if one.get(path) != other.get(path)]
@@ -67,4 +71,4 @@ def _fields(clinic: Clinic, booking: Booking) -> Iterator[tuple[str, Any]]:
             else:
                 yield path + key, value
 
-    return walk(clinic.model_dump(), "")
+    return walk(with_scale_apart(clinic.model_dump()), "")

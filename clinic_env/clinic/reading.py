@@ -14,6 +14,7 @@ from pydantic_core import ErrorDetails
 from clinic_env import limits
 from clinic_env.clinic import BOOKINGS, Clinic
 from clinic_env.clinic.description import Outpatient, Section
+from clinic_env.clinic.scaling import checked_scale, set_scale
 from clinic_env.clinic.short import Target, fill_in
 from clinic_env.errors import InputError, Unsupported, suggest
 from clinic_env.files.text import decode, read_bytes
@@ -33,7 +34,8 @@ def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | Non
     `source` is a preset's name, the path of a TOML file, a dictionary that is laid out like one, or a `Clinic`.
 
     A change's key is a dotted path. An outpatient class goes by its name, a list's entry by its number
-    from 1, and the value None removes a key.
+    from 1, and the value None removes a key. The key "demand_scale" multiplies all outpatient rates. It replaces any
+    earlier scale, so 1 gives the unscaled clinic.
 
     >>> load_clinic("paper", {"capacity": 190, "outpatient.urgent.rate": 45}).outpatient[1].rate
     45.0
@@ -42,7 +44,7 @@ def load_clinic(source: ClinicSource = "paper", changes: Mapping[str, Any] | Non
         return source
     data, origin = read_changed(source, changes or {})
     _fill_in(data, origin)
-    return validate(type(source) if isinstance(source, Clinic) else Clinic, data, origin, data)
+    return validate_and_scale(type(source) if isinstance(source, Clinic) else Clinic, data, origin)
 
 
 def read_changed(source: ClinicSource, changes: Mapping[str, Any]) -> tuple[dict[str, Any], str]:
@@ -141,6 +143,19 @@ def validate(
         raise InputError(": ".join(filter(None, [origin, where, cause]))) from None
 
 
+def validate_and_scale(kind: type[Kind], data: dict[str, Any], origin: str) -> Kind:
+    """The `data` as a clinic or a department, with its rates at its `demand_scale` if it has one."""
+    scale = data.pop("demand_scale", None)
+    loaded = validate(kind, data, origin, data)
+    if scale is None:
+        return loaded
+    data = loaded.model_dump(exclude_unset=True)
+    if data.get("patients") and scale != 1:
+        raise Unsupported(f"{origin}: demand_scale multiplies a rate, but this department replays a list of patients")
+    set_scale(data, checked_scale(scale, f"{origin}: demand_scale"))
+    return validate(kind, data, origin, data)
+
+
 def read_toml(source: str | os.PathLike[str], presets: tuple[str, ...], folder: Path) -> dict[str, Any]:
     """The data of a file, or of one of the `presets` that lie in `folder`."""
     path = folder / f"{source}.toml" if source in presets else Path(source)
@@ -160,6 +175,8 @@ def change(data: dict[str, Any], key: str, value: Any) -> None:
     """Set the entry of `data` at the dotted path `key`, or remove it if `value` is None."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
+    if key == "demand_scale" and value is None:  # a loaded clinic has no such key to remove
+        value = 1.0
     *parents, last = key.split(".")
     table: Any = data
     for part in parents:
@@ -192,7 +209,8 @@ def _explain(error: ErrorDetails, kind: type[Section]) -> str:
         for part in parents:
             kind = section_of(kind, part) if isinstance(part, str) else kind
         short = {Clinic: ["lead_days"], Outpatient: ["target"]}.get(kind, [])
-        return f"unknown key; {suggest(str(key), [*kind.model_fields, *short])}"
+        scale = ["demand_scale"] if "scaled" in kind.model_fields else []
+        return f"unknown key; {suggest(str(key), [*kind.model_fields, *short, *scale])}"
     if error["type"] == "missing":
         return "is missing; give it, or a target" if error["loc"][-1] == "on_arrival" else "is missing"
     if error["type"] == "value_error":

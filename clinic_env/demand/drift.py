@@ -27,7 +27,7 @@ class Process(NamedTuple):
     variance: Floats  # (day + 1,), the variance of the estimate before that day is seen
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def process_of(clinic: Clinic) -> Process:
     """The process of a clinic that has drift."""
     check_clinic(clinic)

@@ -75,7 +75,7 @@ class PathSource:
     """The demand of a clinic's episodes. A simulation keeps one, so that a reset need not look up its tables."""
 
     def __init__(self, clinic: Clinic, demand: Demand) -> None:
-        self._clinic = clinic
+        self.clinic = clinic
         self._demand = demand
         self._shape = (clinic.days, len(clinic.streams))
         self._first_weekday = WEEKDAYS.index(clinic.first_day)
@@ -86,7 +86,7 @@ class PathSource:
 
     def paths(self, keys: NDArray[Key], numbers: NDArray[np.int64]) -> Paths:
         """The demand of the episodes with these keys. A replay goes by their numbers instead."""
-        clinic = self._clinic
+        clinic = self.clinic
         demand = self._demand
         if isinstance(demand, Replay):
             _check_shape(demand.paths[0], clinic, "replayed demand")

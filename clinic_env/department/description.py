@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from clinic_env import limits
-from clinic_env.clinic.description import WEEKDAYS, AnyCaseWeekday, Count, Name, Price, Section
+from clinic_env.clinic.description import WEEKDAYS, AnyCaseWeekday, Count, Name, Price, Scaled, Section
 from clinic_env.errors import suggest
 
 Positive = Annotated[Count, Field(ge=1)]
@@ -83,6 +83,7 @@ class Department(Section):
     )
     warm_up_days: Day = Field(default=0, description="days of earlier arrivals, who fill the starting calendar")
     longest_course: Sessions = Field(default=1, description="sessions to allow for, if more than any plan has")
+    scaled: Scaled | None = Field(default=None, description="What `demand_scale` did. It changes nothing further.")
     resource: tuple[Resource, ...] = Field(min_length=1, description="One block for each type of machine or staff.")
     kind: tuple[Kind, ...] = Field(
         min_length=1, max_length=limits.CLASSES, description="One block for each kind of patient."
@@ -93,6 +94,14 @@ class Department(Section):
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json(warnings=False, include={"name", "days", "rate", "resource"}))
+
+    @property
+    def demand_scale(self) -> float:
+        """By how much the `rate` has been multiplied.
+
+        `load_department(department, {"demand_scale": 1})` gives the unscaled department.
+        """
+        return self.scaled.by if self.scaled else 1.0
 
     @property
     def resource_names(self) -> tuple[str, ...]:

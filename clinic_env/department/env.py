@@ -11,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
 
 from clinic_env.arrays import Flags, Floats32
+from clinic_env.demand.scale_range import DemandScale, scale_and_range
 from clinic_env.department.lanes import Lanes
 from clinic_env.department.ledger import Ledger
 from clinic_env.department.policy import State
@@ -31,16 +32,23 @@ class SharedDepartment:
     _started = False
 
     def __init__(
-        self, size: int, department: DepartmentSource, render_mode: str | None, details: bool, extensions: Any
+        self,
+        size: int,
+        department: DepartmentSource,
+        render_mode: str | None,
+        details: bool,
+        extensions: Any,
+        demand_scale: DemandScale,
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"unknown render mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
         if extensions:
             raise Unsupported("extensions are for clinics; a department takes none")
-        self.department = load_department(department)
+        scaling, self.scale_range = scale_and_range(demand_scale)
+        self.department = load_department(department, scaling)
         self.render_mode = render_mode
         self._details = details
-        self._lanes = Lanes(self.department, size)
+        self._lanes = Lanes(self.department, size, self.scale_range)
         self.fields = self._lanes.fields
 
     @property
@@ -51,14 +59,17 @@ class SharedDepartment:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         preset = spec.name.partition("Department-")[2] if spec else ""
-        if preset in PRESETS and differences(self.department, load_department(preset)):
+        if preset in PRESETS and set(differences(self.department, load_department(preset))) - {"demand_scale"}:
             warnings.warn(f"the id names '{preset}', but another department is played; use Department-v0", stacklevel=2)
         self._spec = spec and storable(spec)
 
     def _spaces(self) -> tuple[Any, Any]:
         actions: Any = Discrete(self._lanes.actions)
         setattr(actions, DEPARTMENT_LABEL, True)
-        return Box(0, 1, self.fields.scale.shape, np.float32), actions
+        high = np.ones(len(self.fields.scale), np.float32)
+        if self.scale_range:
+            high[-1] = self.scale_range.high
+        return Box(np.zeros_like(high), high, dtype=np.float32), actions
 
     def _shown(self) -> tuple[Floats32, dict[str, Any]]:
         observations, masks = self._lanes.show()
@@ -105,6 +116,7 @@ class DepartmentEnv(SharedDepartment, gymnasium.Env[Floats32, Any]):
     | weekday | 7 | today's, counted from `first_day` |
     | kind | kind | the kind of this patient |
     | free_slots | resource x day, from today to the end of the longest course | the resource's slots |
+    | demand_scale | 1, with a range only | the department's own rate |
 
     ## Rewards
 
@@ -122,7 +134,12 @@ class DepartmentEnv(SharedDepartment, gymnasium.Env[Floats32, Any]):
 
     `department` is a preset's name, a TOML file, a dictionary or a `Department`. `render_mode` is "ansi" or
     "rgb_array". With `details`, `info` has the latest patient's `start`, `option`, `wait`, `late` and `cost`, and the
-    `episode_cost`. `extensions` are refused.
+    `episode_cost`. It also counts patients in `late_by_priority` and `referred_by_priority`, and with the prefix
+    `episode_` those of the episode so far. `extensions` are refused.
+
+    `demand_scale` multiplies the rate of arrivals, those of the warm-up too. From a range such as `(0.8, 1.2)`, each
+    episode draws one of 21 evenly spaced scales, and the observation ends with it. `env.unwrapped.scale_range` is the
+    range, or None, and under a range `env.unwrapped.department` is unscaled.
 
     >>> import gymnasium
     >>> env = gymnasium.make("clinic_env:Department-v0", department="linacs")
@@ -147,8 +164,9 @@ class DepartmentEnv(SharedDepartment, gymnasium.Env[Floats32, Any]):
         render_mode: str | None = None,
         details: bool = False,
         extensions: None = None,
+        demand_scale: DemandScale = None,
     ) -> None:
-        super().__init__(1, department, render_mode, details, extensions)
+        super().__init__(1, department, render_mode, details, extensions, demand_scale)
         self.observation_space, self.action_space = self._spaces()
 
     @property

@@ -6,16 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Flags, Floats, Floats32, Ints
+from clinic_env.demand.scale_range import ScaleRange
 from clinic_env.department.description import Department
 from clinic_env.department.generator import Generator
 from clinic_env.department.instance import Instance, Patient, patient_at
 from clinic_env.department.ledger import Booking, Ledger, booking_of, ledger_of
 from clinic_env.department.observation import action_count, fields_of, mark_places, place_of, show
 from clinic_env.department.policy import State
-from clinic_env.department.rules import Rules
+from clinic_env.department.reading import load_department
+from clinic_env.department.rules import Rules, rules_of
 from clinic_env.department.transition import NOWHERE
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import compiled, direct, inlined
+
+LATE, REFERRED = range(2)
 
 
 class _Arrays(NamedTuple):
@@ -24,30 +28,39 @@ class _Arrays(NamedTuple):
     total: Ints  # (lane,), the patients of the episode
     turn: Ints  # (lane,), how many of them have been answered
     bookings: Floats  # (lane, patient, field of `Booking`)
+    missed: Ints  # (lane, LATE | REFERRED, priority), the patients so far who did not start on time
 
 
 class Lanes:
-    """That many episodes of a `department`."""
+    """That many episodes of a `department`. With a `scale_range`, each draws its demand scale and shows it."""
 
-    def __init__(self, department: Department, size: int) -> None:
-        self._generator = Generator(department)
-        self.rules = rules = self._generator.rules
-        self.fields = fields_of(rules)
+    def __init__(self, department: Department, size: int, scale_range: ScaleRange | None = None) -> None:
+        self._department = department
+        self._scale_range = scale_range
+        self._scales = np.full(size, department.demand_scale)
+        self._generators = {department.demand_scale: Generator(department)}  # by scale
+        self.rules = rules = rules_of(department)
+        self.fields = fields_of(rules, shows_scale=scale_range is not None)
         self.actions = action_count(rules)
         self.instances: list[Any] = [None] * size
-        most = self._generator.most_patients + 1
+        busiest = self._generator_at(scale_range.high if scale_range else department.demand_scale)
+        most = busiest.most_patients + 1
         self._arrays = _Arrays(
             free=np.zeros((size, len(rules.capacity), rules.horizon), np.int32),
             patients=np.zeros((size, most, len(Patient._fields)), np.int64),
             total=np.zeros(size, np.int64),
             turn=np.zeros(size, np.int64),
             bookings=np.zeros((size, most, len(Booking._fields))),
+            missed=np.zeros((size, 2, len(department.priorities)), np.int64),
         )
 
     def start(self, lane: int, key: Key) -> None:
         """Begin the episode with that `key` in a `lane`."""
         arrays = self._arrays
-        free, patients = self.instances[lane] = self._generator.instance(key)
+        if self._scale_range:
+            (self._scales[lane],) = self._scale_range.draw(np.array([key]))
+        free, patients = self.instances[lane] = self._generator_at(self._scales.item(lane)).instance(key)
+        arrays.missed[lane] = 0
         arrays.free[lane] = free
         arrays.patients[lane, : len(patients)] = patients
         end = self.rules.days
@@ -63,25 +76,39 @@ class Lanes:
     def show(self) -> tuple[Floats32, NDArray[np.int8]]:
         """Returns each lane's observation and mask."""
         size = len(self.instances)
-        shown = np.empty((size, len(self.fields.scale)), np.float32), np.empty((size, self.actions), np.int8)
-        direct(_show)(self.rules, self._arrays, *shown)
-        return shown
+        observations = np.empty((size, len(self.fields.scale)), np.float32)
+        masks = np.empty((size, self.actions), np.int8)
+        direct(_show)(self.rules, self._arrays, observations, masks)
+        if self._scale_range:
+            observations[:, -1] = self._scales
+        return observations, masks
 
     def details(self) -> dict[str, NDArray[Any]]:
-        """Returns each lane's latest `Booking` by field, and its episode's cost so far."""
+        """Returns each lane's latest `Booking` by field, its episode's cost so far, and who was late or referred."""
         arrays = self._arrays
-        latest = arrays.bookings[np.arange(len(arrays.turn)), arrays.turn - 1]
+        lanes = np.arange(len(arrays.turn))
+        latest = arrays.bookings[lanes, arrays.turn - 1]
         latest[arrays.turn == 0] = Booking(NOWHERE, NOWHERE, 0, 0, 0)
         *whole_numbers, cost = latest.T
         details = dict(zip(Booking._fields, [*np.array(whole_numbers, np.int64), cost], strict=True))
         played = np.arange(arrays.bookings.shape[1]) < arrays.turn[:, None]
-        return details | {"episode_cost": arrays.bookings[..., -1].sum(axis=1, where=played)}
+        details["episode_cost"] = arrays.bookings[..., -1].sum(axis=1, where=played)
+
+        priority = self.rules.priority[Patient(*arrays.patients[lanes, arrays.turn - 1].T).kind]
+        missed = np.zeros_like(arrays.missed)  # by the latest patient alone
+        missed[lanes, LATE, priority] = details["late"] > 0
+        missed[lanes, REFERRED, priority] = (details["start"] == NOWHERE) & (arrays.turn > 0)
+        for prefix, counts in (("", missed), ("episode_", arrays.missed.copy())):
+            details[f"{prefix}late_by_priority"] = counts[:, LATE]
+            details[f"{prefix}referred_by_priority"] = counts[:, REFERRED]
+        return details
 
     def state(self, lane: int) -> State:
         """Returns a lane's `State`, with a calendar of its own."""
         free = self._arrays.free[lane].copy()
         free.flags.writeable = False
-        return State(self.rules, free, Patient(*self._arrays.patients[lane, self._arrays.turn[lane]].tolist()))
+        patient = Patient(*self._arrays.patients[lane, self._arrays.turn[lane]].tolist())
+        return State(self.rules, free, patient, self._scales.item(lane), self._scale_range is not None)
 
     def ledger(self, lane: int) -> Ledger:
         """Returns the `Ledger` of those patients of a lane who have been answered."""
@@ -89,6 +116,11 @@ class Lanes:
         turn = arrays.turn[lane]
         played = Instance(free, patients[:turn])
         return ledger_of(self.rules, played, arrays.free[lane].copy(), arrays.bookings[lane, :turn])
+
+    def _generator_at(self, scale: float) -> Generator:
+        if scale not in self._generators:
+            self._generators[scale] = Generator(load_department(self._department, {"demand_scale": scale}))
+        return self._generators[scale]
 
 
 @compiled
@@ -101,6 +133,8 @@ def _book(rules: Rules, arrays: _Arrays, actions: Ints, rewards: Floats, ended: 
             start, option, wait, late, cost = booking_of(rules, arrays.free[lane], patient, day, option)
             for field, value in enumerate((float(start), float(option), float(wait), float(late), cost)):
                 arrays.bookings[lane, arrays.turn[lane], field] = value
+            arrays.missed[lane, LATE, rules.priority[patient.kind]] += late > 0
+            arrays.missed[lane, REFERRED, rules.priority[patient.kind]] += start == NOWHERE
             rewards[lane] -= cost
             arrays.turn[lane] += 1
         ended[lane] = arrays.turn[lane] == arrays.total[lane]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats32, Ints
+from clinic_env.demand.scale_range import SCALE_UNIT
 from clinic_env.department.instance import Calendar, Patient
 from clinic_env.department.rules import Rules
 from clinic_env.engine.jit import inlined, unsigned
@@ -27,12 +28,14 @@ class Fields:
         return {name: counts[..., part] for name, part in self.slices.items()}
 
 
-def fields_of(rules: Rules) -> Fields:
-    """Returns the layout that `show` fills under these `rules`."""
+def fields_of(rules: Rules, shows_scale: bool = False) -> Fields:
+    """Returns the layout that `show` fills under these `rules`. With `shows_scale`, the demand scale follows."""
     window = rules.horizon - rules.days
     numbers = [window - rules.lead_days, rules.capacity.max(), rules.lead_days, rules.lead_days, rules.days]
     scales = {name: [scale] for name, scale in zip(NUMBERS, numbers, strict=True)}
     scales |= {"weekday": [1] * WEEK, "kind": [1] * len(rules.options), "free_slots": [*rules.capacity.repeat(window)]}
+    if shows_scale:
+        scales["demand_scale"] = [SCALE_UNIT]
     ends = np.cumsum([len(scale) for scale in scales.values()]).tolist()
     slices = {name: slice(end - len(scales[name]), end) for name, end in zip(scales, ends, strict=True)}
     return Fields(slices, np.concatenate(list(scales.values())))

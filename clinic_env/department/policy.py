@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Flags, Floats32
+from clinic_env.demand.scale_range import with_scale
 from clinic_env.department.instance import Calendar, Patient
 from clinic_env.department.observation import action_count, mark_places, observation_size, place_of, show
 from clinic_env.department.rules import Rules
@@ -23,6 +24,8 @@ class State:
     rules: Rules  # the department as arrays
     free: Calendar  # (resource, day), free slots; it is read-only, and changes with the next booking
     patient: Patient  # who is to be booked
+    demand_scale: float = 1.0  # that of the department or, in an env with a range, that of the episode
+    _shows_scale: bool = False
 
     @property
     def day(self) -> int:
@@ -41,10 +44,10 @@ class State:
 
     @property
     def observation(self) -> Floats32:
-        """What `Department-v0` shows here."""
+        """What `Department-v0` shows here. In an env with a range, it ends with `demand_scale`."""
         observation = np.empty(observation_size(self.rules), np.float32)
         direct(_show)(self.rules, self.free, self.patient, observation)
-        return observation
+        return with_scale(observation, self.demand_scale) if self._shows_scale else observation
 
     @property
     def action_mask(self) -> Flags:

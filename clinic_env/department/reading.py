@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from clinic_env.clinic.reading import DEPARTMENT_PRESETS, change, read_toml, validate
+from clinic_env.clinic.reading import DEPARTMENT_PRESETS, change, read_toml, validate_and_scale
 from clinic_env.clinic.reading import PRESETS as CLINIC_PRESETS
+from clinic_env.clinic.scaling import with_scale_apart
 from clinic_env.department.description import Department
 from clinic_env.errors import InputError, Unsupported
 
@@ -24,7 +25,7 @@ def load_department(source: DepartmentSource = "linacs", changes: Mapping[str, A
     `source` is a preset's name, the path of a TOML file, a dictionary that is laid out like one, or a `Department`.
 
     A change's key is a dotted path. A resource or a kind goes by its name, a list's entry by its number from 1, and
-    the value None removes a key.
+    the value None removes a key. The key "demand_scale" multiplies the `rate`. It replaces any earlier scale.
 
     >>> load_department("linacs", {"resource.linac.count": 2, "rate": 3}).resource_names
     ('linac 1', 'linac 2')
@@ -38,7 +39,7 @@ def load_department(source: DepartmentSource = "linacs", changes: Mapping[str, A
         origin += f" (after changing {', '.join(changes)})"
         for key, value in changes.items():
             change(data, key, value)
-    return validate(Department, data, origin, data)
+    return validate_and_scale(Department, data, origin)
 
 
 def is_department(source: object) -> bool:
@@ -73,7 +74,7 @@ def nearest_presets(department: Department) -> list[tuple[str, list[str]]]:
 
 
 def _fields(department: Department) -> dict[str, Any]:
-    fields = department.model_dump(exclude={"name"})
+    fields = with_scale_apart(department.model_dump(exclude={"name"}))
     for block in OWN_BLOCKS:
         entries = fields.pop(block)
         fields[block] = [entry["name"] for entry in entries]

@@ -56,7 +56,7 @@ def run_instance(
         if hasattr(policy, "reset"):
             call(policy.reset)
         for row in instance.patients.tolist():
-            state = State(rules, shown, Patient(*row))
+            state = State(rules, shown, Patient(*row), department.demand_scale)
             day, option = place_of(rules, state.patient, state.action_for(call(policy.act, state)))
             bookings.append(direct(_book)(rules, free, state.patient, day, option))
     except (Exception, SystemExit) as error:

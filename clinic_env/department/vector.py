@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from clinic_env.arrays import Flags, Floats, Floats32
+from clinic_env.demand.scale_range import DemandScale
 from clinic_env.department.env import SharedDepartment
 from clinic_env.department.reading import DepartmentSource
 from clinic_env.engine.chance import Key
@@ -19,9 +20,9 @@ from clinic_env.seeds import Seed, episode_keys, seed_key, seed_number
 
 
 class DepartmentVectorEnv(SharedDepartment, VectorEnv):
-    """`num_envs` of `Department-v0`, each with its `department`, `render_mode`, `details` and `extensions`.
+    """`num_envs` of `Department-v0`, each with its `department`, `render_mode`, `details` and `demand_scale`.
 
-    `max_episode_steps` and `autoreset_mode` are as in Gymnasium.
+    `max_episode_steps` and `autoreset_mode` are as in Gymnasium, and `extensions` are refused.
     """
 
     metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
@@ -35,10 +36,11 @@ class DepartmentVectorEnv(SharedDepartment, VectorEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         extensions: None = None,
+        demand_scale: DemandScale = None,
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
-        super().__init__(num_envs, department, render_mode, details, extensions)
+        super().__init__(num_envs, department, render_mode, details, extensions, demand_scale)
         self.num_envs = num_envs
         self.max_episode_steps = checked_time_limit(max_episode_steps)
         self.autoreset_mode = checked_autoreset_mode(autoreset_mode)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.paths import Demand
+from clinic_env.demand.scale_range import DemandScale
 from clinic_env.demand.sources import DemandSource
 from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
@@ -49,6 +50,7 @@ class ClinicDayEnv(ClinicEnv):
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
     | extensions | what their `observe` returns, if there are any | 1 |
+    | demand_scale | 1, with a range only | the clinic's own rates |
 
     ## Rewards
 
@@ -68,8 +70,12 @@ class ClinicDayEnv(ClinicEnv):
     - `booking`: `"postponed"`, or `"on_arrival"` for that rule's prices with the whole day in view.
     - `demand`: a file, an array or a `Replay` to replay, or a model `(clinic, rng) -> (day, stream)`.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
-    - `details`: put the day's and the episode's costs by cause, referrals, abandonment and waits into `info`.
+    - `details`: put the day's and the episode's costs by cause, referrals, waits and late bookings into `info`.
     - `extensions`: a list of `clinic_env.Extension`. The slots and requests that they add can take entries above 1.
+    - `demand_scale`: a number that multiplies all outpatient rates, or a range such as `(0.8, 1.2)`. From a range each
+      episode draws one of 21 evenly spaced scales, and has the patients of the clinic at that scale. The observation
+      then ends with the scale, and counts patients as the unscaled clinic does, so entries can exceed 1.
+      `env.unwrapped.scale_range` is the range, or None, and under a range `env.unwrapped.clinic` is unscaled.
 
     `reset(options={"clinic": ...})` changes to another clinic of the same shape.
 
@@ -94,8 +100,9 @@ class ClinicDayEnv(ClinicEnv):
         render_mode: str | None = None,
         details: bool = False,
         extensions: Extensions = None,
+        demand_scale: DemandScale = None,
     ) -> None:
-        super().__init__(clinic, booking, demand, render_mode, details, extensions)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions, demand_scale)
         self.action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
 
     @property
@@ -122,7 +129,7 @@ class ClinicDayEnv(ClinicEnv):
         as many entries. Any other option gives a warning.
         """
         observations = self._start(seed, options)
-        return self._rescaled(observations)[0], self._info(None, single=True)
+        return self._shown(observations)[0], self._info(None, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Play a day by an action or a `Schedule`.
@@ -144,8 +151,8 @@ class ClinicDayEnv(ClinicEnv):
         if self.ledger_sums:
             self._update_ledger_sums()
             info = self._info(None, single=True)
-        if self._rescaling is not None:
-            observation = self._rescaled(observation)
+        if self._rescaling is not None or self.scale_range:
+            observation = self._shown(observation[None])[0]
         return observation, -cost, terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:

@@ -30,7 +30,9 @@ class LaneEnv:
         self.scale_of = vector.scale_of
         self.fields = vector.fields
         self.ledger_sums: dict[Any, Any] = {}
-        vars(self).update(demand=vector.demand, details=vector.details)  # assigning these would warn
+        self.scale_range = vector.scale_range
+        # Assigning these would warn.
+        vars(self).update(demand=vector.demand, details=vector.details, demand_scale=vector.demand_scale)
 
     @property
     def simulation(self) -> Any:
@@ -85,6 +87,7 @@ class LaneEnv:
             booking=vector.booking,
             render_mode=vector.render_mode,
             extensions=vector._extensions,
+            demand_scale=vector.demand_scale,
         )
         env.simulation = copy.copy(self.simulation)
         env.observation_space = self.observation_space
@@ -110,7 +113,7 @@ class RequestLaneEnv(LaneEnv, ClinicRequestEnv):  # type: ignore[misc, override]
         observations, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
         terminated = ended.item()
         truncated = vector._note_step_of(self._lane, terminated)
-        return self._rescaled(observations)[0], rewards.item(), terminated, truncated, self._info(masks, single=True)
+        return self._shown(observations)[0], rewards.item(), terminated, truncated, self._info(masks, single=True)
 
 
 def _single_spec(vector: Any) -> EnvSpec | None:

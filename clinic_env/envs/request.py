@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.paths import Demand
+from clinic_env.demand.scale_range import DemandScale
 from clinic_env.demand.sources import DemandSource
 from clinic_env.envs.shared import Observations
 from clinic_env.envs.single_base import ClinicEnv
@@ -54,6 +55,7 @@ class ClinicRequestEnv(ClinicEnv):
     | days_left | 1 | `days`; today counts |
     | weekday | 7, in a weekly clinic only | today's, Monday first |
     | extensions | what their `observe` returns, if there are any | 1 |
+    | demand_scale | 1, with a range only | the clinic's own rates |
 
     ## Rewards
 
@@ -70,7 +72,7 @@ class ClinicRequestEnv(ClinicEnv):
 
     ## Arguments
 
-    `clinic`, `demand`, `render_mode`, `details` and `extensions`, as for `ClinicDay-v0`.
+    `clinic`, `demand`, `render_mode`, `details`, `extensions` and `demand_scale`, as for `ClinicDay-v0`.
     `booking` is `"on_arrival"` by default.
 
     >>> import gymnasium
@@ -95,8 +97,9 @@ class ClinicRequestEnv(ClinicEnv):
         booking: Booking = "on_arrival",
         details: bool = False,
         extensions: Extensions = None,
+        demand_scale: DemandScale = None,
     ) -> None:
-        super().__init__(clinic, booking, demand, render_mode, details, extensions)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions, demand_scale)
         self.action_space = Discrete(self.simulation.answers)
 
     @property
@@ -128,7 +131,7 @@ class ClinicRequestEnv(ClinicEnv):
         """
         self._start(seed, options)
         masks = self.simulation.masks().view(np.int8)
-        return self._rescaled(self.simulation.observe())[0], self._info(masks, single=True)
+        return self._shown(self.simulation.observe())[0], self._info(masks, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Answer the waiting patient with the `action`.
@@ -143,7 +146,7 @@ class ClinicRequestEnv(ClinicEnv):
         if self.ledger_sums:
             self._update_ledger_sums()
             info = self._info(masks, single=True)
-        return self._rescaled(observations)[0], rewards.item(), terminated, False, info
+        return self._shown(observations)[0], rewards.item(), terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
         return SIMULATIONS[self.booking](clinic, 1, demand, extensions=self._extensions)

@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats32
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.clinic.reading import ClinicSource, load_clinic
-from clinic_env.demand.paths import Demand
+from clinic_env.demand.paths import Demand, Replay
+from clinic_env.demand.scale_range import SCALE_UNIT, DemandScale, ScaleRange, scale_and_range, with_scale
 from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
 from clinic_env.envs.earlier_names import EarlierNames
 from clinic_env.envs.ledger_sums import LedgerSums, WeightsOf
 from clinic_env.envs.spec import storable, warn_of_another_clinic
-from clinic_env.errors import InputError, suggest
+from clinic_env.errors import InputError, Unsupported, suggest
 from clinic_env.seeds import Seed
 from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.extension import Extensions, as_extensions
@@ -64,6 +65,8 @@ class SharedEnv(EarlierNames, ABC):
     simulation: Any
     demand = _MadeWith()
     details = _MadeWith()
+    demand_scale = _MadeWith()
+    scale_range: ScaleRange | None = None  # (low, high) if `demand_scale` is a range; `clinic` is then unscaled
     changed_clinic = False  # whether it has ever played another clinic than its first
     _rescaling: Floats32 | None = None  # turns the simulation's observations into ones at the first clinic's scale
     _spec: EnvSpec | None = None
@@ -77,6 +80,7 @@ class SharedEnv(EarlierNames, ABC):
         render_mode: str | None,
         details: bool,
         extensions: Extensions,
+        demand_scale: DemandScale,
     ) -> None:
         if render_mode not in (None, *RENDER_MODES):
             raise InputError(f"unknown render mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
@@ -86,10 +90,14 @@ class SharedEnv(EarlierNames, ABC):
         self._extensions = as_extensions(extensions)
         vars(self).setdefault("demand", demand)
         vars(self).setdefault("details", details)
+        vars(self).setdefault("demand_scale", demand_scale)
         self._summed: list[WeightsOf] = [detail_weights] if details else []
-        self.scale_of = load_clinic(clinic)  # the first clinic, whose scale the observations keep
-        self.simulation = self._simulate(self.scale_of, as_demand(demand, self.scale_of))
+        self._scaling, self.scale_range = scale_and_range(demand_scale)
+        self.scale_of = load_clinic(clinic, self._scaling)  # the first clinic, whose scale the observations keep
+        self.simulation = self._simulation_of(self.scale_of, demand)
         self.fields = self.simulation.fields
+        if self.scale_range:
+            self.fields = self.fields.followed_by("demand_scale", 1, SCALE_UNIT)
         self.ledger_sums = self._ledger_sums_for(self.simulation)
         self._space = _space_of(self.simulation, demand)
         self._set_observation_space(self._space)
@@ -183,11 +191,11 @@ class SharedEnv(EarlierNames, ABC):
         for key in options:
             if key not in known + WRAPPERS_OPTIONS:
                 warnings.warn(f"reset: unknown option '{key}' is ignored; {suggest(str(key), known)}", stacklevel=2)
-        clinic = self.clinic if options.get("clinic") is None else load_clinic(options["clinic"])
+        clinic = self.clinic if options.get("clinic") is None else load_clinic(options["clinic"], self._scaling)
         earlier = self._extensions
         if options.get("extensions") is not None:
             self._extensions = as_extensions(options["extensions"])
-        if clinic != self.clinic or self._extensions is not earlier:
+        if clinic != self.clinic or clinic.target_days != self.clinic.target_days or self._extensions is not earlier:
             try:
                 self._change_to(clinic, self._demand)
             except InputError:
@@ -198,8 +206,8 @@ class SharedEnv(EarlierNames, ABC):
         """Observations keep their scale, so the space widens where the new clinic has more."""
         per_request = isinstance(self.simulation, PatientSimulation)
         factors = stretch(clinic, self.scale_of, self.booking, per_request)
-        simulation = self._simulate(clinic, as_demand(demand, clinic))
-        if len(simulation.fields.scale) != len(self.fields.scale):
+        simulation = self._simulation_of(clinic, demand)
+        if len(simulation.fields.scale) != len(self.simulation.fields.scale):
             raise InputError(f"the extensions would observe another number of entries in clinic '{clinic.name}'")
         factors = np.pad(factors, (0, len(self.fields.scale) - len(factors)), constant_values=1)
         ledger_sums = self._ledger_sums_for(simulation)
@@ -217,6 +225,16 @@ class SharedEnv(EarlierNames, ABC):
         self.ledger_sums = ledger_sums
         self._started = False
 
+    def _simulation_of(self, clinic: Clinic, source: DemandSource) -> Any:
+        demand = as_demand(source, clinic)
+        if self.scale_range and demand is not None:
+            raise Unsupported("a range of demand_scale needs the clinic's own rates, so it cannot go with `demand`")
+        if self._scaling and isinstance(getattr(demand, "__self__", demand), Replay):
+            raise Unsupported("demand_scale multiplies the clinic's rates, so it cannot go with replayed `demand`")
+        simulation = self._simulate(clinic, demand)
+        simulation.scale_range = self.scale_range
+        return simulation
+
     def _ledger_sums_for(self, simulation: Any) -> dict[WeightsOf, LedgerSums]:
         return {weights_of: LedgerSums(weights_of, simulation) for weights_of in self._summed}
 
@@ -224,7 +242,10 @@ class SharedEnv(EarlierNames, ABC):
         for sums in self.ledger_sums.values():
             sums.update(self.simulation)
 
-    def _rescaled(self, observations: Observations) -> Observations:
+    def _shown(self, observations: Observations) -> Observations:
+        """The simulation's observations as the env shows them."""
+        if self.scale_range:
+            observations = with_scale(observations, self.simulation.scales)
         return observations if self._rescaling is None else observations * self._rescaling
 
     def _info(self, masks: NDArray[np.int8] | None, single: bool) -> dict[str, Any]:
@@ -238,4 +259,14 @@ class SharedEnv(EarlierNames, ABC):
 
 def _space_of(simulation: Simulation, demand: DemandSource) -> Box:
     extensions_add = simulation.hooks is not None and simulation.hooks.change_the_clinic
-    return simulation.fields.space(own_demand=demand is None, extensions_add=extensions_add)
+    space = simulation.fields.space(own_demand=demand is None, extensions_add=extensions_add)
+    if not simulation.scale_range:
+        return space
+    # Patients are counted at the unscaled clinic's scale, so the busiest clinic of the range shows more than 1.
+    most = simulation.scale_range.high
+    per_request = isinstance(simulation, PatientSimulation)
+    factors = stretch(simulation.source_at(most).clinic, simulation.clinic, simulation.booking, per_request)
+    high = np.append(space.high, np.float32(most))
+    grown = np.flatnonzero(factors > 1)
+    high[grown] = np.maximum(high[grown], factors[grown])
+    return Box(np.zeros_like(high), high, dtype=np.float32)

@@ -34,7 +34,8 @@ def warn_of_another_clinic(spec: EnvSpec, clinic: Clinic) -> None:
     kind, _, preset = spec.name.partition("-")
     if kind not in ("ClinicDay", "ClinicRequest") or preset not in PRESETS:
         return
-    if any(differences(clinic, load_clinic(preset), booking) for booking in BOOKINGS):
+    changed = {path for booking in BOOKINGS for path in differences(clinic, load_clinic(preset), booking)}
+    if changed - {"demand_scale"}:  # an id stands for its preset at any scale
         warnings.warn(
             f"{spec.id} names the preset '{preset}', but it was given another clinic, which it plays; "
             f"use {kind}-v0 for that",

@@ -18,6 +18,7 @@ from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import ClinicSource
 from clinic_env.demand.paths import Demand
+from clinic_env.demand.scale_range import DemandScale
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
 from clinic_env.envs.day import ClinicDayEnv
@@ -40,7 +41,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
 
     Args:
         num_envs: how many envs it steps together.
-        clinic, booking, demand, render_mode, details, extensions: as for the single env.
+        clinic, booking, demand, render_mode, details, extensions, demand_scale: as for the single env.
         threads: how many of numba's threads share a step. The results do not depend on it.
         keep_ledger: keep the finished days of the present episodes in `ledger`. With extensions it is always kept.
         max_episode_steps: truncate each episode after so many steps, as `TimeLimit` does.
@@ -66,6 +67,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
         extensions: Extensions = None,
+        demand_scale: DemandScale = None,
     ) -> None:
         if threads < 1:
             raise InputError(f"threads must be at least 1, not {threads}")
@@ -80,6 +82,7 @@ class ClinicDayVectorEnv(ClinicVectorEnv):
             max_episode_steps,
             autoreset_mode,
             extensions,
+            demand_scale,
         )
         self.threads = threads
         self.single_action_space = Box(-1.0, 1.0, (self.simulation.action_size,), np.float32)
@@ -124,7 +127,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
 
     Args:
         num_envs: how many envs it steps together.
-        clinic, booking, demand, render_mode, details, extensions: as for the single env.
+        clinic, booking, demand, render_mode, details, extensions, demand_scale: as for the single env.
         keep_ledger: keep the finished days of the present episodes in `ledger`. With extensions it is always kept.
         max_episode_steps: truncate each episode after so many steps, as `TimeLimit` does.
         autoreset_mode: any of Gymnasium's three.
@@ -148,6 +151,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         disable_env_checker: bool | None = None,
         extensions: Extensions = None,
+        demand_scale: DemandScale = None,
     ) -> None:
         super().__init__(
             num_envs,
@@ -160,6 +164,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
             max_episode_steps,
             autoreset_mode,
             extensions,
+            demand_scale,
         )
         self.single_action_space = Discrete(self.simulation.answers)
         self.action_space = batch_space(self.single_action_space, num_envs)

@@ -17,6 +17,7 @@ from clinic_env.arrays import Flags, Floats, Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.clinic.terms import terms_of
+from clinic_env.demand.scale_range import DemandScale
 from clinic_env.demand.sources import DemandSource
 from clinic_env.engine.chance import Key
 from clinic_env.envs.lane import LaneEnv, RequestLaneEnv
@@ -57,6 +58,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         max_episode_steps: int | None,
         autoreset_mode: AutoresetMode | str,
         extensions: Extensions,
+        demand_scale: DemandScale,
     ) -> None:
         if num_envs < 1:
             raise InputError(f"num_envs must be at least 1, not {num_envs}")
@@ -67,7 +69,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self._keep_ledger = keep_ledger or render_mode is not None
         clinic = load_clinic(clinic)
         self._check_size(clinic, check_booking(booking))
-        super().__init__(clinic, booking, demand, render_mode, details, extensions)
+        super().__init__(clinic, booking, demand, render_mode, details, extensions, demand_scale)
         self.step_sums: dict[WeightsOf, Floats] = {}
         # These arrays are replaced and never written to, so copies may share them, and they may be read-only.
         self._seed_keys = np.random.default_rng().integers(2**64, size=num_envs, dtype=Key)
@@ -115,7 +117,7 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self._episodes = episodes
         observations, masks = self._restart(chosen)
         self._started = True
-        return self._rescaled(observations), self._infos(masks, None if chosen.all() else chosen)
+        return self._shown(observations), self._infos(masks, None if chosen.all() else chosen)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         """Step every env by its row of `actions`, and reset those that have ended as the `autoreset_mode` says.
@@ -148,9 +150,9 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self._needs_reset = ended if np.count_nonzero(ended) else None
         final = {}
         if self._needs_reset is not None and self.autoreset_mode == AutoresetMode.SAME_STEP:
-            final = self._final_infos(self._rescaled(observations), masks, ended)
+            final = self._final_infos(self._shown(observations), masks, ended)
             observations, masks = self._restart(ended)
-        return self._rescaled(observations), rewards, terminated, truncated, self._infos(masks, None) | final
+        return self._shown(observations), rewards, terminated, truncated, self._infos(masks, None) | final
 
     def render(self) -> tuple[Any, ...] | None:
         """Returns each env's picture or text."""

@@ -4,7 +4,7 @@
 thin layers over those two.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Floats32, Ints, owned
 from clinic_env.clinic import Booking, Clinic
+from clinic_env.clinic.reading import load_clinic
 from clinic_env.clinic.terms import Terms
 from clinic_env.demand.drift import fill_recent, process_of
 from clinic_env.demand.paths import Demand, Paths, PathSource, check_batch
+from clinic_env.demand.scale_range import ScaleRange
 from clinic_env.engine.chance import Key
 from clinic_env.engine.jit import direct
 from clinic_env.engine.requests import policy_keys
@@ -40,7 +42,8 @@ class Simulation:
     sees_day = True  # whether all of a day's requests are known before the first is answered
     fields: Fields
     hooks: Hooks | None = None  # calls the extensions, if there are any
-    _written_to: tuple[str, ...] = ("lanes",)  # the attributes that compiled code changes
+    scale_range: ScaleRange | None = None  # from which each episode draws its demand scale; set before the first
+    _written_to: tuple[str, ...] = ("lanes", "scales")  # the attributes that are changed in place
 
     def __init__(
         self,
@@ -55,7 +58,8 @@ class Simulation:
         self.booking = booking
         self.size = size
         self.demand = demand
-        self._source = PathSource(clinic, demand)
+        self.scales = np.full(size, clinic.demand_scale)  # (lane,)
+        self._sources = {clinic.demand_scale: PathSource(clinic, demand)}  # by scale
         self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
         self.extensions = as_extensions(extensions)
         self.terms = extended_terms(clinic, booking, self.extensions)
@@ -79,6 +83,7 @@ class Simulation:
         view = object.__new__(type(self))
         vars(view).update(vars(self))
         view.size = 1
+        view.scales = self.scales[lane : lane + 1]
         view.lanes = Lanes._make(array[lane : lane + 1] for array in self.lanes)
         if self.hooks:
             view.hooks = self.hooks.view(lane, view.lanes)
@@ -99,23 +104,51 @@ class Simulation:
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
         """Give the chosen lanes the random streams and the demand of the episodes with these keys and numbers."""
         self.lanes.key[chosen] = keys
+        if self.scale_range:
+            self.scales[chosen] = self.scale_range.draw(keys)
         at_once = max(DEMAND_CELLS // self.lanes.demand[0].size, 1)
         if len(keys) <= at_once:
-            self.set_demand(self._source.paths(keys, numbers), chosen)
+            self.set_demand(self._paths(keys, numbers, chosen), chosen)
             return
         lanes = np.arange(self.size)[chosen]
         for first in range(0, len(keys), at_once):
             part = slice(first, first + at_once)
-            self.set_demand(self._source.paths(keys[part], numbers[part]), lanes[part])
+            self.set_demand(self._paths(keys[part], numbers[part], lanes[part]), lanes[part])
 
     def set_demand(self, paths: Paths, chosen: Ints | slice, prior: Any = 1.0) -> None:
         """Give the chosen lanes this demand. With drift, `prior` is the level that is expected before the first day."""
         self.lanes.demand[chosen] = paths
-        if self.clinic.drift:
-            recent = np.empty_like(self.lanes.recent[chosen])
-            priors = np.full(len(recent), prior, float)
-            fill_recent(process_of(self.clinic), self.lanes.demand[chosen], priors, recent)
-            self.lanes.recent[chosen] = recent
+        if not self.clinic.drift:
+            return
+        lanes = np.arange(self.size)[chosen]
+        priors = np.full(len(lanes), prior, float)
+        for source, part in self.by_scale(chosen):
+            recent = np.empty_like(self.lanes.recent[lanes[part]])
+            fill_recent(process_of(source.clinic), self.lanes.demand[lanes[part]], priors[part], recent)
+            self.lanes.recent[lanes[part]] = recent
+
+    def source_at(self, scale: float) -> PathSource:
+        """The demand of the clinic at that scale."""
+        if scale not in self._sources:
+            self._sources[scale] = PathSource(load_clinic(self.clinic, {"demand_scale": scale}), None)
+        return self._sources[scale]
+
+    def by_scale(self, chosen: Ints | slice) -> Iterator[tuple[PathSource, Ints | slice]]:
+        """The demand at each scale that the chosen lanes have, and where those lanes stand among the chosen."""
+        if not self.scale_range:
+            yield self.source_at(self.clinic.demand_scale), slice(None)
+            return
+        scales = self.scales[chosen]
+        for scale in set(scales.tolist()):
+            yield self.source_at(scale), (scales == scale).nonzero()[0]
+
+    def _paths(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> Paths:
+        if not self.scale_range:
+            return self.source_at(self.clinic.demand_scale).paths(keys, numbers)
+        paths = np.empty((len(keys), *self.lanes.demand.shape[1:]), np.int32)
+        for source, part in self.by_scale(chosen):
+            paths[part] = source.paths(keys[part], numbers[part])
+        return paths
 
     def recent(self, day_seen: bool, days: Ints) -> Floats:
         """(lane,): recent demand over expected, before or after each lane's day of `days` is seen."""
@@ -169,6 +202,9 @@ class Simulation:
             fields["_absent"] = pick(lanes.absent[:, EXPECTED] if lanes.absent.size else np.zeros(lanes.free.shape))
         if self.clinic.drift:
             fields["recent_demand"] = pick(self.recent(self.sees_day, lanes.status[:, DAY]))
+        if self.scale_range or self.clinic.scaled:
+            fields["demand_scale"] = pick(self.scales)
+            fields["_shows_scale"] = self.scale_range is not None
         if self.hooks:
             fields["_added_slots"] = pick(self.added_slots())
             fields["_extension_observation"] = pick(self.hooks.observations)

@@ -34,13 +34,17 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
     numbers = np.arange(fork.size)
     keys = episode_keys(seed_key(seed_for("forking", seed)), numbers)
     model = _demand_model(fork.demand)
-    if clinic.drift and not model:
-        levels = _likely_levels(fork, np.random.default_rng(keys))
-        centred_logarithms = np.log(levels) + clinic.drift.spread**2 / 2
-        paths = drifting_paths(clinic, keys, today, centred_logarithms, 0.0)
-    else:
-        levels = np.ones(fork.size)
-        paths = paths_of(clinic, keys, numbers, model)
+    levels = np.ones(fork.size)
+    paths = np.empty_like(lanes.demand)
+    for source, part in fork.by_scale(slice(None)):
+        if clinic.drift and not model:
+            levels[part] = _likely_levels(fork, source.clinic, np.random.default_rng(keys))[part]
+            centred_logarithms = np.log(levels[part]) + clinic.drift.spread**2 / 2
+            paths[part] = drifting_paths(source.clinic, keys[part], today[part], centred_logarithms, 0.0)
+        elif fork.demand is None:
+            paths[part] = source.paths(keys[part], numbers[part])
+        else:
+            paths[part] = paths_of(clinic, keys, numbers, model)
 
     lanes.key[:] = keys
     if fork.hooks:
@@ -60,9 +64,9 @@ def _demand_model(demand: Demand) -> DemandModel | None:
     return demand if callable(demand) and not is_replay else None
 
 
-def _likely_levels(simulation: Simulation, rng: np.random.Generator) -> Floats:
+def _likely_levels(simulation: Simulation, clinic: Clinic, rng: np.random.Generator) -> Floats:
     """(lane,): a draw of today's hidden level, around its estimate from recent demand."""
-    process = process_of(simulation.clinic)
+    process = process_of(clinic)
     day = simulation.lanes.status[:, DAY]
     estimate = np.maximum(simulation.recent(simulation.sees_day, day), 1 / RECENT_UNIT)
     variance = process.variance[day]
@@ -76,7 +80,7 @@ def _redraw_today(
     simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None, level: float
 ) -> None:
     """On arrival, the day is not over: only the requests up to the waiting one have been seen."""
-    clinic = simulation.clinic
+    clinic = simulation.source_at(simulation.scales[lane]).clinic
     lanes = simulation.lanes
     day = lanes.status[lane, DAY]
     rng = np.random.default_rng(int(lanes.key[lane]))

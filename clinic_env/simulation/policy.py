@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.arrays import Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
+from clinic_env.demand.scale_range import with_scale
 from clinic_env.errors import InputError
 from clinic_env.features import require
 from clinic_env.simulation.spaces import stretch
@@ -32,6 +33,8 @@ class State:
     _keys: Callable[[], Any]
     _: KW_ONLY
     recent_demand: Any = 1.0  # over expected. With drift it estimates today's level, and without it is plain 1.
+    demand_scale: Any = 1.0  # that of the clinic or, in an env with a range, that of the episode
+    _shows_scale: bool = False
     _terms: Any = field(default=None, repr=False)
     _free_ahead: Any = None
     _absent: Any = None
@@ -52,11 +55,11 @@ class State:
 
     @property
     def observation(self) -> NDArray[np.float32]:
-        """What the Gymnasium env would show. It ends with `extension_observation`."""
-        own = self.observation_at(self._scale_of)
-        if self._extension_observation is None:
-            return own
-        return np.concatenate([own, self._extension_observation], axis=-1)
+        """What the env would show. It ends with `extension_observation` and, under a range, `demand_scale`."""
+        shown = self.observation_at(self._scale_of)
+        if self._extension_observation is not None:
+            shown = np.concatenate([shown, self._extension_observation], axis=-1)
+        return with_scale(shown, self.demand_scale) if self._shows_scale else shown
 
     @property
     def extension_observation(self) -> NDArray[np.float32]:
@@ -74,6 +77,9 @@ class State:
         """Returns the observation without the extensions' entries, at the scale of another clinic of this shape.
 
         For None it is at this clinic's own scale, which differs from the env's only after it has changed its clinic.
+
+        An env with a range shows `observation_at(env.clinic)`, the extensions' entries, and then `demand_scale`. So
+        these three give what a model of such an env reads, in a clinic that has been loaded at any scale.
         """
         if clinic is None:
             return self._observe()

@@ -59,11 +59,12 @@ class Fields:
 
     def with_extensions(self, entries: int) -> "Fields":
         """These fields and then `extensions`, with so many entries, which `read` gives in thousandths."""
-        if not entries:
-            return self
+        return self.followed_by("extensions", entries, EXTENSION_SCALE) if entries else self
+
+    def followed_by(self, name: str, entries: int, scale: float) -> "Fields":
+        """These fields and then one more, with so many entries of that scale."""
         own = len(self.scale)
-        scale = np.append(self.scale, np.full(entries, EXTENSION_SCALE))
-        return Fields(self.slices | {"extensions": slice(own, own + entries)}, scale)
+        return Fields(self.slices | {name: slice(own, own + entries)}, np.append(self.scale, np.full(entries, scale)))
 
 
 def queue_scale(clinic: Clinic) -> NDArray[np.float64]:

@@ -50,6 +50,8 @@ class TurnSimulation(PatientSimulation):
         """A copy of each lane as today began. It is to be looked at, and not to be played."""
         morning = DaySimulation(self.clinic, "postponed", self.size, keep_ledger=False)
         morning.scale_of = self.scale_of
+        morning.scale_range = self.scale_range
+        morning.scales = self.scales
         morning.lanes = owned(self.lanes._replace(rows=self.todays_rows()[:, None]))
         if self.hooks:
             morning.terms = self.terms

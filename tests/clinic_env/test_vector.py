@@ -107,3 +107,10 @@ def test_bad_answers_are_refused_and_change_nothing(actions, message):
 def test_a_bad_argument_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         gymnasium.make_vec("ClinicRequest-v0", 2, **options)
+
+
+@pytest.mark.parametrize(("env_id", "booking"), KINDS)
+def test_they_draw_a_demand_scale_as_the_single_ones_do(env_id, booking):
+    native, looped = pair(env_id, "SameStep", booking=booking, clinic=SPARSE, demand_scale=(0.5, 9))
+    play_both(native, looped, steps=25)
+    assert native.envs[3].fork(0).state.demand_scale == looped.envs[3].unwrapped.state.demand_scale

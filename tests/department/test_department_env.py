@@ -39,6 +39,17 @@ def test_a_policy_costs_in_the_env_what_it_does_in_the_runner():
         assert (info["start"], info["episode_cost"]) == (ledger.start[-1], pytest.approx(ledger.cost))
 
 
+def test_the_details_count_who_is_late_and_who_is_referred():
+    """Each patient fills a day. They are due on day 1, and can start on days 0 to 3."""
+    env = gymnasium.make("Department-v0", department=one_room([{"arrival": 0, "size": 4}] * 5), details=True)
+    for _ in range(2):
+        infos = [env.reset(seed=0)[1], *(env.step(0)[4] for _ in range(5))]
+        assert [info["late_by_priority"].item() for info in infos] == [0, 0, 0, 1, 1, 0]
+        assert [info["episode_late_by_priority"].item() for info in infos] == [0, 0, 0, 1, 2, 2]
+        for key in ("referred_by_priority", "episode_referred_by_priority"):
+            assert [info[key].item() for info in infos] == [0, 0, 0, 0, 0, 1]
+
+
 def test_the_fields_name_what_the_observation_holds():
     env = gymnasium.make("Department-v0", department=one_room([{"arrival": 1, "sessions": 2, "size": 3}] * 2))
     env.reset(seed=0)

@@ -134,6 +134,7 @@ def draw_clinic(seed, leaving=True, no_shows=True, cheap_booking=False, visits=F
             "origin": {"file": "a.csv", "base": "paper", "fitted": ["outpatient.rate"]},
             "outpatient.1.observed_wait": 2.5,
             "outpatient.1.target_days": 2,
+            "scaled": {"by": 2.0, "rates": [0.5]},
         }
     if visits and rng.random() < 0.7:
         spread = float(rng.choice([0, 0.5]))

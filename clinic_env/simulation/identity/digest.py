@@ -25,7 +25,7 @@ from clinic_env.engine.source_digest import PACKAGES
 from clinic_env.simulation.extension import Extension
 
 PYTHON = sys.implementation.cache_tag  # each version has other bytecode
-LATER_REMARKS = ("target_days",)  # fields of a clinic that change no episode
+LATER_REMARKS = ("target_days", "scaled")  # fields of a clinic that change no episode
 RUNNING = (np.random.Generator, np.random.RandomState, random.Random, Iterator)  # their state is no setting
 RECORDING_METHODS = ("append", "extend", "add")
 

@@ -1,0 +1,57 @@
+"""The `demand_scale` of an env: a number, or a range from which each episode draws its own."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clinic_env.arrays import Floats, Floats32
+from clinic_env.clinic.scaling import checked_scale
+from clinic_env.engine.chance import Key
+from clinic_env.errors import InputError
+from clinic_env.seeds import episode_keys
+
+DemandScale = float | Sequence[float] | None
+
+SCALES = 21  # in a range. Each has its own tables of counts, so an episode is exactly that of the scaled clinic.
+SCALE_STREAM = -1  # the other random streams of an episode count from 0, in clinics and in departments
+SCALE_UNIT = 1000  # `Fields.read` gives the scale in thousandths
+
+
+class ScaleRange(NamedTuple):
+    """Evenly spaced scales from `low` to `high`, which are all as likely."""
+
+    low: float
+    high: float
+
+    def draw(self, keys: NDArray[Key]) -> Floats:
+        """(episode,): the scales of the episodes with these keys."""
+        steps = episode_keys(keys, SCALE_STREAM) % Key(SCALES)
+        scales = self.low + (self.high - self.low) * steps / (SCALES - 1)
+        return scales.round(12).clip(self.low, self.high)
+
+    def check_holds(self, scale: float) -> None:
+        """Refuse the scale of a state if it is outside the range."""
+        if not self.low <= scale <= self.high:
+            raise InputError(f"a state's demand_scale must be from {self.low:g} to {self.high:g} here, not {scale:g}")
+
+
+def scale_and_range(demand_scale: DemandScale) -> tuple[dict[str, float], ScaleRange | None]:
+    """The change to load an env's clinic or department with, and the range if there is one. A range unscales it."""
+    if demand_scale is None:
+        return {}, None
+    if not isinstance(demand_scale, tuple | list | np.ndarray) or len(demand_scale) != 2:
+        return {"demand_scale": checked_scale(demand_scale)}, None
+    low, high = map(checked_scale, demand_scale)
+    if low > high:
+        raise InputError(f"demand_scale: give the lower end first, as in ({high:g}, {low:g})")
+    return {"demand_scale": 1.0}, ScaleRange(low, high)
+
+
+def with_scale(observations: Floats32, scales: Floats | float) -> Floats32:
+    """One observation or a batch of them, each followed by its scale."""
+    shown = np.empty((*observations.shape[:-1], observations.shape[-1] + 1), np.float32)
+    shown[..., :-1] = observations
+    shown[..., -1] = scales
+    return shown
