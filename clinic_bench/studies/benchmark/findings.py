@@ -16,7 +16,7 @@ from clinic_bench.scoring import aggregates
 from clinic_bench.scoring.costs import Costs
 from clinic_bench.scoring.standing import best_of, reference_of
 from clinic_bench.scoring.table import Scoring
-from clinic_bench.studies.benchmark.playing import Attempt, Suite
+from clinic_bench.studies.benchmark.suite import Attempt, Suite
 
 PROFILE_POINTS = 201
 ROLES: Sequence[Role] = ("reference", "rival", "simple", "learned", "evolved", "deep")  # of the baselines shown

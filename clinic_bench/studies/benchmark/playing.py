@@ -1,66 +1,28 @@
 """`clinic benchmark`: playing one method on several presets by the protocol, and making its entry."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from agents.folders import read_best
 from agents.load import SHIPPED_FOLDER
-from agents.saved import SavedAgent
 from clinic_bench.problems import PRESETS, Problem, load_problem
-from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
 from clinic_bench.problems.interface import Note
 from clinic_bench.results.documents import library_versions
 from clinic_bench.results.entries import MAX_SEEDS, About, Entry, PresetResult, SeedResult, marks_kept
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
-from clinic_bench.results.rows import Row, Solves, Training
+from clinic_bench.results.rows import Row, Training
 from clinic_bench.running.lineup import Lineup
-from clinic_bench.running.methods import check_alike, is_saved_agent, seeds_of, sources_on
+from clinic_bench.running.methods import check_alike, is_saved_agent
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, suitable
+from clinic_bench.studies.benchmark.suite import Attempt, Suite
 from clinic_bench.studies.leaderboard.repeating import solves_of
 from clinic_env.errors import InputError
 
 TRACED_EPISODES = 5  # whose solves an entry keeps, if its method is a planner
-
-
-@dataclass(frozen=True)
-class Suite:
-    """What a user asks of `clinic benchmark`. In a source, `{preset}` stands for each preset's name."""
-
-    method: str
-    sources: Sequence[str]  # of its seeds
-    presets: Sequence[str]
-    episodes: int | None = None  # at most so many; the protocol's by default
-    rivals: Mapping[str, Sequence[str]] = field(default_factory=dict)  # further methods to play, and their sources
-    extensions: PreparedExtensions = NO_EXTENSIONS  # of every preset
-    tuned: Path | None = None  # what `clinic tune` wrote
-
-    @property
-    def test_episodes(self) -> int:
-        """The number of test episodes that are played on each preset."""
-        return min(self.episodes or TEST_EPISODES, TEST_EPISODES)
-
-    def seeds_on(self, preset: str) -> dict[str, list[str]]:
-        """The method and each rival, with the sources of their seeds on a preset."""
-        methods = {self.method: self.sources, **self.rivals}
-        return {name: list(seeds_of(name, sources_on(preset, each)).values()) for name, each in methods.items()}
-
-
-@dataclass(frozen=True)
-class Attempt:
-    """What was played on one preset. The rows are not scored yet."""
-
-    problem: Problem
-    row: Row  # the method's
-    sources: list[str]  # of its seeds
-    agents: list[SavedAgent]  # its seeds, if they all are saved agents
-    solves: list[Solves]  # of each seed
-    rivals: dict[str, Row]
-    baselines: dict[str, Row]  # ours, which are played only on an extended clinic
 
 
 def play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]:
