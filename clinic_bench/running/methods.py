@@ -50,9 +50,12 @@ def seeds_of(name: str, source: Any) -> dict[str, Any]:
     return {f"{name} ({label_of(seed, place)})": seed for place, seed in enumerate(seeds, 1)}
 
 
-def sources_on(preset: str, sources: Sequence[str]) -> list[str]:
+def sources_on(preset: str, sources: Sequence[Any]) -> list[Any]:
     """A method's sources for one preset, whose name takes the place of `{preset}`."""
-    return [source.replace("{preset}", preset) for source in sources]
+    return [
+        os.fspath(source).replace("{preset}", preset) if isinstance(source, str | os.PathLike) else source
+        for source in sources
+    ]
 
 
 def label_of(source: Any, place: int) -> str:

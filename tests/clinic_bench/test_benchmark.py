@@ -15,10 +15,12 @@ from typer.testing import CliRunner
 from agents.load import SHIPPED_FOLDER
 from clinic_bench import Workers, compare
 from clinic_bench.cli.app import app
+from clinic_bench.presenting.benchmark import replace_benchmark
 from clinic_bench.presenting.tables import latex_text, markdown_text
 from clinic_bench.results.entries import read_entries
 from clinic_bench.results.published import read_published
 from clinic_bench.results.summaries import Best
+from clinic_bench.studies.benchmark.playing import benchmark
 from clinic_bench.studies.leaderboard import records
 from clinic_bench.studies.leaderboard.boards import board_of
 from clinic_env import load_clinic
@@ -189,15 +191,19 @@ def test_a_method_cannot_be_entered_twice(clinic_command, entry):
 
 
 @pytest.mark.slow
-def test_only_a_replayed_entry_takes_a_record(entry):
+def test_only_an_entry_that_is_replayed_on_all_episodes_takes_a_record(entry, monkeypatch):
     """The board is made to hold nothing better than `random`, so that the entry beats it."""
     board = board_of(read_published("weekly"))
     board.best["postponed"] = Best(policy="random", tied_with=[])
-    entries = read_entries(Path("entries"))
+    monkeypatch.setattr(records, "best_of", lambda *_: "random")
 
     def record():
-        return records.with_records("weekly", board, records.listings(entries, {}, Workers())).records["postponed"]
+        listings = records.listings(read_entries(Path("entries")), {}, Workers())
+        return records.with_records("weekly", board, listings).records["postponed"]
 
+    assert record().policy == "random"
+    whole = benchmark({NAME: SHIPPED_FOLDER / "weekly" / "ppo" / "seed-0"}, ["weekly"])
+    replace_benchmark(whole, entry.parent)
     assert (record().policy, record().entry) == (NAME, True)
     shutil.rmtree("entries/mine/agents")
     assert (record().policy, record().reported_cheaper) == ("random", [NAME])

@@ -1,22 +1,23 @@
 """The files that `clinic benchmark` writes: a paper's tables and figures, the figures behind them, and the entry."""
 
-from collections.abc import Mapping, Sequence
+import os
 from contextlib import suppress
 from pathlib import Path
 
 from agents.saved import CARD, WEIGHTS, SavedAgent
 from clinic_bench.presenting.benchmark import figures, tables
-from clinic_bench.presenting.output import to_json
+from clinic_bench.presenting.output import claim, to_json
 from clinic_bench.presenting.plots import encode, styled, with_footnote
 from clinic_bench.presenting.tables import latex_text
 from clinic_bench.problems import PRESETS
-from clinic_bench.results.entries import AGENTS, ENTRY, MAX_SEEDS, Entry, agent_folders
-from clinic_bench.results.suites import SuiteResults
+from clinic_bench.results.entries import AGENTS, ENTRY, MAX_SEEDS, agent_folders
+from clinic_bench.studies.benchmark.playing import Benchmark
 from clinic_env.errors import InputError
 from clinic_env.files.atomic import write_together
 
+CURVES = "curves.pdf"  # only of a method that has any
 FILES = (
-    *("benchmark.json", ENTRY, "paper.tex", "tables.md", "tables.pdf"),
+    *("benchmark.json", ENTRY, "paper.tex", "tables.md", "tables.pdf", CURVES),
     *(f"{name}.tex" for name in tables.TABLES),
     *(f"{name}.pdf" for name in figures.FIGURES),
 )
@@ -31,27 +32,35 @@ PREAMBLE = r"""% Every table and figure of `clinic benchmark`, with a caption to
 """
 
 
+def write_benchmark(found: Benchmark, folder: str | os.PathLike[str], force: bool = False) -> None:
+    """Write into `folder` everything that `clinic benchmark --out` does. Earlier results are replaced only by `force`.
+
+    `found` is what `benchmark` returns.
+    """
+    with claim(Path(folder), FILES, force):
+        check_agents_folder(Path(folder))
+        replace_benchmark(found, Path(folder))
+
+
 def check_agents_folder(folder: Path) -> None:
     """Refuse a folder whose `agents` is not an earlier entry's, as writing there would replace a user's files."""
     if (folder / AGENTS).exists() and not (folder / ENTRY).exists():
         raise InputError(f"{folder / AGENTS}: already exists, and belongs to no entry; write somewhere else")
 
 
-def write_suite(
-    folder: Path, result: SuiteResults, entry: Entry | None, agents: Mapping[str, Sequence[SavedAgent]]
-) -> None:
-    """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved `agents`.
+def replace_benchmark(found: Benchmark, folder: Path) -> None:
+    """Write `FILES` into a folder that is claimed already, and beside the entry each preset's saved agents.
 
     Without an entry, an earlier one and its agents are removed.
     """
-    data: dict[str, str | bytes] = {"benchmark.json": to_json(result.to_json())}
-    if entry:
+    data: dict[str, str | bytes] = {"benchmark.json": to_json(found.summary())}
+    if entry := found.entry:
         data[ENTRY] = to_json({"format_version": entry.format_version} | entry.to_json())
     if not any((folder / name).exists() for name in FILES):
         write_together(folder, data)  # so that they are safe whatever becomes of the drawing
-    write_together(folder, data | _drawn_files(result), outdated=[ENTRY])
+    write_together(folder, data | _drawn_files(found), outdated=[ENTRY, CURVES])
     copies: dict[Path, SavedAgent] = {}
-    for preset, seeds in agents.items():
+    for preset, seeds in found.agents.items():
         copies |= dict(zip(agent_folders(folder, preset, len(seeds)), seeds, strict=True))
     for place, agent in copies.items():
         agent.save(place)
@@ -69,16 +78,20 @@ def _remove_if_empty(*folders: Path) -> None:
             folder.rmdir()
 
 
-def _drawn_files(result: SuiteResults) -> dict[str, str | bytes]:
+def _drawn_files(found: Benchmark) -> dict[str, str | bytes]:
+    result = found.results
     captioned = {name: make(result) for name, make in tables.TABLES.items()}
     files: dict[str, str | bytes] = {f"{name}.tex": table.latex([text]) for name, (table, text) in captioned.items()}
     files["tables.md"] = "\n".join(table.markdown([caption]) for table, caption in captioned.values())
     floats = [_float("table", rf"\fitted{{\input{{{name}}}}}", caption) for name, (_, caption) in captioned.items()]
     with styled():
         files["tables.pdf"] = encode(figures.page_of_tables(list(captioned.values())), "pdf")
-        for name, (draw, caption) in figures.FIGURES.items():
-            files[f"{name}.pdf"] = encode(with_footnote(draw(result), result.extensions), "pdf")
-            floats.append(_float("figure", rf"\fitted{{\includegraphics{{{name}.pdf}}}}", caption))
+        drawn = {f"{name}.pdf": (draw(result), caption) for name, (draw, caption) in figures.FIGURES.items()}
+        if found.curves:
+            drawn[CURVES] = (figures.learning(result, found.curves), figures.CURVES_CAPTION)
+        for name, (figure, caption) in drawn.items():
+            files[name] = encode(with_footnote(figure, result.extensions), "pdf")
+            floats.append(_float("figure", rf"\fitted{{\includegraphics{{{name}}}}}", caption))
     files["paper.tex"] = PREAMBLE + "".join(floats) + "\\end{document}\n"
     return files
 

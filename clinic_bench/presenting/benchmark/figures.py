@@ -1,13 +1,13 @@
 """The figures of `clinic benchmark`, each at the width of a journal's page."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
 from clinic_bench.presenting.benchmark.tables import METRIC_NAMES, SCORES, shown_name
 from clinic_bench.presenting.plots import WIDTH, colours, label
@@ -15,9 +15,13 @@ from clinic_bench.presenting.tables import Table
 from clinic_bench.problems import PRESETS
 from clinic_bench.results.suites import SuiteResults
 from clinic_bench.studies.benchmark.findings import EITHER_RULE, OUR_AGENT
+from clinic_bench.studies.curves import Curve
 from clinic_env.files.text import printable
 
 PANELS_A_ROW = 3
+CURVES_A_ROW = 2
+LOG_SCALE_FROM = 10  # where one run has this many times the steps of another, a plain scale would hide the short one
+CURVES_CAPTION = "Learning curves: the cost a day on validation episodes, with a line for each training seed."
 LETTER_WIDTH = 0.068  # inches, at the size of a table's text
 LINE_HEIGHT = 0.2  # inches
 
@@ -87,6 +91,41 @@ def improvement(result: SuiteResults) -> Figure:
     axes.set(xlim=(-0.03, 1.03), xticks=np.linspace(0, 1, 5))
     axes.set_xlabel(f"probability that a run of {_name(result, result.method)} does better")
     return figure
+
+
+def learning(result: SuiteResults, curves: Mapping[str, Sequence[Curve]]) -> Figure:
+    """A panel for each preset, with a line for each seed. The scale is cut where the learners start far off."""
+    rows = ceil(len(curves) / CURVES_A_ROW)
+    figure = Figure((WIDTH, 0.6 + 2.6 * rows))
+    colour = colours([*(curve.method for each in curves.values() for curve in each)])
+    colour[result.method] = _colours(result)[result.method]
+    for place, (preset, of_preset) in enumerate(curves.items(), 1):
+        axes = figure.add_subplot(rows, ceil(len(curves) / rows), place)
+        legend = {}
+        for curve in of_preset:
+            style: Any = {"linewidth": 1.8, "zorder": 3} if curve.method == result.method else {"linewidth": 1}
+            name = label(curve.method) + (f" ({curve.episodes:,} episodes)" if curve.episodes else "")
+            (legend[name],) = axes.plot(
+                curve.env_steps, curve.cost_per_day, ".-", color=colour[curve.method], markersize=3, **style
+            )
+        _scale_to_curves(axes, of_preset)
+        axes.set(title=preset, xlabel="env steps")
+        axes.grid()
+        axes.legend(legend.values(), legend, loc="upper right", fontsize=8)
+    figure.supylabel("cost a day in validation", size=9)
+    return figure
+
+
+def _scale_to_curves(axes: Any, curves: Sequence[Curve]) -> None:
+    """Show the second half of every curve whole, with room above it for the legend."""
+    least = min(min(curve.cost_per_day) for curve in curves)
+    highest_late = max(max(curve.cost_per_day[len(curve.cost_per_day) // 2 :]) for curve in curves)
+    if spread := highest_late - least:
+        axes.set_ylim(least - 0.1 * spread, highest_late + 1.5 * spread)
+    lengths = [curve.env_steps[-1] for curve in curves]
+    if max(lengths) > LOG_SCALE_FROM * min(lengths):
+        axes.set_xscale("log", nonpositive="mask")  # step 0 has no place on it
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 FIGURES = {

@@ -17,6 +17,7 @@ from clinic_bench.scoring.costs import Costs
 from clinic_bench.scoring.standing import best_of, reference_of
 from clinic_bench.scoring.table import Scoring
 from clinic_bench.studies.benchmark.suite import Attempt, Suite
+from clinic_bench.studies.curves import Curve, shipped_cards
 
 PROFILE_POINTS = 201
 ROLES: Sequence[Role] = ("reference", "rival", "simple", "learned", "evolved", "deep")  # of the baselines shown
@@ -59,6 +60,27 @@ def suite_results(suite: Suite, attempts: Mapping[str, Attempt]) -> SuiteResults
             name: draws[method].improvement_on(each) for name, each in draws.items() if name != method
         },
     )
+
+
+def suite_curves(
+    suite: Suite, attempts: Mapping[str, Attempt], given: Mapping[str, list[Curve]]
+) -> dict[str, list[Curve]]:
+    """The method's curves, which are `given` or on its agents' cards, and those of our agents of its rule.
+
+    Ours were measured without extensions, so they are left out on an extended clinic.
+    """
+    curves = {}
+    for preset, attempt in attempts.items():
+        cards = [] if attempt.row.trained_elsewhere or attempt.row.unaware else attempt.cards
+        if own := given.get(preset) or [Curve.of(suite.method, card) for card in cards if card.curve]:
+            ours = [] if suite.extensions else shipped_cards(preset)
+            renamed = {suite.method: f"published {suite.method}"}
+            curves[preset] = own + [
+                Curve.of(renamed.get(card.algorithm, card.algorithm), card)
+                for card in ours
+                if card.booking == attempt.row.booking
+            ]
+    return curves
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,136 @@
 """`clinic benchmark`: playing one method on several presets by the protocol, and making its entry."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from agents.folders import read_best
 from agents.load import SHIPPED_FOLDER
-from clinic_bench.problems import PRESETS, Problem, load_problem
+from agents.saved import SavedAgent
+from clinic_bench.problems import KINDS, PRESETS, Problem, load_problem
+from clinic_bench.problems.extensions import ExtensionSources, PreparedExtensions
 from clinic_bench.problems.interface import Note
-from clinic_bench.results.documents import library_versions
-from clinic_bench.results.entries import MAX_SEEDS, About, Entry, PresetResult, SeedResult, marks_kept
+from clinic_bench.results.documents import Json, describe_invalid, library_versions
+from clinic_bench.results.entries import LEAST_EPISODES, MAX_SEEDS, About, Entry, PresetResult, SeedResult, marks_kept
 from clinic_bench.results.protocol import TEST_EPISODES, TEST_SEED
 from clinic_bench.results.published import read_published
 from clinic_bench.results.rows import Row, Training
+from clinic_bench.results.suites import SuiteResults
 from clinic_bench.running.lineup import Lineup
-from clinic_bench.running.methods import check_alike, is_saved_agent
+from clinic_bench.running.methods import check_alike, is_method, is_saved_agent, label_of
 from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import PolicyLoader, suitable
+from clinic_bench.running.policies import PolicyLoader, PolicySource, named_sources, suitable
+from clinic_bench.studies.benchmark.findings import suite_curves, suite_results
 from clinic_bench.studies.benchmark.suite import Attempt, Suite
+from clinic_bench.studies.curves import Curve, own_curves
 from clinic_bench.studies.leaderboard.repeating import solves_of
-from clinic_env.errors import InputError
+from clinic_env.errors import InputError, suggest
+from clinic_env.files.shell import quoted
 
 TRACED_EPISODES = 5  # whose solves an entry keeps, if its method is a planner
 
 
-def play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]:
+@dataclass(frozen=True)
+class Benchmark:
+    """What `benchmark` found. `summary()` gives it as plain data."""
+
+    results: SuiteResults
+    curves: dict[str, list[Curve]]  # the method's and ours, on each preset on which the method has any
+    entry: Entry | None  # for the leaderboard, which takes no extended clinics
+    agents: dict[str, list[SavedAgent]]  # that go with the entry, by preset
+
+    def summary(self) -> Json:
+        """Returns the content of `benchmark.json`."""
+        curves = {preset: [curve.to_json() for curve in curves] for preset, curves in self.curves.items()}
+        return self.results.to_json() | ({"curves": curves} if curves else {})
+
+
+def benchmark(
+    policies: Sequence[str] | Mapping[str, PolicySource],
+    presets: Sequence[str] | None = None,
+    episodes: int | None = None,
+    workers: Workers | None = None,
+    *,
+    rivals: Sequence[str] | Mapping[str, PolicySource] | None = None,
+    curves: Any = None,
+    extensions: ExtensionSources = None,
+    tuned: str | os.PathLike[str] | None = None,
+    authors: str | None = None,
+    description: str | None = None,
+    training_budget: str | None = None,
+    on_note: Callable[[str], None] = lambda note: None,
+) -> Benchmark:
+    """Play one method on the test episodes of the `presets`, and set it beside the published baselines of its rule.
+
+    Returns a `Benchmark`. Its `summary()` is what `clinic benchmark --json` prints, and `write_benchmark` takes it.
+
+    - `policies` maps the method's name to the list of its training seeds, or is a text such as "NAME=A+B+C". A seed is
+      any policy that `compare` takes. In a path, `{preset}` stands for each preset's name.
+    - `presets` are of one kind, and are all the clinics by default. `episodes` caps the protocol's 1,000.
+    - `rivals` are further methods to play, given in the same way. `workers` says where the tasks run.
+    - `curves` are the method's learning curves, to be drawn beside ours. They are a table's path, a `DataFrame` or a
+      list of dictionaries, with the columns `seed`, `env_steps`, `cost_per_day` and, for several presets, `preset`.
+      Measure them on our `validation_episodes`. Agents that `clinic train` saved bring their own.
+    - `extensions` and `tuned` are as for `compare`. With extensions, our baselines play too, and there is no entry.
+    - `authors`, `description` and `training_budget` are your own words for the entry.
+    - `on_note` is called with each note, such as that a policy was trained elsewhere.
+    """
+    methods = _methods(policies)
+    if len(methods) != 1:
+        raise InputError("--policies: name one method, as in NAME=A+B+C for its seeds; others go in --rivals")
+    ((method, sources),) = methods.items()
+    try:
+        about = About(method=method, authors=authors, description=description, training_budget=training_budget)
+    except ValidationError as invalid:
+        raise InputError(f"the entry's {describe_invalid(invalid)}") from None
+    names = presets.split(",") if isinstance(presets, str) else presets or KINDS["clinic"].presets
+    suite = Suite(
+        method,
+        sources,
+        list(dict.fromkeys(names)),
+        episodes,
+        _methods(rivals) if rivals else {},
+        PreparedExtensions.of(extensions),
+        Path(tuned) if tuned else None,
+    )
+    _check_suite(suite)
+    given_curves = {} if curves is None else own_curves(method, curves, suite.presets)
+
+    attempts = _play_suite(suite, workers or Workers(), on_note)
+    entry = None if suite.extensions else _entry_of(about, attempts, _command_of(suite))
+    agents = {preset: attempt.agents for preset, attempt in attempts.items()} if entry else {}
+    return Benchmark(suite_results(suite, attempts), suite_curves(suite, attempts, given_curves), entry, agents)
+
+
+def _methods(policies: Sequence[str] | Mapping[str, PolicySource]) -> dict[str, list[PolicySource]]:
+    """Each method's name, and the sources of its seeds."""
+    return {name: list(source) if is_method(source) else [source] for name, source in named_sources(policies).items()}
+
+
+def _command_of(suite: Suite) -> str:
+    """The command line that plays the method again, unless its seeds are objects."""
+    if not all(isinstance(source, str | os.PathLike) for source in suite.sources):
+        return "clinic_bench.benchmark, called from Python"
+    seeds = "+".join(map(os.fspath, suite.sources))
+    policies = seeds if seeds == suite.method else f"{suite.method}={seeds}"
+    command = ["clinic", "benchmark", "--policies", policies, "--presets", ",".join(suite.presets)]
+    if suite.episodes:
+        command += ["--episodes", str(suite.episodes)]
+    if suite.tuned:
+        command += ["--tuned", str(suite.tuned)]
+    return quoted(*command)
+
+
+def _play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]:
     """Play the method's seeds and the rivals on each preset's test episodes. With extensions, our baselines too.
 
     Every policy is made on every preset first, so that a mistake on the last one does not cost the time of the others.
     """
-    _check_suite(suite)
     note_once = cache(note)
     if suite.extensions:
         note("the published rows are left out, since they were played without extensions; our baselines play here")
@@ -49,11 +149,12 @@ def play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt]
         agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []
         traced = min(TRACED_EPISODES, suite.test_episodes)
         solves = [solves_of(lineup.problem, seed, traced, TEST_SEED) for seed in lineup.rows[suite.method].values()]
-        attempts[preset] = Attempt(lineup.problem, rows.pop(suite.method), own, agents, solves, rows, baselines)
+        labels = [label_of(source, place) for place, source in enumerate(own, 1)]
+        attempts[preset] = Attempt(lineup.problem, rows.pop(suite.method), labels, agents, solves, rows, baselines)
     return attempts
 
 
-def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Entry:
+def _entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Entry:
     """The method's entry for the leaderboard."""
     presets = {}
     for preset, attempt in attempts.items():
@@ -87,6 +188,11 @@ def entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> Ent
 def _check_suite(suite: Suite) -> None:
     if suite.method in suite.rivals:
         raise InputError(f"--rivals: the name '{suite.method}' is the method's own")
+    if suite.episodes is not None and suite.episodes < LEAST_EPISODES:
+        raise InputError(f"--episodes: an interval needs at least {LEAST_EPISODES}, not {suite.episodes}")
+    for preset in suite.presets:
+        if not isinstance(preset, str) or preset not in PRESETS:
+            raise InputError(f"--presets: unknown preset {preset!r:.60}; {suggest(str(preset), PRESETS)}")
     if len({PRESETS[preset] for preset in suite.presets}) > 1:
         raise InputError("--presets: no policy plays both clinics and departments; name presets of one kind")
     for preset in suite.presets:
