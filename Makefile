@@ -33,7 +33,7 @@ pages: $(VENV)/.test
 	$(BIN)/python -m docs.tools.pages
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build
+	$(BIN)/sphinx-build --conf-dir docs --fresh-env --fail-on-warning --quiet . site
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks $(ONLY)

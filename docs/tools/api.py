@@ -1,124 +1,78 @@
-"""The reference of the Python interface: a page for each package, from its docstrings."""
+"""A Sphinx extension that hands the public names to autodoc, with a page for each module that has an `__all__`."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from typing import Any
 
-import griffe
+from numpy.typing import ArrayLike
+from sphinx.util.typing import stringify_annotation
 
-from docs.tools.markup import page, table
-from docs.tools.public import (
-    PACKAGES,
-    docstrings_of,
-    envs,
-    members_of,
-    names_of,
-    parameters_of,
-    public_modules,
-    remark_on,
-)
+from docs.tools.public import PACKAGES, envs, members_of, names_of, parameters_of, public_modules, remark_on
 
-LONGEST_SIGNATURE = 90  # letters on one line; a longer one gets a line for each parameter
-OVERVIEW = """\
-These pages list every public name, with what it takes and returns. Later versions keep those names working. An array's
-shape is written with the names of its axes, as in (class, stage), and the [glossary](../glossary.md) explains them. The
-[commands](commands.md) have a page of their own."""
-ENVS_INTRODUCTION = """\
-`gymnasium.make` and `gymnasium.make_vec` create these. What Gymnasium itself does not define is reached through
-`env.unwrapped`. [The environments](../environments.md) shows them in use."""
+FOLDER = "docs/reference/python"  # git ignores it
 
 
-def api_pages() -> dict[str, str]:
-    """Each page's text, by its path."""
-    pages = {"envs": ["# The env classes", ENVS_INTRODUCTION, *_definitions(envs(), level=2)]}
-    summaries = [["[The env classes](envs.md)", "The single and the vector envs, with their spaces and methods."]]
+def setup(app: Any) -> None:
+    app.connect("builder-inited", write_pages)
+    app.connect("autodoc-process-docstring", markdown_to_rst, priority=100)  # before napoleon reads the sections
+    app.connect("autodoc-process-signature", shorten_array_types)
+
+
+def write_pages(app: Any) -> None:
+    pages = {"Environment classes": [line for env in envs().values() for line in _directives(env.path, env)]}
     for package in PACKAGES:
-        own, *others = public_modules(package)
-        blocks = [f"# `{package}`", _prose(own, level=1), *_definitions(names_of(own), level=2)]
-        for module in others:
-            blocks += [f"## Module `{module.path}`", _prose(module, level=2), *_definitions(names_of(module), level=3)]
-        pages[package] = blocks
-        summaries.append([f"[`{package}`]({package}.md)", own.docstring.value.partition("\n")[0]])
-    pages["README"] = ["# The Python interface", OVERVIEW, table(["page", "what it holds"], summaries)]
-    return {f"docs/reference/{name}.md": page("the docstrings", blocks) for name, blocks in pages.items()}
+        for module in public_modules(package):
+            pages[module.path] = [f".. automodule:: {module.path}"]
+            for name, definition in names_of(module).items():
+                pages[module.path] += _directives(name, definition)
+
+    folder = app.srcdir / FOLDER
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    for title, blocks in pages.items():
+        text = "\n\n".join([f"{title}\n{'=' * len(title)}", *blocks])
+        (folder / f"{title.replace(' ', '-')}.rst").write_text(text, encoding="utf-8")
 
 
-def _definitions(definitions: dict[str, Any], level: int) -> Iterator[str]:
-    constants = {name: each for name, each in definitions.items() if each.is_attribute}
-    if constants:
-        yield table(["constant or type", "meaning"], [[f"`{name}`", remark_on(it)] for name, it in constants.items()])
-    for name, definition in definitions.items():
-        if name in constants:
-            continue
-        yield f"{'#' * level} `{name}`"
-        yield _signature(name, definition)
-        yield _prose(definition, level)
-        if definition.is_class:
-            yield from _members(name, definition, level + 1)
+def _directives(name: str, definition: Any, indent: str = "") -> Iterator[str]:
+    """Autodoc does not read the comment or the pydantic description of an attribute, so those are written out."""
+    if definition.is_attribute:
+        yield f"{indent}.. {'attribute' if indent else 'data'}:: {name}"
+        yield f"{indent}   {' '.join(remark_on(definition).split())}"
+    elif definition.is_function:
+        yield f"{indent}.. auto{'method' if indent else 'function'}:: {name}"
+    else:
+        signature = "" if parameters_of(definition) else "()"
+        docstrings = "both" if "__init__" in definition.members else "class"  # an inherited one may be a library's
+        yield f".. autoclass:: {name}{signature}\n   :class-doc-from: {docstrings}"
+        for member_name, member in members_of(definition).items():
+            if member.is_function or remark_on(member):
+                yield from _directives(member_name, member, indent="   ")
 
 
-def _members(class_name: str, cls: Any, level: int) -> Iterator[str]:
-    members = members_of(cls)
-    attributes = [[f"`{name}`", remark_on(each)] for name, each in members.items() if each.is_attribute]
-    for section in _sections(cls):
-        if section.kind.value == "attributes":
-            attributes += [[f"`{each.name}`", each.description] for each in section.value]
-    if explained := [row for row in attributes if row[1]]:
-        yield table(["attribute", "meaning"], explained)
-    for name, method in members.items():
-        if method.is_function:
-            yield f"{'#' * level} `{class_name}.{name}`"
-            yield _signature(name, method)
-            yield _prose(method, level)
+def markdown_to_rst(app: Any, what: str, name: str, definition: Any, options: Any, lines: list[str]) -> None:
+    """Rewrite the little in our docstrings that Sphinx does not read: headings, tables, settings and plurals."""
+    text = "\n".join([*lines, ""])
+    text = re.sub(r"(?m)^## (.*)", r".. rubric:: \1\n", text)
+    text = re.sub(r"(?m)(^\|.*\n)+", _list_table, text)
+    text = re.sub(r"(?m)^(Settings.*:)$", r"\1\n\nKeyword Args:", text)
+    text = re.sub(r"(`\w+`)s\b", r"\1\\ s", text)
+    lines[:] = text.split("\n")
 
 
-def _signature(name: str, definition: Any) -> str:
-    parameters = []
-    after_star = False
-    for parameter in parameters_of(definition):
-        if parameter.kind is griffe.ParameterKind.keyword_only and not after_star:
-            parameters.append("*")
-        after_star = after_star or parameter.kind.name in ("keyword_only", "var_positional")
-        parameters.append(_parameter(parameter))
-    if definition.is_class and not parameters:
-        return ""
-    returned = f" -> {definition.returns}" if definition.is_function and definition.returns else ""
-    text = f"{name}({', '.join(parameters)}){returned}"
-    if len(text) > LONGEST_SIGNATURE:
-        text = "\n".join([f"{name}(", *(f"    {parameter}," for parameter in parameters), f"){returned}"])
-    return f"```py\n{text}\n```"
+def _list_table(table: re.Match[str]) -> str:
+    header, _, *rows = table[0].splitlines()
+    cells = ["\n     - ".join(cell.strip() for cell in row.strip("|").split("|")) for row in [header, *rows]]
+    return ".. list-table::\n   :header-rows: 1\n\n" + "".join(f"   * - {row}\n" for row in cells)
 
 
-def _parameter(parameter: Any) -> str:
-    stars = {"var_positional": "*", "var_keyword": "**"}.get(parameter.kind.name, "")
-    text = stars + parameter.name
-    if parameter.annotation:
-        text += f": {parameter.annotation}"
-    if parameter.default is not None and not stars:
-        text += f" = {parameter.default}"
-    return text
+def shorten_array_types(*event: Any) -> tuple[str | None, ...]:
+    """Python spells out numpy's aliases, over many lines. The event ends with the parameters and the return type."""
 
+    def shorten(types: str) -> str:
+        for mode in ("smart", "fully-qualified-except-typing"):
+            types = types.replace(stringify_annotation(ArrayLike, mode), "ArrayLike")
+        return re.sub(r"~?numpy.ndarray\[tuple\[.*?\], ~?numpy.dtype\[(.*?)\]\]", r"NDArray[\1]", types)
 
-def _sections(definition: Any) -> list[Any]:
-    return [section for docstring in docstrings_of(definition) for section in docstring.parse("google", warnings=False)]
-
-
-def _prose(definition: Any, level: int) -> str:
-    """A docstring as Markdown, with its own headings below `level`. Attributes are left for the table of members."""
-    return "\n\n".join(_section(each, level) for each in _sections(definition) if each.kind.value != "attributes")
-
-
-def _section(section: Any, level: int) -> str:
-    kind = section.kind.value
-    if kind == "text":
-        text = re.sub(r"^## ", "#" * (level + 1) + " ", section.value, flags=re.MULTILINE)
-        return re.sub(r"^>>> .*(\n.+)*", r"```pycon\n\g<0>\n```", text, flags=re.MULTILINE)
-    if kind == "parameters":
-        return table(["argument", "meaning"], [[f"`{each.name}`", each.description] for each in section.value])
-    if kind == "returns":
-        return "**Returns:** " + " ".join(each.description for each in section.value)
-    if kind == "raises":
-        return "\n\n".join(f"**Raises** `{each.annotation}`: {each.description}" for each in section.value)
-    if kind == "admonition":
-        return f"**{section.title}:** {section.value.contents}"
-    raise ValueError(f"the reference cannot show a docstring's section of the kind '{kind}'")
+    return tuple(types and shorten(types) for types in event[-2:])

@@ -17,9 +17,4 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _cell(value: object) -> str:
-    text = " ".join(str(value).split())
-    # An escaped bar shows its backslash in a site's code spans. So the span is closed before the bar.
-    pieces = text.split("`")
-    pieces[0::2] = [plain.replace("|", "&#124;") for plain in pieces[0::2]]
-    pieces[1::2] = ["` or `".join(choice.strip() for choice in code.split("|")) for code in pieces[1::2]]
-    return "`".join(pieces)
+    return " ".join(str(value).split()).replace("|", r"\|")

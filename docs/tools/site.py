@@ -1,115 +1,120 @@
-"""MkDocs hooks that give the site the repository's own layout, so that one link works there and on GitHub.
+"""A Sphinx extension that makes a site of pages which are written for GitHub.
 
-The site holds the pages in the navigation, every page under docs/, and whatever they link to. A linked source file
-becomes a page that shows it, and a linked folder a page that lists it. A link to nothing is left for MkDocs to report.
+It adds the contents, a page for each source file or folder that a page links to, and the tutorials as notebooks.
 """
 
-import posixpath
 import re
+import shutil
 from collections.abc import Iterator
-from pathlib import Path
+from html import escape
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import jupytext
-from mkdocs.structure.files import File, Files, InclusionLevel
+from docutils import nodes
+from pygments.lexers.shell import BashLexer
+from sphinx import addnodes
+from sphinx.util.logging import getLogger
 
-LINK = re.compile(r"(?<=\]\()([^()\s#:]+)(#[^()\s]*)?(?=\))")  # the path and the anchor of a relative link
-SHOWN_AS_IT_IS = (".md", ".html", ".png", ".svg", ".gif", ".pdf", ".csv", ".json", ".tex")
+from clinic_env.files.atomic import write_atomically
+
 LANGUAGES = {".py": "python", ".toml": "toml", ".yml": "yaml", ".cff": "yaml"}
-TUTORIAL = "docs/tutorial.md"
-NOT_SEARCHED = "---\nsearch: { exclude: true }\n---\n\n"
+TUTORIALS = "docs/tutorial"  # how their names begin
+linked_sources: set[Path] = set()
 
 
-def on_config(config: Any) -> None:
-    """Put the matching pages in the place of each pattern in the navigation."""
-    config.nav = _expanded(config.nav, _root(config))
+def setup(app: Any) -> None:
+    app.add_lexer("console", BashLexer)  # our blocks of that name hold commands, without prompts
+    app.connect("source-read", add_contents)
+    app.connect("source-read", offer_notebook)
+    app.connect("doctree-read", link_to_sources, priority=100)  # before Sphinx makes downloads of them
+    app.connect("doctree-read", refuse_remote_images)
+    app.connect("html-collect-pages", source_pages)
+    app.connect("build-finished", write_index)
 
 
-def on_files(files: Files, config: Any) -> Files:
-    """Replace the files of docs/ by those that the site needs from the whole repository."""
-    root = _root(config)
-    gathered = [file for file in files if file.src_dir != config.docs_dir]  # the theme's own
-    in_docs = [page.relative_to(root).as_posix() for page in root.glob("docs/**/*.md")]
-    assets = [*config.extra_css, *config.extra["polyfills"]]
-    waiting = [*_paths_in(config.nav), *in_docs, *assets]
-    seen = set()
-    while waiting:
-        path = waiting.pop()
-        if path in seen or not (root / path).exists():
-            continue
-        seen.add(path)
-        if path in assets or not _needs_a_page(root / path):
-            file = File(path, str(root), config.site_dir, use_directory_urls=False)
-        else:
-            file = File.generated(config, f"{path}.md", content=NOT_SEARCHED + _page_for(root, path))
-        if path not in in_docs:  # a page of the manual that the navigation lacks is an error
-            file.inclusion = InclusionLevel.NOT_IN_NAV
-        gathered.append(file)
-        if file.is_documentation_page() and (path.endswith(".md") or (root / path).is_dir()):
-            waiting += [_target(file.src_uri, link) for link, _ in LINK.findall(file.content_string)]
-    if TUTORIAL in seen:
-        gathered.append(File.generated(config, "docs/tutorial.ipynb", content=_notebook(root / TUTORIAL)))
-    return Files(gathered)
+def add_contents(app: Any, page: str, source: list[str]) -> None:
+    """The contents follow the table under "Manual" in the README. Any other page goes under the README above it."""
+    manual = _manual(app.srcdir / "README.md")
+    unlisted = app.env.found_docs.difference(*manual.values())
+    below = sorted(other for other in unlisted if _readme_above(app, other) == page)
+    results = [other for other in below if other.startswith("results/")]
+    parts = {"Results": results, "More": [other for other in below if other not in results]}
+    if page == "README":
+        parts = manual | {caption: manual.get(caption, []) + pages for caption, pages in parts.items()}
+    for caption, pages in parts.items():
+        if pages:
+            entries = "".join(f"/{each}\n" for each in pages)
+            source[0] += f"\n\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{entries}```\n"
 
 
-def on_page_markdown(markdown: str, page: Any, config: Any, files: Files) -> str:
-    """Point the links to source files and folders at their pages, and offer the tutorial as a notebook."""
-    source = page.file.src_uri
-
-    def to_page(link: re.Match[str]) -> str:
-        has_own_page = f"{_target(source, link[1])}.md" in files.src_uris
-        return f"{link[1].rstrip('/')}.md" if has_own_page else link[0]
-
-    if source == TUTORIAL:
-        markdown = markdown.replace("\n## ", "\n[Download this page as a notebook.](tutorial.ipynb)\n\n## ", 1)
-    return LINK.sub(to_page, markdown)
+def _manual(readme: Path) -> dict[str, list[str]]:
+    """The pages that each row of the table links to, by the row's first cell."""
+    table = readme.read_text(encoding="utf-8").partition("\n## Manual")[2]
+    rows = re.findall(r"(?m)^\| (.*?) \|(.*)", table)
+    return {caption: re.findall(r"\]\(([^)]*)\.md\)", links) for caption, links in rows}
 
 
-def _root(config: Any) -> Path:
-    return Path(config.docs_dir).parent
+def _readme_above(app: Any, page: str) -> str:
+    readmes = (str(folder / "README") for folder in PurePosixPath(page).parents)
+    return next((readme for readme in readmes if readme != page and readme in app.env.found_docs), "")
 
 
-def _expanded(nav: Any, root: Path) -> Any:
-    if isinstance(nav, dict):
-        return {title: _expanded(inner, root) for title, inner in nav.items()}
-    if isinstance(nav, str):
-        return nav
-    items = []
-    for item in nav:
-        if isinstance(item, str) and "*" in item:
-            items += [page.relative_to(root).as_posix() for page in sorted(root.glob(item)) if page.stem != "README"]
-        else:
-            items.append(_expanded(item, root))
-    return items
-
-
-def _paths_in(nav: Any) -> Iterator[str]:
-    if isinstance(nav, str):
-        yield nav
-    else:
-        for inner in nav.values() if isinstance(nav, dict) else nav:
-            yield from _paths_in(inner)
-
-
-def _target(page: str, link: str) -> str:
-    """The path from the repository's root of what a page links to."""
-    return posixpath.normpath(posixpath.join(posixpath.dirname(page), link))
-
-
-def _needs_a_page(path: Path) -> bool:
-    return path.is_dir() or path.suffix not in SHOWN_AS_IT_IS
-
-
-def _page_for(root: Path, path: str) -> str:
-    source = root / path
-    if source.is_dir():
-        readable = [each for each in sorted(source.iterdir()) if each.suffix in (*LANGUAGES, ".md")]
-        return f"# `{path}`\n\n" + "".join(f"- [`{each.name}`]({source.name}/{each.name})\n" for each in readable)
-    code = source.read_text(encoding="utf-8")
-    return f"# `{path}`\n\n``````{LANGUAGES.get(source.suffix, 'text')}\n{code}\n``````\n"
-
-
-def _notebook(page: Path) -> str:
-    notebook = jupytext.read(page)
+def offer_notebook(app: Any, page: str, source: list[str]) -> None:
+    """Write a tutorial as a notebook, and link to that above its first section."""
+    if not page.startswith(TUTORIALS):
+        return
+    notebook = jupytext.reads(source[0], fmt="md")
     notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    return str(jupytext.writes(notebook, fmt="ipynb"))
+    file = Path(app.outdir, f"{page}.ipynb")
+    write_atomically(file, jupytext.writes(notebook, fmt="ipynb"))
+    link = f'<a href="{file.name}" download>Download this page as a notebook.</a>'
+    source[0] = source[0].replace("\n## ", f"\n{link}\n\n## ", 1)
+
+
+def link_to_sources(app: Any, doctree: Any) -> None:
+    """Point each link to a source file or a folder at the page that shows it, and report a path that leads nowhere."""
+    page = app.env.docname
+    for link in [*doctree.findall(addnodes.download_reference), *doctree.findall(addnodes.pending_xref)]:
+        is_page_or_anchor = link["refdomain"] or link["reftarget"].startswith("#")
+        if is_page_or_anchor:
+            continue
+        path = ((app.srcdir / page).parent / link["reftarget"].partition("#")[0]).resolve()
+        if not path.exists():
+            getLogger(__name__).warning(f"the link '{link['reftarget']}' leads nowhere", location=link)
+        elif path.is_dir() or path.suffix in LANGUAGES:
+            linked_sources.update([path, *_sources_in(path)])
+            address = app.builder.get_relative_uri(page, _page_of(app, path))
+            link.replace_self(nodes.reference("", "", *link[0].children, refuri=address, internal=True))
+
+
+def refuse_remote_images(app: Any, doctree: Any) -> None:
+    for image in doctree.findall(nodes.image):
+        if "://" in image["uri"]:
+            getLogger(__name__).warning(f"the image '{image['uri']}' would need the network", location=image)
+
+
+def source_pages(app: Any) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """A page that shows each linked file, and one that lists each linked folder."""
+    for path in sorted(linked_sources):
+        if path.is_dir():
+            items = (f'<li><a href="{path.name}/{each.name}.html">{each.name}</a></li>' for each in _sources_in(path))
+            body = f"<ul>{''.join(items)}</ul>"
+        else:
+            body = app.builder.highlighter.highlight_block(path.read_text(encoding="utf-8"), LANGUAGES[path.suffix])
+        title = escape(path.relative_to(app.srcdir).as_posix())
+        no_contents = {"toctree": lambda **_: ""}  # they would take longer to write than the page
+        yield _page_of(app, path), {"title": title, "body": f"<h1>{title}</h1>{body}", **no_contents}, "page.html"
+
+
+def _sources_in(path: Path) -> list[Path]:
+    return sorted(each for each in path.glob("*") if each.suffix in LANGUAGES)
+
+
+def _page_of(app: Any, path: Path) -> str:
+    return f"source/{path.relative_to(app.srcdir).as_posix()}"
+
+
+def write_index(app: Any, error: Exception | None) -> None:
+    if not error:
+        shutil.copyfile(app.outdir / "README.html", app.outdir / "index.html")
