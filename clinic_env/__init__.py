@@ -9,6 +9,7 @@ from clinic_env.clinic.reading import PRESETS, load_clinic
 from clinic_env.clinic.terms import Terms, terms_of
 from clinic_env.demand.paths import Replay, sample_demand
 from clinic_env.errors import ExtensionError, InfeasibleSchedule, InputError, PolicyError, Unsupported
+from clinic_env.simulation.asking import ask
 from clinic_env.simulation.extension import Extension
 from clinic_env.simulation.extension_day import Day
 from clinic_env.simulation.ledger import Ledger
@@ -35,6 +36,7 @@ __all__ = [
     "Terms",
     "Unsupported",
     "__version__",
+    "ask",
     "load_clinic",
     "run_episodes",
     "sample_demand",

@@ -1,7 +1,7 @@
 """The `demand_scale` of an env: a number, or a range from which each episode draws its own."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,11 +31,6 @@ class ScaleRange(NamedTuple):
         scales = self.low + (self.high - self.low) * steps / (SCALES - 1)
         return scales.round(12).clip(self.low, self.high)
 
-    def check_holds(self, scale: float) -> None:
-        """Refuse the scale of a state if it is outside the range."""
-        if not self.low <= scale <= self.high:
-            raise InputError(f"a state's demand_scale must be from {self.low:g} to {self.high:g} here, not {scale:g}")
-
 
 def scale_and_range(demand_scale: DemandScale) -> tuple[dict[str, float], ScaleRange | None]:
     """The change to load an env's clinic or department with, and the range if there is one. A range unscales it."""
@@ -47,6 +42,22 @@ def scale_and_range(demand_scale: DemandScale) -> tuple[dict[str, float], ScaleR
     if low > high:
         raise InputError(f"demand_scale: give the lower end first, as in ({high:g}, {low:g})")
     return {"demand_scale": 1.0}, ScaleRange(low, high)
+
+
+def scaling_for(state: Any) -> dict[str, float]:
+    """The change that brings a clinic or a department to the scale of a given `state`. Its default of 1 makes none."""
+    scale = checked_scale(getattr(state, "demand_scale", 1), "a state's demand_scale")
+    return {} if scale == 1 else {"demand_scale": scale}
+
+
+def scale_of_state(state: Any, own: float, scale_range: ScaleRange | None) -> float:
+    """The scale at which an env plays on from a given `state`. Its clinic's or its department's is `own`."""
+    scale = scaling_for(state).get("demand_scale", own)
+    low, high = scale_range or (own, own)
+    if not low <= scale <= high:
+        allowed = f"from {low:g} to {high:g}" if scale_range else f"{own:g}"
+        raise InputError(f"this env's demand_scale is {allowed}, and the state's is {scale:g}")
+    return scale
 
 
 def with_scale(observations: Floats32, scales: Floats | float) -> Floats32:

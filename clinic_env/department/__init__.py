@@ -7,11 +7,13 @@
 | `transition` | What a booking does. Other packages can compile its steps into their own loops. |
 | `generator`, `pham` | Where instances come from. |
 | `policy`, `runner`, `ledger` | What a policy is, how it is played, and what is counted. |
+| `given_state` | How to build a state by hand, and to ask a policy about it. |
 | `env`, `observation`, `lanes`, `vector`, `view` | `Department-v0`: what it shows, how it steps, and its picture. |
 """
 
 from clinic_env.department.description import Department
 from clinic_env.department.generator import draw_instances, packed_instances
+from clinic_env.department.given_state import ask, state_of
 from clinic_env.department.instance import Instance, Patient, patient_at
 from clinic_env.department.ledger import Ledger, Service, Summary, Totals, summarise
 from clinic_env.department.policy import Policy, State
@@ -35,6 +37,7 @@ __all__ = [
     "Summary",
     "Totals",
     "arrivals_of",
+    "ask",
     "book",
     "department_to_dict",
     "draw_instances",
@@ -49,5 +52,6 @@ __all__ = [
     "rules_of",
     "run_episodes",
     "run_instance",
+    "state_of",
     "summarise",
 ]

@@ -88,9 +88,11 @@ class SharedDepartment:
     def _no_action(self, action: Any) -> InputError:
         return InputError(f"an action is a whole number from 0 to {self._lanes.actions - 1}, not {action!r:.60}")
 
-    def _warn_of_options(self, options: dict[str, Any] | None, *known: str) -> None:
-        for key in (options or {}).keys() - {*known, *WRAPPERS_OPTIONS}:
+    def _take_options(self, options: dict[str, Any], *further: str) -> State | None:
+        """The checked state of a reset's `options`, if they have one."""
+        for key in options.keys() - {"state", *further, *WRAPPERS_OPTIONS}:
             warnings.warn(f"reset: unknown option '{key}' is ignored", stacklevel=3)
+        return None if options.get("state") is None else self._lanes.checked(options["state"])
 
 
 class DepartmentEnv(SharedDepartment, gymnasium.Env[Floats32, Any]):
@@ -192,15 +194,15 @@ class DepartmentEnv(SharedDepartment, gymnasium.Env[Floats32, Any]):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start the first episode of `seed` or, without one, the next episode. Returns its observation and `info`.
 
-        There are no `options`.
+        `options={"state": ...}` starts it in a `State`, such as `state_of` builds.
         """
-        self._warn_of_options(options)
+        state = self._take_options(options or {})
         gymnasium.Env.reset(self, seed=None if seed is None else seed_number(seed))
         if seed is not None or self._seed_key is None:
             self._seed_key = seed_key(int(self.np_random.integers(2**63)) if seed is None else seed)
             self._episode = -1
         self._episode += 1
-        self._lanes.start(0, episode_keys(self._seed_key, self._episode)[0])
+        self._lanes.start(0, episode_keys(self._seed_key, self._episode)[0], state)
         self._started = self._playing = True
         return self._first_shown()
 

@@ -1,14 +1,16 @@
 """A batch of episodes that are played side by side, one patient a step. Both envs are thin layers over it."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clinic_env.arrays import Flags, Floats, Floats32, Ints
-from clinic_env.demand.scale_range import ScaleRange
+from clinic_env.demand.scale_range import ScaleRange, scale_of_state
 from clinic_env.department.description import Department
 from clinic_env.department.generator import Generator
+from clinic_env.department.given_state import checked_state, continued
 from clinic_env.department.instance import Instance, Patient, patient_at
 from clinic_env.department.ledger import Booking, Ledger, booking_of, ledger_of
 from clinic_env.department.observation import action_count, fields_of, mark_places, place_of, show
@@ -44,7 +46,7 @@ class Lanes:
         self.actions = action_count(rules)
         self.instances: list[Any] = [None] * size
         busiest = self._generator_at(scale_range.high if scale_range else department.demand_scale)
-        most = busiest.most_patients + 1
+        most = busiest.most_patients + 2  # with the patient of a given state, and with nobody
         self._arrays = _Arrays(
             free=np.zeros((size, len(rules.capacity), rules.horizon), np.int32),
             patients=np.zeros((size, most, len(Patient._fields)), np.int64),
@@ -54,12 +56,20 @@ class Lanes:
             missed=np.zeros((size, 2, len(department.priorities)), np.int64),
         )
 
-    def start(self, lane: int, key: Key) -> None:
-        """Begin the episode with that `key` in a `lane`."""
+    def checked(self, state: Any) -> State:
+        """Returns a given `state` as `start` takes it, or refuses it."""
+        state = checked_state(self.rules, state)
+        return replace(state, demand_scale=scale_of_state(state, self._department.demand_scale, self._scale_range))
+
+    def start(self, lane: int, key: Key, state: State | None = None) -> None:
+        """Begin the episode with that `key` in a `lane`, or go on from a `state` with that episode's patients."""
         arrays = self._arrays
-        if self._scale_range:
+        if state:
+            self._scales[lane] = state.demand_scale
+        elif self._scale_range:
             (self._scales[lane],) = self._scale_range.draw(np.array([key]))
-        free, patients = self.instances[lane] = self._generator_at(self._scales.item(lane)).instance(key)
+        instance = self._generator_at(self._scales.item(lane)).instance(key)
+        free, patients = self.instances[lane] = continued(instance, state) if state else instance
         arrays.missed[lane] = 0
         arrays.free[lane] = free
         arrays.patients[lane, : len(patients)] = patients

@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from clinic_env.arrays import Flags, Floats, Floats32
 from clinic_env.demand.scale_range import DemandScale
 from clinic_env.department.env import SharedDepartment
+from clinic_env.department.policy import State
 from clinic_env.department.reading import DepartmentSource
 from clinic_env.engine.chance import Key
 from clinic_env.envs.shared import RENDER_MODES
@@ -58,9 +59,10 @@ class DepartmentVectorEnv(SharedDepartment, VectorEnv):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start the next episodes, and return their observations and `infos`.
 
-        One `seed` s gives env i the seed s + i, and a list gives each env its own. `options` may have a "reset_mask".
+        One `seed` s gives env i the seed s + i, and a list gives each env its own. `options` may have a "reset_mask",
+        and one "state" in which all those envs start.
         """
-        self._warn_of_options(options, "reset_mask")
+        state = self._take_options(options or {}, "reset_mask")
         chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not (self._started or chosen.all()):
             raise InputError(f"reset_mask needs {self.num_envs} booleans, which are all true at the first reset")
@@ -72,7 +74,7 @@ class DepartmentVectorEnv(SharedDepartment, VectorEnv):
         for lane, own_seed in enumerate(() if seed is None else seed):
             if own_seed is not None and chosen[lane]:
                 self._seed_keys[lane], self._episodes[lane] = seed_key(own_seed), -1
-        self._restart(chosen)
+        self._restart(chosen, state)
         self._started = True
         return self._shown_by(chosen)
 
@@ -124,10 +126,10 @@ class DepartmentVectorEnv(SharedDepartment, VectorEnv):
 
     get_attr = call
 
-    def _restart(self, chosen: Flags) -> None:
+    def _restart(self, chosen: Flags, state: State | None = None) -> None:
         for lane in np.flatnonzero(chosen).tolist():
             self._episodes[lane] += 1
-            self._lanes.start(lane, episode_keys(self._seed_keys[lane], self._episodes[lane])[0])
+            self._lanes.start(lane, episode_keys(self._seed_keys[lane], self._episodes[lane])[0], state)
         self._steps[chosen] = 0
         self._ended = self._ended & ~chosen
 

@@ -126,7 +126,8 @@ class ClinicDayEnv(ClinicEnv):
         """Start the first episode of `seed` or, without one, the next episode. Returns its observation and `info`.
 
         `options={"clinic": ...}` changes to another clinic of the same shape, and "extensions" to others that observe
-        as many entries. Any other option gives a warning.
+        as many entries. "state" starts the episode in a state such as `state` gives, which may be built by hand. Any
+        other option gives a warning.
         """
         observations = self._start(seed, options)
         return self._shown(observations)[0], self._info(None, single=True)

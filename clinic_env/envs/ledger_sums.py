@@ -62,9 +62,9 @@ class LedgerSums:
         """Unpickled arrays may be mapped read-only."""
         vars(self).update({name: owned(value) for name, value in state.items()})
 
-    def restart(self, chosen: Ints | slice) -> None:
-        """Set the sums of the chosen lanes to 0."""
-        self._days_summed[chosen] = 0
+    def restart(self, chosen: Ints | slice, day: int = 0) -> None:
+        """Set the sums of the chosen lanes to 0, for episodes that are played from that `day` on."""
+        self._days_summed[chosen] = day
         self._running[chosen] = 0
         self.step = self.step.copy()
         self.step[chosen] = 0

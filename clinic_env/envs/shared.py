@@ -13,7 +13,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
 
-from clinic_env.arrays import Floats32
+from clinic_env.arrays import Floats32, Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand, Replay
@@ -28,7 +28,9 @@ from clinic_env.seeds import Seed
 from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.extension import Extensions, as_extensions
 from clinic_env.simulation.fork import forked
+from clinic_env.simulation.given_state import checked_state, enter_state
 from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.policy import DayState, RequestState
 from clinic_env.simulation.requests import PatientSimulation
 from clinic_env.simulation.spaces import stretch
 
@@ -187,7 +189,9 @@ class SharedEnv(EarlierNames, ABC):
         if not self._started:
             raise ResetNeeded(f"no episode has started; call reset() before {call}")
 
-    def _take_options(self, options: Mapping[str, Any], known: tuple[str, ...] = ("clinic", "extensions")) -> None:
+    def _take_options(self, options: Mapping[str, Any], *further: str) -> DayState | RequestState | None:
+        """Change to the clinic and the extensions of a reset's `options`, and return their state, checked."""
+        known = ("clinic", "extensions", "state", *further)
         for key in options:
             if key not in known + WRAPPERS_OPTIONS:
                 warnings.warn(f"reset: unknown option '{key}' is ignored; {suggest(str(key), known)}", stacklevel=2)
@@ -201,6 +205,13 @@ class SharedEnv(EarlierNames, ABC):
             except InputError:
                 self._extensions = earlier
                 raise
+        return None if options.get("state") is None else checked_state(self.simulation, options["state"])
+
+    def _enter_state(self, state: DayState | RequestState, lanes: Ints, numbers: Ints) -> None:
+        """Move the episodes with these `numbers`, which have just started in the `lanes`, to a checked state."""
+        enter_state(self.simulation, state, lanes, numbers)
+        for sums in self.ledger_sums.values():
+            sums.restart(lanes, state.day)
 
     def _change_to(self, clinic: Clinic, demand: DemandSource) -> None:
         """Observations keep their scale, so the space widens where the new clinic has more."""

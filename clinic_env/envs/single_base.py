@@ -49,7 +49,7 @@ class ClinicEnv(SharedEnv, gymnasium.Env[Observations, Any]):
     def _start(self, given_seed: Seed | None, options: dict[str, Any] | None) -> Any:
         """Start the next episode, and return what the simulation's `start` does."""
         seed = None if given_seed is None else seed_number(given_seed)
-        self._take_options(options or {})
+        state = self._take_options(options or {})
         gymnasium.Env.reset(self, seed=seed)
         if seed is None and self._seed_key is None:
             seed = int(self.np_random.integers(2**63))
@@ -62,6 +62,9 @@ class ClinicEnv(SharedEnv, gymnasium.Env[Observations, Any]):
         started = self.simulation.start(episode_keys(self._seed_key, number), number)
         for sums in self.ledger_sums.values():
             sums.restart(slice(None))
+        if state:
+            self._enter_state(state, np.zeros(1, np.int64), number)
+            started = self.simulation.observe()
         self._started = True
         self._playing = True
         return started

@@ -92,7 +92,8 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         """Start the next episodes, and return their observations and `infos`.
 
         One seed s gives env i the seed s + i, and a list gives each env its own. `options` may have a "clinic" and
-        "extensions" for all envs, and a "reset_mask" that says which of them to reset.
+        "extensions" for all envs, and a "reset_mask" that says which of them to reset. Those all start in its one
+        "state", if it has one.
         """
         chosen = self._envs_to_reset(options or {})
         first_seed = None
@@ -109,13 +110,17 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
                 seeds[lane] = seed_number(own_seed)
                 seed_keys[lane] = seed_key(own_seed)
                 episodes[lane] = -1
-        self._take_options(options or {}, known=("clinic", "extensions", "reset_mask"))
+        state = self._take_options(options or {}, "reset_mask")
 
         VectorEnv.reset(self, seed=first_seed)
         self._seeds = seeds
         self._seed_keys = seed_keys
         self._episodes = episodes
         observations, masks = self._restart(chosen)
+        if state:
+            self._enter_state(state, np.flatnonzero(chosen), self._episodes[chosen])
+            observations = self.simulation.observe()
+            masks = None if masks is None else self.simulation.masks().view(np.int8)
         self._started = True
         return self._shown(observations), self._infos(masks, None if chosen.all() else chosen)
 

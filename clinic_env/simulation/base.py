@@ -14,7 +14,7 @@ from clinic_env.arrays import Floats, Floats32, Ints, owned
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import load_clinic
 from clinic_env.clinic.terms import Terms
-from clinic_env.demand.drift import fill_recent, process_of
+from clinic_env.demand.drift import fill_recent, forecast, process_of
 from clinic_env.demand.paths import Demand, Paths, PathSource, check_batch
 from clinic_env.demand.scale_range import ScaleRange
 from clinic_env.engine.chance import Key
@@ -156,6 +156,19 @@ class Simulation:
             return np.ones(self.size)
         row = WITH_TODAY if day_seen else BEFORE_TODAY
         return self.lanes.recent[np.arange(self.size), row, days] / RECENT_UNIT
+
+    def continue_recent(self, lane: int, recent: float) -> None:
+        """Take `recent` as what a lane now shows of recent demand, and let the later days follow from it."""
+        clinic = self.source_at(self.scales[lane]).clinic
+        day = self.lanes.status[lane, DAY]
+        first = min(day + self.sees_day, clinic.days)  # the first day that is still to be seen
+        process = process_of(clinic)
+        from_then = process._replace(means=process.means[first:], gain=process.gain[first:])
+        prior = forecast(clinic, recent, 2)[[first - day]]
+        later = np.zeros((1, 2, clinic.days + 1 - first), np.int32)
+        fill_recent(from_then, self.lanes.demand[[lane], first:], prior, later)
+        self.lanes.recent[lane, :, first:] = later[0]
+        self.lanes.recent[lane, WITH_TODAY if self.sees_day else BEFORE_TODAY, day] = round(RECENT_UNIT * recent)
 
     def added_slots(self) -> Ints:
         """(lane, window day): the slots that extensions have added, less those that they have taken away."""

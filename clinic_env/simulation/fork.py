@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from clinic_env.arrays import Floats, Ints
 from clinic_env.clinic import Clinic
 from clinic_env.demand.drift import process_of
-from clinic_env.demand.paths import Demand, DemandModel, Replay, cut_offs, drifting_paths, paths_of
+from clinic_env.demand.paths import Demand, DemandModel, Paths, Replay, cut_offs, drifting_paths, paths_of
+from clinic_env.engine.chance import Key
 from clinic_env.engine.transition import FIRST_CLASS, todays_row
 from clinic_env.engine.types import DAY, RECENT_UNIT, REQUEST
 from clinic_env.seeds import Seed, episode_keys, seed_for, seed_key
@@ -18,6 +19,7 @@ from clinic_env.simulation.ledger import enter_arrivals
 from clinic_env.simulation.requests import RequestSimulation
 
 Forked = TypeVar("Forked", bound=Simulation)
+ALL = slice(None)
 MOMENTS = 4096  # the day is cut into this many, for the time of its latest request
 CANDIDATES = 64  # days drawn from a user's model, of which one continues today
 
@@ -33,14 +35,12 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
     today = lanes.status[:, DAY]
     numbers = np.arange(fork.size)
     keys = episode_keys(seed_key(seed_for("forking", seed)), numbers)
-    model = _demand_model(fork.demand)
+    model = demand_model(fork.demand)
     levels = np.ones(fork.size)
     paths = np.empty_like(lanes.demand)
     for source, part in fork.by_scale(slice(None)):
         if clinic.drift and not model:
-            levels[part] = _likely_levels(fork, source.clinic, np.random.default_rng(keys))[part]
-            centred_logarithms = np.log(levels[part]) + clinic.drift.spread**2 / 2
-            paths[part] = drifting_paths(source.clinic, keys[part], today[part], centred_logarithms, 0.0)
+            levels[part], paths[part] = drifting_future(fork, source.clinic, keys, np.random.default_rng(keys), part)
         elif fork.demand is None:
             paths[part] = source.paths(keys[part], numbers[part])
         else:
@@ -53,15 +53,29 @@ def forked(simulation: Forked, seed: Seed) -> Forked:
     lanes.demand[is_later] = paths[is_later]
     if isinstance(fork, RequestSimulation):
         for lane in np.flatnonzero(~fork.ended).tolist():
-            _redraw_today(fork, lane, paths[lane], model, levels[lane])
+            redraw_today(fork, lane, paths[lane], model, levels[lane])
     fork.set_demand(lanes.demand, slice(None))
+    # An episode that began in a given state has no past from which its recent demand follows.
+    recent = simulation.recent(simulation.sees_day, today)
+    for lane in np.flatnonzero(fork.recent(fork.sees_day, today) != recent).tolist():
+        fork.continue_recent(lane, recent[lane])
     return fork
 
 
-def _demand_model(demand: Demand) -> DemandModel | None:
+def demand_model(demand: Demand) -> DemandModel | None:
     """The user's model, unless it is `Replay.sample`."""
     is_replay = isinstance(getattr(demand, "__self__", demand), Replay)
     return demand if callable(demand) and not is_replay else None
+
+
+def drifting_future(
+    simulation: Simulation, clinic: Clinic, keys: NDArray[Key], rng: np.random.Generator, chosen: Ints | slice = ALL
+) -> tuple[Floats, Paths]:
+    """For the chosen lanes, a draw of today's hidden level, and their demand from today on at that `clinic`'s rates."""
+    levels = _likely_levels(simulation, clinic, rng)[chosen]
+    centred_logarithms = np.log(levels) + process_of(clinic).spread ** 2 / 2
+    today = simulation.lanes.status[chosen, DAY]
+    return levels, drifting_paths(clinic, keys[chosen], today, centred_logarithms, 0.0)
 
 
 def _likely_levels(simulation: Simulation, clinic: Clinic, rng: np.random.Generator) -> Floats:
@@ -76,7 +90,7 @@ def _likely_levels(simulation: Simulation, clinic: Clinic, rng: np.random.Genera
     return estimate * rng.lognormal(-log_variance / 2, np.sqrt(log_variance))
 
 
-def _redraw_today(
+def redraw_today(
     simulation: RequestSimulation, lane: int, path: NDArray[np.int32], model: DemandModel | None, level: float
 ) -> None:
     """On arrival, the day is not over: only the requests up to the waiting one have been seen."""

@@ -1,14 +1,16 @@
 """What a policy sees, what it answers, and the protocol that joins the two."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Protocol
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from clinic_env.arrays import Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
+from clinic_env.clinic.terms import Terms
 from clinic_env.demand.scale_range import with_scale
 from clinic_env.errors import InputError
 from clinic_env.features import require
@@ -23,14 +25,32 @@ class Schedule:
     refer: ArrayLike  # (class, stage), patients
 
 
+class _NoClinic:
+    """Stands for all that a state that was built by hand cannot know, and says so to whoever reads or calls it."""
+
+    def __call__(self) -> NoReturn:
+        raise InputError(
+            "a state that was built by hand knows no clinic; "
+            'hand it to clinic_env.ask(clinic, policy, state), or to env.reset(options={"state": state})'
+        )
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):  # copying and pickling look for such names
+            raise AttributeError(name)
+        self()
+
+
+NO_CLINIC: Any = _NoClinic()
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """What every policy knows. For a batched policy each array, and each number, gains a leading axis."""
 
     day: Any  # counted from 0
     free_slots: Ints  # (lead day,), slots that can be booked, overbooking included; index 0 is tomorrow
-    _observe: Callable[[], NDArray[np.float32]]
-    _keys: Callable[[], Any]
+    _observe: Callable[[], NDArray[np.float32]] = field(default=NO_CLINIC, repr=False)
+    _keys: Callable[[], Any] = field(default=NO_CLINIC, repr=False)
     _: KW_ONLY
     recent_demand: Any = 1.0  # over expected. With drift it estimates today's level, and without it is plain 1.
     demand_scale: Any = 1.0  # that of the clinic or, in an env with a range, that of the episode
@@ -42,6 +62,18 @@ class State:
     _added_slots: Any = None
     _extension_observation: Any = None
     _observers: Any = field(default=(), repr=False)
+
+    def _take_by_hand(self, *own_fields: str) -> None:
+        """A user leaves out `_observe` and `_keys`, so a state's `own_fields` may stand in their places."""
+        values = vars(self)
+        values["_terms"] = NO_CLINIC
+        for private, public in zip(("_observe", "_keys"), own_fields, strict=True):
+            if not callable(values[private]):
+                values[public], values[private] = values[private], NO_CLINIC
+        for name in ("free_slots", "queue"):
+            if isinstance(values.get(name), list | tuple):
+                with suppress(ValueError):  # rows of different lengths are refused where the state is checked
+                    values[name] = np.array(values[name])
 
     @property
     def free_ahead(self) -> Ints:
@@ -94,10 +126,18 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class DayState(State):
-    """The clinic at the end of a day, before that day's decision."""
+    """The clinic at the end of a day, before that day's decision.
 
-    queue: Ints  # (class, stage), patients
-    released: Any  # spare inpatient slots that outpatients may take tomorrow
+    One that is built by hand is for `ask`, and for an env's `reset(options={"state": ...})`. Both check it against the
+    clinic. Its `free_slots` may go on beyond the lead days, as far as a visit can reach.
+    """
+
+    queue: Any = None  # (class, stage), patients
+    released: Any = 0  # spare inpatient slots that outpatients may take tomorrow
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._terms, Terms):
+            self._take_by_hand("queue", "released")
 
     @property
     def open_slots(self) -> Ints:
@@ -114,11 +154,18 @@ class DayState(State):
 
 @dataclass(frozen=True, eq=False)
 class RequestState(State):
-    """The clinic as one request waits for its answer."""
+    """The clinic as one request waits for its answer.
 
-    patient_class: Any  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
-    answered_today: Any  # requests
+    It can be built by hand as a `DayState` can, and its `patient_class` may then be a class's name.
+    """
+
+    patient_class: Any = None  # index into `Clinic.outpatient`; -1 in a batch's episodes that have ended
+    answered_today: Any = 0  # requests
     _mask: Any = None  # with visits, the mask or a function that returns it
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._terms, Terms):
+            self._take_by_hand("patient_class", "answered_today")
 
     @property
     def action_mask(self) -> NDArray[np.bool_]:

@@ -55,7 +55,7 @@ class PatientSimulation(Simulation):
         if self.hooks:
             self.hooks.start_episodes(chosen.tolist(), numbers)
             for lane in chosen.tolist():
-                if not self._call_first_patient(lane):
+                if not self.call_first_patient(lane):
                     self.owed[lane] = self._end_days_until_a_patient(self.hooks, lane)
 
     def step(self, answers: Ints) -> Step:
@@ -107,10 +107,11 @@ class PatientSimulation(Simulation):
             hooks.end_day(lane)
             unpaid = direct(requests.end_paused_day, self.variant)(self.turns, self.rules, self.lanes, lane, unpaid)
             hooks.start_day(lane)
-            if self.lanes.status[lane, DAY] == self.rules.days or self._call_first_patient(lane):
+            if self.lanes.status[lane, DAY] == self.rules.days or self.call_first_patient(lane):
                 return unpaid
 
-    def _call_first_patient(self, lane: int) -> bool:
+    def call_first_patient(self, lane: int) -> bool:
+        """Let the first of a lane's patients of today wait for an answer, and return whether there is one."""
         return direct(requests.call_first_patient, self.variant)(self.turns, self.rules, self.lanes, lane)
 
 

@@ -67,7 +67,7 @@ class TurnSimulation(PatientSimulation):
         The lanes serve as scratch memory, and are overwritten. So this simulation has no extensions of its own, and
         the observations lack `state.extension_observation`.
         """
-        if state._terms is not None and state._terms.extension_names:
+        if isinstance(state._terms, Terms) and state._terms.extension_names:
             self._take_added_slots(state._terms)
         lanes = self.lanes
         day = np.reshape(state.day, -1)
