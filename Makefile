@@ -1,7 +1,12 @@
 # Each target installs what it needs into the virtual environment, and no more.
-PYTHON ?= python3
 VENV ?= .venv
+ifeq ($(OS),Windows_NT) # there, run make from Git Bash
+PYTHON ?= python
+BIN := $(VENV)/Scripts
+else
+PYTHON ?= python3
 BIN := $(VENV)/bin
+endif
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
