@@ -84,6 +84,14 @@ def measure() -> Iterator[Row]:
     for preset, time in zip(PRESETS, times, strict=True):
         yield f"1,024 of Department-v0 on {preset}, speed over vectorised CartPole", "0.05", f"{cartpole / time:.3f}"
 
+    # The narrow range costs what drawing does. The wide one also brings other days, and episodes that end far apart.
+    ranges = {(0.999, 1.001): "0.9", (0.8, 1.2): "-"}
+    for env_id in (DAY, REQUEST, DEPARTMENT):
+        fixed, *times = medians(*(vector(env_id, demand_scale=each) for each in (None, *ranges)), rounds=3)
+        for (scales, target), time in zip(ranges.items(), times, strict=True):
+            name = f"1,024 of {env_id.partition(':')[2]} with demand_scale={scales}"
+            yield f"{name}, speed over the same without", target, f"{fixed / time:.2f}"
+
     yield from _profile()
 
     singles = {

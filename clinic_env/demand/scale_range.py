@@ -1,6 +1,7 @@
 """The `demand_scale` of an env: a number, or a range from which each episode draws its own."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,9 @@ from numpy.typing import NDArray
 
 from clinic_env.arrays import Floats, Floats32
 from clinic_env.clinic.scaling import checked_scale
-from clinic_env.engine.chance import Key
+from clinic_env.engine.chance import Key, uniform
+from clinic_env.engine.jit import compiled, direct
 from clinic_env.errors import InputError
-from clinic_env.seeds import episode_keys
 
 DemandScale = float | Sequence[float] | None
 
@@ -27,9 +28,20 @@ class ScaleRange(NamedTuple):
 
     def draw(self, keys: NDArray[Key]) -> Floats:
         """(episode,): the scales of the episodes with these keys."""
-        steps = episode_keys(keys, SCALE_STREAM) % Key(SCALES)
-        scales = self.low + (self.high - self.low) * steps / (SCALES - 1)
-        return scales.round(12).clip(self.low, self.high)
+        scales = np.empty(len(keys))
+        direct(_draw)(_scales_between(self.low, self.high), np.array(keys, Key), scales)
+        return scales
+
+
+@lru_cache(maxsize=32)
+def _scales_between(low: float, high: float) -> Floats:
+    return np.linspace(low, high, SCALES).round(12).clip(low, high)
+
+
+@compiled
+def _draw(choices: Floats, keys: NDArray[Key], scales: Floats) -> None:
+    for episode in range(len(keys)):
+        scales[episode] = choices[int(uniform(keys[episode], SCALE_STREAM) * len(choices))]
 
 
 def scale_and_range(demand_scale: DemandScale) -> tuple[dict[str, float], ScaleRange | None]:

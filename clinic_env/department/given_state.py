@@ -53,7 +53,7 @@ def state_of(
     for key in course.keys() - usual.keys():
         raise InputError(f"a state has no '{key}'; {suggest(key, usual)}")
 
-    free = np.repeat(rules.capacity[:, None], rules.horizon, axis=1)
+    free = np.repeat(rules.capacity[:, None].astype(np.int32), rules.horizon, axis=1)
     if free_slots is not None:
         given = whole_numbers(free_slots, "a state's free_slots", (len(free), None), free[:, :1], "resource, day")
         if given.shape[1] > rules.horizon - day:

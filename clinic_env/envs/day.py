@@ -130,7 +130,7 @@ class ClinicDayEnv(ClinicEnv):
         other option gives a warning.
         """
         observations = self._start(seed, options)
-        return self._shown(observations)[0], self._info(None, single=True)
+        return self._rescaled(observations)[0], self._info(None, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Play a day by an action or a `Schedule`.
@@ -152,8 +152,8 @@ class ClinicDayEnv(ClinicEnv):
         if self.ledger_sums:
             self._update_ledger_sums()
             info = self._info(None, single=True)
-        if self._rescaling is not None or self.scale_range:
-            observation = self._shown(observation[None])[0]
+        if self._rescaling is not None:
+            observation = self._rescaled(observation)
         return observation, -cost, terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> DaySimulation:

@@ -113,7 +113,7 @@ class RequestLaneEnv(LaneEnv, ClinicRequestEnv):  # type: ignore[misc, override]
         observations, masks, rewards, ended = self.simulation.step(np.array([self._answer(action)], np.int64))
         terminated = ended.item()
         truncated = vector._note_step_of(self._lane, terminated)
-        return self._shown(observations)[0], rewards.item(), terminated, truncated, self._info(masks, single=True)
+        return self._rescaled(observations)[0], rewards.item(), terminated, truncated, self._info(masks, single=True)
 
 
 def _single_spec(vector: Any) -> EnvSpec | None:

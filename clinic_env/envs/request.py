@@ -132,7 +132,7 @@ class ClinicRequestEnv(ClinicEnv):
         """
         self._start(seed, options)
         masks = self.simulation.masks().view(np.int8)
-        return self._shown(self.simulation.observe())[0], self._info(masks, single=True)
+        return self._rescaled(self.simulation.show())[0], self._info(masks, single=True)
 
     def step(self, action: Any) -> tuple[Observations, float, bool, bool, dict[str, Any]]:
         """Answer the waiting patient with the `action`.
@@ -147,7 +147,7 @@ class ClinicRequestEnv(ClinicEnv):
         if self.ledger_sums:
             self._update_ledger_sums()
             info = self._info(masks, single=True)
-        return self._shown(observations)[0], rewards.item(), terminated, False, info
+        return self._rescaled(observations)[0], rewards.item(), terminated, False, info
 
     def _simulate(self, clinic: Clinic, demand: Demand) -> Any:
         return SIMULATIONS[self.booking](clinic, 1, demand, extensions=self._extensions)

@@ -17,7 +17,7 @@ from clinic_env.arrays import Floats32, Ints
 from clinic_env.clinic import Booking, Clinic, check_booking
 from clinic_env.clinic.reading import ClinicSource, load_clinic
 from clinic_env.demand.paths import Demand, Replay
-from clinic_env.demand.scale_range import SCALE_UNIT, DemandScale, ScaleRange, scale_and_range, with_scale
+from clinic_env.demand.scale_range import SCALE_UNIT, DemandScale, ScaleRange, scale_and_range
 from clinic_env.demand.sources import DemandSource, as_demand
 from clinic_env.envs.details import detail_weights, details_of
 from clinic_env.envs.earlier_names import EarlierNames
@@ -253,10 +253,7 @@ class SharedEnv(EarlierNames, ABC):
         for sums in self.ledger_sums.values():
             sums.update(self.simulation)
 
-    def _shown(self, observations: Observations) -> Observations:
-        """The simulation's observations as the env shows them."""
-        if self.scale_range:
-            observations = with_scale(observations, self.simulation.scales)
+    def _rescaled(self, observations: Observations) -> Observations:
         return observations if self._rescaling is None else observations * self._rescaling
 
     def _info(self, masks: NDArray[np.int8] | None, single: bool) -> dict[str, Any]:

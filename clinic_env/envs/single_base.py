@@ -64,7 +64,7 @@ class ClinicEnv(SharedEnv, gymnasium.Env[Observations, Any]):
             sums.restart(slice(None))
         if state:
             self._enter_state(state, np.zeros(1, np.int64), number)
-            started = self.simulation.observe()
+            started = self.simulation.show()
         self._started = True
         self._playing = True
         return started

@@ -195,7 +195,7 @@ class ClinicRequestVectorEnv(ClinicVectorEnv):
 
     def _start(self, keys: NDArray[Key], numbers: Ints, chosen: Ints) -> tuple[Observations, Masks]:
         self.simulation.start(keys, numbers, chosen)
-        return self.simulation.observe(), self.simulation.masks().view(np.int8)
+        return self.simulation.show(), self.simulation.masks().view(np.int8)
 
     def _play(self, actions: Any) -> tuple[Observations, Masks, Floats, Flags]:
         return self.simulation.step(self._answers(actions))

@@ -119,10 +119,10 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         observations, masks = self._restart(chosen)
         if state:
             self._enter_state(state, np.flatnonzero(chosen), self._episodes[chosen])
-            observations = self.simulation.observe()
+            observations = self.simulation.show()
             masks = None if masks is None else self.simulation.masks().view(np.int8)
         self._started = True
-        return self._shown(observations), self._infos(masks, None if chosen.all() else chosen)
+        return self._rescaled(observations), self._infos(masks, None if chosen.all() else chosen)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
         """Step every env by its row of `actions`, and reset those that have ended as the `autoreset_mode` says.
@@ -155,9 +155,9 @@ class ClinicVectorEnv(SharedEnv, VectorEnv):
         self._needs_reset = ended if np.count_nonzero(ended) else None
         final = {}
         if self._needs_reset is not None and self.autoreset_mode == AutoresetMode.SAME_STEP:
-            final = self._final_infos(self._shown(observations), masks, ended)
+            final = self._final_infos(self._rescaled(observations), masks, ended)
             observations, masks = self._restart(ended)
-        return self._shown(observations), rewards, terminated, truncated, self._infos(masks, None) | final
+        return self._rescaled(observations), rewards, terminated, truncated, self._infos(masks, None) | final
 
     def render(self) -> tuple[Any, ...] | None:
         """Returns each env's picture or text."""

@@ -89,6 +89,14 @@ class Simulation:
             view.hooks = self.hooks.view(lane, view.lanes)
         return view
 
+    def show(self) -> Floats32:
+        """(lane, entry): the observations, as a step returns them. Under a range, the scale follows the `fields`."""
+        raise NotImplementedError
+
+    def observe(self) -> Floats32:
+        """(lane, entry): the `fields` of the observations."""
+        return self.show()[:, :-1].copy() if self.scale_range else self.show()
+
     def ledger(self) -> Ledger:
         """The days that every lane has finished."""
         if self.lanes.rows.shape[1] < self.clinic.days:
@@ -135,12 +143,10 @@ class Simulation:
 
     def by_scale(self, chosen: Ints | slice) -> Iterator[tuple[PathSource, Ints | slice]]:
         """The demand at each scale that the chosen lanes have, and where those lanes stand among the chosen."""
-        if not self.scale_range:
-            yield self.source_at(self.clinic.demand_scale), slice(None)
-            return
         scales = self.scales[chosen]
-        for scale in set(scales.tolist()):
-            yield self.source_at(scale), (scales == scale).nonzero()[0]
+        distinct = set(scales.tolist()) if self.scale_range else {self.clinic.demand_scale}
+        for scale in distinct:
+            yield self.source_at(scale), slice(None) if len(distinct) == 1 else (scales == scale).nonzero()[0]
 
     def _paths(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> Paths:
         if not self.scale_range:
@@ -178,7 +184,12 @@ class Simulation:
         return np.take_along_axis(self.lanes.added_slots, dates, axis=1)
 
     def _empty_observations(self) -> Floats32:
-        return np.empty((self.size, len(self.fields.scale)), np.float32)
+        """Under a range they end with the scale already, as to append it would copy them."""
+        if not self.scale_range:
+            return np.empty((self.size, len(self.fields.scale)), np.float32)
+        observations = np.empty((self.size, len(self.fields.scale) + 1), np.float32)
+        observations[:, -1] = self.scales
+        return observations
 
     def _with_extensions(self, fields: Fields) -> Fields:
         return fields.with_extensions(self.hooks.observations.shape[1]) if self.hooks else fields

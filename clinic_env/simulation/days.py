@@ -36,7 +36,7 @@ class _StepAlone:
 
     def __init__(self, simulation: "DaySimulation") -> None:
         actions = np.zeros((1, simulation.action_size), np.float32)
-        observations = np.zeros((1, len(simulation.fields.scale)), np.float32)
+        observations = simulation._empty_observations()
         self.action = actions[0]
         self.observation = observations[0]
         self.costs = np.zeros(1)
@@ -78,7 +78,7 @@ class DaySimulation(Simulation):
         direct(daily.start_episodes, self.variant)(self.rules, self.lanes, observations)
         if self.hooks:
             self.hooks.start_episodes(range(self.size), numbers)
-            return self.observe()
+            return self.show()
         return observations
 
     def act(self, actions: Floats32, threads: int = 1) -> tuple[Floats32, Floats]:
@@ -119,6 +119,8 @@ class DaySimulation(Simulation):
         if not step.play():
             check_finite(action[None])  # raises the error that names the entry
         self.day += 1
+        if self.scale_range:
+            step.observation[-1] = self.scales[0]
         return step.observation.copy(), step.costs.item()
 
     def schedule(self, schedule: Schedule, single: bool) -> tuple[Floats32, Floats]:
@@ -139,7 +141,7 @@ class DaySimulation(Simulation):
         direct(daily.plan_actions, self.variant)(self.rules, self.lanes, self.scratch, actions, book, refer)
         return book.reshape(self.size, *self.terms.shape), refer.reshape(self.size, *self.terms.stay.shape)
 
-    def observe(self) -> Floats32:
+    def show(self) -> Floats32:
         """(lane, entry): today's observations."""
         observations = self._empty_observations()
         direct(observe_days, self.variant)(self.rules, self.lanes, observations)
@@ -174,4 +176,4 @@ class DaySimulation(Simulation):
         if self.hooks:
             for lane in range(self.size):
                 self.hooks.start_day(lane)
-        return self.observe(), costs
+        return self.show(), costs

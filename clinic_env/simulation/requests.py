@@ -71,13 +71,13 @@ class PatientSimulation(Simulation):
         play(self.turns, self.rules, self.lanes, answers, np.zeros(self.size), step)
         if np.count_nonzero(step.ended):
             step.rewards[:] -= self._end_paused_days(self.hooks)
-            step = Step(self.observe(), self.masks().view(np.int8), step.rewards, self.ended)
+            step = Step(self.show(), self.masks().view(np.int8), step.rewards, self.ended)
         step.rewards[:] -= self.owed
         self.owed[:] = 0
         self._observe_extensions(step.observations)
         return step
 
-    def observe(self) -> Floats32:
+    def show(self) -> Floats32:
         """(lane, entry): the observations of the waiting patients."""
         observations = self._empty_observations()
         direct(requests.observe_patients, self.variant)(self.turns, self.rules, self.lanes, observations)
