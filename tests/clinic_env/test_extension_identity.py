@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from clinic_env import Extension, load_clinic
 from clinic_env.extensions import Breakdowns, Cancellations
 from clinic_env.simulation.identity import Identity, difference
 
@@ -115,3 +116,19 @@ def test_the_order_of_the_calls_counts():
     one, other = Identity.of(Cancellations()), Identity.of(Breakdowns())
     assert "in another order" in difference([one, other], [other, one])
     assert difference([one], [other, one], others_may_join=True) is None
+
+
+class HoldsAClinic(Extension):
+    def __init__(self, clinic):
+        self.clinic = clinic
+
+
+def test_an_extension_that_holds_a_clinic_keeps_the_digest_from_before_targets_were_kept():
+    old = load_clinic("targets")
+    del vars(old)["scaled"]
+    for patients in old.outpatient:
+        del vars(patients)["target_days"]
+        patients.model_fields_set.remove("target_days")
+    clinics = [old, load_clinic("targets"), load_clinic("targets", {"demand_scale": 2})]
+    before, now, scaled = (Identity.of(HoldsAClinic(clinic)).digest for clinic in clinics)
+    assert before == now != scaled
