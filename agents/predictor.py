@@ -1,40 +1,48 @@
 """A user's own model, or a plain function, as a policy."""
 
-import inspect
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from agents.extended import observed_as_trained
+from agents.models import BatchFunction, Function, Model
 from agents.priced import pricing_of
-from agents.provenance import Provenance, provenance_of, training_seeds
-from agents.sampling import Generators, global_generators_seeded, sample_batch
-from clinic_env import Booking, InputError, Unsupported, department, load_clinic
+from agents.provenance import Provenance, is_env, provenance_of, vec_normalize_of
+from agents.sampling import Generators
+from clinic_env import Booking, Clinic, InputError, Unsupported, department, load_clinic
 from clinic_env.clinic.reading import ClinicSource
-from clinic_env.department.env import DEPARTMENT_LABEL
+from clinic_env.demand.scale_range import scale_and_range, with_scale
 from clinic_env.simulation.extension import Extensions, as_extensions
 from clinic_env.simulation.identity import Identity
 from clinic_env.simulation.spaces import stretch
 from clinic_env.simulation.turns import TurnSimulation
 
+TAKEN_FOR_FILL_LEVELS = (
+    "on a clinic, its actions are taken to be fill levels; if it was trained through PricedAction, pass priced=True. "
+    "Passing its env as trained_on settles this"
+)
+
 
 class Predictor:
     """A policy that plays a model as `ClinicDay-v0` or `ClinicRequest-v0` would, so a full day means referral.
 
-    It plays a model of `Department-v0` too. Only `model` and `normalise` then apply.
+    It plays a model of `Department-v0` too. Only `model`, `normalise`, `trained_on`, `batched` and `demand_scale`
+    then apply.
 
-    How the model was trained is read from the envs that it holds, or from the spaces that were saved with it. Where
-    neither tells, `assumptions` lists what was assumed, and each is a warning. The arguments then settle it.
+    How the model was trained is read from the env in `trained_on`, from the envs that it holds, or from the spaces that
+    were saved with it. Where none tells, `assumptions` lists what was assumed, and each is a warning.
 
     Args:
         model: Anything with Stable-Baselines3's `predict`. If it is recurrent, its memory lasts an episode.
             Or any other `predict` from a batch of observations to a batch of actions, or a function from one
             observation to an action. Without an `action_space`, that is an action of `ClinicDay-v0` by default,
-            and of `ClinicRequest-v0` with `booking="on_arrival"`.
+            and of `ClinicRequest-v0` with `booking="on_arrival"`. Where an action is a whole number, it may return a
+            score for each action instead, and the best one that fits is played.
         normalise: A function that is applied to observations first, such as `VecNormalize.normalize_obs`.
-            By default it is that of the `VecNormalize` that the model holds. A loaded model holds none.
+            By default it is that of the `VecNormalize` that its env holds. A loaded model holds none.
         booking: The booking rule of the model's env.
         whole_day: With no `action_space` and `booking="on_arrival"`, says that it plays `ClinicDay-v0`.
         scale_of: For a model that was trained across clinics, the first one, at whose scale it saw them all.
@@ -42,12 +50,16 @@ class Predictor:
         priced: Says that the model was trained through `PricedAction`.
         deterministic: True plays the most likely action. False samples one, as in training. The draws are fixed by
             the seed of the episodes, and the results mark the policy as sampled.
-        trained_on: The clinic of the model's env. On any other, the results mark it as trained elsewhere.
-            Passing it also says that the other arguments are complete, so nothing is reported as assumed.
+        trained_on: The model's env with its wrappers, which settles the other arguments, or else that env's clinic.
+            On any other clinic, the results mark it as trained elsewhere.
         trained_with: The extensions of the model's env, in their order. It gets their entries in that order.
+        batched: Says that the function, or torch module, turns a batch of observations into a batch of actions.
+            That is many times as fast.
+        demand_scale: The range from which the model's env drew the scale of demand, such as `(0.8, 1.2)`. The model is
+            shown the scale of whichever clinic it plays, and is marked as trained elsewhere only outside that range.
     """
 
-    batched = True  # a function is not
+    batched = True  # a function is not, unless it is said to be
 
     def __init__(
         self,
@@ -59,19 +71,24 @@ class Predictor:
         per_patient: bool = False,
         priced: bool = False,
         deterministic: bool = True,
-        trained_on: ClinicSource | None = None,
+        trained_on: Any = None,
         trained_with: Extensions = None,
+        batched: bool = False,
+        demand_scale: tuple[float, float] | None = None,
     ) -> None:
-        self.batched = callable(getattr(model, "predict", None))
-        if not (self.batched or callable(model)):
+        has_predict = callable(getattr(model, "predict", None))
+        if not (has_predict or callable(model)):
             raise InputError(f"Predictor needs a model with `predict`, or a function; not {model!r:.60}")
-        self._normalise = normalise or _held_normalisation(model)
-        known = provenance_of(model, normalised=normalise is not None, priced=priced)
+        kind = BatchFunction if batched else Function
+        self._model = Model(model) if has_predict else kind(model)
+        self.batched = has_predict or bool(batched)
+        env, clinic = (trained_on, None) if is_env(trained_on) else (None, trained_on)
+        held = vec_normalize_of(model, env)
+        self._normalise = normalise or (held and held.normalize_obs)
+        known = provenance_of(model, env, normalised=normalise is not None, priced=priced)
 
-        action_space = getattr(model, "action_space", None) if self.batched else None
-        if action_space is not None:
-            answers_patients = hasattr(action_space, "n")
-        else:
+        answers_patients = known.answers_patients
+        if answers_patients is None:
             answers_patients = booking == "on_arrival" and not whole_day
         self._per_patient = per_patient or (answers_patients and known.booking == "postponed")
         self.whole_day = self._per_patient or not answers_patients
@@ -83,19 +100,20 @@ class Predictor:
 
         self._priced = priced or known.priced
         self._scale_of = load_clinic(scale_of) if scale_of else known.scale_of
+        self.scale_range = scale_and_range(demand_scale)[1] or known.scale_range
+        if demand_scale is not None and np.ndim(demand_scale) == 0:
+            raise InputError("Predictor's demand_scale is a range; for one scale, pass the scaled clinic as trained_on")
         self.deterministic = bool(deterministic)
-        self.trained_on = load_clinic(trained_on) if trained_on else known.clinic
+        self.trained_on = load_clinic(clinic) if clinic else known.clinic or known.department
         self.trained_with = tuple(map(Identity.of, as_extensions(trained_with))) or known.extensions
-        self.training_seeds = training_seeds(model)
+        self.training_seeds = known.seeds
         self.plays_departments = not known.found_env
-        is_of_department = hasattr(action_space, DEPARTMENT_LABEL)
-        self.assumptions = [] if trained_on or is_of_department else self._assumptions(known)
+        self.assumptions = self._assumptions(known, has_predict, clinic_is_named=bool(clinic))
         for assumption in self.assumptions:
             warnings.warn(f"Predictor's model: {assumption}", stacklevel=2)
 
-        self._model = _Model(model) if self.batched else _Function(model)
         keeps_size = normalise is None or getattr(normalise, "__name__", "") == "normalize_obs"
-        self._observation_shape = model.observation_space.shape if _is_sb3(model) and keeps_size else None
+        self._entries = known.entries if keeps_size else None
         self._turns: TurnSimulation | None = None
 
     def reset(self) -> None:
@@ -107,14 +125,15 @@ class Predictor:
         if isinstance(state, department.State):
             if not self.deterministic:
                 raise Unsupported("deterministic=False is for clinics; in a department, play the most likely action")
-            return self._ask(state.observation, state.action_mask, None)
+            own = state.observation[:-1] if state._shows_scale else state.observation
+            return self._ask(self._with_demand_scale(own, state), state.action_mask, None)
         generators = None
         if not self.deterministic:
             generators = [np.random.default_rng(key) for key in np.array(state.chance, np.uint64, ndmin=1)]
         if self._per_patient:
             return self._schedule_patient_by_patient(state, generators)
 
-        observation = self._with_extensions(state.observation_at(self._scale_of or state._scale_of), state)
+        observation = self._as_trained(state.observation_at(self._clinic_to_count_as(state)), state)
         mask = None if self.whole_day else state.action_mask
         action = self._ask(observation, mask, generators)
         if self._priced:
@@ -123,19 +142,32 @@ class Predictor:
         if mask is not None:
             return _referred_if_full(action, mask)
         if np.ndim(action) < observation.ndim and np.asarray(action).dtype.kind in "iu":
-            source = "model" if self.batched else "function"
+            source = "model" if isinstance(self._model, Model) else "function"
             raise InputError(f'the {source} returned a lead day; for ClinicRequest-v0, pass booking="on_arrival"')
         return action
 
-    def _with_extensions(self, own: Any, state: Any) -> Any:
-        """The clinic's `own` entries and then the extensions', unless the model is known to read the former alone."""
-        reads_own_alone = self._observation_shape == own.shape[-1:]
-        if reads_own_alone or not state.extension_observation.size:
-            return own
-        return np.concatenate([own, observed_as_trained(state, self.trained_with)], axis=-1)
+    def _clinic_to_count_as(self, state: Any) -> Clinic | None:
+        """The clinic at whose scale the model is shown patients and slots, unless it is the one that is played."""
+        unscaled = _unscaled(state._terms.clinic) if self.scale_range else None
+        return self._scale_of or state._scale_of or unscaled
 
-    def _assumptions(self, known: Provenance) -> list[str]:
-        if known.found_env or not self.batched:  # a function's arguments are all there is to know
+    def _as_trained(self, own: Any, state: Any) -> Any:
+        """The clinic's `own` entries, the extensions' unless the model is known to read none, and any demand scale."""
+        reads_no_extension = self._entries == own.shape[-1] + bool(self.scale_range)
+        if state.extension_observation.size and not reads_no_extension:
+            own = np.concatenate([own, observed_as_trained(state, self.trained_with)], axis=-1)
+        return self._with_demand_scale(own, state)
+
+    def _with_demand_scale(self, observation: Any, state: Any) -> Any:
+        return with_scale(observation, state.demand_scale) if self.scale_range else observation
+
+    def _assumptions(self, known: Provenance, has_predict: bool, clinic_is_named: bool) -> list[str]:
+        if not has_predict:  # prices and fill levels look alike, so only its env can tell which a function gives
+            takes_fill_levels = self.whole_day and not (self._per_patient or self._priced)
+            return [TAKEN_FOR_FILL_LEVELS] if takes_fill_levels and not known.found_env else []
+        if clinic_is_named:
+            return []
+        if known.found_env or known.is_of_department:
             return known.assumptions
         if self._per_patient or not self.whole_day:
             env = f'ClinicRequest-v0 with booking="{self.booking}"'
@@ -153,11 +185,11 @@ class Predictor:
         lanes = np.size(state.day)
         if not (self._turns and self._turns.clinic == clinic and self._turns.size == lanes):
             self._turns = TurnSimulation(clinic, lanes)
-        factors = stretch(clinic, self._scale_of or state._scale_of or clinic, "postponed", True)
+        factors = stretch(clinic, self._clinic_to_count_as(state) or clinic, "postponed", True)
 
         def answer(observations: Any, masks: Any) -> Any:
             shown = observations if self.batched else observations[0]
-            answers = self._ask(self._with_extensions(shown * factors, state), masks, generators)
+            answers = self._ask(self._as_trained(shown * factors, state), masks, generators)
             if self._model.memory is not None:  # the episodes of a batch have queues of different lengths
                 raise Unsupported("Predictor does not handle a recurrent model that answers postponed patients singly")
             return answers
@@ -165,101 +197,37 @@ class Predictor:
         return self._turns.schedule_by(state, answer)
 
     def _ask(self, observation: Any, mask: Any, generators: Generators | None) -> Any:
-        if self._observation_shape and observation.shape[-1] != self._observation_shape[-1]:
+        if self._entries and observation.shape[-1] != self._entries:
             advice = "it was trained on a clinic of another shape, or under the other booking rule"
             if not self.whole_day:
                 advice += '; for ClinicRequest-v0 with booking="postponed", pass per_patient=True'
+            if self._entries == observation.shape[-1] + 1 and not self.scale_range:
+                advice += "; if its env had a range of demand_scale, pass that env as trained_on"
             if self.trained_with:
                 advice = f"it was trained with {', '.join(self.trained_with)}; pass the same extensions"
             raise InputError(
-                f"the model reads {self._observation_shape[-1]} entries, and this clinic shows "
+                f"the model reads {self._entries} entries, and this clinic shows "
                 f"{observation.shape[-1]} under {self.booking}: {advice}"
             )
         if self._normalise:
             observation = self._normalise(observation)
         if generators is None:
-            return self._model.most_likely(observation, mask)
-        return self._model.sample(observation, mask, generators)
+            return _best_allowed(self._model.most_likely(observation, mask), mask)
+        return _best_allowed(self._model.sample(observation, mask, generators), mask)
 
 
-class _Function:
-    """A function from one observation to an action."""
-
-    memory = None
-
-    def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = function
-
-    def most_likely(self, observation: Any, mask: Any) -> Any:
-        return _as_numpy(self._function(observation))
-
-    def sample(self, observation: Any, mask: Any, generators: Generators) -> Any:
-        with global_generators_seeded(generators[0]):
-            return _as_numpy(self._function(observation))
+@lru_cache(maxsize=32)
+def _unscaled(clinic: Clinic) -> Clinic:
+    return load_clinic(clinic, {"demand_scale": 1})
 
 
-class _Model:
-    """Anything whose `predict` takes a batch, as SB3's does. `memory` is None unless it is recurrent."""
-
-    def __init__(self, model: Any) -> None:
-        self._is_sb3 = _is_sb3(model)
-        # SB3's own models only pass the call on, and their envs and buffers need not travel to a worker.
-        self._model = getattr(model, "policy", model) if self._is_sb3 else model
-        self._has_state_dependent_noise = self._is_sb3 and getattr(model, "use_sde", False)
-        parameters = inspect.signature(self._model.predict).parameters
-        self._parameters = set(parameters)
-        if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-            self._parameters.add("deterministic")
-        self.memory: Any = None
-
-    def most_likely(self, observations: Any, masks: Any) -> Any:
-        actions, self.memory = self._predict(observations, masks, self.memory, deterministic=True)
-        return actions
-
-    def sample(self, observations: Any, masks: Any, generators: Generators) -> Any:
-        if self._is_sb3 and (batch := sample_batch(self._model, observations, masks, generators)) is not None:
-            return batch
-        # Any other model draws from global generators, so it is asked for one lane at a time.
-        actions = []
-        memories = self.memory or [None] * len(generators)
-        for lane, generator in enumerate(generators):
-            one = slice(lane, lane + 1)
-            mask = None if masks is None else masks[one]
-            with global_generators_seeded(generator):
-                if self._has_state_dependent_noise:
-                    self._model.reset_noise()
-                action, memories[lane] = self._predict(observations[one], mask, memories[lane], deterministic=False)
-            actions.append(action[0])
-        self.memory = None if memories[0] is None else memories
-        return np.array(actions)
-
-    def _predict(self, observations: Any, masks: Any, memory: Any, deterministic: bool) -> tuple[Any, Any]:
-        offered = {
-            "deterministic": deterministic,
-            "state": memory,
-            "episode_start": np.full(len(observations), memory is None),
-            "action_masks": masks,
-        }
-        arguments = {name: value for name, value in offered.items() if name in self._parameters and value is not None}
-        returned = self._model.predict(observations, **arguments)
-        actions, memory = returned if isinstance(returned, tuple) else (returned, None)
-        return _as_numpy(actions), memory
-
-
-def _is_sb3(model: Any) -> bool:
-    """Whether its `predict` is that of Stable-Baselines3 itself."""
-    module = getattr(getattr(model, "predict", None), "__module__", None) or ""
-    return module.startswith(("stable_baselines3", "sb3_contrib"))
-
-
-def _held_normalisation(model: Any) -> Callable[[Any], Any] | None:
-    held = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return held.normalize_obs if held else None
-
-
-def _as_numpy(action: Any) -> Any:
-    is_tensor = hasattr(action, "detach")
-    return action.detach().cpu().numpy() if is_tensor else action
+def _best_allowed(outputs: Any, mask: Any) -> Any:
+    """Where the `outputs` are a score for each action, the best that `mask` allows. Others stay as they are."""
+    if mask is None or np.shape(outputs)[-1:] != mask.shape[-1:] or np.asarray(outputs).dtype.kind != "f":
+        return outputs
+    if np.isnan(outputs).any():
+        raise InputError("the scores of the actions hold NaN")
+    return np.where(mask, outputs, -np.inf).argmax(axis=-1)
 
 
 def _referred_if_full(action: Any, mask: Any) -> Any:

@@ -10,6 +10,7 @@ from gymnasium import Space
 
 from clinic_env.clinic import Booking, Clinic
 from clinic_env.clinic.reading import clinic_to_dict, load_clinic
+from clinic_env.demand.scale_range import ScaleRange
 from clinic_env.errors import InputError
 from clinic_env.simulation.identity import Identity
 
@@ -24,6 +25,7 @@ class Label(NamedTuple):
     booking: Booking
     scale_of: Clinic | None  # the env's first clinic, if it has played others since
     extensions: tuple[Identity, ...]
+    scale_range: ScaleRange | None
 
 
 def label_spaces(env: Any) -> None:
@@ -40,6 +42,7 @@ def label_spaces(env: Any) -> None:
         scale_of=clinic_to_dict(env.scale_of) if env.changed_clinic else None,
         extensions=[str(identity) for identity in identities],  # for 0.3.0, which reads these alone
         identities=[identity.record() for identity in identities],
+        scale_range=env.scale_range and list(env.scale_range),
     )
     setattr(observation_space, LABEL_ATTRIBUTE, label)
 
@@ -53,4 +56,6 @@ def read_label(space: Space[Any] | None) -> Label | None:
         raise InputError(f"the model's spaces have a label of version {label['format_version']}; upgrade clinic-env")
     scale_of = load_clinic(label["scale_of"]) if label["scale_of"] else None
     records = label.get("identities") or [{"settings": settings} for settings in label.get("extensions", ())]
-    return Label(load_clinic(label["clinic"]), label["booking"], scale_of, tuple(map(Identity.from_record, records)))
+    extensions = tuple(map(Identity.from_record, records))
+    scale_range = ScaleRange(*label["scale_range"]) if label.get("scale_range") else None
+    return Label(load_clinic(label["clinic"]), label["booking"], scale_of, extensions, scale_range)

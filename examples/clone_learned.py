@@ -52,6 +52,6 @@ for _ in range(1000):
     torch.nn.functional.mse_loss(clone(seen[batch]), chosen[batch]).backward()
     optimiser.step()
 
-policies = {"learned": "learned", "clone": Predictor(lambda each: clone(torch.tensor(each))), "random": "random"}
+policies = {"learned": "learned", "clone": Predictor(clone, batched=True, trained_on=env), "random": "random"}
 for name, result in compare("tiny", policies, episodes=100, seed="test").summary()["policies"].items():
     print(f"{name}: {result['cost_per_day']:.2f}")
