@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile
 
+from agents.exported.reading import exported_in
 from agents.saved import CARD, WEIGHTS, SavedAgent, read_agent
 from clinic_env import InputError
 from clinic_env.facility import differences
@@ -26,6 +27,10 @@ def read_seeds(folder: Path) -> list[SavedAgent]:
         return [read_agent(folder)]
     if not seeds:
         refuse_zip(folder)
+        if files := exported_in(folder):
+            raise InputError(
+                f"{folder}: holds ONNX files; name one, as in {files[0]}, or all as a method: NAME={folder}"
+            )
         raise InputError(f"{folder}: not a saved agent: it has no {CARD}")
     agents = [read_agent(each) for each in seeds]
     first = agents[0].card

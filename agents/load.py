@@ -2,9 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from agents.algorithms import ALGORITHMS, algorithm_named
+from agents.exported.reading import is_exported, read_exported
 from agents.folders import read_best
 from agents.saved import SavedAgent, SavedPolicy
 from clinic_env import InputError, load_clinic
@@ -20,12 +21,15 @@ SHIPPED = tuple(ALGORITHMS)
 def load_agent(source: str | os.PathLike[str], clinic: ClinicSource | DepartmentSource = "paper") -> SavedPolicy:
     """Returns a saved agent as a policy for `clinic`, which may be a department too. No torch is needed.
 
-    `source` is the agent's folder, or the name of a shipped agent, such as "learned".
+    `source` is the agent's folder, the name of a shipped agent, such as "learned", or a file from `export_onnx`.
 
     Besides `act`, a clinic's policy has `predict`, which turns an env's observation into what to hand to its `step`.
+    That of an ONNX file is a `Predictor`, and has none.
     """
     source_of_either: Any = clinic
     played = load_department(source_of_either) if is_department(clinic) else load_clinic(source_of_either)
+    if is_exported(source):
+        return cast(SavedPolicy, read_exported(Path(source)).policy(played, os.fspath(source)))
     return policy_of(find_agent(source, played), played)
 
 

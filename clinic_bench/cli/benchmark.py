@@ -25,7 +25,7 @@ def benchmark(
         str,
         typer.Option(
             metavar="NAME=A+B+C",
-            help="Your method and its seeds: module:attribute, or saved agents' folders. {preset} is filled in.",
+            help="Your method and its seeds: module:attribute, saved agents or ONNX files. {preset} is filled in.",
         ),
     ],
     presets: Annotated[str | None, typer.Option(metavar="A,B", help="Of one kind; all clinics by default.")] = None,

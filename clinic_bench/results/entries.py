@@ -14,7 +14,7 @@ from clinic_env.files.text import read_document
 
 FORMAT_VERSION = 1
 ENTRY = "entry.json"
-AGENTS = "agents"  # beside it, with a method's saved agents as PRESET/1, PRESET/2, ...
+AGENTS = "agents"  # beside it, with a method's saved agents or ONNX files in PRESET/1, PRESET/2, ...
 MAX_BYTES = 20_000_000
 MAX_SEEDS = 100
 MARKS = ("trained_elsewhere", "untuned", "sampled")  # of a row, which its entry keeps
@@ -153,5 +153,5 @@ def read_entries(folder: Path) -> dict[Path, Entry]:
 
 
 def agent_folders(entry_folder: Path, preset: str, seeds: int) -> list[Path]:
-    """Where an entry keeps the saved agents of its seeds on a preset, if it has any."""
+    """Where an entry keeps the saved agents or ONNX files of its seeds on a preset, if it has any."""
     return [entry_folder / AGENTS / preset / str(place) for place in range(1, seeds + 1)]

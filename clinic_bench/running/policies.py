@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.algorithms import algorithms_for
+from agents.exported.reading import exported_in, is_exported, read_exported
 from agents.folders import read_seeds, refuse_zip
 from agents.load import SHIPPED, find_agent, is_shipped_near, policy_of
 from agents.saved import CARD
@@ -23,7 +24,7 @@ from clinic_env.errors import InputError, some, suggest
 from clinic_env.files.shell import quoted
 from clinic_env.seeds import Seed, seed_number
 
-# A name, a saved agent's folder, `module:attribute`, a policy, or a class or function that makes one.
+# A name, a saved agent's folder, an ONNX file, `module:attribute`, a policy, or a class or function that makes one.
 # A list of these is a method's seeds.
 PolicySource = Any
 Policies = Sequence[str] | Mapping[str, PolicySource] | None
@@ -99,7 +100,9 @@ def rules_played_by(source: PolicySource, problem: Problem) -> set[str]:
     """The booking rules whose slots a policy or method may need. It is all, if only making the policy would tell."""
     if is_method(source):
         return {rule for seed in source for rule in rules_played_by(seed, problem)}
-    if is_saved_agent(source):
+    if is_exported(source):
+        return {read_exported(Path(source)).provenance.booking or "on_arrival"}
+    if is_saved_agent(source) and not exported_in(Path(source)):
         return {agent.card.booking for agent in read_seeds(Path(source))}
     if isinstance(source, str) and source in (agents := algorithms_for(problem.facility)):
         return {agents[source].booking}
@@ -143,6 +146,8 @@ class PolicyLoader:
             self.note(f"{text} means the built-in policy; for the agent in the folder of that name, write ./{text}")
         if text in problem.catalogue.baselines:
             return self._marked(name, self._baseline(text))
+        if is_exported(text):
+            return self._marked(name, read_exported(Path(text)).policy(problem.facility, text))
         if text in SHIPPED or Path(text).is_dir():
             return self._agent(name, text)
         if ":" in text and not Path(text).drive:
@@ -151,7 +156,7 @@ class PolicyLoader:
         for noun in (noun for noun, kind in KINDS.items() if text in kind.catalogue.baselines):
             raise InputError(f"{text} is a {noun}'s policy; a {problem.noun} has {', '.join(names)}")
         raise InputError(
-            f"unknown policy '{text}', which is no saved agent's folder or module:attribute either; "
+            f"unknown policy '{text}', which is no saved agent's folder, ONNX file or module:attribute either; "
             f"{suggest(text, names)}"
         )
 
@@ -208,7 +213,9 @@ class PolicyLoader:
 
     def _training_marks(self, name: str, policy: Any) -> dict[str, Any]:
         problem = self.problem
-        changed = getattr(policy, "trained_on", None) and problem.changes_since_training(policy)
+        changed = problem.changes_since_training(policy) if getattr(policy, "trained_on", None) else []
+        if getattr(policy, "scale_range", None):
+            changed = self._changes_beyond_range(changed, *policy.scale_range)
         if not changed:
             return {"trained_elsewhere": False}
         marks: dict[str, Any] = {"trained_elsewhere": True}
@@ -218,11 +225,20 @@ class PolicyLoader:
             command = f"clinic train {self.named}{problem.extensions.flags} --algo {algorithm} --out {folder}"
             marks["train_command"] = command
             advice = f"to train one here: {command}"
-        self.note(
-            f"{name} was trained on {problem.noun} '{policy.trained_on.name}', "
-            f"which differs from this one in {some(changed, 3)}; {advice}"
-        )
+        own = getattr(policy, "trained_on", None)
+        where = f"{problem.noun} '{own.name}'" if own else f"a {problem.noun}"
+        self.note(f"{name} was trained on {where}, which differs from this one in {some(changed, 3)}; {advice}")
         return marks
+
+    def _changes_beyond_range(self, changed: list[str], low: float, high: float) -> list[str]:
+        """For a model that has met every demand scale from `low` to `high`.
+
+        A sweep solves the reserved slots again at each scale, so other slots count as part of another scale.
+        """
+        scale = self.problem.facility.demand_scale
+        of_the_scale = ("demand_scale", "slots") if "demand_scale" in changed else ()
+        others = [field for field in changed if not field.startswith(of_the_scale)]
+        return others if low <= scale <= high else [f"demand_scale ({scale:g}, not {low:g} to {high:g})", *others]
 
     def _changes_in_a_name(self) -> str:
         """The changes of `--set`, as part of a folder's name. So each point of a sweep is advised its own folder."""

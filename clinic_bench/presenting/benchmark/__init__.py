@@ -4,6 +4,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from agents.exported.reading import IN_A_FOLDER
 from agents.saved import CARD, WEIGHTS, SavedAgent
 from clinic_bench.presenting.benchmark import figures, tables
 from clinic_bench.presenting.output import claim, to_json
@@ -59,17 +60,16 @@ def replace_benchmark(found: Benchmark, folder: Path) -> None:
     if not any((folder / name).exists() for name in FILES):
         write_together(folder, data)  # so that they are safe whatever becomes of the drawing
     write_together(folder, data | _drawn_files(found), outdated=[ENTRY, CURVES])
-    copies: dict[Path, SavedAgent] = {}
+    written: dict[Path, tuple[str, ...]] = {}
     for preset, seeds in found.agents.items():
-        copies |= dict(zip(agent_folders(folder, preset, len(seeds)), seeds, strict=True))
-    for place, agent in copies.items():
-        agent.save(place)
+        for place, agent in zip(agent_folders(folder, preset, len(seeds)), seeds, strict=True):
+            agent.save(place)
+            written[place] = (CARD, WEIGHTS) if isinstance(agent, SavedAgent) else (IN_A_FOLDER,)
     # An earlier entry's agents would be replayed in this one's name.
     for preset in PRESETS:
-        for place in agent_folders(folder, preset, MAX_SEEDS):
-            if place.is_dir() and place not in copies:
-                write_together(place, {}, outdated=(CARD, WEIGHTS))
-                _remove_if_empty(place, place.parent, folder / AGENTS)
+        for place in filter(Path.is_dir, agent_folders(folder, preset, MAX_SEEDS)):
+            write_together(place, {}, outdated={CARD, WEIGHTS, IN_A_FOLDER}.difference(written.get(place, ())))
+            _remove_if_empty(place, place.parent, folder / AGENTS)
 
 
 def _remove_if_empty(*folders: Path) -> None:

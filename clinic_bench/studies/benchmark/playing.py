@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agents.folders import read_best
+from agents.exported.reading import ExportedAgent
 from agents.load import SHIPPED_FOLDER
 from agents.saved import SavedAgent
 from clinic_bench.problems import KINDS, PRESETS, Problem, load_problem
@@ -22,7 +22,7 @@ from clinic_bench.results.published import read_published
 from clinic_bench.results.rows import Row, Training
 from clinic_bench.results.suites import SuiteResults
 from clinic_bench.running.lineup import Lineup
-from clinic_bench.running.methods import check_alike, is_method, is_saved_agent, label_of
+from clinic_bench.running.methods import check_alike, is_method, label_of, stored_agents
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import PolicyLoader, PolicySource, named_sources, suitable
 from clinic_bench.studies.benchmark.findings import suite_curves, suite_results
@@ -42,7 +42,7 @@ class Benchmark:
     results: SuiteResults
     curves: dict[str, list[Curve]]  # the method's and ours, on each preset on which the method has any
     entry: Entry | None  # for the leaderboard, which takes no extended clinics
-    agents: dict[str, list[SavedAgent]]  # that go with the entry, by preset
+    agents: dict[str, list[SavedAgent | ExportedAgent]]  # that go with the entry, by preset
 
     def summary(self) -> Json:
         """Returns the content of `benchmark.json`."""
@@ -146,7 +146,7 @@ def _play_suite(suite: Suite, workers: Workers, note: Note) -> dict[str, Attempt
             most = {name: lineup.problem.catalogue.episodes_played(name, preset, TEST_EPISODES) for name in ours.rows}
             baselines = _rows(ours, {name: min(count, suite.test_episodes) for name, count in most.items()}, workers)
         own = suite.seeds_on(preset)[suite.method]
-        agents = [read_best(Path(source)) for source in own] if all(map(is_saved_agent, own)) else []
+        agents = stored_agents(own)
         traced = min(TRACED_EPISODES, suite.test_episodes)
         solves = [solves_of(lineup.problem, seed, traced, TEST_SEED) for seed in lineup.rows[suite.method].values()]
         labels = [label_of(source, place) for place, source in enumerate(own, 1)]
@@ -159,7 +159,7 @@ def _entry_of(about: About, attempts: Mapping[str, Attempt], command: str) -> En
     presets = {}
     for preset, attempt in attempts.items():
         row, problem = attempt.row, attempt.problem
-        runs = [Training.of(agent.card).to_json() if agent.card.curve else None for agent in attempt.agents]
+        runs = [Training.of(card).to_json() if card.curve else None for card in attempt.cards]
         costs = [seed.episode_costs for seed in row.seeds] or [row.episode_costs]
         seeds = [
             SeedResult.model_validate({"source": source, "training": run, "episode_costs": own})

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from agents.exported.reading import ExportedAgent
 from agents.saved import Card, SavedAgent
 from clinic_bench.problems import Problem
 from clinic_bench.problems.extensions import NO_EXTENSIONS, PreparedExtensions
@@ -43,12 +44,13 @@ class Attempt:
     problem: Problem
     row: Row  # the method's
     sources: list[str]  # of its seeds
-    agents: list[SavedAgent]  # its seeds, if they all are saved agents
+    agents: list[SavedAgent | ExportedAgent]  # its seeds, if they all are data
     solves: list[Solves]  # of each seed
     rivals: dict[str, Row]
     baselines: dict[str, Row]  # ours, which are played only on an extended clinic
 
     @property
     def cards(self) -> list[Card]:
-        """Those of its saved agents."""
-        return [agent.card for agent in self.agents]
+        """Those of its seeds, if they all have one."""
+        cards = [agent.card for agent in self.agents if isinstance(agent, SavedAgent)]
+        return cards if len(cards) == len(self.agents) else []

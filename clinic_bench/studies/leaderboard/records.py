@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.exported.reading import IN_A_FOLDER
 from agents.folders import read_best
 from agents.saved import CARD
 from clinic_bench.problems import load_problem
@@ -27,8 +28,8 @@ from clinic_env.errors import InputError, suggest
 def listings(entries: Mapping[Path, Entry], replays: Mapping[str, Sequence[str]], workers: Workers) -> list[Listing]:
     """Check each entry's costs, replay it where that is possible, and pair it with the published rows.
 
-    Saved agents beside an entry are data, so they are always replayed. Code is replayed only where the person who
-    runs this names it: `replays` maps a method's name to its seeds' sources.
+    Saved agents and ONNX files beside an entry are data, so they are always replayed. Code is replayed only where the
+    person who runs this names it: `replays` maps a method's name to its seeds' sources.
     """
     methods = [entry.method for entry in entries.values()]
     for method in replays:
@@ -106,9 +107,10 @@ def _reported_row(entry: Entry, preset: str) -> EntryRow:
 
 
 def _saved_agents(path: Path, entry: Entry, preset: str) -> list[Path]:
-    """The folders are found by their place beside the entry. No path comes from the entry's text."""
+    """They are found by their place beside the entry. No path comes from the entry's text."""
     folders = agent_folders(path.parent.absolute(), preset, len(entry.presets[preset].seeds))
-    return folders if path.name == ENTRY and all((folder / CARD).is_file() for folder in folders) else []
+    agents = [folder if (folder / CARD).is_file() else folder / IN_A_FOLDER for folder in folders]
+    return agents if path.name == ENTRY and all(agent.exists() for agent in agents) else []
 
 
 def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], workers: Workers) -> EntryRow:
