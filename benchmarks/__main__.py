@@ -3,12 +3,12 @@
 import subprocess
 import sys
 
-from benchmarks import decisions, envs, multistage, programs, scaling, solver, visits
+from benchmarks import decisions, envs, multistage, predictor, programs, scaling, solver, visits
 from clinic_bench.presenting.tables import Table
 
 PARTS = {
     part.__name__.rpartition(".")[2]: part.measure
-    for part in (envs, decisions, scaling, visits, solver, programs, multistage)
+    for part in (envs, decisions, predictor, scaling, visits, solver, programs, multistage)
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
