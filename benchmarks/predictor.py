@@ -39,7 +39,7 @@ def speeds_over_singly(preset: str, env: Any, steps_an_episode: int) -> tuple[fl
     with tempfile.TemporaryDirectory() as folder:
         exported = load_agent(export_onnx(network, Path(folder, "network.onnx"), env), preset)
     singly = Predictor(lambda observation: network(torch.from_numpy(observation)), trained_on=env)
-    sides = [
+    sides: list[tuple[Any, int]] = [
         (singly, STEPS_SINGLY // steps_an_episode),
         (Predictor(network, batched=True, trained_on=env), EPISODES),
         (exported, EPISODES),
