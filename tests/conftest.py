@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
@@ -10,6 +12,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+if os.name == "nt":  # the tests read files as UTF-8 without saying so; this reaches the workers of `--numprocesses`
+    os.environ["PYTHONUTF8"] = "1"
 
 
 def pytest_ignore_collect(collection_path, config):

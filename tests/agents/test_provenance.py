@@ -18,6 +18,8 @@ from agents.training.vec_envs import SB3VecEnv
 from clinic_bench import compare
 from clinic_env import InputError, PolicyError, load_clinic, run_episodes
 
+from cases import posix_only
+
 pytestmark = pytest.mark.slow
 
 DAY = partial(gymnasium.make, "clinic_env:ClinicDay-v0", clinic="tiny")
@@ -80,6 +82,7 @@ def test_the_env_beneath_priced_action_still_stands_for_fill_levels(tmp_path):
     assert score(reloaded(model, tmp_path)) == cost_in(DAY(), model)
 
 
+@posix_only
 def test_the_workers_are_asked_for_their_wrappers():
     envs = SubprocVecEnv([lambda: wrappers.ClipAction(PricedAction(DAY()))], "fork")
     envs.action_space = gymnasium.spaces.Box(-1, 1, envs.action_space.shape)  # SB3 needs bounds
