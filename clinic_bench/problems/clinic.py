@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from baselines import Sddp
 from baselines.catalogue import OF_CLINICS
 from baselines.tuned import Tuning
+from clinic_bench.problems.clinic_tally import PlayedLedger, TalliedTotals
 from clinic_bench.problems.extensions import NO_BOUND_WITH_EXTENSIONS, PreparedExtensions
 from clinic_bench.problems.interface import SLACK_SHARE, Bound, Note, Problem, Traits
 from clinic_env import (
@@ -37,7 +38,7 @@ from clinic_env.seeds import Seed
 from clinic_env.simulation.identity import Identity, difference, places_of
 from clinic_env.simulation.ledger import ledger_cells
 from clinic_env.simulation.policy import clinic_played_by, traits_of, why_not_extended
-from clinic_env.simulation.totals import Totals
+from clinic_env.simulation.totals import Totals, service_level
 from solvers import optimum, second_stage
 from solvers.multistage.shipped import CUTS, shipped_certificate, shipped_file
 from solvers.program import Program
@@ -55,6 +56,7 @@ class ClinicProblem(Problem):
 
     facility: Clinic
     noun, presets, rules, catalogue, headline = "clinic", PRESETS, BOOKINGS, OF_CLINICS, "abandonment"
+    groups, on_time, wait_p90 = "classes", "within_target", "days_waited_p90"
 
     @classmethod
     def load(
@@ -69,7 +71,8 @@ class ClinicProblem(Problem):
         return Traits(traits.booking, slots, traits.clairvoyant, traits.batched)
 
     def play(self, policy: Any, episodes: Sequence[int], seed: Seed, stopwatch: Any = None) -> Ledger:
-        return run_episodes(self.facility, policy, episodes, seed, self.demand, stopwatch, self.extensions.make())
+        ledger = run_episodes(self.facility, policy, episodes, seed, self.demand, stopwatch, self.extensions.make())
+        return PlayedLedger(ledger.terms, ledger.slots, ledger.rows, episodes)
 
     def solve(self, bound: Bound, episodes: Sequence[int], seed: Seed) -> Ledger:
         paths = sample_demand(self.facility, episodes, seed, self.demand)
@@ -78,7 +81,25 @@ class ClinicProblem(Problem):
     def statistics(self, totals: Totals, booking: str) -> dict[str, Any]:
         if totals.terms.booking != booking:  # it is a bound that was `solved_as` the other rule's
             totals = replace(totals, terms=terms_of(totals.terms.clinic, check_booking(booking)))
-        return {"slots": totals.slots.model_dump(), **totals.summary(), "backlog": totals.backlog().tolist()}
+        summary = totals.summary()
+        if isinstance(totals, TalliedTotals):
+            for group, own in enumerate(summary["classes"].values()):
+                has_target = own["target_days"] is not None
+                own["within_target_ci95"] = totals.tally.on_time_interval(group) if has_target else None
+                own["days_waited_p90_ci95"] = totals.tally.percentile_interval(group)
+                own |= totals.tally.days_given(group)
+        return {"slots": totals.slots.model_dump(), **summary, "backlog": totals.backlog().tolist()}
+
+    def completed(self, statistics: Mapping[str, Any]) -> dict[str, Any]:
+        if "classes" not in statistics:
+            return {}
+        classes = {}
+        for patients in self.facility.outpatient:
+            own = statistics["classes"][patients.name]
+            if own.get("target_days", patients.target_days) != patients.target_days:
+                own = own | {"within_target_ci95": None}
+            classes[patients.name] = own | service_level(own, patients.target_days)
+        return {"classes": classes}
 
     def negligible_cost(self, booking: str) -> float:
         """The middling price is the median of the distinct ones, so one huge price cannot make a clinic look slack."""
@@ -92,6 +113,13 @@ class ClinicProblem(Problem):
     @property
     def patient_names(self) -> Sequence[str]:
         return self.facility.class_names
+
+    @property
+    def targeted_names(self) -> Sequence[str]:
+        return [patients.name for patients in self.facility.outpatient if patients.target_days is not None]
+
+    def capacity_unit(self, key: str) -> str | None:
+        return "slots a day" if key == "capacity" else None
 
     def to_json(self) -> dict[str, Any]:
         return {self.noun: clinic_to_dict(self.facility)}

@@ -1,5 +1,6 @@
 """A department, as the bench needs it. `interface.py` explains each method."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import reduce
@@ -10,12 +11,34 @@ import numpy as np
 
 from baselines.catalogue import OF_DEPARTMENTS
 from clinic_bench.problems.interface import SLACK_SHARE, Bound, Problem, Traits
+from clinic_bench.problems.tally import LEVEL_EPISODES, LEVELS, Tally, level_of
 from clinic_env import Unsupported
 from clinic_env.arrays import Floats
-from clinic_env.department import PRESETS, Department, Ledger, draw_instances, load_department, run_episodes, summarise
+from clinic_env.department import (
+    PRESETS,
+    Department,
+    Ledger,
+    Totals,
+    draw_instances,
+    load_department,
+    run_episodes,
+    summarise,
+)
 from clinic_env.department.runner import check_policy
+from clinic_env.department.transition import NOWHERE
 from clinic_env.seeds import Seed
 from solvers.department import bound as bound_of
+
+
+@dataclass(frozen=True, eq=False)
+class TalliedTotals:
+    """The counts of a policy that was played."""
+
+    totals: Totals
+    tally: Tally
+
+    def __add__(self, other: "TalliedTotals") -> "TalliedTotals":
+        return TalliedTotals(self.totals + other.totals, self.tally + other.tally)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +47,36 @@ class Ledgers:
 
     costs: Floats
     ledgers: Sequence[Ledger] = ()
+    episodes: Sequence[int] = ()  # their numbers
 
     def totals(self) -> Any:
         """The counts of all the ledgers, or an empty tuple, which adds up too."""
-        return reduce(add, (ledger.totals for ledger in self.ledgers)) if self.ledgers else ()
+        if not self.ledgers:
+            return ()
+        totals = [ledger.totals for ledger in self.ledgers]
+        booked = np.array([each.waits for each in totals], float)
+        requests = booked.sum(axis=2) + [each.referred for each in totals]
+        on_time = np.array([each.lateness[:, 0] for each in totals], float)
+        reach = self.ledgers[0].rules.horizon - self.ledgers[0].rules.days
+        _, priorities, waits = booked.shape
+        answers = np.zeros((LEVELS, priorities, waits + 1))
+        for episode, ledger in zip(self.episodes, self.ledgers, strict=True):
+            if episode < LEVEL_EPISODES:
+                priority = ledger.rules.priority[ledger.instance.columns.kind]
+                wait = np.where(ledger.start == NOWHERE, waits, ledger.wait)
+                np.add.at(answers, (level_of(work_booked(ledger), reach), priority, wait), 1)
+        return TalliedTotals(reduce(add, totals), Tally.of(self.episodes, requests, on_time, booked, answers, reach))
+
+
+def work_booked(ledger: Ledger) -> Floats:
+    """(patient,): the slots that were booked from the day of their arrival on, in days of all resources together."""
+    rules, patients = ledger.rules, ledger.instance.columns
+    session = patients.size * rules.slots.sum(axis=2)[patients.kind, ledger.option]
+    added = np.where(ledger.start == NOWHERE, 0, patients.sessions * session)
+    at_start = (rules.capacity[:, None] - ledger.instance.free).sum()
+    worked = (rules.capacity[:, None] - ledger.free).sum(axis=0)  # (day,)
+    worked_before = np.cumsum(worked) - worked
+    return (at_start + np.cumsum(added) - added - worked_before[patients.arrival]) / rules.capacity.sum()
 
 
 class DepartmentProblem(Problem):
@@ -35,6 +84,7 @@ class DepartmentProblem(Problem):
 
     facility: Department
     noun, presets, rules, catalogue, headline = "department", PRESETS, ("on_arrival",), OF_DEPARTMENTS, "on_time"
+    groups, on_time, wait_p90 = "priorities", "on_time", "wait_p90"
 
     @classmethod
     def load(
@@ -53,7 +103,7 @@ class DepartmentProblem(Problem):
 
     def play(self, policy: Any, episodes: Sequence[int], seed: Seed, stopwatch: Any = None) -> Ledgers:
         ledgers = run_episodes(self.facility, policy, episodes, seed, stopwatch)
-        return Ledgers(np.array([ledger.cost for ledger in ledgers]), ledgers)
+        return Ledgers(np.array([ledger.cost for ledger in ledgers]), ledgers, episodes)
 
     def solve(self, bound: Bound, episodes: Sequence[int], seed: Seed) -> Ledgers:
         instances = draw_instances(self.facility, episodes, seed)
@@ -62,7 +112,12 @@ class DepartmentProblem(Problem):
     def statistics(self, totals: Any, booking: str) -> dict[str, Any]:
         if not totals:
             return {}
-        summary = asdict(summarise(self.facility, totals))
+        summary = asdict(summarise(self.facility, totals.totals))
+        for group, own in enumerate(summary["priorities"].values()):
+            own["on_time_ci95"] = totals.tally.on_time_interval(group)
+            own["wait_p90_ci95"] = totals.tally.percentile_interval(group)
+            own |= totals.tally.days_given(group)
+        del summary["overall"]["wait_p90"]  # published rows lack it, and would all be played again for a key here
         return summary.pop("overall") | summary
 
     def negligible_cost(self, booking: str) -> float:
@@ -74,6 +129,10 @@ class DepartmentProblem(Problem):
     @property
     def patient_names(self) -> Sequence[str]:
         return self.facility.priorities
+
+    def capacity_unit(self, key: str) -> str | None:
+        found = re.fullmatch(r"resource\.(.+)\.(count|slots)", key)
+        return found and {"count": "of the resource {}", "slots": "slots a day on each {}"}[found[2]].format(found[1])
 
     def certificates(self) -> dict[str, dict[str, Any] | None]:
         """The perfect-information bound is the only one."""

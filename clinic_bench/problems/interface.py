@@ -64,6 +64,9 @@ class Problem(ABC):
     rules: ClassVar[Sequence[str]]  # its booking rules
     catalogue: ClassVar[Catalogue]
     headline: ClassVar[str]  # the one of its `statistics` that an entry keeps; it is a share
+    groups: ClassVar[str]  # the one of its `statistics` that goes by `patient_names`
+    on_time: ClassVar[str]  # a group's statistic: the share of its requests that are booked within their target
+    wait_p90: ClassVar[str]  # a group's statistic: the 90th percentile of its wait
 
     @classmethod
     @abstractmethod
@@ -107,6 +110,15 @@ class Problem(ABC):
     def patient_names(self) -> Sequence[str]:
         """The classes or priorities, by which the `statistics` go."""
 
+    @property
+    def targeted_names(self) -> Sequence[str]:
+        """Those of the `patient_names` that have a waiting target."""
+        return self.patient_names
+
+    @abstractmethod
+    def capacity_unit(self, key: str) -> str | None:
+        """What the field at this dotted path counts, as in "slots a day", if it is a capacity."""
+
     def to_json(self) -> dict[str, Any]:
         """The keys under which a result holds its problem."""
         return {"problem": self.noun, self.noun: facility.to_dict(self.facility)}
@@ -123,6 +135,10 @@ class Problem(ABC):
         return facility.nearest_presets(self.facility, first_rule)[0][0]
 
     # The rest has defaults for a problem without slots, extensions, other demand or certificates.
+
+    def completed(self, statistics: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of today's `statistics` that a stored row lacks, or has for other targets, and that follow from it."""
+        return {}
 
     def default_episodes(self) -> int:
         """How many episodes a comparison plays, unless it is told."""

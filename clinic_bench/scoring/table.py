@@ -50,9 +50,9 @@ class Scoring:
         return difference.but(against=name) if name is not None else difference
 
     def scored(self, row: Row) -> Row:
-        """`row` with its gaps and, if it played fewer episodes than the others, its `common_scale`."""
+        """`row` with its gaps, today's statistics and, if it played fewer episodes, its `common_scale`."""
         costs = self.costs(row)
-        scored = row.but(episodes=costs.episodes, **self._figures(row, costs))
+        scored = self._completed(row).but(episodes=costs.episodes, **self._figures(row, costs))
         if through := self._through(row):
             common = self.common_costs(row)
             figures = {"episodes": self.episodes, "cost_per_day": common.mean, **self._figures(row, common)}
@@ -93,7 +93,8 @@ class Scoring:
         """Each rule's bound at the problem's own slots."""
         solved = [booking for booking in self.problem.rules if any(bound.booking == booking for bound in self.bounds)]
         own = [bound for bound in map(self.problem.bound_at, solved) if bound in self.bounds]
-        return {bound.booking: Row(**self.bounds[bound].given("booking", "clairvoyant")) for bound in own}
+        rows = {bound.booking: self._completed(self.bounds[bound]) for bound in own}
+        return {booking: Row(**row.given("booking", "clairvoyant")) for booking, row in rows.items()}
 
     def multistage_bounds(self) -> dict[str, float]:
         """The shipped multistage bound on the expected cost a day, for each rule that has one."""
@@ -102,6 +103,9 @@ class Scoring:
     @cached_property
     def _certificates(self) -> dict[str, Any]:
         return self.problem.certificates()
+
+    def _completed(self, row: Row) -> Row:
+        return row.but(**self.problem.completed(row.further))
 
     def _bound(self, booking: str, slots: Mapping[str, int] | None = None) -> Floats | None:
         """(episode,): the bound under a rule, at these slots or the problem's own."""

@@ -12,6 +12,7 @@ from clinic_env.department.instance import Calendar, Instance, Patient, patient_
 from clinic_env.department.rules import Rules
 from clinic_env.department.transition import NOWHERE, book, delays, take
 from clinic_env.engine.jit import inlined
+from clinic_env.service import wait_percentile
 
 PERCENTILE = 95
 
@@ -106,6 +107,7 @@ class Service:
     late_p95: int | None  # the least lateness that 95% of those booked stay within
     on_time: float | None  # share of all; a referred patient is not on time
     referred: float | None  # share of all
+    wait_p90: int | None = None  # the least wait that 90% of those booked stay within
 
 
 @dataclass(frozen=True)
@@ -138,4 +140,5 @@ def _service(waits: Ints, lateness: Ints, referred: int) -> Service:
         late_p95=int(np.searchsorted(100 * lateness.cumsum(), PERCENTILE * booked)) if booked else None,
         on_time=int(lateness[0]) / patients if patients else None,
         referred=referred / patients if patients else None,
+        wait_p90=wait_percentile(waits),
     )

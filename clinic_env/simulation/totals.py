@@ -10,6 +10,7 @@ from clinic_env.arrays import Floats
 from clinic_env.clinic import Slots
 from clinic_env.clinic.terms import Terms
 from clinic_env.errors import InputError
+from clinic_env.service import wait_percentile
 
 Counts = NDArray[Any]  # whole patients from a simulation, fractions from a linear program
 
@@ -128,7 +129,7 @@ def _class_summary(terms: Terms, count: dict[str, Floats], index: int) -> dict[s
     def mean_position(counts: Counts) -> float | None:
         return _ratio(counts @ np.arange(1, len(counts) + 1), total)
 
-    return {
+    summary = {
         "acceptance": _ratio(total, requests),
         "referral": _ratio(count["referred"][index].sum(), requests),
         "abandonment": _ratio(count["left"][index].sum(), requests),
@@ -140,6 +141,19 @@ def _class_summary(terms: Terms, count: dict[str, Floats], index: int) -> dict[s
         "booked_by_stage": [_ratio(patients, total) for patients in by_stage],
         "booked_by_days_waited": [_ratio(patients, total) for patients in by_wait],
     }
+    return summary | service_level(summary, terms.clinic.outpatient[index].target_days)
+
+
+def service_level(of_class: dict[str, Any], target_days: int | None) -> dict[str, Any]:
+    """The share of a class's requests that are booked within a target, and the 90th percentile of its wait.
+
+    Both follow from the class's other statistics, so a row that was stored without them needs no playing again.
+    """
+    by_wait = [0.0, *(share or 0.0 for share in of_class["booked_by_days_waited"])]
+    within_target = None
+    if target_days is not None and of_class["acceptance"] is not None:
+        within_target = of_class["acceptance"] * (_ratio(sum(by_wait[: target_days + 1]), sum(by_wait)) or 0.0)
+    return {"target_days": target_days, "within_target": within_target, "days_waited_p90": wait_percentile(by_wait)}
 
 
 def _ratio(part: Any, whole: Any) -> float | None:
