@@ -5,10 +5,15 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from pydantic import ValidationError
+
+from clinic_bench.results.documents import RESULTS_FORMAT, Result, describe_invalid
 from clinic_env.errors import InputError
 from clinic_env.files.atomic import reserved
+
+Kind = TypeVar("Kind", bound=Result)
 
 
 @contextmanager
@@ -24,6 +29,19 @@ def claim(folder: Path | None, names: Sequence[str], force: bool) -> Iterator[No
             if path.exists() and not force:
                 raise InputError(f"{path}: already exists; write somewhere else, or pass --force")
         yield
+
+
+def read_result(kind: type[Kind], summary: Mapping[str, Any]) -> Kind:
+    """The record in a `summary` that a user hands back."""
+    if not isinstance(summary, Mapping):
+        raise InputError(f"a summary is needed, not a {type(summary).__name__}; call its summary()")
+    if summary.get("format_version") != RESULTS_FORMAT:
+        found = summary.get("format_version")
+        raise InputError(f"the summary has format_version {found!r}; this clinic-env reads {RESULTS_FORMAT}")
+    try:
+        return kind.model_validate(summary)
+    except ValidationError as invalid:
+        raise InputError(f"the summary is damaged: {describe_invalid(invalid)}") from None
 
 
 def to_json(content: Mapping[str, Any]) -> str:

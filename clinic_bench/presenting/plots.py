@@ -10,9 +10,10 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from clinic_bench.presenting.labels import COUNTS_REQUESTS, extension_names, marked
+from clinic_bench.presenting.labels import COUNTS_REQUESTS, RULES, extension_names, marked
 from clinic_bench.problems import KINDS
 from clinic_bench.results.rows import Row
+from clinic_bench.results.summaries import Summary
 from clinic_env.files.text import printable
 
 # Colours for colour-blind readers: Okabe and Ito's, and Paul Tol's muted ones.
@@ -22,6 +23,8 @@ SPARE_COLOURS = ("#EE3377", "#663333", "#225555", "#666633")  # for users' polic
 POLICY_COLOURS = {name: entry.colour for kind in KINDS.values() for name, entry in kind.catalogue.entries.items()}
 WIDTH = 7.0  # inches: a journal's page
 LONGEST_LABEL = 30  # letters
+MOST_GROUPS = 6  # classes or priorities with a panel of their own; the tables hold all
+TARGET_LINE: Any = {"color": "#222222", "linestyle": ":", "linewidth": 1}
 STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a user's name is a dollar sign
     "text.usetex": False,
@@ -52,6 +55,19 @@ def label(name: str) -> str:
     if len(text) > LONGEST_LABEL:
         text = f"{text[:12]}...{text[-15:]}"
     return f" {text}" if text.startswith("_") else text
+
+
+def group_title(booking: str, patients: str, panels: int) -> str:
+    """The title of a class's or a priority's panel, in a row of so many `panels`."""
+    between = "\n" if panels > 2 else " "
+    return f"{RULES[booking]}:{between}{label(patients)}"
+
+
+def policy_line(summary: Summary, name: str) -> dict[str, Any]:
+    """How a policy's line is drawn and labelled."""
+    policy = summary.policies[name]
+    style = "--" if policy.clairvoyant else "-"
+    return {"color": colours(list(summary.policies))[name], "linestyle": style, "label": marked(label(name), policy)}
 
 
 def with_footnote(figure: Figure, extensions: Sequence[Mapping[str, Any]]) -> Figure:

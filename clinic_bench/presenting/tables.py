@@ -17,6 +17,8 @@ from clinic_bench.results.rows import Difference
 from clinic_env.files.text import printable
 
 PIPE_WIDTH = 200  # letters in a line, where no terminal says
+# Statistics that a release added. Their columns come last, so that the others stay where programs expect them.
+LATER_STATISTICS = re.compile(r"(^|\.)(target_days|(within_target|days_waited_p90)(_ci95_low|_ci95_high)?)$")
 
 
 def _greek_name(letter: str) -> str:
@@ -156,9 +158,15 @@ def _csv_text(cell: str) -> str:
 
 def records_csv(records: Sequence[dict[str, Any]]) -> str:
     """A row for each record. Nested keys are joined by dots, an interval takes two columns, and lists none."""
-    rows = [dict(_flatten(record)) for record in records]
+    rows = [flattened(record) for record in records]
     columns = list(dict.fromkeys(key for row in rows for key in row))
+    columns.sort(key=lambda column: bool(LATER_STATISTICS.search(column)))
     return to_csv(columns, ([row.get(key) for key in columns] for row in rows))
+
+
+def flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """A record's cells in `records_csv`, by column."""
+    return dict(_flatten(record))
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

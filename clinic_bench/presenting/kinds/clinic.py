@@ -1,5 +1,6 @@
 """What the pages show of a clinic. `view.py` explains each method."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from clinic_bench.presenting.kinds.clinic_figures import part_of_cost
 from clinic_bench.presenting.kinds.origin import origin_sentence
 from clinic_bench.presenting.kinds.view import Columns, View
 from clinic_bench.presenting.labels import RULE_TERMS, RULES, TERMS, marked, slots_of
+from clinic_bench.presenting.service import PERCENTILE, on_time_cell, percentile_cell, service_tables
 from clinic_bench.presenting.tables import Table, number, percent
 from clinic_bench.problems import Problem
 from clinic_bench.results.rows import Row
@@ -47,20 +49,29 @@ class ClinicView(View):
             shares["cancelled"] = "cancellation"
         if any("no_show" in patients for patients in standings.further["clinic"]["outpatient"]):
             shares["no-shows"] = "no_show"
+        problem = standings.problem
+        waits: dict[str, Callable[[Any], str]] = {
+            "days waited": lambda own: number(own["days_waited"]),
+            PERCENTILE: partial(percentile_cell, problem),
+        }
+        if problem.targeted_names:
+            waits["target"] = lambda own: number(own.get("target_days"), 0)
+            waits["within target"] = partial(on_time_cell, problem)
         sections = []
         for booking, policies in standings.by_rule():
             rows = []
             for policy, row in policies.items():
                 for patients, own in row.further["classes"].items():
                     cells = [percent(own.get(key, 0)) for key in shares.values()]
-                    rows.append([marked(policy, row), patients, *cells, number(own["days_waited"])])
+                    rows.append([marked(policy, row), patients, *cells, *(cell(own) for cell in waits.values())])
             sections.append((RULES[booking], rows))
         if observed := _observed_waits(standings):
-            unknown = ["-"] * len(shares)
-            sections.append(("The real clinic", [[TODAY, c, *unknown, number(days)] for c, days in observed.items()]))
-        return Table(["policy", "class", *shares, "days waited"], sections)
+            before, after = ["-"] * len(shares), ["-"] * (len(waits) - 1)
+            rows = [[TODAY, patients, *before, number(days), *after] for patients, days in observed.items()]
+            sections.append(("The real clinic", rows))
+        return Table(["policy", "class", *shares, *waits], sections)
 
-    def patients(self, board: Standings) -> Table:
+    def patients(self, board: Standings) -> list[Table]:
         sections = []
         for booking, policies in board.by_rule():
             rows = []
@@ -70,7 +81,7 @@ class ClinicView(View):
                 rows.append([marked(name, row), *booked, *waited, percent(row.further["abandonment"])])
             sections.append((RULES[booking], rows))
         columns = [f"{name} {what}" for what in ("booked", "days waited") for name in board.problem.patient_names]
-        return Table(["policy", *columns, "gave up"], sections)
+        return [*service_tables(board), Table(["policy", *columns, "gave up"], sections)]
 
     def file_text(self, summary: Summary) -> str:
         return clinic_text(summary.further["clinic"])
@@ -80,7 +91,7 @@ class ClinicView(View):
         return as_text(scene) if mode == "ansi" else as_picture(scene, title)
 
     def terminal_tables(self, summary: Summary) -> list[Table]:
-        """Today's mean waits, if the clinic has them, above each policy's."""
+        """The service levels. Then today's mean waits, if the clinic has them, above each policy's."""
         observed = _observed_waits(summary)
         rows = [
             [marked(name, row), *(number(row.further["classes"][each]["days_waited"]) for each in observed)]
@@ -88,7 +99,8 @@ class ClinicView(View):
             for name, row in policies.items()
         ]
         today = [TODAY, *map(number, observed.values())]
-        return [Table(["days waited", *observed], [("", [today, *rows])])] if observed else []
+        beside_today = [Table(["days waited", *observed], [("", [today, *rows])])] if observed else []
+        return [*service_tables(summary), *beside_today]
 
     def why_unranked(self, summary: Summary, booking: str) -> str | None:
         """The bound books whoever is worth booking. Without it, only the policies can show that someone is."""

@@ -2,14 +2,23 @@
 
 from collections.abc import Iterator
 from itertools import chain, cycle, product
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from clinic_bench.presenting.labels import RULES, marked
-from clinic_bench.presenting.plots import WIDTH, colours, label, name_rows, stacked
+from clinic_bench.presenting.labels import RULES
+from clinic_bench.presenting.plots import (
+    MOST_GROUPS,
+    TARGET_LINE,
+    WIDTH,
+    colours,
+    group_title,
+    label,
+    name_rows,
+    policy_line,
+    stacked,
+)
 from clinic_bench.results.rows import Row
 from clinic_bench.results.summaries import Summary
 
@@ -22,7 +31,6 @@ CAUSE_STYLES = (
     ("#CCCCCC", ""),
     ("#FFFFFF", "...."),
 )
-MOST_CLASSES = 6  # panels; the tables hold all classes
 MOST_MARKERS = 14  # on a line
 
 
@@ -63,9 +71,10 @@ def cost_by_cause(summary: Summary) -> Figure:
 
 
 def waiting_times(summary: Summary) -> Figure:
-    """The distribution of each class's wait, with a row of panels for each rule."""
+    """The distribution of each class's wait beside its target, with a row of panels for each rule."""
     groups = list(summary.by_rule())
     classes = _classes(summary)
+    targets = {patients.name: patients.target_days for patients in summary.problem.facility.outpatient}
     figure = Figure((WIDTH, 0.3 + 2.1 * len(groups)))
     panels = figure.subplots(len(groups), len(classes), squeeze=False, sharex=True, sharey=True)
     for row, (booking, policies) in zip(panels, groups, strict=True):
@@ -73,13 +82,16 @@ def waiting_times(summary: Summary) -> Figure:
             for name, policy in policies.items():
                 shares = np.array(policy.further["classes"][patients]["booked_by_days_waited"], float)
                 marker = "." if len(shares) <= MOST_MARKERS else ""
-                axes.plot(range(1, len(shares) + 1), shares, marker=marker, **_line(summary, name))
-            axes.set_title(_class_title(booking, patients, len(classes)))
+                axes.plot(range(1, len(shares) + 1), shares, marker=marker, **policy_line(summary, name))
+            if (target := targets[patients]) is not None:
+                axes.axvline(target + 0.5, **TARGET_LINE)
+            axes.set_title(group_title(booking, patients, len(classes)))
             axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto"))
         row[0].set_ylabel("of booked patients")
         row[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
-    figure.supxlabel("days from request to appointment", size=9)
+    beyond = " (beyond the dotted line: later than the target)" if summary.problem.targeted_names else ""
+    figure.supxlabel(f"days from request to appointment{beyond}", size=9)
     return figure
 
 
@@ -99,7 +111,7 @@ def acceptance(summary: Summary) -> Figure:
                     axes.bar_label(bar, [f"{share:.1%}"], padding=2, size=8)
             name_rows(axes, policies)
             axes.set(
-                title=_class_title(booking, patients, len(classes)),
+                title=group_title(booking, patients, len(classes)),
                 xlim=(0, 1.1 + 0.07 * len(classes)),
                 xticks=[0, 0.5, 1],
             )
@@ -115,7 +127,9 @@ def backlog(summary: Summary) -> Figure:
     panels = figure.subplots(len(groups), squeeze=False, sharex=True, sharey=True)[:, 0]
     for axes, (booking, policies) in zip(panels, groups, strict=True):
         for name, policy in policies.items():
-            axes.plot(range(1, len(policy.further["backlog"]) + 1), policy.further["backlog"], **_line(summary, name))
+            axes.plot(
+                range(1, len(policy.further["backlog"]) + 1), policy.further["backlog"], **policy_line(summary, name)
+            )
         axes.set(title=RULES[booking], ylabel="patients held or booked")
         axes.grid(axis="y")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
@@ -132,15 +146,4 @@ def _cause_styles() -> Iterator[tuple[str, str]]:
 
 
 def _classes(summary: Summary) -> list[str]:
-    return list(summary.problem.patient_names[:MOST_CLASSES])
-
-
-def _class_title(booking: str, patients: str, panels: int) -> str:
-    between = "\n" if panels > 2 else " "
-    return f"{RULES[booking]}:{between}{label(patients)}"
-
-
-def _line(summary: Summary, name: str) -> dict[str, Any]:
-    policy = summary.policies[name]
-    style = "--" if policy.clairvoyant else "-"
-    return {"color": colours(list(summary.policies))[name], "linestyle": style, "label": marked(label(name), policy)}
+    return list(summary.problem.patient_names[:MOST_GROUPS])

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from clinic_bench.presenting.kinds.view import Columns, View
 from clinic_bench.presenting.labels import BOUND_TERMS, marked
-from clinic_bench.presenting.plots import colours, label, name_rows, stacked
+from clinic_bench.presenting.plots import MOST_GROUPS, colours, label, name_rows, stacked
+from clinic_bench.presenting.service import PERCENTILE, on_time_cell, percentile_cell
 from clinic_bench.presenting.tables import Table, number, percent
 from clinic_bench.problems import Problem
 from clinic_bench.results.rows import Row
@@ -15,7 +16,6 @@ from clinic_env.department.view import render
 from clinic_env.department.writing import department_text
 
 SERVICE = ("days waited", "days late", "95% at most", "on time", "referred")
-MOST_PRIORITIES = 6  # panels; the tables hold all
 
 
 def service_cells(figures: dict[str, Any]) -> list[str]:
@@ -27,7 +27,7 @@ def service_cells(figures: dict[str, Any]) -> list[str]:
 def lateness(summary: Summary) -> Figure:
     """Each policy's mean lateness, with a panel for each priority."""
     policies = _ranked(summary)
-    priorities = summary.problem.patient_names[:MOST_PRIORITIES]
+    priorities = summary.problem.patient_names[:MOST_GROUPS]
     figure, (panels,) = stacked([len(policies)], len(priorities), share_x=False)
     colour = colours(list(summary.policies))
     for axes, priority in zip(panels, priorities, strict=True):
@@ -62,14 +62,22 @@ class DepartmentView(View):
         if name == "use":
             rows = [[policy, *map(percent, use.values())] for policy, use in policies.items()]
             return Table(["slots in use", *standings.problem.facility.resource_names], [("", rows)])
-        sections = [
-            (priority, [[policy, *service_cells(own[priority])] for policy, own in policies.items()])
-            for priority in standings.problem.patient_names
-        ]
-        return Table(["policy", *SERVICE], sections)
+        problem = standings.problem
 
-    def patients(self, board: Standings) -> Table:
-        return self.table("priorities", board)
+        def cells(own: dict[str, Any]) -> list[str]:
+            *days, _, referred = service_cells(own)
+            return [*days, on_time_cell(problem, own), referred, percentile_cell(problem, own)]
+
+        sections = [
+            (priority, [[policy, *cells(own[priority])] for policy, own in policies.items()])
+            for priority in problem.patient_names
+        ]
+        table = Table(["policy", *SERVICE, PERCENTILE], sections)
+        has_percentiles = any(problem.wait_p90 in each for own in policies.values() for each in own.values())
+        return table if has_percentiles else table.without(PERCENTILE)
+
+    def patients(self, board: Standings) -> list[Table]:
+        return [self.table("priorities", board)]
 
     def file_text(self, summary: Summary) -> str:
         return department_text(summary.problem.facility)

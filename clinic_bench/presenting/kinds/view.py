@@ -36,7 +36,7 @@ class View(ABC):
         """One of `tables`."""
 
     @abstractmethod
-    def patients(self, board: Standings) -> Table:
+    def patients(self, board: Standings) -> list[Table]:
         """How the patients fare under each policy, for the leaderboard."""
 
     @abstractmethod

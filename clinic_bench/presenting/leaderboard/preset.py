@@ -37,7 +37,8 @@ def preset_page(preset: str, board: Board, entries: Sequence[Listing]) -> str:
         page.append(results_table(entries, [preset]).markdown())
     view = view_of(board.problem)
     page += ["## Patients\n", *(f"{caution}\n" for caution in view.cautions(board))]
-    return "\n".join([*page, view.patients(board).markdown()])
+    page.append("The manual explains the [service levels](../../docs/studies.md#service-levels).\n")
+    return "\n".join([*page, *(table.markdown() for table in view.patients(board))])
 
 
 def _played_with(board: Board) -> str:

@@ -6,20 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from pydantic import ValidationError
 
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import extension_names, marked
-from clinic_bench.presenting.output import claim, to_json
+from clinic_bench.presenting.output import claim, read_result, to_json
 from clinic_bench.presenting.plots import colours, encode, styled
 from clinic_bench.presenting.report import findings, spreadsheets, tables
 from clinic_bench.presenting.report.figures import all_figures
 from clinic_bench.presenting.tables import Table
 from clinic_bench.problems import Problem
-from clinic_bench.results.documents import RESULTS_FORMAT, describe_invalid
 from clinic_bench.results.summaries import Summary
 from clinic_bench.scoring.stored import summary_up_to_date
-from clinic_env.errors import InputError
 from clinic_env.files.atomic import write_together
 
 
@@ -27,7 +24,7 @@ def files_of(problem: Problem) -> list[str]:
     """The names of the files that a report may have."""
     view = view_of(problem)
     in_text = [f"{name}.{kind}" for name in ("table", "differences", *view.tables) for kind in ("md", "tex", "csv")]
-    figures = [f"{name}.pdf" for name in ("differences", *view.figures)]
+    figures = [f"{name}.pdf" for name in ("differences", *view.figures, "days_given")]
     return ["summary.json", "episodes.csv", "report.html", *in_text, *figures]
 
 
@@ -36,13 +33,7 @@ def write_report(summary: dict[str, Any], folder: str | os.PathLike[str], force:
 
     `summary` is what `compare(...).summary()` returns, or the content of a `summary.json`.
     """
-    if summary.get("format_version") != RESULTS_FORMAT:
-        found = summary.get("format_version")
-        raise InputError(f"the summary has format_version {found!r}; this clinic-env reads {RESULTS_FORMAT}")
-    try:
-        read = Summary.model_validate(summary)
-    except ValidationError as invalid:
-        raise InputError(f"the summary is damaged: {describe_invalid(invalid)}") from None
+    read = read_result(Summary, summary)
     with claim(Path(folder), files_of(read.problem), force):
         replace_report(read, Path(folder))
 
