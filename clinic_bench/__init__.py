@@ -1,21 +1,25 @@
-"""The `clinic` command, and its comparison and certificate for use from Python."""
+"""The `clinic` command, and its studies for use from Python."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from clinic_bench.presenting.report import write_report
+    from clinic_bench.presenting.sweep import write_sweep
     from clinic_bench.running.parallel import Workers
     from clinic_bench.studies.certify.certificate import certify
     from clinic_bench.studies.comparison import compare
+    from clinic_bench.studies.sweep import sweep
 
-__all__ = ["Workers", "certify", "compare", "write_report"]
+__all__ = ["Workers", "certify", "compare", "sweep", "write_report", "write_sweep"]
 
 _HOMES = {
     "Workers": "running.parallel",
     "certify": "studies.certify.certificate",
     "compare": "studies.comparison",
+    "sweep": "studies.sweep",
     "write_report": "presenting.report",
+    "write_sweep": "presenting.sweep",
 }
 
 

@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -18,11 +19,12 @@ from clinic_bench.cli.options import (
     Seed,
     Tuned,
     WorkerOptions,
+    parse_changes,
     parse_policies,
 )
 
 if TYPE_CHECKING:
-    from clinic_bench.results.summaries import Summary
+    from clinic_bench.results.summaries import Summary, Sweep
 
 
 def compare(
@@ -37,6 +39,20 @@ def compare(
     seed: Seed = 0,
     sweep: Annotated[
         str | None, typer.Option(metavar="KEY=FIRST:LAST:STEP", help="Compare at each value of a field.")
+    ] = None,
+    plot: Annotated[
+        str | None,
+        typer.Option(
+            metavar="Y|X:Y",
+            help="What a sweep shows: cost, difference, service, service.CLASS, a column of sweep.csv, or two of them.",
+        ),
+    ] = None,
+    service_level: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="To book within target, in a sweep of capacity: 0.95 by default, or as in urgent=0.99,routine=0.9.",
+        ),
     ] = None,
     published: Annotated[
         bool, typer.Option("--published", help="Add the leaderboard's rows without playing them. Needs --seed test.")
@@ -54,6 +70,7 @@ def compare(
     """Play policies on the same patients, against the perfect-information bound."""
     from clinic_bench.presenting import output, report
     from clinic_bench.presenting import sweep as sweep_pages
+    from clinic_bench.presenting.sweep.statistics import plotted
     from clinic_bench.problems import load_problem
     from clinic_bench.studies import comparison
     from clinic_bench.studies import sweep as sweeping
@@ -65,6 +82,10 @@ def compare(
     swept = sweeping.parse_sweep(sweep) if sweep else None
     if swept and published:
         raise InputError("--published: the published rows are for the presets unchanged, and --sweep changes one")
+    if not swept and (plot or service_level):
+        raise InputError(f"{'--plot' if plot else '--service-level'} needs a --sweep, as in --sweep capacity=9:12:1")
+    levels = sweeping.service_levels(problem, swept[0], _parse_levels(service_level)) if swept else {}
+    plot = plot or "cost"
     names = parse_policies(policies)
     with output.claim(out, sweep_pages.FILES if swept else report.files_of(problem), force), parallel.open() as workers:
 
@@ -85,24 +106,49 @@ def compare(
             )
             return found.scored()
 
-        result: Any = sweeping.sweep(source.load, *swept, summarise) if swept else summarise(problem.facility, {})
+        result: Any
+        if swept:
+            played = sweeping.points_of(source.load, *swept, summarise)
+            first = next(played)
+            plotted(sweeping.sweep_of(swept[0], [first], against, {}), plot)  # a wrong name costs one point at most
+            result = sweeping.sweep_of(swept[0], [first, *played], against, levels)
+        else:
+            result = summarise(problem.facility, {})
         stored = result.but(command=quoted("clinic", *sys.argv[1:]))
         if out and swept:
-            write_together(out, sweep_pages.sweep_files(stored))
+            write_together(out, sweep_pages.sweep_files(stored, plot))
         elif out:
             report.replace_report(stored, out)
 
     if json:
         print(output.to_json(result.to_json()), end="")
     elif swept:
-        sweep_pages.sweep_table(result).show()
-        for warning in sweep_pages.sweep_warnings(result):
-            show(warning)
+        _show_sweep(result, plot)
     else:
         _show_summary(result, with_differences=against is not None)
     if out:
         say(f"wrote {out / ('sweep.png' if swept else 'report.html')} and the files beside it")
     fail_for({name: cause for each in (result.points if swept else [result]) for name, cause in each.failures.items()})
+
+
+def _parse_levels(text: str | None) -> Any:
+    """A share, or the shares of some classes. What is neither is left for the sweep to refuse."""
+    if text and "=" in text:
+        return parse_changes(text.split(","), "--service-level", "urgent=0.99")
+    with suppress(ValueError):
+        return text and float(text)
+    return text
+
+
+def _show_sweep(result: "Sweep", plot: str) -> None:
+    from clinic_bench.presenting.sweep import tables
+    from clinic_bench.presenting.sweep.statistics import plotted
+
+    for table in tables.sweep_tables(result, plotted(result, plot)):
+        table.show()
+        show("")
+    for sentence in [*tables.sweep_warnings(result), *tables.capacity_sentences(result)]:
+        show(sentence)
 
 
 def _show_summary(summary: "Summary", with_differences: bool) -> None:

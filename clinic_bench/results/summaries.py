@@ -1,9 +1,12 @@
 """Tables of rows: the summary of a comparison, and the leaderboard with its boards and entries."""
 
 from collections.abc import Iterator, Mapping
+from typing import Annotated
+
+from pydantic import Field
 
 from clinic_bench.results.documents import Json, OnProblem, Result
-from clinic_bench.results.rows import Difference, Row
+from clinic_bench.results.rows import Difference, Interval, Row
 from clinic_env.seeds import Seed
 
 
@@ -27,6 +30,11 @@ class Standings(OnProblem):
             if policies := ranked(self.policies, booking):
                 yield booking, policies
 
+    def service_levels(self, row: Row) -> dict[str, tuple[float, Interval]]:
+        """The share that is on time and its interval, for each class or priority that has a target and requests."""
+        key, groups = self.problem.on_time, row.further[self.problem.groups]
+        return {name: (own[key], own.get(f"{key}_ci95")) for name, own in groups.items() if own.get(key) is not None}
+
 
 class Summary(Standings):
     """The content of `summary.json`. Every table and figure of a comparison is drawn from it."""
@@ -47,14 +55,36 @@ class Summary(Standings):
     value: int | float = 0  # in a sweep, that of the swept field
 
 
+class Need(Result):
+    """The capacity with which a policy meets the service levels, of those that it played."""
+
+    met_from: int | None  # the least at which it meets them, as it does at every larger one
+    missed_at: int | None  # the largest at which it does not
+    is_close: bool  # whether a 95% interval leaves one of the two in doubt
+
+    @property
+    def decisive(self) -> int:
+        """The capacity that is named."""
+        return self.met_from or self.missed_at or 0
+
+
 class Sweep(Result):
     """The content of `sweep.json`."""
 
     format_version: int
     key: str
-    points: list[Summary]
+    points: Annotated[list[Summary], Field(min_length=1)]
+    against: str | None = None  # the reference that was asked for
+    service_levels: dict[str, float] = {}  # in a sweep of capacity: the least share on time, by class or priority
+    needs: dict[str, Need] = {}  # for those, by policy
     versions: dict[str, str]
     command: str | None = None
+
+    @property
+    def common_level(self) -> float | None:
+        """The one service level, if it is the same for all who have a target."""
+        levels = {self.service_levels.get(name) for name in self.points[0].problem.targeted_names}
+        return levels.pop() if len(levels) == 1 else None
 
 
 class Run(Result):
