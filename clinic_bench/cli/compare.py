@@ -110,7 +110,8 @@ def compare(
         if swept:
             played = sweeping.points_of(source.load, *swept, summarise)
             first = next(played)
-            plotted(sweeping.sweep_of(swept[0], [first], against, {}), plot)  # a wrong name costs one point at most
+            if first.policies:  # so that a wrong name costs one point at most
+                plotted(sweeping.sweep_of(swept[0], [first], against, {}), plot)
             result = sweeping.sweep_of(swept[0], [first, *played], against, levels)
         else:
             result = summarise(problem.facility, {})

@@ -181,6 +181,8 @@ def _episode_count(problem: Problem, asked: int | None, board: PlayedBoard | Non
     count = (held or default) if asked is None else min(asked, held or asked)
     check_episodes(count)
     notes.kept.extend(problem.demand_notes())
+    if held and problem.facility.demand_scale != 1:
+        notes("demand_scale leaves replayed patients as they are; it changes only the demand that policies expect")
     if held and asked not in (None, held):
         notes(f"the demand holds {held} episodes, of which {count} are played")
     return count

@@ -188,7 +188,7 @@ class FirstFreeDay:
 
 
 def test_the_day_given_follows_the_work_booked_until_the_calendar_is_full():
-    """Two a day come for one slot. Day 0 starts with a day of work, and each day adds one, until three are left over."""
+    """Two a day come for one slot. Day 0 starts with a day of work, and each day adds one. On the last, five come."""
     patients = {"name": "all", "rate": 2, "on_arrival": {"refer_cost": 9, "book_cost": [0] * 5}}
     clinic = load_clinic({"days": 4, "capacity": 1, "booked_at_start": [1], "outpatient": [patients]})
     demand = np.zeros((10, 4, 3), int)

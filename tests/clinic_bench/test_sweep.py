@@ -77,6 +77,11 @@ def test_a_point_is_the_comparison_at_its_value():
     assert point["policies"]["policy1"]["episode_costs"] == alone["policies"]["policy1"]["episode_costs"]
 
 
+def test_a_scale_that_a_replay_overrules_is_noted():
+    points = sweep(ONE_DAY, "demand_scale", [1, 2], ["policy1"], 2, demand=TEN_REQUESTS).summary()["points"]
+    assert ["leaves replayed patients" in " ".join(point["notes"]) for point in points] == [False, True]
+
+
 def drawn(found, plot):
     (axes,) = sweep_figure(found.results, plotted(found.results, plot)).axes
     return axes, {line.get_label(): line.get_xydata().tolist() for line in axes.lines}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.plots import label
@@ -74,7 +75,7 @@ def _statistics(result: Sweep) -> list[Statistic]:
         column = f"{problem.groups}.{group}.{problem.on_time}"
         found.append(Statistic(f"service.{group}", f"{label(group)} within target", partial(_column, column), percent))
     rows = [flattened(row.to_json()) for point in result.points for row in point.policies.values()]
-    columns = dict.fromkeys(key for row in rows for key, value in row.items() if type(value) in (int, float))
+    columns = dict.fromkeys(key for row in rows for key, value in row.items() if value is None or _is_number(value))
     return found + [Statistic(key, printable(key), partial(_column, key), partial(number, digits=3)) for key in columns]
 
 
@@ -94,5 +95,11 @@ def _worst_service(point: Summary, row: Row) -> Value:
 def _column(key: str, point: Summary, row: Row) -> Value:
     cells = flattened(row.to_json())
     interval = "ci95" if key == "cost_per_day" else f"{key}_ci95"
-    ends = [cells.get(f"{interval}_{end}") for end in ("low", "high")]
-    return cells.get(key), None if None in ends else ends  # type: ignore[return-value]
+    ends: list[Any] = [cells.get(f"{interval}_{end}") for end in ("low", "high")]
+    if not _is_number(cells.get(key)):
+        return None, None
+    return cells[key], None if None in ends else ends
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
