@@ -11,11 +11,7 @@ from clinic_bench.results.summaries import Standings
 Group = Mapping[str, Any]  # a group's statistics under one policy
 Kind = Problem | type[Problem]
 
-PERCENTILE = "90% wait at most"
-SERVICE_TERMS = (
-    "Each cell has the share of requests that are booked within the target, if there is one, and the days within "
-    "which 90% of those booked are seen. Whoever is referred or gives up misses the target."
-)
+PERCENTILE = "90th percentile wait"
 GROUPS_A_TABLE = 5  # so that it fits a terminal
 
 

@@ -196,7 +196,7 @@ def test_a_users_names_stay_text_in_every_file(tmp_path, capsys):
     parser.feed(page)
     assert not {"script", "link"} & {tag for tag, _ in tags}
     sources = [attributes["src"] for _, attributes in tags if "src" in attributes]
-    assert len(sources) == 5
+    assert len(sources) == 6
     for source in sources:
         assert b"<script" not in base64.b64decode(source.removeprefix("data:image/svg+xml;base64,"), validate=True)
     for table in ("table", "classes", "episodes", "differences"):
