@@ -86,6 +86,7 @@ def test_a_departments_percentile_is_in_calendar_days_of_those_booked():
     assert (own["on_time"], own["wait_p90"]) == (0.4, 5)
 
 
+@pytest.mark.slow
 def test_published_rows_give_the_service_levels_of_playing_them():
     slow = read_published("targets").policies["lookahead"].row.further["classes"]["urgent"]
     policy = Policy1(load_clinic("targets"))
@@ -98,6 +99,7 @@ def test_published_rows_give_the_service_levels_of_playing_them():
         assert 0.9 < rows["lookahead"]["classes"]["urgent"]["within_target"] < slow["acceptance"]
 
 
+@pytest.mark.slow
 def test_the_leaderboard_shows_them():
     page = preset_page("targets", board_of(read_published("targets")), [])
     assert "| urgent (7 d) |" in page

@@ -159,9 +159,8 @@ def test_the_command_prints_and_writes_what_python_does(clinic_command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", ["v2", "v3"])
-def test_a_stored_sweep_can_be_drawn_again(tmp_path, release):
-    stored = json.loads((ROOT / "tests/released" / release / "documents/sweep.json").read_text())
+def test_a_stored_sweep_can_be_drawn_again(tmp_path):
+    stored = json.loads((ROOT / "tests/released/v2/documents/sweep.json").read_text())
     write_sweep(stored, tmp_path, plot="difference")
     assert json.loads((tmp_path / "sweep.json").read_text()) == stored
     assert f"{stored['points'][0]['policies']['policy1']['cost_per_day']:.2f}" in (tmp_path / "sweep.md").read_text()

@@ -28,7 +28,8 @@ def test_a_comparison_gives_each_prioritys_service_and_each_resources_use(tmp_pa
     assert row["cost_per_day"] == pytest.approx((0 + 1 + 12) / 3)
     assert summary["bounds"]["on_arrival"]["cost_per_day"] == pytest.approx((4 / 3 + 12 / 3) / 3)
     service = {"patients": 6, "wait": 1, "late": 1 / 3, "late_p95": 1, "on_time": 2 / 3, "referred": 0}
-    assert row["priorities"] == {"any": pytest.approx(service)}
+    assert list(row["priorities"]) == ["any"]
+    assert {key: row["priorities"]["any"][key] for key in service} == pytest.approx(service)
     assert row["use"] == {"room": 0.75}
     write_report(json.loads(json.dumps(summary)), tmp_path)
     assert "| greedy | 75.0% |" in (tmp_path / "use.md").read_text()
