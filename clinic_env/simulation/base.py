@@ -43,7 +43,7 @@ class Simulation:
     fields: Fields
     hooks: Hooks | None = None  # calls the extensions, if there are any
     scale_range: ScaleRange | None = None  # from which each episode draws its demand scale; set before the first
-    _written_to: tuple[str, ...] = ("lanes", "scales")  # the attributes that are changed in place
+    _written_to: tuple[str, ...] = ("lanes", "scales", "given")  # the attributes that are changed in place
 
     def __init__(
         self,
@@ -59,6 +59,7 @@ class Simulation:
         self.size = size
         self.demand = demand
         self.scales = np.full(size, clinic.demand_scale)  # (lane,)
+        self.given = np.full(size, None, object)  # (lane,), the state in which the episode began, if one was given
         self._sources = {clinic.demand_scale: PathSource(clinic, demand)}  # by scale
         self.scale_of: Clinic | None = None  # the clinic at whose scale a state shows its observation, if another
         self.extensions = as_extensions(extensions)
@@ -84,6 +85,7 @@ class Simulation:
         vars(view).update(vars(self))
         view.size = 1
         view.scales = self.scales[lane : lane + 1]
+        view.given = self.given[lane : lane + 1]
         view.lanes = Lanes._make(array[lane : lane + 1] for array in self.lanes)
         if self.hooks:
             view.hooks = self.hooks.view(lane, view.lanes)
@@ -112,6 +114,7 @@ class Simulation:
     def load(self, keys: NDArray[Key], numbers: Ints, chosen: Ints | slice) -> None:
         """Give the chosen lanes the random streams and the demand of the episodes with these keys and numbers."""
         self.lanes.key[chosen] = keys
+        self.given[chosen] = None
         if self.scale_range:
             self.scales[chosen] = self.scale_range.draw(keys)
         at_once = max(DEMAND_CELLS // self.lanes.demand[0].size, 1)

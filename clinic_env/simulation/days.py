@@ -47,7 +47,7 @@ class _StepAlone:
 class DaySimulation(Simulation):
     """All lanes are on the same day. A step returns new arrays: the next observations, and the day's costs."""
 
-    _written_to = ("lanes", "scales", "scratch")
+    _written_to = ("lanes", "scales", "given", "scratch")
 
     def __init__(
         self,

@@ -68,6 +68,7 @@ def _enter(simulation: Simulation, state: DayState | RequestState, number: int) 
     """The simulation has one lane."""
     lanes = simulation.lanes
     lanes.status[0, [DAY, RELEASED, ANSWERED, ENTERED]] = state.day, 0, 0, -1
+    simulation.given[0] = state
     lanes.rows[:] = 0
     lanes.free[0] = state.free_ahead
     # The state does not say who may miss a visit, so the absences that it expects are taken as known.

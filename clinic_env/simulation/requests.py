@@ -25,7 +25,7 @@ class PatientSimulation(Simulation):
     """Lanes reach the end at different steps, and then ignore their answers."""
 
     answers: int  # how many there are to choose from
-    _written_to = ("lanes", "scales", "turns", "owed")
+    _written_to = ("lanes", "scales", "given", "turns", "owed")
 
     def __init__(
         self, clinic: Clinic, booking: Booking, size: int, demand: Demand, keep_ledger: bool, extensions: Extensions

@@ -11,6 +11,7 @@ from clinic_env.engine.types import DAY, REQUEST
 from clinic_env.files.text import printable
 from clinic_env.simulation.base import Simulation
 from clinic_env.simulation.ledger import Ledger
+from clinic_env.simulation.policy import State
 from clinic_env.simulation.requests import PatientSimulation
 
 FATES = ("booked", "referred", "held", "left")
@@ -36,12 +37,16 @@ class Scene:
     overbooks: bool
 
 
-def scene_at(ledger: Ledger, day: int) -> Scene:
-    """Day `day`, from 0, of the ledger's first episode."""
+def scene_at(ledger: Ledger, day: int, given: State | None = None) -> Scene:
+    """Day `day`, from 0, of the ledger's first episode. The ledger lacks the bookings of a `given` first state."""
     ledger = replace(ledger, rows=ledger.rows[:1, : day + 1])
     terms = ledger.terms
     clinic = terms.clinic
     room = terms.room(ledger.slots)
+    taken = room.taken.copy()
+    if given:
+        dates = slice(given.day + 1, given.day + 1 + terms.window)
+        taken[dates] += room.free[dates] - given.free_ahead
     shown = slice(day + 1, day + 1 + terms.window)
     slots = ledger.outpatient_slots()[0, shown]
     standing = ledger["booked"][0]  # (day, class, stage, lead day)
@@ -68,7 +73,7 @@ def scene_at(ledger: Ledger, day: int) -> Scene:
         fates=np.stack(fates, axis=-1).reshape(-1, len(FATES)).astype(np.int64),
         typical_cohort=max(max(patients.means) for patients in clinic.outpatient),
         lead_days=[f"+{lead}{_weekday(terms, day + lead)}" for lead in range(1, terms.window + 1)],
-        earlier=filled - today + room.taken[shown],
+        earlier=filled - today + taken[shown],
         today=today,
         slots=slots,
         released=int(ledger["released"][0, day]),
@@ -82,14 +87,15 @@ def scene_of(simulation: Simulation) -> Scene:
     lanes = simulation.lanes
     ledger = simulation.ledger_of(lanes.rows)
     day = int(lanes.status[0, DAY])
+    given = simulation.given[0]
     if day == simulation.clinic.days:
-        return replace(scene_at(ledger, day - 1), waiting="the episode has ended")
+        return replace(scene_at(ledger, day - 1, given), waiting="the episode has ended")
     if isinstance(simulation, PatientSimulation):
         if simulation.turns is not None:  # the ledger learns of holds only as the day ends
             ledger["held"][0, day] = simulation.turns.held.reshape(ledger.terms.stay.shape)
         cohort = _cohort_names(ledger.terms, None)[lanes.status[0, REQUEST]]
-        return replace(scene_at(ledger, day), waiting=f"request waiting: {cohort}")
-    scene = scene_at(ledger, max(day - 1, 0))
+        return replace(scene_at(ledger, day, given), waiting=f"request waiting: {cohort}")
+    scene = scene_at(ledger, max(day - 1, given.day if given else 0), given)
     queue = ", ".join(f"{name}: {count}" for name, count in zip(scene.cohorts, lanes.queue[0], strict=True) if count)
     return replace(scene, waiting=f"queue on day {day + 1}: {queue or 'empty'}")
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from PIL import ImageColor
 
-from clinic_env import Schedule
+from clinic_env import DayState, Schedule
 from clinic_env.view.picture import RELEASED
 
 from cases import TOY_DEMAND, toy
@@ -23,6 +23,20 @@ def test_the_text_shows_the_days_decisions_calendar_and_cost():
     assert f"+1 {'*' * 18} 3/2 +1 released" in lines
     assert f"+2 {'*' * 6}{'.' * 6} 1/2" in lines
     assert lines[-1] == "queue on day 2: all 1: 1, all 2: 1"
+
+
+def test_the_calendar_of_a_given_state_is_shown_until_the_next_reset():
+    env = gymnasium.make("ClinicDay-v0", clinic=toy(), render_mode="ansi")
+
+    def booked():
+        return [word for word in env.render().split() if word.endswith("/2")]
+
+    env.reset(options={"state": DayState(day=1, free_slots=[0, 1], queue=[[1, 0]])})
+    assert booked() == ["2/2", "1/2"]
+    env.step(Schedule([[[0, 1], [0, 0]]], [[0, 0]]))
+    assert booked() == ["2/2", "2/2"]
+    env.reset()
+    assert booked() == ["0/2", "0/2"]
 
 
 def test_a_name_cannot_steer_the_terminal():
