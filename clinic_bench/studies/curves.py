@@ -102,11 +102,19 @@ def own_curves(method: str, source: Any, presets: Sequence[str]) -> dict[str, li
         records = _records(_file_rows(Path(place)) if is_path else _frame_rows(source), place)
         if len(presets) > 1 and not has_file_for_each and any("preset" not in record for record in records):
             raise InputError(f"{place}: with several presets it needs a column 'preset', or {{preset}} in its path")
-        of_preset = [record for record in records if fold(record.get("preset", preset)) == preset]
+        of_preset = [record for record in records if _preset_of(record, preset) == preset]
         if not of_preset:
             raise InputError(f"{place}: has no row for the preset '{preset}'")
         curves[preset] = _curves(method, of_preset)
     return curves
+
+
+def _preset_of(record: dict[str, Any], default: str) -> str:
+    """A misspelt one is refused, as its row would go missing from a curve."""
+    preset = fold(record.get("preset", default))
+    if preset not in PRESETS:
+        raise InputError(f"{record['place']}: unknown preset {preset!r:.40}; {suggest(preset, PRESETS)}")
+    return preset
 
 
 def _frame_rows(source: Any) -> Iterable[tuple[int, Row]]:

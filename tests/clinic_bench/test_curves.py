@@ -76,6 +76,7 @@ def test_a_file_of_curves_reads_like_the_same_points_in_python(tmp_path, text):
         ([POINTS[0] | {"cost_per_day": -4.0}], "a cost is minus the reward"),
         ([POINTS[0] | {"cost_per_day": float("nan")}], "row 1: cost_per_day must be a number"),
         ([POINTS[0] | {"preset": "mri"}], "has no row for the preset 'tiny'"),
+        ([POINTS[0] | {"preset": "tiny"}, POINTS[1] | {"preset": "tinny"}], "row 2: unknown preset 'tinny'"),
         ("nowhere.csv", "cannot be read"),
         (3, "a path, or a table"),
     ],

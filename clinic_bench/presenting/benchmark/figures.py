@@ -111,7 +111,7 @@ def learning(result: SuiteResults, curves: Mapping[str, Sequence[Curve]]) -> Fig
         _scale_to_curves(axes, of_preset)
         axes.set(title=preset, xlabel="env steps")
         axes.grid()
-        axes.legend(legend.values(), legend, loc="upper right", fontsize=8)
+        axes.legend(legend.values(), legend, loc="upper right", fontsize=8, frameon=True, edgecolor="none")
     figure.supylabel("cost a day in validation", size=9)
     return figure
 
