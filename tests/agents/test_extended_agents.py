@@ -98,7 +98,8 @@ def test_an_agent_reads_its_extensions_entries_in_the_order_of_its_training(tmp_
     from stable_baselines3 import PPO
 
     extensions = [Breakdowns(0.3), Cancellations(0), Shows(1, 0), Shows(0.5)]
-    model = PPO("MlpPolicy", gymnasium.make("ClinicDay-tiny-v0", extensions=extensions), seed=5)
+    labelled = PricedAction(gymnasium.make("ClinicDay-tiny-v0", extensions=extensions))
+    model = PPO("MlpPolicy", labelled, seed=5)
     model.policy.action_net.weight.data *= 100  # so that its actions depend on what it sees
     model.save(tmp_path / "model.zip")
     train(TINY, "ppo", tmp_path / "ours", settings=quick("ppo"), extensions=extensions)
