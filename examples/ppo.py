@@ -27,16 +27,14 @@ from torch import Tensor, nn
 from torch.distributions import Normal
 
 from agents import Predictor, PricedVectorAction, ShapedVectorReward, export_onnx
-from clinic_bench.presenting.benchmark import write_benchmark
-from clinic_bench.studies.benchmark.playing import benchmark
-from clinic_bench.studies.curves import validation_episodes
+from clinic_bench import benchmark, validation_episodes, write_benchmark
 from clinic_env import run_episodes
 from clinic_env.seeds import seed_for
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Each is an option of the command line. The learner's are those of our shipped `ppo` on `targets`."""
+    """Each is an option of the command line. The learner's follow those of our shipped `ppo` on `targets`."""
 
     preset: str = "targets"
     out: str = "runs/my-ppo"

@@ -10,10 +10,10 @@ import pytest
 from agents import load_agent
 from agents.load import SHIPPED_FOLDER
 from baselines import Random
-from clinic_bench.presenting.benchmark import figures, write_benchmark
+from clinic_bench import benchmark, learning_curves, validation_episodes, write_benchmark
+from clinic_bench.presenting.benchmark import figures
 from clinic_bench.results.entries import read_entry
-from clinic_bench.studies.benchmark.playing import benchmark
-from clinic_bench.studies.curves import learning_curves, own_curves, validation_episodes
+from clinic_bench.studies.curves import own_curves
 from clinic_env import InputError, department, run_episodes
 
 SLOW = pytest.mark.slow
