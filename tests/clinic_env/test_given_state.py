@@ -136,9 +136,10 @@ def test_every_policy_answers_a_state_by_hand_as_it_acts_in_an_env_that_is_reset
         assert answer.refer.tolist() == env.unwrapped.ledger["referred"][0, 5].tolist()
 
 
+@pytest.mark.filterwarnings("ignore:Predictor")
 def test_fill_levels_and_single_answers_come_back_as_a_schedule():
     second_day_only = np.array([-1, 1, -1, -1, -1, -1, -1, -1, -1], np.float32)
-    for policy in (Predictor(lambda _: second_day_only, trained_on="paper"), Predictor(lambda _: 2, per_patient=True)):
+    for policy in (Predictor(lambda _: second_day_only), Predictor(lambda _: 2, per_patient=True)):
         schedule = ask("paper", policy, DAY)
         assert isinstance(schedule, Schedule)
         assert (schedule.book.sum(axis=(0, 1)).tolist(), schedule.refer.sum()) == ([0, 5, 0, 0, 0, 0, 0], 1)
