@@ -113,6 +113,8 @@ def test_the_command_and_the_function_write_the_same_results(clinic_command):
     assert "{curves.pdf}" in Path("function/paper.tex").read_text()
     with pytest.raises(InputError, match="already exists"):
         write_benchmark(found, "function")
+    with pytest.raises(InputError, match="takes what `benchmark` returns"):
+        write_benchmark(found.summary(), "elsewhere")
 
     assert Path("command/curves.pdf").exists()
     clinic_command(*arguments, "--out", "command", "--force")

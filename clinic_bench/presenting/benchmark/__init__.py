@@ -36,8 +36,10 @@ PREAMBLE = r"""% Every table and figure of `clinic benchmark`, with a caption to
 def write_benchmark(found: Benchmark, folder: str | os.PathLike[str], force: bool = False) -> None:
     """Write into `folder` everything that `clinic benchmark --out` does. Earlier results are replaced only by `force`.
 
-    `found` is what `benchmark` returns.
+    `found` is what `benchmark` returns. Its summary will not do, as that lacks the entry and its agents.
     """
+    if not isinstance(found, Benchmark):
+        raise InputError(f"write_benchmark takes what `benchmark` returns, not a {type(found).__name__}")
     with claim(Path(folder), FILES, force):
         check_agents_folder(Path(folder))
         replace_benchmark(found, Path(folder))

@@ -67,7 +67,7 @@ def benchmark(
 ) -> Benchmark:
     """Play one method on the test episodes of the `presets`, and set it beside the published baselines of its rule.
 
-    Returns a `Benchmark`. Its `summary()` is what `clinic benchmark --json` prints, and `write_benchmark` takes it.
+    Returns a `Benchmark`, which `write_benchmark` takes. Its `summary()` is what `clinic benchmark --json` prints.
 
     - `policies` maps the method's name to the list of its training seeds, or is a text such as "NAME=A+B+C". A seed is
       any policy that `compare` takes. In a path, `{preset}` stands for each preset's name.
