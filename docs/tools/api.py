@@ -56,7 +56,7 @@ def markdown_to_rst(app: Any, what: str, name: str, definition: Any, options: An
     text = "\n".join([*lines, ""])
     text = re.sub(r"(?m)^## (.*)", r".. rubric:: \1\n", text)
     text = re.sub(r"(?m)(^\|.*\n)+", _list_table, text)
-    text = re.sub(r"(?m)^(Settings.*:)$", r"\1\n\nKeyword Args:", text)
+    text = re.sub(r"(?m)^(Settings.*:)$", r"\1\n\nKeyword Args:", text).replace("Settings:\n\n", "")
     text = re.sub(r"(`\w+`)s\b", r"\1\\ s", text)
     lines[:] = text.split("\n")
 
