@@ -13,10 +13,9 @@ import pytest
 from cases import ROOT
 
 pytestmark = pytest.mark.slow
-TUTORIAL = ROOT / "docs/tutorial.md"
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted({*(ROOT / "docs").glob("*.md")} - {TUTORIAL})]
+TUTORIALS = set(ROOT.glob("docs/tutorial*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(set(ROOT.glob("docs/*.md")) - TUTORIALS)]
 FIGURE = r"([\d,]+) \+- (\d+(?:,\d{3})*)"  # a mean and its standard error
-SMALL_BUDGET = {"STEPS": 12_800, "EPISODES": 30}
 
 
 def run_example(name):
@@ -105,16 +104,32 @@ def test_a_pages_python_and_console_blocks_run_in_order(page, tmp_path, clinic_c
                 clinic_command(*shlex.split(line, comments=True)[1:])
 
 
-def test_the_tutorial_runs_as_a_notebook_and_writes_a_table_of_three_seeds(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    budget, *cells = [cell.source for cell in jupytext.read(TUTORIAL).cells if cell.cell_type == "code"]
-    assert re.findall(r"^(\w+) = ", budget, re.MULTILINE) == list(SMALL_BUDGET)
-    names = dict(SMALL_BUDGET)
+def run_tutorial(name, capsys, **small_budget):
+    """Run it as a notebook, with the small budget in place of its first cell. Returns its variables."""
+    budget, *cells = [cell.source for cell in jupytext.read(ROOT / "docs" / name).cells if cell.cell_type == "code"]
+    assert re.findall(r"^(\w+) = ", budget, re.MULTILINE) == list(small_budget)
+    names = dict(small_budget)
     for code in cells:
         run_python(code, names, capsys)
+    return names
+
+
+def test_the_tutorial_runs_as_a_notebook_and_writes_a_table_of_three_seeds(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_tutorial("tutorial.md", capsys, STEPS=12_800, EPISODES=30)
 
     rows = json.loads((tmp_path / "runs/tutorial/summary.json").read_bytes())["policies"]
     assert len(rows["my PPO"]["seeds"]) == 3
     assert rows["rolling-lp"]["published"]
     assert rows["learned"]["cost_per_day"] < rows["my rule"]["cost_per_day"] < rows["random"]["cost_per_day"]
     assert "my PPO" in (tmp_path / "runs/tutorial/table.tex").read_text(encoding="utf-8")
+
+
+def test_the_second_tutorials_centre_needs_a_fourth_machine(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = run_tutorial("tutorial-department.md", capsys, EPISODES=5)
+
+    rows = names["summary"]["policies"]
+    assert list(rows) and all(row["priorities"]["palliative"]["on_time"] < 0.9 for row in rows.values())
+    assert [need["met_from"] for need in names["found"]["needs"].values()] == [4, 4, 4]
+    assert (tmp_path / "runs/centre-machines/sweep.csv").is_file()
