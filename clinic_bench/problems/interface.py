@@ -123,6 +123,15 @@ class Problem(ABC):
         """The keys under which a result holds its problem."""
         return {"problem": self.noun, self.noun: facility.to_dict(self.facility)}
 
+    def service_of(self, statistics: Mapping[str, Any]) -> dict[str, Any]:
+        """A row's `statistics`, cut down to each group's service levels."""
+        kept = ("target_days", self.on_time, self.wait_p90)
+        groups = {
+            name: {key: value for key, value in own.items() if key.removesuffix("_ci95") in kept}
+            for name, own in statistics[self.groups].items()
+        }
+        return {self.groups: groups}
+
     def changes_from(self, other: "Problem", rules: Collection[str]) -> list[str]:
         """The fields that differ from those of `other`, of all that matter under these rules."""
         bookings: Collection[Any] = rules

@@ -10,7 +10,8 @@ from scipy import stats
 
 from baselines import Policy1, Random
 from baselines.department import Greedy
-from clinic_bench import compare, write_report
+from clinic_bench import benchmark, compare, write_report
+from clinic_bench.presenting.benchmark.tables import service
 from clinic_bench.presenting.kinds.clinic_figures import waiting_times
 from clinic_bench.presenting.leaderboard.preset import preset_page
 from clinic_bench.presenting.report.figures import all_figures, days_given
@@ -104,6 +105,18 @@ def test_the_leaderboard_shows_them():
     page = preset_page("targets", board_of(read_published("targets")), [])
     assert "| urgent (7 d) |" in page
     assert "| policy1 | 90.7%, 7 d |" in page
+
+
+@pytest.mark.slow
+def test_the_benchmark_sets_a_methods_beside_the_published_ones():
+    found = benchmark({"mine": "policy1"}, ["targets"], 10)
+    ledger = run_episodes("targets", Policy1(load_clinic("targets")), 10, "test")
+    share = ledger["booked"][:, :, 0, 0, :7].sum() / ledger["arrived"][..., 2].sum()
+    table, _ = service(found.results)
+    urgent = dict(zip(table.columns, table.sections[0][1][0], strict=True))
+    assert urgent["patients"] == "targets, urgent (7 d)"
+    assert urgent["mine"].startswith(f"{share:.1%} ± ")
+    assert urgent["booking-limit"] == "99.8%, 3 d"
 
 
 def test_a_stored_interval_is_dropped_with_its_target():

@@ -3,6 +3,7 @@
 from clinic_bench.presenting.gaps import fault_warnings, gap_cell
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import RULES, extension_names, extension_sentence, marked
+from clinic_bench.presenting.service import service_cell, with_target
 from clinic_bench.presenting.tables import Table, number, percent, span, verdict
 from clinic_bench.problems import PRESETS
 from clinic_bench.results.protocol import TEST_EPISODES, TRAINING_SEEDS
@@ -90,7 +91,28 @@ def aggregates(result: SuiteResults) -> tuple[Table, str]:
     return Table(["method", *METRIC_NAMES.values(), "probability of improvement"], [("", rows)]), caption
 
 
-TABLES = {"costs": costs, "differences": differences, "aggregates": aggregates}
+def service(result: SuiteResults) -> tuple[Table, str]:
+    """Each method's service levels, for each class or priority of each preset."""
+    names = [result.method, *result.baselines]
+    rows = []
+    for preset, own in result.presets.items():
+        kind = PRESETS[preset]
+        groups = {name: row.further[kind.groups] for name, row in result.rows_on(preset).items()}
+        for group, of_method in own.method.further[kind.groups].items():
+            cells = [service_cell(kind, groups[name][group]) if name in groups else "-" for name in names]
+            rows.append([f"{preset}, {with_target(group, of_method)}", *cells])
+    caption = (
+        "The share of requests that are booked within the target, where there is one, and the 90th percentile of the "
+        "wait in days. Whoever is referred or gives up is a miss. A margin is the longer side of a 95% interval."
+    )
+    if result.extensions:
+        caption += f" {extension_sentence(result.extensions)}"
+    else:
+        caption += " Our policies' figures are of all their published episodes and, for an agent, of its shipped seed."
+    return Table(["patients", *(shown_name(result, name) for name in names)], [("", rows)]), caption
+
+
+TABLES = {"costs": costs, "differences": differences, "aggregates": aggregates, "service": service}
 
 
 def shown_name(result: SuiteResults, name: str) -> str:

@@ -145,7 +145,8 @@ class _PresetTable:
     def _figures(self, row: Row) -> SuiteRow:
         shown = self.scoring.scored(row).shown()
         kept = (*FIGURES, "clairvoyant", "unaware", *MARKS, *filter(row.has, TRAINING_MARKS))
-        return SuiteRow(**{key: getattr(shown, key) for key in kept}, seeds=len(row.seeds) or 1)
+        service = self.scoring.problem.service_of(shown.further)
+        return SuiteRow(**{key: getattr(shown, key) for key in kept}, **service, seeds=len(row.seeds) or 1)
 
 
 def _labels(attempt: Attempt, tables: Sequence[_PresetTable], taken: Collection[str]) -> dict[str, str]:
