@@ -25,11 +25,11 @@ PLAN_CELLS = 20_000_000  # numbers in the ledger that `mean_plan` holds at once
 class SecondStage:
     """One clinic's second stage under one booking rule, kept in HiGHS across demand paths and slots."""
 
-    def __init__(self, clinic: Clinic, booking: Booking) -> None:
+    def __init__(self, clinic: Clinic, booking: Booking, program: type[Program] = Program) -> None:
         self.terms = without_negligible_prices(terms_of(clinic, booking))
         # On arrival no slot is released. One-slot clinics keep those rows all the same, as the rows decide which of
         # several equal plans policy 3 plays.
-        self.program = Program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
+        self.program = program(self.terms, clinic.days, releases=booking == "postponed" or not clinic.has_visits)
         self.unit = solver_unit(self.program.cost, decision_prices(self.terms))
         self._last_path: NDArray[np.number] = np.zeros(0)
 
@@ -57,13 +57,17 @@ class SecondStage:
 
     def cost(self, slots: Slots, path: NDArray[np.number]) -> float:
         """Returns the bound on the whole episode `path`, (day, stream). It is quicker than `ledger`."""
+        return self.unavoidable(slots, path) + self.solve(slots, path)
+
+    def unavoidable(self, slots: Slots, path: NDArray[np.number]) -> float:
+        """Returns the cost of `path` that no decision changes, and that the program leaves out."""
         terms = self.terms
         prices = terms.prices
         beyond_slots = np.maximum(path[:, :FIRST_CLASS] - (slots.emergency, slots.inpatient), 0).sum(axis=0)
         # Every slot is charged as idle here, and the program's prices credit those that a booking fills.
         offered = terms.room(slots).regular[1 : len(path) + 1].sum() + terms.released(slots, path).sum()
-        unavoidable = beyond_slots @ (prices.emergency, prices.inpatient) + prices.idle * offered
-        return float(unavoidable + first_leaving_cost(terms, path) + self.solve(slots, path))
+        of_slots = beyond_slots @ (prices.emergency, prices.inpatient) + prices.idle * offered
+        return float(of_slots + first_leaving_cost(terms, path))
 
     def ledger(self, slots: Slots, paths: NDArray[np.number]) -> Ledger:
         """Returns the ledger of the best plan for each of `paths`, (episode, day, stream)."""
