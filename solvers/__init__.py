@@ -1,4 +1,4 @@
-"""clinic-env's solvers: two lower bounds, the best slots, and the exact optimum of small clinics.
+"""clinic-env's solvers: three lower bounds, the best slots, and the exact optimum of small clinics.
 
 Read `program.py` first. It is the linear program that all but `exact.py` share.
 
@@ -7,6 +7,7 @@ Read `program.py` first. It is the linear program that all but `exact.py` share.
 | `bound` | the perfect-information bound | `second_stage.py`, solved through `warm.py` |
 | `dbb`, `saa` | the best inpatient and emergency slots | `sample_cost.py`, `branch_and_bound.py`, `sample_average.py` |
 | `sddp`, `read_cuts` | the multistage bound, for policies without foresight | `multistage/` |
+| `clinic_bench.certify` | the learned bound, for the same | `learned/`, `no_shows.py` |
 | `optimum` | the exact optimum without foresight | `exact.py` |
 
 The Pyomo models are in `solvers.statement` and `solvers.solve_model`. They are kept apart, as Pyomo is slow to import.

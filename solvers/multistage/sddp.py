@@ -81,7 +81,7 @@ def sddp(
 def check_budget(seconds: float | None, iterations: int | None) -> None:
     """Raises `InputError` unless at least one of the two is given, and each is from 0 up. Seconds may be infinite."""
     if seconds is None and iterations is None:
-        raise InputError("the multistage bound needs seconds or iterations, from 0 up")
+        raise InputError("the bound needs seconds or iterations, from 0 up")
     for name, value in (("seconds", seconds), ("iterations", iterations)):
         if value is not None and not value >= 0:  # NaN fails every comparison
-            raise InputError(f"the multistage bound needs {name} from 0 up, not {value}")
+            raise InputError(f"the bound needs {name} from 0 up, not {value}")
