@@ -45,7 +45,7 @@ bench: $(VENV)/.dev
 
 # `clinic publish` plays only the rows that have changed. The other results are of the preset `paper`, so they are made
 # again when its rows, their own code or the version is newer than they are. Delete one to have it made anyway.
-results: $(VENV)/.test
+results: $(VENV)/.dev
 	$(BIN)/clinic publish
 	$(BIN)/clinic leaderboard --seed test --published --force
 	$(MAKE) results/compare/summary.json results/watch.gif results/department.gif results/paper/replication.json pages

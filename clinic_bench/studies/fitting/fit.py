@@ -112,7 +112,7 @@ def _shapes_classes(key: str) -> bool:
 def _base(name: str, options: FitOptions) -> tuple[Data, Clinic]:
     """The base clinic as data and as loaded. Its slots, and what an earlier fit left in it, were for other demand."""
     early = {key: value for key, value in options.changes.items() if _shapes_classes(key) or key == "queue_days"}
-    changes = {"name": name, "slots": None, "origin": None} | early
+    changes = {"name": name, "slots": None, "origin": None, "scaled": None} | early
     source = read_changed(options.base, changes)[0]
     base = load_clinic(options.base, changes)
     data = kept_short(base, source)
