@@ -1,4 +1,4 @@
-"""`clinic certify`: runs the multistage bound, scores policies against it, and writes the certificate."""
+"""`clinic certify`: raises a lower bound, scores policies against it, and writes the certificate."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ from clinic_bench.cli.command import fail_for, say, show
 from clinic_bench.cli.options import ClinicOptions, Json, Out, Policies, Seed, Tuned, WorkerOptions, parse_policies
 
 if TYPE_CHECKING:
+    from solvers.learned.stored import LearnedBound
     from solvers.multistage.cuts import Cuts
 
 LONGEST_BAR = 10**9  # steps; the bar cannot work out the time left of much more
@@ -26,6 +27,12 @@ def certify(
     episodes: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="By default, up to 40,000 of a batched policy.")
     ] = None,
+    bound: Annotated[
+        str, typer.Option(metavar="multistage|learned", help="`learned` suits long calendars, courses and drift.")
+    ] = "multistage",
+    bound_episodes: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="Of the learned bound; by default --episodes, or 1,000.")
+    ] = None,
     seconds: Annotated[float | None, typer.Option(min=0, metavar="N", help="For the bound; 60 by default.")] = None,
     iterations: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Add so many to the bound, repeatably.")
@@ -34,7 +41,7 @@ def certify(
     tuned: Tuned = None,
     out: Out = None,
     force: Annotated[
-        bool, typer.Option("--force", help="Start afresh. Otherwise the cuts in --out are added to.")
+        bool, typer.Option("--force", help="Start afresh. Otherwise the bound in --out is added to.")
     ] = False,
     json: Json = False,
     parallel: WorkerOptions,
@@ -46,6 +53,7 @@ def certify(
     from clinic_env import InputError
     from clinic_env.clinic import check_booking
     from clinic_env.files.atomic import write_together
+    from solvers.learned.shipped import PRICES
     from solvers.multistage.shipped import CERTIFICATE, CUTS
 
     if seconds is not None and math.isnan(seconds):
@@ -58,7 +66,7 @@ def certify(
         seconds = certificate.SECONDS
     clinic = source.load_clinic()
     rule = check_booking(booking.replace("-", "_")) if booking else None
-    cuts = out / CUTS if out else None
+    cuts = out / (PRICES if bound == "learned" else CUTS) if out else None
     # A run that adds to its cuts replaces its own certificate by a better one.
     goes_on = cuts is not None and cuts.exists() and not force
 
@@ -73,6 +81,8 @@ def certify(
                 iterations,
                 seed,
                 workers,
+                bound=bound,
+                bound_episodes=bound_episodes,
                 cuts=cuts,
                 afresh=force,
                 tuned=tuned,
@@ -94,14 +104,16 @@ def certify(
         if result["policies"]:
             pages.certificate_table(result).show()
     if result["interrupted"]:
-        advice = ", and the command without --force goes on from its cuts" if out else ""
-        say(f"interrupted; the bound holds{advice}")
+        advice = f", and the command without --force goes on from {cuts}" if out else ""
+        say(f"interrupted; the bound {'is not yet estimated' if bound == 'learned' else 'holds'}{advice}")
         raise typer.Exit(130)
     fail_for(result["failures"])
 
 
 @contextmanager
-def _progress_of_bound(seconds: float | None, iterations: int | None) -> Iterator[Callable[["Cuts"], None]]:
+def _progress_of_bound(
+    seconds: float | None, iterations: int | None
+) -> Iterator[Callable[["Cuts | LearnedBound"], None]]:
     """Yields a function that moves a progress bar after each round. The bar counts seconds if those are given."""
     from clinic_bench.running.progress import progress_bar
 
@@ -112,11 +124,12 @@ def _progress_of_bound(seconds: float | None, iterations: int | None) -> Iterato
     with ExitStack() as bar:
         advance = bar.enter_context(progress_bar("bounding", total))
 
-        def on_round(found: "Cuts") -> None:
+        def on_round(found: "Cuts | LearnedBound") -> None:
             nonlocal done
             before, now = found.progress[-2:]
             step = getattr(now, measure) - getattr(before, measure)
-            advance(round(done + step) - round(done), f"bound {now.lower_bound_per_day:,.3f} a day")
+            figure = "bound" if hasattr(now, "lower_bound_per_day") else "objective"
+            advance(round(done + step) - round(done), f"{figure} {now[-1]:,.3f} a day")
             done += step
             if done >= total:  # the policies' own bar comes next
                 bar.close()

@@ -12,6 +12,7 @@ from clinic_bench.presenting.output import to_json
 from clinic_bench.presenting.plots import OKABE_ITO, figure_files, label, styled
 from clinic_bench.presenting.tables import Table, number, percent, records_csv, span
 from clinic_bench.results.rows import Row
+from clinic_bench.scoring.certified import name_of_bound
 
 FILES = tuple(f"certificate.{kind}" for kind in ("json", "csv", "md", "png", "pdf"))
 BLUE, ORANGE = OKABE_ITO[:2]
@@ -26,9 +27,15 @@ def describe(result: dict[str, Any]) -> str:
         f"{RULES[result['booking']]}, no policy without foresight can expect less than {rounded_down:,.3f} a day "
         f"on clinic {result['clinic']['name']} ({result['iterations']:,} iterations, {result['seconds']:.0f} s)."
     ]
+    learned = result.get("learned")
+    if learned:
+        lines.append(
+            f"That is the lower end of the learned bound's 95% interval, which is {number(learned['cost_per_day'])} "
+            f"({span(learned['ci95'])}) on {learned['episodes']:,} episodes."
+        )
     if foresight := result["perfect_information"]:
         line = f"With perfect information the bound is {number(foresight['cost_per_day'])} ({span(foresight['ci95'])})."
-        if foresight["cost_per_day"] >= bound:
+        if foresight["cost_per_day"] >= _expected_bound(result):
             line += " That is the higher one, so the gaps are to it."
         lines.append(line)
     return "\n".join([*lines, *gap_warnings(_ranked(result))])
@@ -66,6 +73,10 @@ def certificate_files(result: dict[str, Any]) -> dict[str, str | bytes]:
         }
 
 
+def _expected_bound(result: dict[str, Any]) -> float:
+    return float(result["learned"]["cost_per_day"] if "learned" in result else result["lower_bound_per_day"])
+
+
 def _ranked(result: dict[str, Any]) -> dict[str, Row]:
     rows = [(name, Row.model_validate(policy)) for name, policy in result["policies"].items()]
     return dict(sorted(rows, key=lambda item: item[1].cost_per_day))
@@ -87,8 +98,14 @@ def _figure(result: dict[str, Any]) -> Figure:
 
 def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
     seconds = result["progress"]["seconds"][1:]
-    bounds = result["progress"]["lower_bound_per_day"][1:]
-    axes.plot(seconds, bounds, ".-", color=BLUE, ms=3, label="multistage bound")
+    if name_of_bound(result) == "multistage":
+        axes.plot(
+            seconds, result["progress"]["lower_bound_per_day"][1:], ".-", color=BLUE, ms=3, label="multistage bound"
+        )
+    else:
+        axes.plot(seconds, result["progress"]["objective_per_day"][1:], color="#999999", label="objective in training")
+    if "learned" in result:
+        axes.axhline(_expected_bound(result), color=BLUE, label="learned bound")
     title = f"{label(result['clinic']['name'])}, {RULES[result['booking']].lower()}"
     axes.set(title=title, xlabel="seconds", ylabel="cost a day")
     if result["policies"]:
@@ -97,7 +114,7 @@ def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
         axes.axhline(foresight, color="#222222", linestyle=":", label="perfect information")
         axes.axhline(best.cost_per_day, color=ORANGE, label=marked(label(name), best))
         # The first rounds lie far below, and would squeeze together the three levels that matter.
-        levels = (foresight, result["lower_bound_per_day"], best.cost_per_day)
+        levels = (foresight, _expected_bound(result), best.cost_per_day)
         extent = max(levels) - min(levels)
         if extent > 0:
             axes.set_ylim(min(levels) - 0.5 * extent, max(levels) + 0.15 * extent)
@@ -105,7 +122,7 @@ def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
 
 
 def _draw_gaps(axes: Axes, result: dict[str, Any]) -> None:
-    """Each policy's cost above the perfect-information bound, split at the multistage bound."""
+    """Each policy's cost above the perfect-information bound, split at the other bound."""
     policies = _ranked(result)
     rows = range(len(policies))
     foresight = result["perfect_information"]["cost_per_day"]

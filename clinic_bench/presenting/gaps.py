@@ -1,6 +1,6 @@
 """Gaps in words: as a table's cell, and as the sentence that says why one is left out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -8,6 +8,12 @@ from clinic_bench.presenting.tables import percent
 from clinic_bench.results.rows import Figures
 
 WITHHELD_CELLS = {"below_bound": "below the bound", "too_slack": "bound near 0"}
+BOUND_NAMES = {
+    "perfect_information": "perfect information",
+    "multistage": "multistage bound",
+    "learned": "learned bound",
+    None: "-",
+}
 TOO_SLACK = "the bound is near 0, so the clinic is too slack to rank policies"
 WIDE_INTERVAL = 0.02  # the top of a wider one is given in whole percent
 
@@ -27,6 +33,11 @@ def at_most(row: Figures) -> str:
     digits = 0 if high - low > WIDE_INTERVAL else 1
     rounded_up = np.ceil(max(high, 0) * 10 ** (digits + 2)) / 10**digits
     return f"at most {rounded_up:.{digits}f}%"
+
+
+def shipped_bound_name(rows: Iterable[Figures]) -> str:
+    """The name of the shipped bound that these rows, all of one rule, are certified by."""
+    return BOUND_NAMES["learned" if any(row.certified_by == "learned" for row in rows) else "multistage"]
 
 
 def fault_warnings(policies: Mapping[str, Figures]) -> list[str]:

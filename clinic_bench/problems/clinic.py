@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
-from operator import getitem
+from operator import getitem, itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from clinic_bench.problems.extensions import NO_BOUND_WITH_EXTENSIONS, PreparedE
 from clinic_bench.problems.interface import SLACK_SHARE, Bound, Note, Problem, Traits
 from clinic_env import (
     PRESETS,
+    Booking,
     Clinic,
     Ledger,
     Replay,
@@ -40,6 +41,7 @@ from clinic_env.simulation.ledger import ledger_cells
 from clinic_env.simulation.policy import clinic_played_by, traits_of, why_not_extended
 from clinic_env.simulation.totals import Totals, service_level
 from solvers import optimum, second_stage
+from solvers.learned import shipped as learned
 from solvers.multistage.shipped import CUTS, shipped_certificate, shipped_file
 from solvers.program import Program
 from solvers.sample_average import best_slots
@@ -171,7 +173,12 @@ class ClinicProblem(Problem):
         if self.demand is not None or self.extensions:
             return {}
         as_preset = [rule for rule in BOOKINGS if not nearest_presets(self.facility, rule)[0][1]]
-        return {rule: shipped_certificate(self.facility, rule) for rule in as_preset}
+
+        def highest(rule: Booking) -> dict[str, Any] | None:
+            shipped = [shipped_certificate(self.facility, rule), learned.shipped_certificate(self.facility, rule)]
+            return max(filter(None, shipped), key=itemgetter("lower_bound_per_day"), default=None)
+
+        return {rule: highest(rule) for rule in as_preset}
 
     def exact_optimum(self, booking: str) -> float:
         return optimum(self.facility, check_booking(booking)).cost_per_day

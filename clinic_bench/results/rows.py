@@ -44,7 +44,7 @@ class Figures(Result):
     certified_gap: float | None = None
     certified_gap_ci95: Interval = None
     certified_gap_withheld: Withheld | None = None
-    certified_by: Literal["perfect_information", "multistage"] | None = None
+    certified_by: Literal["perfect_information", "multistage", "learned"] | None = None
     episodes: int = 0
 
     def withheld_for(self, reason: Withheld) -> bool:

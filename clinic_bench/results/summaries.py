@@ -21,7 +21,7 @@ class Standings(OnProblem):
     """Policies and bounds on the same episodes of one problem."""
 
     bounds: dict[str, Row]  # by rule
-    lower_bound_per_day: dict[str, float] = {}  # the multistage bound on the expected cost, by rule
+    lower_bound_per_day: dict[str, float] = {}  # the highest shipped bound on the expected cost, by rule
     policies: dict[str, Row]
 
     def by_rule(self) -> Iterator[tuple[str, dict[str, Row]]]:

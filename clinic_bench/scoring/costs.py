@@ -57,6 +57,12 @@ class Costs:
         """The cost a day."""
         return self.estimate().mean
 
+    def first(self, episodes: int) -> "Costs":
+        """These costs on no more than the first `episodes`."""
+        if self.reference is None or self.episodes >= episodes:
+            return Costs(self.by_seed[:, :episodes])
+        return Costs(self.by_seed, self.reference[:episodes])
+
     def estimate(self, less: Floats | None = None) -> Estimate:
         """The mean with its standard error. `less` is subtracted first, episode by episode."""
         subtracted = np.zeros(self.scale) if less is None else less[: self.scale]

@@ -15,6 +15,7 @@ from clinic_bench.scoring.certified import by_shipped
 from clinic_bench.scoring.costs import Costs
 from clinic_bench.scoring.intervals import Gap
 from clinic_env.arrays import Floats
+from clinic_env.seeds import Seed
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Scoring:
     episodes: int  # the common scale
     bounds: Mapping[Bound, Row]  # each on all the episodes; empty where there is no bound
     rows: Mapping[str, Row]  # as played; a row with fewer episodes is put on the common scale through one of these
+    seed: Seed | None = None  # where it is a shipped certificate's, rows are paired with that bound too
 
     @classmethod
     def of(cls, board: PlayedBoard, episodes: int | None = None) -> "Scoring":
@@ -32,7 +34,7 @@ class Scoring:
         count, days = episodes or board.episodes, board.problem.days
         rows = {name: _first_episodes(each.row, count, days) for name, each in board.policies.items()}
         bounds = {bound: _first_episodes(each.row, count, days) for bound, each in board.bounds.items()}
-        return cls(board.problem, count, bounds if count <= board.episodes else {}, rows)
+        return cls(board.problem, count, bounds if count <= board.episodes else {}, rows, board.seed)
 
     def costs(self, row: Row) -> Costs:
         """A row's costs a day, on the episodes that it played."""
@@ -96,8 +98,8 @@ class Scoring:
         rows = {bound.booking: self._completed(self.bounds[bound]) for bound in own}
         return {booking: Row(**row.given("booking", "clairvoyant")) for booking, row in rows.items()}
 
-    def multistage_bounds(self) -> dict[str, float]:
-        """The shipped multistage bound on the expected cost a day, for each rule that has one."""
+    def shipped_bounds(self) -> dict[str, float]:
+        """The highest shipped bound on the expected cost a day, for each rule that has one."""
         return {booking: each["lower_bound_per_day"] for booking, each in self._certificates.items() if each}
 
     @cached_property
@@ -142,7 +144,7 @@ class Scoring:
             figures |= costs.gap(bound, negligible).fields()
         of_rule = self._bound(row.booking)
         if of_rule is not None and row.booking in self._certificates and not row.clairvoyant:
-            figures |= by_shipped(self._certificates[row.booking], costs, of_rule, negligible)
+            figures |= by_shipped(self._certificates[row.booking], costs, of_rule, negligible, self.seed)
         return figures
 
 

@@ -93,7 +93,7 @@ class Comparison:
         """The same as a record."""
         rows = {name: outcome.row().but(published=False) for name, outcome in self.outcomes.items()}
         bounds = {**self.published.bounds, **{bound: self.played[bound].row() for bound in self.bounds}}
-        scoring = Scoring(self.problem, self.episodes, bounds, {**rows, **self.published.rows})
+        scoring = Scoring(self.problem, self.episodes, bounds, {**rows, **self.published.rows}, self.seed)
         return Summary(
             **document(**self.problem.to_json()),
             extensions=list(self.extensions),
@@ -101,7 +101,7 @@ class Comparison:
             episodes=self.episodes,
             demand=self.demand,
             bounds=scoring.rule_bounds(),
-            lower_bound_per_day=scoring.multistage_bounds(),
+            lower_bound_per_day=scoring.shipped_bounds(),
             policies=scoring.scored_rows,
             differences=scoring.differences(self.against),
             failures=self.failures,

@@ -1,6 +1,6 @@
 """The leaderboard's files: an overview, a page for each preset, and the figures behind them as CSV and JSON."""
 
-from clinic_bench.presenting.leaderboard.figures import curves, standing
+from clinic_bench.presenting.leaderboard.figures import curves, remaining, standing
 from clinic_bench.presenting.leaderboard.overview import overview_page
 from clinic_bench.presenting.leaderboard.preset import preset_page
 from clinic_bench.presenting.output import to_json
@@ -10,8 +10,10 @@ from clinic_bench.problems import PRESETS
 from clinic_bench.results.summaries import Board, Leaderboard
 from clinic_bench.scoring.stored import board_up_to_date
 
+FIGURES = {"standing": standing, "remaining": remaining, "curves": curves}
 FILES = (
-    *("README.md", "leaderboard.json", "leaderboard.csv", "standing.png", "standing.pdf", "curves.png", "curves.pdf"),
+    *("README.md", "leaderboard.json", "leaderboard.csv"),
+    *(f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")),
     *(f"{preset}.md" for preset in PRESETS),
 )
 
@@ -24,8 +26,10 @@ def shown_boards(result: Leaderboard) -> dict[str, Board]:
 def leaderboard_files(result: Leaderboard) -> dict[str, str | bytes]:
     """The content of each of `FILES` that has any, by name."""
     boards = shown_boards(result)
+    figures: dict[str, bytes] = {}
     with styled():
-        figures = figure_files("standing", standing(boards)) | figure_files("curves", curves(boards))
+        for name, draw in FIGURES.items():
+            figures |= figure_files(name, draw(boards))
     pages = {f"{name}.md": preset_page(name, boards[name], result.entries) for name in boards if name in PRESETS}
     return {
         "README.md": overview_page(boards, result.entries),

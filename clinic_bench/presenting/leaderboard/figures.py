@@ -1,4 +1,4 @@
-"""The leaderboard's two figures."""
+"""The leaderboard's figures."""
 
 from itertools import pairwise
 from math import ceil
@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from clinic_bench.presenting.labels import RULES
-from clinic_bench.presenting.plots import colours
+from clinic_bench.presenting.plots import OKABE_ITO, colours
 from clinic_bench.results.summaries import Board, ranked
-from clinic_bench.scoring.standing import SOLVED, above_optimum, contenders
+from clinic_bench.scoring.standing import SOLVED, above_optimum, best_of, contenders
 
 # The ends of the axis of certified gaps. A policy beyond one stands at it.
 LEAST = 0.0005
@@ -19,6 +19,11 @@ MOST = 10.0
 SHADES = {"solved": "#DCDCDC", "close": "#F0F0F0", "open": "white"}
 LEARNER_STYLE: dict[str, Any] = {"marker": "o", "markersize": 6.5, "linestyle": ""}
 RIVAL_STYLE: dict[str, Any] = {"marker": "D", "markersize": 5, "linestyle": ""}
+PARTS = {
+    "even foresight pays this": "#CCCCCC",
+    "not knowing the future costs at least this": OKABE_ITO[4],
+    "a better method could win at most this": OKABE_ITO[1],
+}
 CURVES_A_ROW = 4
 LOG_SCALE_FROM = 10  # where one run has this many times the steps of another, a plain scale would hide the short one
 
@@ -56,6 +61,35 @@ def _draw_statuses(axes: Any, presets: list[str]) -> None:
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_yticks(range(len(presets)), presets)
     axes.set_xlabel("at most this far above the optimum")
+
+
+def remaining(boards: dict[str, Board]) -> Figure:
+    """A bar for each board on which much may be left: its best policy's cost, split at the two lower bounds."""
+    bars = {}
+    for preset, board in boards.items():
+        for booking, policies in board.by_rule():
+            name = best_of(board.problem, policies, booking)
+            row, above = policies[name].shown(), above_optimum(board.problem, policies, name)
+            if row.gap is None or above.fraction is None or not above.ci95:
+                continue
+            if row.certified_by == "learned" or above.ci95[1] > SOLVED["close"]:
+                foresight = 1 / (1 + row.gap)
+                certain = max(1 / (1 + above.fraction), foresight)
+                title = f"{preset}, {RULES[booking].lower()}\n{name}: {row.cost_per_day:,.2f} a day"
+                bars[title] = (foresight, certain - foresight, 1 - certain)
+
+    figure = Figure((9.5, 1.3 + 0.48 * len(bars)))
+    axes = figure.subplots()
+    shares = np.reshape(list(bars.values()), (-1, len(PARTS))).T
+    for (part, colour), share, left in zip(PARTS.items(), shares, shares.cumsum(axis=0) - shares, strict=True):
+        drawn = axes.barh(range(len(bars)), share, 0.7, left, color=colour, label=part)
+        axes.bar_label(drawn, [f"{each:.0%}" if each >= 0.025 else "" for each in share], label_type="center", size=8)
+    axes.set_yticks(range(len(bars)), list(bars), size=8)
+    axes.set(xlim=(0, 1), ylim=(len(bars) - 0.4, -0.6), xlabel="share of the best policy's cost")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
 
 
 def curves(boards: dict[str, Board]) -> Figure:

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from math import inf
 
 from baselines.catalogue import Role
-from clinic_bench.presenting.gaps import at_most, fault_warnings
+from clinic_bench.presenting.gaps import BOUND_NAMES, at_most, fault_warnings
 from clinic_bench.presenting.labels import RULES, TERMS
 from clinic_bench.presenting.leaderboard.entries import about_table, records_table, results_table
 from clinic_bench.presenting.tables import Table
 from clinic_bench.problems import PRESETS, Problem
 from clinic_bench.results.rows import Figures, Row
 from clinic_bench.results.summaries import Board, Listing
-from clinic_bench.scoring.standing import SOLVED, above_optimum, contenders
+from clinic_bench.scoring.standing import SOLVED, above_optimum, contenders, exact_of
 
 PAGE = """# Leaderboard
 
@@ -19,6 +19,13 @@ PAGE = """# Leaderboard
 ![Each policy's certified distance from the optimum, on each preset](standing.png)
 
 Every policy, seed and interval: {links}.
+
+## What is left
+
+![The best policy's cost on the hardest boards, split at the two lower bounds](remaining.png)
+
+The bars are estimates, where the table gives the top of an interval. A department has only the perfect-information
+bound, so its last part holds the worth of foresight too.
 
 ## Records
 
@@ -34,8 +41,8 @@ episodes, and beats the holder by a paired 95% interval.
 Written by `clinic leaderboard`. {terms}
 
 - **Above the optimum** is the most that a policy can exceed the best one without foresight: the top of a 95% interval,
-  against the higher of that bound and the [multistage bound](../../docs/certify.md). On `tiny` these pages take the
-  exact optimum instead. Fewer episodes widen it, so `clinic certify` gives tighter figures.
+  against the highest of that bound and the [multistage and learned bounds](../../docs/certify.md), which **by** names.
+  On `tiny` these pages take the exact optimum instead. Fewer episodes widen the interval.
 - A preset is **solved** under a rule where that is at most {solved:.0%} for some policy, and **close** at {close:.0%}.
   Where it is **open**, either a better policy or a better bound is missing.
 - The agents' columns give their cost over that of the cheapest **classical rival**, on the **episodes** that it
@@ -87,7 +94,7 @@ def standings(boards: dict[str, Board]) -> Table:
             ]
             episodes = f"{policies[rival].episodes:,}"
             rows.setdefault(booking, []).append([preset, *_status(board.problem, policies), rival, episodes, *agents])
-    columns = ["preset", "status", "closest policy", "above the optimum", "best classical rival", "episodes"]
+    columns = ["preset", "status", "closest policy", "above the optimum", "by", "best classical rival", "episodes"]
     columns += AGENT_COLUMNS
     return Table(columns, [(RULES[booking], rows[booking]) for booking in RULES if booking in rows])
 
@@ -99,14 +106,16 @@ def faults(boards: dict[str, Board]) -> list[str]:
 
 
 def _status(problem: Problem, policies: dict[str, Row]) -> list[str]:
-    """The status, the policy that is certified closest to the optimum, and how close."""
+    """The status, the policy that is certified closest to the optimum, how close, and by which bound."""
     gaps = {name: above_optimum(problem, policies, name) for name in contenders(problem, policies)}
     tops = {name: gap.ci95[1] for name, gap in gaps.items() if gap.ci95}
     if not tops:
-        return ["open", "-", "-"]
+        return ["open", "-", "-", "-"]
     closest = min(tops, key=lambda name: tops[name])
     status = next(word for word, limit in (SOLVED | {"open": inf}).items() if tops[closest] <= limit)
-    return [status, closest, at_most(Figures(cost_per_day=0, **gaps[closest].fields("certified_gap")))]
+    row = policies[closest].shown()
+    bound = "exact optimum" if exact_of(problem, policies, row.booking) else BOUND_NAMES[row.certified_by]
+    return [status, closest, at_most(Figures(cost_per_day=0, **gaps[closest].fields("certified_gap"))), bound]
 
 
 def _against(policies: dict[str, Row], agents: list[str], rival: str) -> str:

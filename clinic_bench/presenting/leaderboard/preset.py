@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings
+from clinic_bench.presenting.gaps import at_most, gap_cell, gap_warnings, shipped_bound_name
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import RULES, marked, slots_of
 from clinic_bench.presenting.leaderboard.entries import record_sentence, results_table
@@ -80,8 +80,8 @@ def _costs(board: Board) -> Table:
             rows.append(
                 [f"{name} ({slots_of(bound)})" if bound.slots else name, number(bound.cost_per_day), span(bound.ci95)]
             )
-        if multistage := board.lower_bound_per_day.get(booking):
-            rows.append(["multistage bound, in expectation", number(multistage)])
+        if lower := board.lower_bound_per_day.get(booking):
+            rows.append([f"{shipped_bound_name(policies.values())}, in expectation", number(lower)])
         padded = [row + ["-"] * (len(COST_COLUMNS) - len(row)) for row in rows]
         sections.append((f"{RULES[booking]} (reference: {reference})", padded))
     return Table(COST_COLUMNS, sections)

@@ -1,4 +1,4 @@
-"""`certify`: the multistage bound, and how far above the optimum each policy can be.
+"""`certify`: the multistage or the learned bound, and how far above the optimum each policy can be.
 
 It raises the bound, plays the policies and the perfect-information bound on the same episodes, and gives each policy's
 gap to the higher of the two bounds.
@@ -19,20 +19,26 @@ from clinic_bench.results.published import Player
 from clinic_bench.running.lineup import Lineup
 from clinic_bench.running.parallel import Workers
 from clinic_bench.running.policies import Policies, PolicyLoader, PreparedPolicy, named_sources, suitable
-from clinic_bench.scoring.certified import certified_gap
+from clinic_bench.scoring.certified import by_learned, certified_gap
 from clinic_bench.scoring.intervals import Estimate
+from clinic_bench.studies.certify import learned
 from clinic_bench.studies.certify.control_variates import expected, luck_of
 from clinic_bench.studies.comparison import Notes, check_episodes
 from clinic_env import Booking, Clinic, InputError, features, load_clinic, terms_of
 from clinic_env.arrays import Floats
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.reading import ClinicSource, clinic_to_dict
+from clinic_env.errors import suggest
 from clinic_env.files.atomic import write_atomically
 from clinic_env.seeds import Seed, seed_key
-from solvers.multistage.cuts import Cuts, Progress, read_cuts
+from solvers.learned.stored import HANDLES as LEARNED_HANDLES
+from solvers.learned.stored import LearnedBound
+from solvers.multistage.cuts import Cuts, read_cuts
 from solvers.multistage.scale import has_ordinary_prices, scale_of
-from solvers.multistage.sddp import HANDLES, check_budget, sddp
+from solvers.multistage.sddp import HANDLES as MULTISTAGE_HANDLES
+from solvers.multistage.sddp import check_budget, sddp
 
+BOUNDS = {"multistage": MULTISTAGE_HANDLES, "learned": LEARNED_HANDLES}  # the fields that each handles
 SECONDS = 60  # for the bound, by default
 NEW_CUTS = "sddp"  # as a policy, it plays the cuts that were just found
 
@@ -46,6 +52,8 @@ LEAST_EPISODES = 100
 BATCHED_SLOWDOWN_WITH_VISITS = 10
 SINGLE_EPISODES_WITH_VISITS = 100
 BOUND_EPISODES_FACTOR = 5  # whatever is asked for, the bound plays at most this many times its default
+LEARNED_EPISODES = 1000  # on which the learned bound is estimated
+LEARNED = ("learned",)  # the key of its costs among those of the policies, whose keys are names
 
 
 def certify(
@@ -58,12 +66,14 @@ def certify(
     seed: Seed = 0,
     workers: Workers | None = None,
     *,
+    bound: str = "multistage",
+    bound_episodes: int | None = None,
     cuts: str | os.PathLike[str] | None = None,
     afresh: bool = False,
     tuned: str | os.PathLike[str] | None = None,
     named: str | None = None,
     on_note: Callable[[str], None] = lambda note: None,
-    on_round: Callable[[Cuts], None] = lambda cuts: None,
+    on_round: Callable[[Any], None] = lambda found: None,
 ) -> dict[str, Any]:
     """Bounds the cost of every policy without foresight, scores `policies`, and returns `certificate.json`'s content.
 
@@ -74,64 +84,88 @@ def certify(
         booking: that of the policies by default.
         episodes: for each policy; by default as many as its speed allows.
         seconds, iterations: the bound runs until the first of the two is spent, and for a minute if neither is given.
-        cuts: a file that the bound goes on from, unless `afresh`, and that it saves to after each round.
+        bound: "multistage", or "learned", which needs torch to train but not with `iterations=0`.
+        bound_episodes: on which the learned bound is estimated; by default `episodes`, or else 1,000.
+        cuts: a file that either bound goes on from, unless `afresh`, and that it saves to after each round.
         clinic, seed, workers, tuned, named, on_note: as for `compare`.
-        on_round: gets the cuts after each round.
+        on_round: gets the cuts, or the learned bound, after each round.
     """
     note = Notes(on_note)
     seed_key(seed)
-    if episodes is not None:
-        check_episodes(episodes)
+    if bound not in BOUNDS:
+        raise InputError(f"there is no bound {bound!r}; {suggest(str(bound), BOUNDS)}")
+    if bound_episodes is not None and bound != "learned":
+        raise InputError("the multistage bound is estimated on no episodes; they are for the learned bound")
+    for count in (episodes, bound_episodes):
+        if count is not None:
+            check_episodes(count)
     if seconds is None and iterations is None:
         seconds = SECONDS
     check_budget(seconds, iterations)
     workers = workers or Workers()
     loaded = load_clinic(clinic)
-    features.require(loaded, HANDLES, "the multistage bound")
+    features.require(loaded, BOUNDS[bound], f"the {bound} bound")
     problem = ClinicProblem(loaded).with_slots(note)
     loaded = problem.facility
     lineup, playing_new_cuts, rule = _line_up(
-        PolicyLoader.of(clinic, problem, seed, note, named, tuned), policies, booking
+        PolicyLoader.of(clinic, problem, seed, note, named, tuned), policies, booking, bound
     )
 
     path = None if cuts is None else Path(cuts)
-    start = None
-    if path is not None and path.exists() and not afresh:
-        start = _stored_cuts(path, loaded, rule, note)
+    stored = path if path is not None and path.exists() and not afresh else None
 
-    def save(found: Cuts) -> None:
+    def save(found: Cuts | LearnedBound) -> None:
         if path is not None:
             write_atomically(path, found.to_bytes())
 
-    def report(found: Cuts) -> None:
+    def report(found: Cuts | LearnedBound) -> None:
         save(found)
         on_round(found)
 
-    found = sddp(
-        loaded, rule, seconds=seconds, iterations=iterations, start=start, mapper=workers.quietly, report=report
-    )
+    found: Cuts | LearnedBound
+    if bound == "learned":
+        found = learned.trained(loaded, rule, seconds, iterations, stored, report)
+    else:
+        start = stored and _stored_cuts(stored, loaded, rule, note)
+        found = sddp(
+            loaded, rule, seconds=seconds, iterations=iterations, start=start, mapper=workers.quietly, report=report
+        )
     scores: dict[str, Any] = {"perfect_information": None, "policies": {}, "interrupted": True}
     if not found.interrupted:
-        if start is None:  # there may have been no round, and an earlier run's cuts must not stay
+        if stored is None:  # there may have been no round, and an earlier run's file must not stay
             save(found)
-        _note_ceiling(loaded, rule, note)
-        for name in playing_new_cuts:
-            lineup.rows[name] = {name: PreparedPolicy.of(Sddp(loaded, found), problem)}
         try:
-            scores = _scores(lineup, rule, found.lower_bound_per_day, episodes, workers)
+            if isinstance(found, Cuts):
+                _note_ceiling(loaded, rule, note)
+                for name in playing_new_cuts:
+                    lineup.rows[name] = {name: PreparedPolicy.of(Sddp(loaded, found), problem)}
+                scores = _scores(lineup, rule, found.lower_bound_per_day, episodes, workers)
+            else:
+                by_episode = learned.solved(found, bound_episodes or episodes or LEARNED_EPISODES, seed, workers)
+                scores = _scores(lineup, rule, by_episode, episodes, workers)
         except KeyboardInterrupt:
             workers.keep_parts()
+    last = found.progress[-1]
     return document(
         clinic=clinic_to_dict(loaded),
         booking=rule,
         slots=loaded.slots_for(rule).model_dump(),
         seed=seed,
-        **found.progress[-1]._asdict(),
-        progress={field: [getattr(step, field) for step in found.progress] for field in Progress._fields},
+        bound=bound,
+        iterations=last.iterations,
+        seconds=last.seconds,
+        lower_bound_per_day=found.lower_bound_per_day if isinstance(found, Cuts) else _lower_end(scores),
+        progress={field: [getattr(step, field) for step in found.progress] for field in last._fields},
         **scores,
         failures=lineup.failures,
         notes=note.kept,
     )
+
+
+def _lower_end(scores: dict[str, Any]) -> float:
+    """That of the learned bound's interval. Without one, all that is known is that no cost is negative."""
+    interval = scores.get("learned", {}).get("ci95")
+    return max(interval[0], 0.0) if interval else 0.0
 
 
 def _stored_cuts(path: Path, clinic: Clinic, booking: Booking, note: Callable[[str], None]) -> Cuts:
@@ -157,10 +191,13 @@ def _note_ceiling(clinic: Clinic, booking: Booking, note: Callable[[str], None])
         note(f"the multistage bound counts prices above {ceiling:.3g} as that much, which can only lower it")
 
 
-def _line_up(loader: PolicyLoader, policies: Policies, booking: Booking | None) -> tuple[Lineup, list[str], Booking]:
+def _line_up(
+    loader: PolicyLoader, policies: Policies, booking: Booking | None, bound: str
+) -> tuple[Lineup, list[str], Booking]:
     """The policies that are ready, the names of those that wait for the new cuts, and the rule of them all."""
-    sources = named_sources(_default_policies(loader.problem, booking) if policies is None else policies)
-    playing_new_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == NEW_CUTS]
+    sources = named_sources(_default_policies(loader.problem, booking, bound) if policies is None else policies)
+    names_new_cuts = [name for name, source in sources.items() if isinstance(source, str) and source == NEW_CUTS]
+    playing_new_cuts = names_new_cuts if bound == "multistage" else []
     others = {name: source for name, source in sources.items() if name not in playing_new_cuts}
     lineup = Lineup.of(loader, others, strict=policies is not None)
 
@@ -171,16 +208,14 @@ def _line_up(loader: PolicyLoader, policies: Policies, booking: Booking | None) 
         if own_rule != rule:
             raise InputError(f"{name} plays {own_rule}, and the bound is for {rule}; certify each rule on its own")
         if name in lineup.rows and lineup.traits_of(name).clairvoyant:
-            raise InputError(
-                f"{name} is clairvoyant, and the multistage bound holds only for policies without foresight"
-            )
+            raise InputError(f"{name} is clairvoyant, and the {bound} bound holds only for policies without foresight")
     return lineup, playing_new_cuts, rule
 
 
-def _default_policies(problem: Problem, booking: Booking | None) -> list[str]:
+def _default_policies(problem: Problem, booking: Booking | None, bound: str) -> list[str]:
     rule = check_booking(booking or "postponed")
     names = suitable(problem, problem.catalogue.named(rule, "learned", "evolved", "reference", "simple"))
-    return [*names, NEW_CUTS] if rule == Sddp.booking else names
+    return [*names, NEW_CUTS] if rule == Sddp.booking and bound == "multistage" else names
 
 
 def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
@@ -196,9 +231,12 @@ def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
 
 
 def _scores(
-    lineup: Lineup, booking: Booking, multistage: float, episodes: int | None, workers: Workers
+    lineup: Lineup, booking: Booking, lower: float | Floats, episodes: int | None, workers: Workers
 ) -> dict[str, Any]:
-    """Plays the policies and the perfect-information bound, and returns their part of the certificate."""
+    """Plays the policies and the perfect-information bound, and returns their part of the certificate.
+
+    `lower` is the multistage bound, or the learned bound of each episode.
+    """
     clinic = lineup.problem.facility
     to_play: dict[Player, int] = {
         name: episodes or _default_episodes(clinic, booking, lineup.traits_of(name).batched) for name in lineup.rows
@@ -208,7 +246,9 @@ def _scores(
     to_play[bound] = min(episodes or bound_default, BOUND_EPISODES_FACTOR * bound_default)
 
     played = lineup.play(to_play, workers)
-    costs = {key: outcome.played.per_day for key, outcome in played.items()}
+    costs: dict[Any, Floats] = {key: outcome.played.per_day for key, outcome in played.items()}
+    if isinstance(lower, np.ndarray):
+        costs[LEARNED] = lower
     luck = luck_of(clinic, booking, max(map(len, costs.values())), lineup.seed)
     estimates = _expected_costs(costs, luck)
 
@@ -217,13 +257,27 @@ def _scores(
         return {"cost_per_day": own.mean, "ci95": own.ci95, "standard_error": own.error, "episodes": len(costs[key])}
 
     negligible = lineup.problem.negligible_cost(booking)
+
+    def gap_fields(name: str) -> dict[str, Any]:
+        multistage = 0.0 if isinstance(lower, np.ndarray) else lower
+        gap = certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
+        is_below = gap["certified_gap_withheld"] == "below_bound"
+        if LEARNED not in costs or is_below or estimates[LEARNED].mean <= estimates[bound].mean:
+            return gap
+        shared = min(len(costs[name]), len(costs[LEARNED]))
+        return by_learned(
+            expected(costs[name][:shared] - costs[LEARNED][:shared], luck), estimates[LEARNED], negligible
+        )
+
     scored = {}
     for name in lineup.rows:
         if name in costs:  # else it failed
-            gap = certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
             marks = played[name].marks.given("clairvoyant")
-            scored[name] = {"slots": dict(played[name].traits.slots), **marks, **cost_fields(name), **gap}
-    return {"perfect_information": cost_fields(bound), "policies": scored, "interrupted": False}
+            scored[name] = {"slots": dict(played[name].traits.slots), **marks, **cost_fields(name), **gap_fields(name)}
+    scores = {"perfect_information": cost_fields(bound), "policies": scored, "interrupted": False}
+    if LEARNED in costs:
+        scores["learned"] = cost_fields(LEARNED) | {"by_episode": costs[LEARNED].tolist()}
+    return scores
 
 
 def _expected_costs(costs: Mapping[Any, Floats], luck: Floats) -> dict[Any, Estimate]:

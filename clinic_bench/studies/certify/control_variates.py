@@ -62,6 +62,8 @@ def luck_of(clinic: Clinic, booking: Booking, episodes: int, seed: Seed) -> Floa
             load**2 - load_variance,
             load[:, 1:] * load[:, :-1],
         ]
+        if clinic.drift:  # it keeps the mean of the requests, and changes every other expectation
+            controls = [requests @ visit_slots @ in_period, requests.sum(axis=1)[:, 1:]]
         chunks.append(np.column_stack(controls))
     return np.concatenate(chunks)
 

@@ -17,7 +17,7 @@ from clinic_env.files.text import read_document
 from clinic_env.seeds import Seed
 
 BY_RULE = ("bounds", "lower_bound_per_day", "exact_optimum", "runs", "best")  # a board's fields that are split so
-BY_DAY = ("backlog", "booked_by_days_waited")
+BY_DAY = ("backlog", "booked_by_days_waited", "work_booked", "median_days_given")
 MAX_BYTES = 10**9
 
 
@@ -48,7 +48,7 @@ def board_of(played: PlayedBoard) -> Board:
     return Board(
         **problem.to_json(),
         bounds={rule: _without_lists(bound) for rule, bound in bounds.items()},
-        lower_bound_per_day={rule: cost for rule, cost in scoring.multistage_bounds().items() if rule in bounds},
+        lower_bound_per_day={rule: cost for rule, cost in scoring.shipped_bounds().items() if rule in bounds},
         policies=policies,
         exact_optimum={rule: problem.exact_optimum(rule) for rule in bounds if exact_of(problem, policies, rule)},
         runs=dict.fromkeys(bounds, run),
@@ -85,7 +85,7 @@ def merged(earlier: dict[str, Board], played: dict[str, Board]) -> dict[str, Boa
     boards = earlier | played
     for preset, new in played.items():
         old = earlier.get(preset)
-        if old and old.further == new.further:  # they hold the same problem
+        if old and old.problem.facility == new.problem.facility:
             kept = {name: row for name, row in old.policies.items() if row.booking not in new.runs}
             by_rule = {key: getattr(old, key) | getattr(new, key) for key in BY_RULE}
             boards[preset] = new.but(policies=kept | new.policies, **by_rule)
