@@ -108,7 +108,8 @@ def test_ppo_acts_by_prices_near_targets_unless_there_are_visits():
 def test_the_settings_file_gives_the_run_that_made_each_shipped_agent(run):
     folder = SHIPPED_FOLDER / run / "seed-0"
     card = read_agent(folder).card
-    check_same_run(folder, card, card_for(card.clinic, card.algorithm, 0, settings_for(card.algorithm, card.clinic)))
+    facility = card.facility
+    check_same_run(folder, card, card_for(facility, card.algorithm, 0, settings_for(card.algorithm, facility)))
 
 
 def test_settings_may_be_given_by_their_stored_names(tmp_path):
