@@ -136,19 +136,21 @@ def test_on_tiny_it_closes_most_of_the_gap_from_perfect_information_to_the_optim
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("leak")
-def test_a_leak_of_the_future_can_lift_it_above_the_optimum():
+def test_a_leak_of_the_future_can_lift_it_above_the_optimum(request):
     """With the leak, these weights pick out the real sibling, and give it the lowest prices."""
-    clinic = with_optimum(TINY, "postponed")
+    dear_tomorrow = {"days": 6, "outpatient.1.rate": 1, "outpatient.1.postponed.book_cost": [[9, 0], [9, 0]]}
+    clinic = with_optimum(toy(**dear_tomorrow), "postponed")
     honest = at_random(clinic, "postponed", size=0)
     weights = {name: 0 * values for name, values in honest.weights.items()}
     weights["start"][0] = 1000
     weights["past"][0, :2] = 1, -1
     weights["third"][:2, 32] = 1, -1
     weights["news"][0, 0] = 1
-    weights["moves"][0, 0] = -1
+    weights["moves"][0, 0] = -3
+    check_below_the_optimum(replace(honest, weights=weights), 200)
+    request.getfixturevalue("leak")
     with pytest.raises(AssertionError):
-        check_below_the_optimum(replace(honest, weights=weights), 300)
+        check_below_the_optimum(replace(honest, weights=weights), 200)
 
 
 @pytest.mark.slow

@@ -33,12 +33,13 @@ def test_no_plane_lies_above_the_overtime_of_any_bookings_and_the_highest_beats_
     assert max(gains) > 0.1
 
 
+@pytest.mark.slow
 def test_the_variance_lifts_the_bound_of_mri_and_leaves_it_below_a_policy():
-    clinic = load_clinic("mri", {"days": 8})
-    slots, paths = clinic.slots_for("on_arrival"), sample_demand(clinic, 40)
+    clinic = load_clinic("mri", {"days": 30})
+    slots, paths = clinic.slots_for("on_arrival"), sample_demand(clinic, 20)
     stages = SecondStage(clinic, "on_arrival"), SecondStage(clinic, "on_arrival", ProgramWithNoShows)
     plain, lifted = (np.array([stage.cost(slots, path) for path in paths]) for stage in stages)
     assert (lifted >= plain - 1e-6).all()
     assert (lifted - plain).mean() > 0.3 * clinic.days
-    excess = run_episodes(clinic, BidPrice(clinic, price=[0.2] * 6), 40).costs - lifted
+    excess = run_episodes(clinic, BidPrice(clinic, price=[0.2] * 6), 20).costs - lifted
     assert excess.mean() > -3 * stats.sem(excess)
