@@ -118,7 +118,7 @@ def _draw_progress(axes: Axes, result: dict[str, Any]) -> None:
         extent = max(levels) - min(levels)
         if extent > 0:
             axes.set_ylim(min(levels) - 0.5 * extent, max(levels) + 0.15 * extent)
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right", frameon=True, framealpha=0.9)
 
 
 def _draw_gaps(axes: Axes, result: dict[str, Any]) -> None:

@@ -6,10 +6,12 @@ import pytest
 from scipy import stats
 
 from clinic_bench import certify, compare
+from clinic_bench.presenting.leaderboard.figures import remaining
 from clinic_bench.results.published import read_published
 from clinic_bench.scoring.certified import by_learned
 from clinic_bench.scoring.intervals import Estimate
 from clinic_bench.studies.certify.control_variates import expected, luck_of
+from clinic_bench.studies.leaderboard.boards import board_of
 from clinic_env import InputError, load_clinic
 from solvers import optimum
 from solvers.learned.relaxation import episode_bounds
@@ -111,3 +113,14 @@ def test_on_another_seed_the_gap_is_to_the_lower_end_and_an_edited_preset_has_no
     assert row["certified_by"] == "learned"
     assert 0 < row["certified_gap_ci95"][1] < row["gap_ci95"][1]
     assert shipped_certificate(load_clinic("targets", {"capacity": 11}), "postponed") is None
+
+
+@pytest.mark.slow
+def test_the_picture_of_what_is_left_splits_open_boards_and_leaves_out_an_exact_optimum():
+    boards = {preset: board_of(read_published(preset)) for preset in ("tiny", "mri")}
+    (axes,) = remaining(boards).axes
+    assert [label.get_text().split(",")[0] for label in axes.get_yticklabels()] == ["mri", "mri"]
+    foresight, uncertainty, left = (bars[0].get_width() for bars in axes.containers)
+    best = boards["mri"].policies["learned"]
+    assert foresight == pytest.approx(boards["mri"].bounds["postponed"].cost_per_day / best.cost_per_day)
+    assert left / (foresight + uncertainty) == pytest.approx(best.certified_gap)

@@ -70,7 +70,7 @@ def remaining(boards: dict[str, Board]) -> Figure:
         for booking, policies in board.by_rule():
             name = best_of(board.problem, policies, booking)
             row, above = policies[name].shown(), above_optimum(board.problem, policies, name)
-            if row.gap is None or above.fraction is None or not above.ci95:
+            if booking in board.exact_optimum or row.gap is None or above.fraction is None or not above.ci95:
                 continue
             if row.certified_by == "learned" or above.ci95[1] > SOLVED["close"]:
                 foresight = 1 / (1 + row.gap)

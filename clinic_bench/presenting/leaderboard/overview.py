@@ -24,8 +24,8 @@ Every policy, seed and interval: {links}.
 
 ![The best policy's cost on the hardest boards, split at the two lower bounds](remaining.png)
 
-The bars are estimates, where the table gives the top of an interval. A department has only the perfect-information
-bound, so its last part holds the worth of foresight too.
+The bars are estimates, where the table gives the top of an interval. `drifting` and the departments have only the
+perfect-information bound, so their last part holds the worth of foresight too.
 
 ## Records
 
