@@ -82,7 +82,7 @@ class ProgramWithNoShows(Program):
         own_slots = terms.room(terms.clinic.slots_for(terms.booking)).slots.max()
         self.weights = weights_of(self.risks, max(own_slots, 1), self.spread)
         sizes = self._first_part_slots
-        highest = np.reshape([dict(self.risks).get(size, 0.0) for size in sizes.ravel()], sizes.shape)
+        highest = np.reshape([dict(self.risks).get(size, 0.0) for size in sizes.ravel().tolist()], sizes.shape)
 
         variance = builder.variables(self._is_final)
         summed = builder.rows(self._is_final, equal=True)

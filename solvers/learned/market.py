@@ -35,7 +35,8 @@ class Market(NamedTuple):
 
         comes = 1 - terms.no_show if clinic.overbooking else np.ones(terms.shape)  # else a no-show's slots are lost
         work = np.zeros((*cost.shape[:2], terms.window, *cost.shape[2:]))
-        work[..., :-1] = np.einsum("dclw,csl->sdwcl", [terms.footprint(day) for day in days], comes)
+        footprints = np.array([terms.footprint(day) for day in range(clinic.days)], float)
+        work[..., :-1] = np.einsum("dclw,csl->sdwcl", footprints, comes)
 
         slots = clinic.slots_for(terms.booking)
         variances = [patients.rate * patients.dispersion for patients in clinic.outpatient]

@@ -19,13 +19,13 @@ PRICES = "prices.safetensors"
 def shipped_bound(clinic: Clinic, booking: Booking) -> LearnedBound | None:
     """Returns the network that ships for this clinic and rule, or None."""
     folder = _folder(clinic, booking)
-    return folder and replace(read_learned_bound(folder / PRICES), clinic=clinic, booking=booking)
+    return replace(read_learned_bound(folder / PRICES), clinic=clinic, booking=booking) if folder else None
 
 
 def shipped_certificate(clinic: Clinic, booking: Booking) -> dict[str, Any] | None:
     """Returns the content of its certificate, or None."""
     folder = _folder(clinic, booking)
-    return folder and _read_json(folder / CERTIFICATE)
+    return _read_json(folder / CERTIFICATE) if folder else None
 
 
 def _folder(clinic: Clinic, booking: Booking) -> Path | None:

@@ -126,7 +126,7 @@ def certify(
     if bound == "learned":
         found = learned.trained(loaded, rule, seconds, iterations, stored, report)
     else:
-        start = stored and _stored_cuts(stored, loaded, rule, note)
+        start = _stored_cuts(stored, loaded, rule, note) if stored else None
         found = sddp(
             loaded, rule, seconds=seconds, iterations=iterations, start=start, mapper=workers.quietly, report=report
         )
