@@ -22,6 +22,7 @@ MAY_CHANGE = (
     "^/command$",  # it names the folder of --out
     r"/versions/",
     r"^/notes",  # their wording
+    r"/presets/targets/(common_scale/)?certified_(by|gap)",  # a higher bound ships for it
     r"/(bounds/\w+|policy3)/(cost_by_cause|classes|backlog|unused_slots|\w*acceptance|abandonment)",  # by tied optima
 )
 
