@@ -1,6 +1,7 @@
 """Demand that drifts: the hidden level, the counts that it brings, and what can be known of it."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from clinic_env.clinic.reading import check_clinic
 from clinic_env.engine.chance import DEMAND, LEVEL, Key, branch, gamma, poisson, standard_normal, uniform
 from clinic_env.engine.jit import compiled, inlined
 from clinic_env.engine.types import BEFORE_TODAY, MOST_RECENT, RECENT_UNIT, WITH_TODAY
+from clinic_env.seeds import Seed, episode_keys, seed_key
 
 
 class Process(NamedTuple):
@@ -69,10 +71,9 @@ def draw_drifting(
     days = paths.shape[1]
     shock_size = process.spread * math.sqrt(1 - process.persistence**2)
     for episode in range(len(keys)):
-        level_key = branch(keys[episode], LEVEL)
         logarithm = middle[episode]
         for day in range(first[episode], days):
-            shock = standard_normal(level_key, 2 * day)
+            shock = _shock(keys[episode], day)
             if day == first[episode]:
                 logarithm += width[episode] * shock
             else:
@@ -85,6 +86,25 @@ def draw_drifting(
                 if scale > 0 and mean > 0:  # a Poisson count with a gamma mean is negative binomial
                     mean = scale * gamma(mean / scale, branch(key, day))
                 paths[episode, day, stream] = min(poisson(mean, uniform(key, days + day)), most[stream])
+
+
+def level_shocks(clinic: Clinic, episodes: Sequence[int], seed: Seed) -> Floats:
+    """(episode, day): the shocks that move the level in these episodes. No policy sees them, but a lower bound may."""
+    shocks = np.zeros((len(episodes), clinic.days))
+    _fill_shocks(episode_keys(seed_key(seed), np.asarray(episodes)), shocks)
+    return shocks
+
+
+@compiled
+def _fill_shocks(keys: NDArray[Key], shocks: Floats) -> None:
+    for episode in range(len(keys)):
+        for day in range(shocks.shape[1]):
+            shocks[episode, day] = _shock(keys[episode], day)
+
+
+@inlined
+def _shock(episode_key: Key, day: int) -> float:
+    return standard_normal(branch(episode_key, LEVEL), 2 * day)
 
 
 @compiled

@@ -13,7 +13,7 @@ import numpy as np
 from clinic_env import Terms, sample_demand
 from clinic_env.arrays import Floats
 from clinic_env.clinic.description import LEVEL_CUT_OFF
-from clinic_env.demand.levels import level_shocks
+from clinic_env.demand.drift import level_shocks
 from clinic_env.demand.paths import mean_demand
 from clinic_env.seeds import Seed, seed_for
 from solvers.program import FIRST_CLASS, INPATIENTS
