@@ -27,7 +27,7 @@ def measure() -> Iterator[Row]:
         singly = seconds_an_episode(clinic, agent, 10, 1)
         batched = seconds_an_episode(clinic, agent, 1, 200)
         yield (
-            f"{clinic.name}: {name} over rolling-lp, singly; in a batch of 200",
+            f"`{name}` on `{clinic.name}`, over `rolling-lp`",
             "-",
-            f"{rival / singly:.0f}; {rival / batched:.0f}",
+            f"{rival / singly:.0f} singly, {rival / batched:,.0f} in a batch of 200",
         )

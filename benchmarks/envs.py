@@ -1,28 +1,13 @@
-"""The envs against CartPole, their share of training, batch evaluation and start-up."""
+"""The envs against CartPole, and their share of training."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
-from statistics import median
 from typing import Any
 
 import gymnasium
-import numpy as np
 
-from agents import load_agent
-from baselines import Policy1, Policy4
 from benchmarks.timing import Row, medians, seconds
-from clinic_bench.problems import load_problem
-from clinic_bench.running.parallel import Workers
-from clinic_bench.running.policies import PreparedPolicy
-from clinic_bench.running.tasks import play_all, tasks_for
-from clinic_env import Clinic, Day, Extension, Policy, load_clinic
+from clinic_env import Day, Extension, load_clinic
 from clinic_env.department import PRESETS
-from clinic_env.engine.daily import plan_actions
-from clinic_env.engine.jit import direct
 
 DAY, REQUEST = "clinic_env:ClinicDay-v0", "clinic_env:ClinicRequest-v0"
 DEPARTMENT = "clinic_env:Department-v0"
@@ -55,11 +40,6 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
     return run
 
 
-def evaluate(clinic: Clinic, policy: Policy, episodes: int) -> None:
-    problem = load_problem(clinic)
-    play_all({"": tasks_for(problem, PreparedPolicy.of(policy, problem), episodes, 0)}, Workers(), "")
-
-
 def measure() -> Iterator[Row]:
     def steps_of(env_id: str) -> int:
         return REQUEST_STEPS if env_id == REQUEST else STEPS
@@ -67,95 +47,42 @@ def measure() -> Iterator[Row]:
     def vector(env_id: str, **options: Any) -> Callable[[], None]:
         return stepper(gymnasium.make_vec(env_id, 1024, **options), steps_of(env_id))
 
-    targets = {(DAY, False): "0.25", (DAY, True): "0.165", (REQUEST, False): "1.3", (REQUEST, True): "0.75"}
+    targets = {(DAY, False): 0.25, (DAY, True): 0.165, (REQUEST, False): 1.3, (REQUEST, True): 0.75}
     jobs = [vector(env_id, details=details) for env_id, details in targets]
     jobs += [vector(REQUEST, booking="postponed"), vector(DAY, threads=2)]
     cartpole, *times, turns, two = medians(vector("CartPole-v1"), *jobs)
     for ((env_id, details), target), time in zip(targets.items(), times, strict=True):
         speed = steps_of(env_id) / time  # of the whole batch, in steps a second
-        name = f"1,024 of {env_id.partition(':')[2]}{' with details' if details else ''}"
-        measured = f"{speed * cartpole / STEPS:.3f} ({speed * 1024 / 1e6:.1f}M steps a second)"
-        yield f"{name}, speed over vectorised CartPole", target, measured
-    yield "1,024 of ClinicRequest-v0, postponed, the same", "-", f"{REQUEST_STEPS / STEPS * cartpole / turns:.2f}"
-    yield "1,024 of ClinicDay-v0 on two threads, over one", "1.7", f"{times[0] / two:.2f}"
+        name = f"vector `{env_id.partition(':')[2]}`{' with details' if details else ''}"
+        measured = f"{speed * cartpole / STEPS:.2f} ({speed * 1024 / 1e6:.1f}M steps a second)"
+        yield f"{name}, over vector CartPole", f"at least {target}", measured
+    yield "the same, postponed and without details", "-", f"{REQUEST_STEPS / STEPS * cartpole / turns:.2f}"
+    yield "vector `ClinicDay-v0` on two threads, over one", "at least 1.7", f"{times[0] / two:.2f}"
 
     departments = [vector(DEPARTMENT, department=preset) for preset in PRESETS]
     cartpole, *times = medians(vector("CartPole-v1"), *departments, rounds=3)
     for preset, time in zip(PRESETS, times, strict=True):
-        yield f"1,024 of Department-v0 on {preset}, speed over vectorised CartPole", "0.05", f"{cartpole / time:.3f}"
+        yield f"vector `Department-v0` on `{preset}`, over vector CartPole", "at least 0.05", f"{cartpole / time:.3f}"
 
     # The narrow range costs what drawing does. The wide one also brings other days, and episodes that end far apart.
-    ranges = {(0.999, 1.001): "0.9", (0.8, 1.2): "-"}
+    ranges = [(0.999, 1.001), (0.8, 1.2)]
     for env_id in (DAY, REQUEST, DEPARTMENT):
         fixed, *times = medians(*(vector(env_id, demand_scale=each) for each in (None, *ranges)), rounds=3)
-        for (scales, target), time in zip(ranges.items(), times, strict=True):
-            name = f"1,024 of {env_id.partition(':')[2]} with demand_scale={scales}"
-            yield f"{name}, speed over the same without", target, f"{fixed / time:.2f}"
-
-    yield from _profile()
+        for scales, time in zip(ranges, times, strict=True):
+            name = f"vector `{env_id.partition(':')[2]}` with `demand_scale={scales}`"
+            yield f"{name}, over the same without", "at least 0.9", f"{fixed / time:.2f}"
 
     singles = {
-        ("ClinicDay-v0", "1.65"): gymnasium.make(DAY),
-        ("ClinicDay-v0 with an empty extension", "0.4"): gymnasium.make(DAY, extensions=[Empty()]),
-        ("ClinicRequest-v0", "0.75"): gymnasium.make(REQUEST),
-        **{(f"Department-v0 on {name}", "0.5"): gymnasium.make(DEPARTMENT, department=name) for name in PRESETS},
+        ("`ClinicDay-v0`", 1.65): gymnasium.make(DAY),
+        ("`ClinicDay-v0` with an empty extension", 0.4): gymnasium.make(DAY, extensions=[Empty()]),
+        ("`ClinicRequest-v0`", 0.75): gymnasium.make(REQUEST),
+        **{(f"`Department-v0` on `{name}`", 0.5): gymnasium.make(DEPARTMENT, department=name) for name in PRESETS},
     }
     envs = [gymnasium.make("CartPole-v1"), *singles.values()]
     cartpole, *ours = medians(*(stepper(env, 12_000) for env in envs), rounds=11)
     for (name, target), time in zip(singles, ours, strict=True):
-        yield f"{name}, speed over CartPole-v1", target, f"{cartpole / time:.2f}"
-    yield "env and adapter, share of PPO's training", "15%", f"{_share_of_training():.1%}"
-
-    paper = load_clinic()
-    policies: dict[str, Any] = {"policy1": Policy1(paper), "policy4": Policy4(paper)}
-    for name, policy in (policies | {a: load_agent(a) for a in ("ppo", "sac", "learned", "maskable-ppo")}).items():
-        evaluate(paper, policy, 2)
-        yield (
-            f"10,000 episodes of {name}, one core",
-            "5 s",
-            f"{seconds(partial(evaluate, paper, policy, 10_000)):.1f} s",
-        )
-
-    first_step = (
-        f"import time; t = time.perf_counter(); import gymnasium; e = gymnasium.make('{DAY}'); e.reset(); "
-        "e.step(e.action_space.sample()); print(time.perf_counter() - t)"
-    )
-    step = median(float(subprocess.check_output([sys.executable, "-c", first_step])) for _ in range(5))
-    (usage,) = medians(partial(subprocess.check_output, [sys.executable, "-m", "clinic_bench", "--help"]))
-    yield "import and first step", "1.5 s", f"{step:.2f} s"
-    yield "the same with a cold cache", "5 s", f"{median(_cold(first_step) for _ in range(3)):.1f} s"
-    yield "clinic --help", "0.5 s", f"{usage:.2f} s"
-
-
-def _profile() -> Iterator[Row]:
-    """Each part runs alone, on the states and actions of the steps that it is compared with."""
-    envs: Any = gymnasium.make_vec(DAY, 1024)
-    envs.reset(seed=0)
-    simulation = envs.simulation
-    booked = np.zeros((*simulation.lanes.queue.shape, simulation.rules.lead_days), np.int64)
-    referred = np.zeros_like(simulation.lanes.queue)
-    plan = partial(direct(plan_actions), simulation.rules, simulation.lanes, simulation.scratch)
-    warm_up = simulation.rules.days + 1
-    times = []  # of each step: assigning, observing, starting new episodes, and the whole step
-    for _ in range(warm_up + STEPS):
-        actions = envs.action_space.sample()
-        if simulation.day == simulation.rules.days:
-            reset = seconds(partial(envs.step, actions))
-            times.append((0.0, 0.0, reset, reset))
-        else:
-            assigning = seconds(partial(plan, actions, booked, referred))
-            times.append((assigning, seconds(simulation.observe), 0.0, seconds(partial(envs.step, actions))))
-    *parts, whole = np.sum(times[warm_up:], axis=0)
-    names = ["reading the action and assigning", "observing", "starting new episodes"]
-    for name, time in zip(names, parts, strict=True):
-        yield f"share of the daily vector env's time: {name}", "-", f"{time / whole:.0%}"
-
-
-def _cold(script: str) -> float:
-    with tempfile.TemporaryDirectory() as cache:
-        return float(
-            subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"NUMBA_CACHE_DIR": cache})
-        )
+        yield f"single {name}, over CartPole", f"at least {target}", f"{cartpole / time:.2f}"
+    yield "the env's and adapter's share of PPO's training", "at most 15%", f"{_share_of_training():.1%}"
 
 
 def _share_of_training() -> float:

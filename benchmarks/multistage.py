@@ -9,7 +9,7 @@ from clinic_env import load_clinic
 from solvers import sddp
 from solvers.multistage.cuts import Cuts
 
-GOAL, SECONDS = 125.5, 45
+GOAL, SECONDS = 125.5, 60
 
 
 def measure() -> Iterator[Row]:
@@ -27,14 +27,14 @@ def measure() -> Iterator[Row]:
     passed = next(
         (f"{step.seconds:.0f} s" for step in progress if step.lower_bound_per_day > GOAL), f"not in {SECONDS} s"
     )
-    yield f"paper passes {GOAL}, two cores", "30 s", passed
+    yield f"the multistage bound of `paper` passes {GOAL}, on two cores", "at most 30 s", passed
     half = len(memory) // 2
     yield (
         "its peak memory in the second half, over the first",
-        "bounded",
+        "at most 1.2",
         f"{max(memory[half:]) / max(memory[:half]):.2f} ({max(memory) / 1e6:.0f} MB)",
     )
     few, many = medians(
         *(partial(sddp, load_clinic("paper", {"days": days}), iterations=6) for days in (20, 200)), rounds=3
     )
-    yield "10x days: an iteration", "12", f"{many / few:.1f}"
+    yield "10x days: one of its iterations", "at most 12", f"{many / few:.1f}"

@@ -60,4 +60,5 @@ def measure() -> Iterator[Row]:
     ]
     for preset, actions, env, steps in cases:
         batched, as_file = speeds_over_singly(preset, env, steps)
-        yield f"{preset}, {actions}: batched over singly; the same as ONNX", "20", f"{batched:.0f}; {as_file:.0f}"
+        yield f"`{preset}` by {actions}: `batched=True` over one at a time", "at least 20", f"{batched:.0f}"
+        yield "the same as an ONNX file", "at least 20", f"{as_file:.0f}"

@@ -10,7 +10,8 @@ import gymnasium
 import numpy as np
 
 from baselines import Policy1
-from benchmarks.envs import DAY, evaluate, stepper
+from benchmarks.envs import DAY, stepper
+from benchmarks.scoring import evaluate
 from benchmarks.timing import Row, command, medians
 from clinic_env import Clinic, load_clinic, sample_demand
 from clinic_env.clinic.reading import clinic_to_dict
@@ -46,23 +47,23 @@ def measure() -> Iterator[Row]:
 
     paper = enlarged()
     for size in ("days", "classes", "lead_days", "patients"):
-        large, target = enlarged(**{size: 10}), "12" if size == "days" else "-"
+        large, target = enlarged(**{size: 10}), "at most 12" if size == "days" else "-"
         for name, job in (("vector env", episode_of_envs), ("bound", bounds)):
             small_time, large_time = medians(job(paper), job(large), rounds=3)
             yield f"10x {size.replace('_', ' ')}: {name}", target, f"{large_time / small_time:.1f}"
     few, many = medians(episode_of_envs(paper), episode_of_envs(paper, 10_240))
-    yield "10x envs (10,240)", "12", f"{many / few:.1f}"
+    yield "10x envs (10,240)", "at most 12", f"{many / few:.1f}"
     few, many = medians(*(partial(evaluate, paper, Policy1(paper), n) for n in (1000, 10_000)), rounds=2)
-    yield "10x episodes (10,000 of policy1)", "12", f"{many / few:.1f}"
+    yield "10x episodes (10,000 of `policy1`)", "at most 12", f"{many / few:.1f}"
     few, many = (
         command("compare", "tiny", "--policies", "random", "--episodes", n, "--jobs", "1")[1] for n in ("3000", "30000")
     )
-    yield "10x episodes (30,000 on tiny): peak memory", "bounded", f"{many / few:.2f} ({many:.0f} MB)"
+    yield "10x episodes (30,000 on `tiny`): peak memory", "at most 1.2", f"{many / few:.2f} ({many:.0f} MB)"
 
     with tempfile.TemporaryDirectory() as folder:
         logs = [_request_log(Path(folder, f"{rows}.csv"), rows) for rows in (100_000, 1_000_000)]
         few, many = medians(*(partial(read_history, log, paper.stream_names) for log in logs), rounds=1)
-    yield "10x rows of a request log (1,000,000)", "12", f"{many / few:.1f} ({many:.1f} s)"
+    yield "10x rows of a request log (1,000,000)", "at most 12", f"{many / few:.1f} ({many:.1f} s)"
 
 
 def _request_log(path: Path, rows: int) -> Path:

@@ -23,11 +23,15 @@ def measure() -> Iterator[Row]:
     if not (solved.lower_bound or 0) * (1 - 1e-6) <= best <= (solved.cost or float("inf")) * (1 + 1e-6):
         raise RuntimeError("DBB and the extensive form disagree")
     ratio = f"{'' if solved.status == 'optimal' else 'over '}{whole / times[0]:.0f}"
-    yield "DBB over the extensive form, 20 scenarios", "300", f"{ratio} ({times[0]:.2f} s, {whole:.0f} s)"
-    yield "10x scenarios in DBB (1,000)", "linear", f"{times[2] / times[1]:.1f} ({times[2]:.1f} s)"
+    yield (
+        "speed of DBB over the extensive form, 20 scenarios",
+        "at least 300",
+        f"{ratio} ({times[0]:.2f} s, {whole:.0f} s)",
+    )
+    yield "10x scenarios in DBB (1,000)", "at most 12", f"{times[2] / times[1]:.1f} ({times[2]:.1f} s)"
     corners = seconds(partial(dbb, paper, "postponed", paths[:20], dual_bounds=False))
-    yield "DBB over DBB without dual bounds, 20 scenarios", "-", f"{corners / times[0]:.0f}"
-    yield "clinic solve", "about 20 s", "{:.0f} s, {:.0f} MB".format(*command("solve", "--jobs", "2"))
+    yield "speed of DBB over DBB without dual bounds, 20 scenarios", "-", f"{corners / times[0]:.0f}"
+    yield "`clinic solve`", "at most 20 s", "{:.0f} s, {:.0f} MB".format(*command("solve", "--jobs", "2"))
     with tempfile.TemporaryDirectory() as folder:
         used = command("replicate", "--jobs", "2", "--out", folder)
-    yield "clinic replicate", "600 s, 2,000 MB", "{:.0f} s, {:.0f} MB".format(*used)
+    yield "`clinic replicate`", "at most 600 s, 2,000 MB", "{:.0f} s, {:.0f} MB".format(*used)

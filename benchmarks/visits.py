@@ -21,12 +21,12 @@ def with_courses_of(days: int) -> Clinic:
 def measure() -> Iterator[Row]:
     clinics = with_courses_of(5), with_courses_of(50)
     short, long = medians(*(stepper(gymnasium.make_vec(DAY, 256, clinic=each), 81) for each in clinics), rounds=3)
-    yield "10x days of a course: vector env", "12", f"{long / short:.1f}"
+    yield "10x days of a course: vector env", "at most 12", f"{long / short:.1f}"
     short, long = medians(*(partial(bound, each, "postponed", sample_demand(each, 2)) for each in clinics), rounds=1)
-    yield "10x days of a course: bound", "12", f"{long / short:.1f}"
-    for preset, target in (("mri", "60 s, 2,000 MB"), ("radiotherapy", "180 s, 2,000 MB")):
+    yield "10x days of a course: bound", "at most 12", f"{long / short:.1f}"
+    for preset, target in (("mri", "at most 60 s, 2,000 MB"), ("radiotherapy", "at most 180 s, 2,000 MB")):
         yield (
-            f"clinic compare {preset}",
+            f"`clinic compare {preset}`",
             target,
             "{:.0f} s, {:.0f} MB".format(*command("compare", preset, "--jobs", "2")),
         )
