@@ -22,7 +22,6 @@ from clinic_env import InputError, PolicyError, Replay, load_clinic, run_episode
 from cases import bookings, random_clinic, seeds
 from meddling import Meddler
 
-pytestmark = pytest.mark.slow
 TINY = load_clinic("tiny")
 ALGORITHMS = ["evolved", "evolved-on-arrival"]
 every_clinic = st.builds(random_clinic, seeds, visits=st.booleans())
@@ -91,6 +90,7 @@ def test_a_request_goes_where_its_price_plus_the_area_under_the_curves_is_least(
     run_episodes(clinic, Checked(), 1, seed)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(every_clinic, bookings, seeds, st.booleans())
 def test_each_lane_plays_its_own_weights_within_the_clinics_limits(clinic, booking, seed, extended):
@@ -123,6 +123,7 @@ def test_a_state_of_another_clinic_never_reaches_the_compiled_code(booking, othe
         run_episodes(other, policy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_search_lowers_the_cost_and_a_broken_run_ends_like_a_whole_one(tmp_path, algorithm):
     def interrupt(point):
@@ -152,6 +153,7 @@ def test_a_damaged_checkpoint_is_named(tmp_path):
         train(TINY, "evolved", tmp_path, settings=quick("evolved"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("preset", ["weekly", "mri"])
 def test_it_plays_the_env_from_observations_as_it_plays_states(tmp_path, algorithm, preset):
@@ -168,6 +170,7 @@ def test_it_plays_the_env_from_observations_as_it_plays_states(tmp_path, algorit
     assert cost == pytest.approx(run_episodes(clinic, agent).costs[0])
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_torch_and_two_processes_find_what_one_does(tmp_path):
     without_torch = (
         "import sys; from clinic_bench.cli.app import app; "
@@ -211,6 +214,7 @@ def test_anticipation_keeps_a_share_of_tomorrow_and_prices_the_backlog_on_all_da
     assert curve[curves.FLOOR] == pytest.approx(cheapest_referral * backlog_in_days, rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_agent_that_anticipates_is_saved_whole_and_postponed_training_refuses_the_setting(tmp_path):
     chosen = quick("evolved-on-arrival", 120) | {"anticipates": True, "validation_episodes": 5}
     trained = train(TINY, "evolved-on-arrival", tmp_path, settings=chosen)
