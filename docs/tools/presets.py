@@ -24,7 +24,10 @@ OVERVIEW = """\
 A **preset** is a clinic that comes with clinic-env. Results on a preset can be compared between papers, as long as it
 is used unchanged. Each page gives the clinic, its prices, every index of its observations and actions, and its record.
 The [leaderboard](../../results/leaderboard/README.md) says which presets are solved and which are open, and the
-[glossary](../glossary.md) explains the terms."""
+[glossary](../glossary.md) explains the terms. The [departments](../departments.md) have two presets of their own.
+
+Each preset's file marks what is invented, and its reserved slots are the bound's optimum on sampled scenarios. `mri`,
+`radiotherapy` and `saure` count working days, and start as full as a tuned `bid-price` keeps them in the long run."""
 DEMAND_CAPTION = """\
 The bars are the slots that each day's outpatients ask for, in the first episode of seed 0. The line is the day's
 outpatient slots under the rule on arrival."""

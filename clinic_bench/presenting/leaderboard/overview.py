@@ -49,7 +49,7 @@ Written by `clinic leaderboard`. {terms}
   played. "wins" and "loses" mean that the paired 95% interval excludes 0. The deep agent is `ppo` or, on arrival in a
   clinic, `maskable-ppo`.
 - Costs are a day's. Slow policies play fewer episodes, so their costs and gaps are put on the
-  [common scale](../../docs/benchmark.md#rows-with-fewer-episodes) through a paired difference.
+  [common scale](../../docs/statistics.md#rows-with-fewer-episodes) through a paired difference.
 - An agent without a seed in its name is the shipped one, chosen among three in validation. Each preset's page also
   pairs the mean of all three with the rivals. Each learner's
   [tuning budget](../../docs/training.md#tuning-budgets) is stated with its settings.
