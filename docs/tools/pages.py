@@ -6,6 +6,7 @@ import sys
 
 from clinic_env.files.atomic import write_atomically
 from docs.tools import ROOT
+from docs.tools.figures import filled_pages
 from docs.tools.markup import page
 from docs.tools.presets import preset_pages, preset_pictures
 
@@ -17,7 +18,7 @@ message that names the cause."""
 
 def generated_texts() -> dict[str, str]:
     """The text of each page as it should be, by its path."""
-    return preset_pages() | {"docs/reference/commands.md": commands_page()}
+    return preset_pages() | filled_pages() | {"docs/reference/commands.md": commands_page()}
 
 
 def commands_page() -> str:
@@ -33,6 +34,7 @@ def out_of_date(texts: dict[str, str]) -> list[str]:
     """The paths of the pages and pictures that are missing, differ from what they should be, or are left over."""
     pictures = preset_pictures()
     present = {path.relative_to(ROOT).as_posix() for pattern in GENERATED for path in ROOT.glob(pattern)}
+    present |= {path for path in texts if (ROOT / path).is_file()}
     stale = present ^ {*texts, *pictures}
     stale |= {path for path in present & set(texts) if (ROOT / path).read_text(encoding="utf-8") != texts[path]}
     stale |= {path for path, picture in pictures.items() if not picture.is_in(ROOT / path)}
