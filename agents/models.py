@@ -21,11 +21,16 @@ class Function:
         self._function = function
 
     def most_likely(self, observation: Any, mask: Any) -> Any:
-        return _as_numpy(self._function(observation))
+        try:
+            return _as_numpy(self._function(observation))
+        except TypeError as error:
+            if _is_torch_module(self._function):
+                raise InputError(f"a torch module is handed a tensor only with batched=True: {error}") from error
+            raise
 
     def sample(self, observation: Any, mask: Any, generators: Generators) -> Any:
         with global_generators_seeded(generators[0]):
-            return _as_numpy(self._function(observation))
+            return self.most_likely(observation, mask)
 
 
 class BatchFunction:
@@ -57,9 +62,10 @@ class BatchFunction:
         return np.array(actions)
 
     def _call(self, observations: Any) -> Any:
-        torch = sys.modules.get("torch")
-        if not (torch and isinstance(self._function, torch.nn.Module)):
+        if not _is_torch_module(self._function):
             return _as_numpy(self._function(observations))
+        import torch
+
         with evaluating(self._function) as device:
             return _as_numpy(self._function(torch.tensor(observations, dtype=torch.float32, device=device)))
 
@@ -130,6 +136,11 @@ def evaluating(module: Any) -> Iterator[Any]:
     finally:
         for part, was_training in modes.items():
             part.training = was_training
+
+
+def _is_torch_module(function: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(function, torch.nn.Module)
 
 
 def _as_numpy(action: Any) -> Any:

@@ -223,7 +223,11 @@ def _unscaled(clinic: Clinic) -> Clinic:
 
 def _best_allowed(outputs: Any, mask: Any) -> Any:
     """Where the `outputs` are a score for each action, the best that `mask` allows. Others stay as they are."""
-    if mask is None or np.size(outputs) != mask.size or np.asarray(outputs).dtype.kind != "f":
+    if mask is None or np.asarray(outputs).dtype.kind != "f":
+        return outputs
+    if np.size(outputs) != mask.size:
+        if np.ndim(outputs) == mask.ndim and (scores := np.shape(outputs)[-1]) > 1:
+            raise InputError(f"the model gives {scores} scores, and the env has {mask.shape[-1]} actions")
         return outputs
     if np.isnan(outputs).any():
         raise InputError("the scores of the actions hold NaN")

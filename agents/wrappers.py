@@ -39,7 +39,7 @@ class ShapedReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs)
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         inner = env.unwrapped
         if not isinstance(inner, ClinicEnv):
-            raise InputError("ShapedReward takes one of our single envs; for a native vector env, ShapedVectorReward")
+            raise InputError("ShapedReward takes a clinic's single env; for its native vector env, ShapedVectorReward")
         RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
         self._inner = inner
@@ -62,7 +62,7 @@ class ShapedVectorReward(VectorWrapper):
         inner = env.unwrapped
         if not isinstance(inner, ClinicVectorEnv):
             raise InputError(
-                "ShapedVectorReward takes our native vector envs; for others, pass wrappers=[ShapedReward]"
+                "ShapedVectorReward takes a clinic's native vector env; for Gymnasium's, pass wrappers=[ShapedReward]"
             )
         super().__init__(env)
         self._inner = inner

@@ -73,6 +73,8 @@ def traced(model: Any, normaliser: Any, entries: int) -> bytes:
             ) from error
         if not isinstance(expected, torch.Tensor):
             raise InputError(f"export_onnx: the module must return one tensor, not a {type(expected).__name__}")
+        if expected.isnan().any():
+            raise InputError("export_onnx: the model returns NaN, as it does after training has diverged")
         batch_axes = {"observations": {0: "batch"}, "actions": {0: "batch"}}
         options = {"input_names": ["observations"], "output_names": ["actions"], "dynamic_axes": batch_axes}
         torch.onnx.export(network, (to_trace,), file, opset_version=OPSET, dynamo=False, **options)  # type: ignore[arg-type]

@@ -263,4 +263,6 @@ def _instance(source: Any, facility: Any) -> Any:
     makes_one = inspect.isclass(source) or (callable(source) and not hasattr(source, "act"))
     if not makes_one:
         return source
+    if hasattr(source, "state_dict") and not inspect.isclass(source):
+        raise InputError("a torch module is no policy yet; pass Predictor(module, batched=True, trained_on=env)")
     return source(facility) if inspect.signature(source).parameters else source()

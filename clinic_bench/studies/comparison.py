@@ -1,6 +1,7 @@
 """Policies and bounds on the same patients."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -110,6 +111,10 @@ class Comparison:
         )
 
 
+def _unheard(note: str) -> None:
+    """Drop a note."""
+
+
 def compare(
     clinic: Any = "paper",
     policies: Policies = None,
@@ -120,7 +125,7 @@ def compare(
     *,
     fewer: Mapping[str, int] | None = None,
     warm_up: bool = False,
-    on_note: Callable[[str], None] = lambda note: None,
+    on_note: Callable[[str], None] = _unheard,
     tuned: str | os.PathLike[str] | None = None,
     named: str | None = None,
     published: bool = False,
@@ -159,6 +164,9 @@ def compare(
     to_play: dict[Player, int] = {name: min(count, (fewer or {}).get(name, count)) for name in lineup.rows}
     to_play |= dict.fromkeys(_bounds_to_solve(lineup, read, notes), count)
     played = lineup.play(to_play, workers or Workers(), warm_up)
+    if on_note is _unheard:  # then nothing else would tell of them
+        for name, failure in lineup.failures.items():
+            warnings.warn(f"{name} failed, and has no row: {failure}", stacklevel=2)
     if against in lineup.failures:
         notes(f"{against} failed, so the differences are to the best policy of each rule")
         against = None

@@ -38,8 +38,12 @@ def run_episodes(
     Episode n has the patients that an env meets after `reset(seed=seed)` and n more calls of `reset()`.
     A `stopwatch` adds up the processor time that the policy spends.
     """
+    try:
+        loaded = load_clinic(clinic)
+    except Unsupported as error:
+        raise Unsupported(f"{error}; play a department with clinic_env.department.run_episodes") from None
     traits = traits_of(policy)
-    played = clinic_played_by(policy, load_clinic(clinic))
+    played = clinic_played_by(policy, loaded)
     extensions = as_extensions(extensions)
     if extensions and (reason := why_not_extended(policy)):
         raise Unsupported(f"{type(policy).__name__} does not handle the extension {name_of(extensions[0])}: {reason}")

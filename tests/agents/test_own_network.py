@@ -9,7 +9,7 @@ import pytest
 from agents import Predictor, PricedAction, PricedVectorAction
 from clinic_bench.problems import load_problem
 from clinic_bench.running.policies import PolicyLoader
-from clinic_env import InputError, PolicyError, department, load_clinic, run_episodes
+from clinic_env import InputError, PolicyError, Unsupported, department, load_clinic, run_episodes
 
 RANGE = (0.5, 1.5)
 ENVS = {
@@ -143,3 +143,15 @@ def test_a_function_that_may_act_by_prices_is_asked_about_it(trained_on):
 def test_an_env_that_cannot_be_followed_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         Predictor(np.sin, trained_on=make())
+
+
+@pytest.mark.parametrize("kind", ["on arrival", pytest.param("department", marks=pytest.mark.slow)])
+def test_too_few_scores_are_counted_against_the_actions(kind):
+    env = ENVS[kind]()
+    with pytest.raises(PolicyError, match=f"gives 2 scores, and the env has {env.action_space.n} actions"):
+        scored(env, Predictor(lambda observation: np.zeros(2), trained_on=env))
+
+
+def test_a_department_is_sent_to_its_own_run_episodes():
+    with pytest.raises(Unsupported, match=r"play a department with clinic_env\.department\.run_episodes"):
+        run_episodes("linacs", object())
