@@ -60,7 +60,7 @@ def leaderboard(
     replays = dict(map(_parse_replay, replay or ()))
     if entries_only:
         with parallel.open() as workers:
-            _show_entries(records.listings(entered, replays, workers))
+            _show_entries(records.listings(entered, replays, workers), entries or ENTRIES)
         return
 
     with output.claim(out, pages.FILES, force), parallel.open() as workers:
@@ -77,7 +77,7 @@ def leaderboard(
         result = boards.leaderboard_of(merged, listings, count, seed)
         write_together(out, pages.leaderboard_files(result))
     _show_boards(pages.shown_boards(result))
-    _show_entries(listings)
+    _show_entries(listings, entries or ENTRIES)
     say(f"wrote {out / 'README.md'} and the files beside it")
 
 
@@ -111,11 +111,11 @@ def _show_boards(boards: dict[str, Any]) -> None:
     show("")
 
 
-def _show_entries(listings: list[Any]) -> None:
+def _show_entries(listings: list[Any], folder: Path) -> None:
     from clinic_bench.presenting.leaderboard import entries
     from clinic_bench.problems import PRESETS
 
     if listings:
         entries.results_table(listings, list(PRESETS)).show()
     else:
-        show("There are no entries.")
+        show(f"There are no entries in {folder.absolute()}.")

@@ -22,7 +22,7 @@ from agents.exported.graph import MAX_BYTES
 from agents.load import SHIPPED_FOLDER
 from agents.saved import read_agent
 from agents.training.vec_envs import SB3VecEnv
-from clinic_bench import Workers
+from clinic_bench import Workers, compare
 from clinic_bench.problems import load_problem
 from clinic_bench.results.entries import read_entries
 from clinic_bench.results.published import read_published
@@ -129,6 +129,7 @@ class Branching(torch.nn.Module):
         (lambda: module_for(REQUEST()), DAY, "does not fit its env"),
         (lambda: torch.nn.Linear(*DAY().observation_space.shape, 2), DAY, "needs the shape"),
         (lambda: np.sin, DAY, "takes a torch module"),
+        (lambda: torch.nn.Sequential(module_for(DAY()), torch.nn.Threshold(1e9, np.nan)), DAY, "returns NaN"),
         (Branching, DAY, "other actions than the model"),
         (lambda: RecurrentPPO("MlpLstmPolicy", DAY()), lambda: None, "recurrent"),
     ],
@@ -183,6 +184,19 @@ def test_an_entry_of_onnx_files_is_replayed_from_its_own_copies_and_takes_a_reco
     assert "twice" in clinic_command(*LIST, code=2).stderr
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert "clinic-env[onnx]" in clinic_command(*LIST, code=2).stderr
+
+    shutil.rmtree("entries/mine/agents")
+    with pytest.warns(UserWarning, match=r"its agents for 'weekly' are not in .* can take no record"):
+        (listing,) = records.listings(read_entries(Path("entries")), {}, Workers())
+    assert not listing.presets["weekly"].replayed
+
+
+def test_a_bare_or_unbatched_torch_module_is_told_what_it_lacks():
+    module = module_for(DAY())
+    with pytest.raises(InputError, match=r"pass Predictor\(module, batched=True"):
+        compare("tiny", {"mine": module}, 2)
+    with pytest.warns(UserWarning, match=r"mine failed, and has no row: .* only with batched=True"):
+        assert compare("tiny", {"mine": Predictor(module, trained_on=DAY())}, 2).failures
 
 
 def test_a_file_is_neither_overwritten_unasked_nor_played_on_another_shape(shipped_as_files):

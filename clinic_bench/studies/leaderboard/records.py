@@ -110,7 +110,12 @@ def _saved_agents(path: Path, entry: Entry, preset: str) -> list[Path]:
     """They are found by their place beside the entry. No path comes from the entry's text."""
     folders = agent_folders(path.parent.absolute(), preset, len(entry.presets[preset].seeds))
     agents = [folder if (folder / CARD).is_file() else folder / IN_A_FOLDER for folder in folders]
-    return agents if path.name == ENTRY and all(agent.exists() for agent in agents) else []
+    if path.name == ENTRY and all(agent.exists() for agent in agents):
+        return agents
+    if all(seed.training or seed.source.endswith(".onnx") for seed in entry.presets[preset].seeds):
+        lacking = f"its agents for '{preset}' are not in {folders[0].parent}"
+        warnings.warn(f"{path}: {lacking}, so it is only reported, and can take no record", stacklevel=1)
+    return []
 
 
 def _replayed(path: Path, entry: Entry, preset: str, sources: Sequence[Any], workers: Workers) -> EntryRow:
