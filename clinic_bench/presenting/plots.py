@@ -20,6 +20,8 @@ from clinic_env.files.text import printable
 OKABE_ITO = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 TOL_MUTED = ("#332288", "#CC6677", "#117733", "#DDCC77", "#88CCEE", "#882255", "#44AA99", "#999933", "#AA4499")
 SPARE_COLOURS = ("#EE3377", "#663333", "#225555", "#666633")  # for users' policies beside all of ours
+# Tol's last colour is close to that of `evolved`, so it is taken late.
+USERS_COLOURS = (*TOL_MUTED[-2::-1], TOL_MUTED[-1], *OKABE_ITO, *SPARE_COLOURS)
 POLICY_COLOURS = {name: entry.colour for kind in KINDS.values() for name, entry in kind.catalogue.entries.items()}
 WIDTH = 7.0  # inches: a journal's page
 LONGEST_LABEL = 30  # letters
@@ -45,7 +47,7 @@ STYLE: Any = {
 def colours(names: Sequence[str]) -> dict[str, str]:
     """A colour for each name. Our policies keep theirs everywhere. Users' policies take the colours not in use."""
     taken = {POLICY_COLOURS.get(name) for name in names}
-    spare = cycle([colour for colour in (*TOL_MUTED[::-1], *OKABE_ITO, *SPARE_COLOURS) if colour not in taken])
+    spare = cycle([colour for colour in USERS_COLOURS if colour not in taken])
     return {name: POLICY_COLOURS.get(name) or next(spare) for name in names}
 
 

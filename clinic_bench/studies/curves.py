@@ -28,7 +28,7 @@ class Curve(Result):
 
     method: str
     seed: str
-    episodes: int | None = None  # the first so many validation episodes; a user's own curve does not say
+    episodes: int | None = None  # the first so many validation episodes; a user's own curve may not say
     env_steps: list[float]
     cost_per_day: list[float]
 
@@ -164,8 +164,10 @@ def _curves(method: str, records: Sequence[dict[str, Any]]) -> list[Curve]:
         if steps in costs.setdefault(seed, {}):
             raise InputError(f"{record['place']}: seed {seed} has a cost at {steps:,.0f} env steps already")
         costs[seed][steps] = _number(record, "cost_per_day", decimal_mark)
+    counts = {_number(record, "episodes", decimal_mark) for record in records if clean(record.get("episodes", ""))}
+    stated = {"episodes": round(counts.pop())} if len(counts) == 1 else {}
     return [
-        Curve(method=method, seed=seed, env_steps=sorted(own), cost_per_day=[own[steps] for steps in sorted(own)])
+        Curve(method=method, seed=seed, env_steps=sorted(own), cost_per_day=[own[n] for n in sorted(own)], **stated)
         for seed, own in costs.items()
     ]
 

@@ -101,6 +101,14 @@ def test_a_methods_curves_are_drawn_beside_ours_of_its_rule():
     assert sorted(drawn[2:]) == sorted(ours.agg(list))
 
 
+def test_curves_say_their_episodes_and_that_unlike_ones_do_not_compare():
+    found = benchmark({"mine": Random}, ["tiny"], 5, curves=[point | {"episodes": 7} for point in POINTS])
+    figure = figures.learning(found.results, found.curves)
+    assert figure.axes[0].get_legend().get_texts()[0].get_text() == "mine (7 episodes)"
+    assert "do not compare" in figure.get_suptitle()
+    assert not figures.learning(found.results, {"tiny": found.curves["tiny"][:2]}).get_suptitle()
+
+
 @SLOW
 def test_the_command_and_the_function_write_the_same_results(clinic_command):
     pd.DataFrame(POINTS).to_csv("curves.csv")

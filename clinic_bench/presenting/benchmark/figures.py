@@ -21,6 +21,7 @@ from clinic_env.files.text import printable
 PANELS_A_ROW = 3
 CURVES_A_ROW = 2
 LOG_SCALE_FROM = 10  # where one run has this many times the steps of another, a plain scale would hide the short one
+UNLIKE_EPISODES = "Curves on different numbers of episodes differ by chance too, so their heights do not compare."
 CURVES_CAPTION = "Learning curves: the cost a day on validation episodes, with a line for each training seed."
 LETTER_WIDTH = 0.068  # inches, at the size of a table's text
 LINE_HEIGHT = 0.2  # inches
@@ -104,7 +105,8 @@ def learning(result: SuiteResults, curves: Mapping[str, Sequence[Curve]]) -> Fig
         legend = {}
         for curve in of_preset:
             style: Any = {"linewidth": 1.8, "zorder": 3} if curve.method == result.method else {"linewidth": 1}
-            name = label(curve.method) + (f" ({curve.episodes:,} episodes)" if curve.episodes else "")
+            episodes = f"{curve.episodes:,} episodes" if curve.episodes else "episodes not given"
+            name = f"{label(curve.method)} ({episodes})"
             (legend[name],) = axes.plot(
                 curve.env_steps, curve.cost_per_day, ".-", color=colour[curve.method], markersize=3, **style
             )
@@ -113,6 +115,8 @@ def learning(result: SuiteResults, curves: Mapping[str, Sequence[Curve]]) -> Fig
         axes.grid()
         axes.legend(legend.values(), legend, loc="upper right", fontsize=8, frameon=True, edgecolor="none")
     figure.supylabel("cost a day in validation", size=9)
+    if any(len({curve.episodes for curve in of_preset}) > 1 for of_preset in curves.values()):
+        figure.suptitle(UNLIKE_EPISODES, size=8)
     return figure
 
 

@@ -33,7 +33,7 @@ def costs(result: SuiteResults) -> tuple[Table, str]:
     else:
         sentences.append("The bound knows all demand in advance.")
     if seeds := _seed_counts(result):
-        sentences.append(f"Training seeds: {seeds}.")
+        sentences.append(f"Training seeds: {seeds}. A learner's cost is the mean of its seeds.")
     if any(cell.endswith("*") for row in rows for cell in row):
         sentences.append("A star marks a policy that played fewer episodes: its cost comes from a paired difference.")
     if EITHER_RULE in result.baselines:
@@ -60,10 +60,11 @@ def differences(result: SuiteResults) -> tuple[Table, str]:
             row += [against, verdict(difference)]
         rows.append([*row, gap_cell(method), percent(method.further[PRESETS[preset].headline])])
     caption = (
-        f"The cost a day of {shown_name(result, result.method)} minus that of the protocol's reference, and of our "
-        "best policy without foresight, with paired 95% intervals. A number in brackets counts the paired episodes, "
-        f"where they are fewer. {view.headline_note}"
+        f"The cost a day of {shown_name(result, result.method)} minus that of the protocol's reference, and of "
+        f"clinic-env's best policy without foresight, with paired 95% intervals. {view.headline_note}"
     )
+    if any("(" in row[1] + row[3] for row in rows):
+        caption += " A number in brackets after a name counts the paired episodes, where they are fewer."
     table = Table(["preset", "reference", "minus reference", "best", "minus best", "gap", view.headline], [("", rows)])
     if result.extensions:
         return table.without("gap"), f"{caption} {extension_sentence(result.extensions)}"
@@ -108,7 +109,7 @@ def service(result: SuiteResults) -> tuple[Table, str]:
     if result.extensions:
         caption += f" {extension_sentence(result.extensions)}"
     else:
-        caption += " Our policies' figures are of all their published episodes and, for an agent, of its shipped seed."
+        caption += " A baseline's figures are of all its published episodes and, for an agent, of its shipped seed."
     return Table(["patients", *(shown_name(result, name) for name in names)], [("", rows)]), caption
 
 

@@ -75,7 +75,8 @@ def benchmark(
     - `rivals` are further methods to play, given in the same way. `workers` says where the tasks run.
     - `curves` are the method's learning curves, to be drawn beside ours. They are a table's path, a `DataFrame` or a
       list of dictionaries, with the columns `seed`, `env_steps`, `cost_per_day` and, for several presets, `preset`.
-      Measure them on our `validation_episodes`. Agents that `clinic train` saved bring their own.
+      Measure them on our `validation_episodes`, and give their number as `episodes`. Agents that `clinic train` saved
+      bring their own.
     - `extensions` and `tuned` are as for `compare`. With extensions, our baselines play too, and there is no entry.
     - `authors`, `description` and `training_budget` are your own words for the entry.
     - `on_note` is called with each note, such as that a policy was trained elsewhere.
