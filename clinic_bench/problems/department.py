@@ -117,7 +117,6 @@ class DepartmentProblem(Problem):
             own["on_time_ci95"] = totals.tally.on_time_interval(group)
             own["wait_p90_ci95"] = totals.tally.percentile_interval(group)
             own |= totals.tally.days_given(group)
-        del summary["overall"]["wait_p90"]  # published rows lack it, and would all be played again for a key here
         return summary.pop("overall") | summary
 
     def negligible_cost(self, booking: str) -> float:

@@ -72,9 +72,7 @@ class DepartmentView(View):
             (priority, [[policy, *cells(own[priority])] for policy, own in policies.items()])
             for priority in problem.patient_names
         ]
-        table = Table(["policy", *SERVICE, PERCENTILE], sections)
-        has_percentiles = any(problem.wait_p90 in each for own in policies.values() for each in own.values())
-        return table if has_percentiles else table.without(PERCENTILE)
+        return Table(["policy", *SERVICE, PERCENTILE], sections)
 
     def patients(self, board: Standings) -> list[Table]:
         return [self.table("priorities", board)]
