@@ -4,7 +4,6 @@ CLINIC := $(BIN)/clinic
 VERSION := clinic_env/_version.py
 PAPER_ROWS := clinic_bench/published/paper
 .PHONY: results extended real-days pham
-.DELETE_ON_ERROR:
 
 # `clinic publish` plays only the rows that have changed. The other results are made again when their rows, their own
 # code or the version is newer than they are. Delete one to have it made anyway.
@@ -33,10 +32,12 @@ results/extended/balanced.json: WITH := --extension clinic_env.extensions:Cancel
 results/extended/mri.json: WITH := --extension clinic_env.extensions:Breakdowns
 results/extended/%.json: $(VERSION)
 	$(CLINIC) tune $* $(WITH) --requests 1e6 --out runs/extended/$*/tuned --force
-	$(CLINIC) train $* $(WITH) --algo evolved --seeds 3 --out runs/extended/$*/evolved --force
-	$(CLINIC) train $* $(WITH) --algo ppo --seeds 3 --out runs/extended/$*/ppo --force
-	$(CLINIC) compare $* $(WITH) --seed test --episodes 200 --tuned runs/extended/$*/tuned --against evolved --json \
-		--policies evolved=runs/extended/$*/evolved,ppo=runs/extended/$*/ppo,rolling-lp,lookahead,learned,sddp > $@
+	$(CLINIC) train $* $(WITH) --algo evolved --steps 24000 --seeds 3 --out runs/extended/$*/evolved --force
+	$(CLINIC) train $* $(WITH) --algo ppo --steps 1500000 --seeds 3 --out runs/extended/$*/ppo --force
+	$(CLINIC) compare $* $(WITH) --seed test --episodes 200 --tuned runs/extended/$*/tuned --against evolved \
+		--policies evolved=runs/extended/$*/evolved,ppo=runs/extended/$*/ppo,rolling-lp,lookahead,learned,sddp \
+		--out runs/extended/$*/report --force
+	cp runs/extended/$*/report/summary.json $@
 
 # The table of docs/drift.md#on-the-real-days. A result's name gives the routine area, the urgent area and the capacity.
 CALLS ?= runs/calls.csv
@@ -50,8 +51,9 @@ results/real-days/%.json: $(VERSION) $(CALLS)
 	$(CLINIC) fit $(CALLS) $(AREAS) --start 2014-01-01 --end 2017-12-31 --drift --out runs/real-days/$*.toml --force \
 		--set capacity=$(call part,3) --set days=56 --set book_past_last_day=false
 	$(CLINIC) train runs/real-days/$*.toml --algo learned --out runs/real-days/$* --force
-	$(CLINIC) compare runs/real-days/$*.toml --policies learned=runs/real-days/$*,rolling-lp --against rolling-lp --json \
-		--demand $(CALLS) $(AREAS) --start 2018-01-01 --end 2019-12-31 > $@
+	$(CLINIC) compare runs/real-days/$*.toml --policies learned=runs/real-days/$*,rolling-lp --against rolling-lp \
+		--demand $(CALLS) $(AREAS) --start 2018-01-01 --end 2019-12-31 --out runs/real-days/$*-report --force
+	cp runs/real-days/$*-report/summary.json $@
 
 # The table of docs/departments.md#the-study-of-pham-et-al.
 PHAM ?= runs/pham/data
