@@ -122,6 +122,7 @@ def test_policy4_derives_its_rule_for_other_clinics_only():
     assert Policy4(load_clinic("balanced")).rule.refer_rates[0] < 0.05
 
 
+@pytest.mark.slow
 def test_searched_limits_keep_slots_for_the_class_that_is_dear_to_refer():
     clinic = load_clinic("tiny", {"outpatient.routine.rate": 6, "outpatient.urgent.on_arrival.refer_cost": 60})
     limited = BookingLimit(clinic, **search_limits(clinic, generations=10, requests=2e6))

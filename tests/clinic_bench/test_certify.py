@@ -183,6 +183,7 @@ def test_an_edited_certificate_is_not_believed(clinic_command):
     assert again["lower_bound_per_day"] == first["lower_bound_per_day"]
 
 
+@pytest.mark.slow
 def test_a_shipped_certificate_claims_no_more_than_its_cuts(tmp_path, monkeypatch):
     shutil.copytree(shipped.FOLDER / "tiny", tmp_path / "tiny")
     monkeypatch.setattr(shipped, "FOLDER", tmp_path)

@@ -17,6 +17,7 @@ from clinic_env.clinic.writing import clinic_text
 from cases import GOLDEN, ROOT, golden, random_clinic
 
 
+@pytest.mark.slow
 def test_solve_takes_a_demand_file_as_its_one_sample(clinic_command):
     folder, expected = GOLDEN / "closed", golden("closed")[2]
     for booking in ("postponed", "on_arrival"):
@@ -50,6 +51,7 @@ def test_init_writes_a_clinic_whose_commented_examples_are_valid(clinic_command)
     assert load_clinic("mine.toml").weekly
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["weekly", "paper"])
 def test_fit_recovers_the_demand_that_made_the_file(clinic_command, preset):
     true = load_clinic(preset, {"days": 2800})

@@ -68,6 +68,7 @@ def test_a_replayed_comparison_gives_the_golden_bounds(clinic_command):
     assert policy4["bound_cost_per_day"] > 43.77  # the on-arrival bound at the other rule's slots
 
 
+@pytest.mark.slow
 def test_one_episode_has_no_interval_and_a_free_clinic_no_gap(tmp_path):
     summary = compare(toy(**{f"{s}.rate": 0 for s in ("emergency", "inpatient", "outpatient.1")}), episodes=1).summary()
     assert [summary["policies"]["policy1"][key] for key in ("ci95", "gap", "outpatient_acceptance")] == [None] * 3
@@ -137,6 +138,7 @@ def test_bad_input_exits_with_2_and_one_message(clinic_command, arguments, messa
     assert re.fullmatch(f"error: .*{message}.*\n", run.stderr)
 
 
+@pytest.mark.slow
 def test_results_are_not_replaced_unasked(clinic_command):
     arguments = ["compare", "tiny", "--policies", "policy1,random", "--episodes", 4, "--jobs", 1, "--out", "out"]
     clinic_command(*arguments)
@@ -150,6 +152,7 @@ def test_results_are_not_replaced_unasked(clinic_command):
     assert json.loads(Path("out/summary.json").read_text())["seed"] == 1
 
 
+@pytest.mark.slow
 def test_a_sweep_solves_the_slots_again_at_each_point(clinic_command):
     arguments = ["--policies", "policy1", "--episodes", 30, "--jobs", 1, "--out", "out", "--json"]
     points = json.loads(clinic_command("compare", "tiny", "--sweep", "capacity=3:11:4", *arguments).stdout)["points"]
@@ -173,6 +176,7 @@ def test_the_report_names_the_best_policy_and_warns_of_abandonment():
     assert not findings.cautions(compare("tiny", ["random"], episodes=10).scored())
 
 
+@pytest.mark.slow
 def test_the_published_summary_opens_and_still_holds(tmp_path):
     published = json.loads((ROOT / "results/compare/summary.json").read_text())
     write_report(published, tmp_path)

@@ -92,6 +92,7 @@ def test_the_default_comparison_has_a_strong_rule_on_arrival():
     assert "booking-limit" in findings.verdicts(Summary(**summary))[1]
 
 
+@pytest.mark.slow
 def test_an_agent_trained_elsewhere_is_marked_in_every_table_and_not_ranked(clinic_command):
     run = clinic_command(
         "compare",
@@ -126,6 +127,7 @@ def test_other_names_and_the_other_rules_slots_make_no_stranger_of_an_agent():
     assert not compare(clinic, ["learned"], 2).summary()["policies"]["learned"]["trained_elsewhere"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [{"capacity": 0, "slots": None}, {"outpatient.1.rate": 0, "outpatient.2.rate": 0}])
 def test_where_nothing_can_be_scheduled_nothing_is_best(changes, tmp_path):
     summary = compare(load_clinic("tiny", changes), ["policy1", "policy4", "random", "rolling-lp"], 5).summary()

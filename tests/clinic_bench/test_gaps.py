@@ -55,6 +55,7 @@ def test_no_preset_is_slack_and_a_forbidding_price_does_not_make_one_so():
     assert load_problem(forbidding).negligible_cost("on_arrival") < 0.1
 
 
+@pytest.mark.slow
 def test_a_bound_that_is_too_high_is_blamed_in_every_output(clinic_command, monkeypatch):
     def tripled(*arguments, solve=second_stage.bound):
         ledger = solve(*arguments)
@@ -79,6 +80,7 @@ def test_a_clinic_with_a_bound_near_0_is_too_slack_to_rank():
     assert all("too slack to rank policies" in verdict for verdict in findings.verdicts(Summary(**summary)))
 
 
+@pytest.mark.slow
 def test_a_false_gap_in_a_stored_summary_is_not_drawn(tmp_path):
     stored = json.loads((ROOT / "tests/released/v1/report/summary.json").read_text())
     stored["policies"]["policy1"] |= {"gap": -0.835, "gap_ci95": [-0.9, -0.8]}

@@ -49,6 +49,7 @@ def test_copies_of_one_agent_are_refused_and_equal_costs_are_marked(tmp_path):
     assert [row.get("repeated_seeds") for row in rows["policies"].values()] == [True, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mark", "points"), [("interrupted", slice(2)), ("untrained", slice(None))])
 def test_a_method_is_marked_if_one_seed_was_cut_short_or_never_improved(tmp_path, mark, points):
     def change(card):

@@ -80,6 +80,7 @@ def test_an_unwritable_folder_is_noticed_before_any_work(clinic_command, monkeyp
     assert "out: cannot be written: Read-only" in clinic_command(*command, "--out", "out", code=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", ["drawing", "renaming"])
 def test_a_failed_force_leaves_the_earlier_report_whole(tmp_path, monkeypatch, failing):
     write_report(compare("tiny", ["policy1", "booking-limit"], 3).summary(), tmp_path)

@@ -63,6 +63,7 @@ def test_an_episode_goes_on_from_the_state_with_the_later_patients_of_its_seed()
     assert env.unwrapped.ledger["arrived"][0, :, 2].tolist() == [0, 3, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("env_id", "booking"), KINDS)
 @pytest.mark.parametrize("name", ["weekly", "drifting", "mri", "radiotherapy"])
 def test_an_envs_own_state_is_entered_again_and_its_rewards_add_up(env_id, booking, name):

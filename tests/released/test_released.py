@@ -28,6 +28,7 @@ def test_seeded_episodes_repeat(name):
         assert (trace["seen"], trace["rewards"]) == (expected["seen"], exactly(expected["rewards"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CLINICS)
 def test_policies_cost_what_they_did(name):
     assert released.policy_costs(CLINICS[name]) == {k: exactly(v) for k, v in EXPECTED["policies"][name].items()}
@@ -66,6 +67,7 @@ def keys_of(value, path=""):
     return {found for key, inner in value.items() for found in (f"{path}/{key}", *keys_of(inner, f"{path}/{key}"))}
 
 
+@pytest.mark.slow
 def test_a_stored_summary_opens_whole_and_a_new_one_has_all_its_keys(tmp_path):
     stored = json.loads((FOLDER / "report" / "summary.json").read_text())
     write_report(stored, tmp_path)

@@ -94,6 +94,7 @@ def test_stored_tuned_settings_give_the_costs_that_they_did(clinic_command):
         assert today[name]["untuned"] == entry["untuned"], name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["compare", "compare-visits"])
 def test_a_stored_summary_opens_whole(tmp_path, name):
     stored = read_json(FOLDER / "documents" / f"{name}.json")

@@ -58,6 +58,7 @@ def test_the_bounds_of_saure_repeat():
     assert released_v2.bounds("saure") == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", released.EXTENDED_PRESETS)
 def test_seeded_episodes_repeat_with_the_shipped_extensions(preset):
     assert_same_traces(released.extended_traces(preset, EXPECTED["extended_info_keys"]), EXPECTED["extended"][preset])

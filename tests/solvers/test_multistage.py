@@ -16,6 +16,7 @@ from cases import bookings, clinics, random_clinic, toy
 TINY = load_clinic("tiny")
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(clinics(small=True), bookings)
 def test_it_never_exceeds_the_exact_optimum_at_any_iteration(clinic, booking):
@@ -39,6 +40,7 @@ def test_on_tiny_it_comes_within_three_thousandths_of_the_optimum():
     assert 0.997 < sddp(TINY, iterations=500).lower_bound_per_day / optimum(TINY).cost_per_day <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("booking", ["postponed", "on_arrival"])
 def test_with_visits_it_lies_between_perfect_information_and_the_policies(seed, booking):
@@ -95,6 +97,7 @@ def test_its_policy_is_near_the_optimum_on_tiny_and_forgets_earlier_episodes():
     np.testing.assert_array_equal(run_episodes(TINY, Sddp(TINY), [299]).rows[0], ours.rows[299])
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(clinics(small=True), bookings)
 def test_sweeps_never_exceed_the_exact_optimum(clinic, booking):
