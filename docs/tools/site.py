@@ -18,7 +18,7 @@ from sphinx.util.logging import getLogger
 
 from clinic_env.files.atomic import write_atomically
 
-LANGUAGES = {".py": "python", ".toml": "toml", ".yml": "yaml", ".cff": "yaml"}
+LANGUAGES = {".py": "python", ".toml": "toml", ".yml": "yaml", ".cff": "yaml", ".mk": "make"}
 TUTORIALS = "docs/tutorial"  # how their names begin
 linked_sources: set[Path] = set()
 
