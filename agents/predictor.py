@@ -125,8 +125,7 @@ class Predictor:
         if isinstance(state, department.State):
             if not self.deterministic:
                 raise Unsupported("deterministic=False is for clinics; in a department, play the most likely action")
-            own = state.observation[:-1] if state._shows_scale else state.observation
-            return self._ask(self._with_demand_scale(own, state), state.action_mask, None)
+            return self._ask(self._with_demand_scale(state.plain_observation, state), state.action_mask, None)
         generators = None
         if not self.deterministic:
             generators = [np.random.default_rng(key) for key in np.array(state.chance, np.uint64, ndmin=1)]

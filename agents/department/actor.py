@@ -25,4 +25,4 @@ class ActorPolicy:
 
     def act(self, state: State) -> int:
         """Returns the env's action for the `state`."""
-        return int(np.where(state.action_mask, self._actor.outputs(state.observation), -np.inf).argmax())
+        return int(np.where(state.action_mask, self._actor.outputs(state.plain_observation), -np.inf).argmax())

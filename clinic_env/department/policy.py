@@ -45,9 +45,14 @@ class State:
     @property
     def observation(self) -> Floats32:
         """What `Department-v0` shows here. In an env with a range, it ends with `demand_scale`."""
+        return with_scale(self.plain_observation, self.demand_scale) if self._shows_scale else self.plain_observation
+
+    @property
+    def plain_observation(self) -> Floats32:
+        """What an env without a range shows here."""
         observation = np.empty(observation_size(self.rules), np.float32)
         direct(_show)(self.rules, self.free, self.patient, observation)
-        return with_scale(observation, self.demand_scale) if self._shows_scale else observation
+        return observation
 
     @property
     def action_mask(self) -> Flags:

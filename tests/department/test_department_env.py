@@ -9,7 +9,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from agents import Predictor
+from agents import Predictor, load_agent
 from baselines.department import Greedy
 from clinic_env import InputError, Unsupported
 from clinic_env.department import PRESETS, run_episodes
@@ -124,3 +124,12 @@ def test_stable_baselines3_learns_to_book_early():
 
     waits = np.concatenate([ledger.wait for ledger in run_episodes(env.unwrapped.department, Predictor(model), 20)])
     assert waits.mean() < 0.5  # uniform actions wait 1.5 days
+
+
+def test_the_shipped_ppo_acts_in_an_env_with_a_range_as_it_does_at_that_scale():
+    ranged = gymnasium.make("Department-scanners-v0", demand_scale=(0.8, 1.2)).unwrapped
+    ranged.reset(seed=0)
+    fixed = gymnasium.make("Department-scanners-v0", demand_scale=ranged.state.demand_scale).unwrapped
+    fixed.reset(seed=0)
+    agent = load_agent("ppo", "scanners")
+    assert agent.act(ranged.state) == agent.act(fixed.state)
