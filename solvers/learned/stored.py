@@ -12,19 +12,17 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import safetensors.numpy
-from safetensors import SafetensorError
 
 from clinic_env import Booking, Clinic, InputError, features, limits, load_clinic, terms_of
 from clinic_env.clinic import check_booking
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.errors import some
-from clinic_env.files.text import read_bytes
+from solvers.bound_file import arrays_in
 from solvers.learned.market import Market, News
 from solvers.learned.network import Weights, first_weights
 from solvers.learned.siblings import draw_siblings
@@ -89,13 +87,8 @@ def untrained_weights(clinic: Clinic, booking: Booking, steps: int) -> Weights:
 
 def read_learned_bound(path: str | os.PathLike[str]) -> LearnedBound:
     """Returns the learned bound in the file at `path`. A damaged file raises `InputError`."""
-    content = read_bytes(Path(path), MAX_BYTES)
-    try:
-        return _from_arrays(safetensors.numpy.load(content))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (SafetensorError, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not the file of a learned bound: {error}") from None
+    with arrays_in(path, MAX_BYTES, "the file of a learned bound") as arrays:
+        return _from_arrays(arrays)
 
 
 def _from_arrays(arrays: Weights) -> LearnedBound:

@@ -13,13 +13,11 @@ import hashlib
 import json
 import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
-from safetensors import SafetensorError
 
 from clinic_env import Booking, Clinic, InputError, load_clinic, terms_of
 from clinic_env.arrays import Floats
@@ -27,7 +25,7 @@ from clinic_env.clinic import check_booking
 from clinic_env.clinic.differences import differences
 from clinic_env.clinic.reading import clinic_to_dict
 from clinic_env.errors import some
-from clinic_env.files.text import read_bytes
+from solvers.bound_file import Arrays, arrays_in
 from solvers.multistage.day import Day
 from solvers.multistage.pools import Knowledge
 from solvers.multistage.scale import has_ordinary_prices, stages_of
@@ -38,8 +36,6 @@ FORMAT_VERSION = 2
 VERSION_WITHOUT_CHECKSUM = 1
 MAX_BYTES = 2_000_000_000
 ROUNDING = 1e-9  # relative; a recorded bound stands if the cuts give it this closely
-
-Arrays = dict[str, NDArray[Any]]
 
 
 class Progress(NamedTuple):
@@ -110,17 +106,12 @@ def read_cuts(path: str | os.PathLike[str], *, with_bound: bool = True) -> Cuts:
     Their bound is worked out again from the cuts, and is never above the one recorded. A policy needs no bound, and
     saves that work by `with_bound=False`, which gives a bound of 0.
     """
-    path = Path(path)
-    content = read_bytes(path, MAX_BYTES)
-    try:
-        cuts = _from_arrays(safetensors.numpy.load(content))
-        return _with_bound_at_most(cuts, _confirmed_bound(cuts) if with_bound else 0.0)
-    except SolverError as error:
-        raise InputError(f"{path}: its cuts are damaged: {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (SafetensorError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"{path}: not a file of cuts: {error}") from None
+    with arrays_in(path, MAX_BYTES, "a file of cuts") as arrays:
+        cuts = _from_arrays(arrays)
+        try:
+            return _with_bound_at_most(cuts, _confirmed_bound(cuts) if with_bound else 0.0)
+        except SolverError as error:
+            raise InputError(f"its cuts are damaged: {error}") from None
 
 
 def _from_arrays(arrays: Arrays) -> Cuts:
