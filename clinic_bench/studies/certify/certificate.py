@@ -139,10 +139,10 @@ def certify(
                 _note_ceiling(loaded, rule, note)
                 for name in playing_new_cuts:
                     lineup.rows[name] = {name: PreparedPolicy.of(Sddp(loaded, found), problem)}
-                scores = _scores(lineup, rule, found.lower_bound_per_day, episodes, workers)
+                scores = _scores(lineup, rule, episodes, workers, multistage=found.lower_bound_per_day)
             else:
                 by_episode = learned.solved(found, bound_episodes or episodes or LEARNED_EPISODES, seed, workers)
-                scores = _scores(lineup, rule, by_episode, episodes, workers)
+                scores = _scores(lineup, rule, episodes, workers, by_episode=by_episode)
         except KeyboardInterrupt:
             workers.keep_parts()
     last = found.progress[-1]
@@ -231,11 +231,16 @@ def _default_episodes(clinic: Clinic, booking: Booking, batched: bool) -> int:
 
 
 def _scores(
-    lineup: Lineup, booking: Booking, lower: float | Floats, episodes: int | None, workers: Workers
+    lineup: Lineup,
+    booking: Booking,
+    episodes: int | None,
+    workers: Workers,
+    multistage: float = 0.0,
+    by_episode: Floats | None = None,
 ) -> dict[str, Any]:
     """Plays the policies and the perfect-information bound, and returns their part of the certificate.
 
-    `lower` is the multistage bound, or the learned bound of each episode.
+    The other bound is either `multistage`, or the learned bound `by_episode`.
     """
     clinic = lineup.problem.facility
     to_play: dict[Player, int] = {
@@ -247,8 +252,8 @@ def _scores(
 
     played = lineup.play(to_play, workers)
     costs: dict[Any, Floats] = {key: outcome.played.per_day for key, outcome in played.items()}
-    if isinstance(lower, np.ndarray):
-        costs[LEARNED] = lower
+    if by_episode is not None:
+        costs[LEARNED] = by_episode
     luck = luck_of(clinic, booking, max(map(len, costs.values())), lineup.seed)
     estimates = _expected_costs(costs, luck)
 
@@ -259,7 +264,6 @@ def _scores(
     negligible = lineup.problem.negligible_cost(booking)
 
     def gap_fields(name: str) -> dict[str, Any]:
-        multistage = 0.0 if isinstance(lower, np.ndarray) else lower
         gap = certified_gap(estimates[name], multistage, estimates[bound], costs[name], costs[bound], negligible)
         is_below = gap["certified_gap_withheld"] == "below_bound"
         if LEARNED not in costs or is_below or estimates[LEARNED].mean <= estimates[bound].mean:
