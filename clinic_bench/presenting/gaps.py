@@ -36,7 +36,7 @@ def at_most(row: Figures) -> str:
 
 
 def shipped_bound_name(rows: Iterable[Figures]) -> str:
-    """The name of the shipped bound that these rows, all of one rule, are certified by."""
+    """The name of the shipped bound that these rows are certified by."""
     return BOUND_NAMES["learned" if any(row.certified_by == "learned" for row in rows) else "multistage"]
 
 

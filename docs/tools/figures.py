@@ -12,8 +12,10 @@ from typing import Any
 from clinic_bench.presenting.gaps import at_most
 from clinic_bench.presenting.tables import percent, verdict
 from clinic_bench.results.summaries import Leaderboard, Summary
+from clinic_bench.scoring.certified import name_of_bound
 from clinic_env import PRESETS
 from clinic_env.clinic import BOOKINGS
+from clinic_env.department.pham import REAL
 from docs.tools import ROOT
 from docs.tools.markup import table
 
@@ -75,7 +77,7 @@ def pham() -> str:
         name: (each["policies"]["evolved"]["late"], each["published"]["prediction"]["late"])
         for name, each in settings.items()
     }
-    ours, theirs = late.pop("real_ins")
+    ours, theirs = late.pop(REAL)
     wins = sum(mine < published for mine, published in late.values())
     return (
         f"**A hospital's 1,950 real patients start {ours:.1f} days late on average under our agent, and {theirs:.1f} "
@@ -94,12 +96,12 @@ def shipped_bounds() -> str:
     for preset, booking in product(PRESETS, BOOKINGS):
         for file in sorted(ROOT.glob(f"solvers/*/presets/{preset}/{booking}/certificate.json")):
             found = json.loads(file.read_bytes())
-            kind, bound = "multistage", f"{found['lower_bound_per_day']:.2f}"
+            bound = f"{found['lower_bound_per_day']:.2f}"
             if learned := found.get("learned"):
-                kind, bound = "learned", f"{estimate(learned)}, on {learned['episodes']:,} episodes"
+                bound = f"{estimate(learned)}, on {learned['episodes']:,} episodes"
             rule = booking.replace("_", " ")
             foresight = estimate(found["perfect_information"])
-            rows.append([f"`{preset}`", rule, foresight, kind, bound, f"{found['iterations']:,}"])
+            rows.append([f"`{preset}`", rule, foresight, name_of_bound(found), bound, f"{found['iterations']:,}"])
     return table(["preset", "rule", "perfect information", "bound", "its value", "iterations"], rows)
 
 

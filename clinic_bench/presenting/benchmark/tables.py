@@ -50,6 +50,7 @@ def differences(result: SuiteResults) -> tuple[Table, str]:
     """The method's paired differences, its gap and its headline statistic on each preset."""
     view = view_of(next(iter(result.presets)))
     rows = []
+    has_fewer_episodes = False
     for preset, own in result.presets.items():
         method = own.method
         row = [preset]
@@ -57,13 +58,14 @@ def differences(result: SuiteResults) -> tuple[Table, str]:
             against = difference.against
             if difference.episodes < own.episodes:
                 against += f" ({difference.episodes})"
+                has_fewer_episodes = True
             row += [against, verdict(difference)]
         rows.append([*row, gap_cell(method), percent(method.further[PRESETS[preset].headline])])
     caption = (
         f"The cost a day of {shown_name(result, result.method)} minus that of the protocol's reference, and of "
         f"clinic-env's best policy without foresight, with paired 95% intervals. {view.headline_note}"
     )
-    if any("(" in row[1] + row[3] for row in rows):
+    if has_fewer_episodes:
         caption += " A number in brackets after a name counts the paired episodes, where they are fewer."
     table = Table(["preset", "reference", "minus reference", "best", "minus best", "gap", view.headline], [("", rows)])
     if result.extensions:

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from clinic_bench.presenting.gaps import shipped_bound_name
 from clinic_bench.presenting.kinds import view_of
 from clinic_bench.presenting.labels import extension_names, marked
 from clinic_bench.presenting.output import claim, read_result, to_json
@@ -88,6 +89,7 @@ def _page(summary: Summary, drawn_tables: dict[str, Table], pictures: dict[str, 
         extension_notes=findings.extension_notes(summary),
         cautions=findings.cautions(summary),
         sample_notes=findings.sample_notes(summary),
+        shipped_bound=shipped_bound_name(policies.values()),
         tables=drawn_tables,
         figures=pictures,
         colours={marked(name, policies[name]): each for name, each in colour.items()},
